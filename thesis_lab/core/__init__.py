@@ -1,0 +1,1 @@
+"""What all families share: errors, limits, checks, and the result types Fit and RemainingLife."""

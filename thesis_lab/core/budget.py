@@ -1,0 +1,56 @@
+"""A cap on the time and memory of the papers' own, costly, methods."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from thesis_lab.core.errors import InputError, LimitError
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How much a costly method may spend before it raises `LimitError`.
+
+    Parameters
+    ----------
+    seconds : float
+        Wall-clock time for one call.
+    megabytes : float
+        Memory for its tables, checked before they are allocated.
+
+    Examples
+    --------
+    >>> Budget(seconds=10)
+    Budget(seconds=10, megabytes=2000.0)
+    """
+
+    seconds: float = 60.0
+    megabytes: float = 2000.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, int | float) or not value > 0:
+                raise InputError(f"The budget's {name} must be a positive number, not {value!r}.")
+
+
+def reserve(budget: Budget, size: float, what: str) -> None:
+    """Refuse an allocation of `size` bytes that the budget does not allow."""
+    if size > budget.megabytes * 1e6:
+        raise LimitError(
+            f"{what} needs {size / 1e6:,.4g} MB, past the memory budget of "
+            f"{budget.megabytes:,g} MB. Raise the budget or use the default method."
+        )
+
+
+def start_clock(budget: Budget, what: str) -> Callable[[], None]:
+    """Return a function that raises once the budget's time has run out."""
+    deadline = time.perf_counter() + budget.seconds
+
+    def tick() -> None:
+        if time.perf_counter() > deadline:
+            raise LimitError(
+                f"{what} ran past the time budget of {budget.seconds:g} s. "
+                "Raise the budget or use the default method."
+            )
+
+    return tick

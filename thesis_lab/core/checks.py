@@ -1,0 +1,105 @@
+"""Validation of numbers, distributions and columns, with errors that name the place."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from thesis_lab.core.errors import InputError, plain
+from thesis_lab.core.frozen import FrozenDict
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+# Admits thirds typed to six digits, and no slip of the pen.
+SUM_TOLERANCE = 2e-6
+
+
+def number(value: Any, what: str, *, zero: bool = False) -> float:
+    """Return a finite number that is positive, or zero if `zero` allows it."""
+    valid = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not valid or value < 0 or (value == 0 and not zero):
+        kind = "a finite number, zero or more" if zero else "a finite positive number"
+        raise InputError(f"{what} must be {kind}, not {plain(value)!r}.")
+    return float(value)
+
+
+def count(value: Any, what: str, *, zero: bool = False) -> int:
+    """Return a whole number that is positive, or zero if `zero` allows it."""
+    if not number(value, what, zero=zero).is_integer():
+        raise InputError(f"{what} must be a whole number, not {plain(value)!r}.")
+    return int(value)
+
+
+def total_of_one(total: float, what: str) -> float:
+    """Return `total`, by which to rescale probabilities, if it is 1 up to rounding."""
+    if not abs(total - 1) <= SUM_TOLERANCE:
+        raise InputError(f"{what} sum to {total:.9g}. They must sum to 1.")
+    return total
+
+
+def distribution(weights: Any, what: str) -> FrozenDict:
+    """Return a mapping of outcomes to probabilities that sum to 1."""
+    if not isinstance(weights, Mapping | pd.Series):
+        raise InputError(f"{what} must map each name to its probability, not {weights!r}.")
+    values = {
+        key: number(value, f"{what}: the probability of {key!r}", zero=True)
+        for key, value in weights.items()
+    }
+    total = total_of_one(math.fsum(values.values()), what)
+    return FrozenDict({key: value / total for key, value in values.items()})
+
+
+def floats(values: ArrayLike, what: str) -> Floats:
+    """Return an array of numbers, none of them missing."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "mM":
+            raise TypeError("dates and time spans have no unit")
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers: {error}.") from None
+    if np.isnan(array).any():
+        raise InputError(f"{what}: a value is missing at position {np.isnan(array).argmax()}.")
+    return array
+
+
+def levels(values: ArrayLike, what: str, *, ends: bool = True) -> Floats:
+    """Return probabilities, which may be 0 or 1 only if `ends` allows it."""
+    array = floats(values, what)
+    bad = (array < 0) | (array > 1) if ends else (array <= 0) | (array >= 1)
+    if bad.any():
+        between = "between" if ends else "strictly between"
+        raise InputError(f"{what} must lie {between} 0 and 1, not {array[bad].flat[0]:g}.")
+    return array
+
+
+def column(values: pd.Series | pd.Index, what: str, place: Callable[[int], str]) -> Floats:
+    """Return a column of finite numbers, zero or more. `place` describes a row by position."""
+    if values.dtype.kind in "mM":
+        raise InputError(f"{what} holds dates or time spans. Give elapsed times as plain numbers.")
+    series = pd.Series(values, copy=False)
+    array = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if len(array) and not (array.min() >= 0 and array.max() < np.inf):
+        row = int(np.argmin((array >= 0) & (array < np.inf)))
+        value = series.iloc[row]
+        found = "missing" if pd.isna(value) is True else repr(plain(value))
+        raise InputError(f"{what} is {found} {place(row)}. Give a finite number, zero or more.")
+    return array
+
+
+def flags(values: pd.Series, what: str, place: Callable[[int], str]) -> Flags:
+    """Return a column of booleans, given as True and False or as 1 and 0."""
+    if values.dtype != bool:
+        valid = values.isin([0, 1]).to_numpy()
+        if not valid.all():
+            row = int(valid.argmin())
+            found = plain(values.iloc[row])
+            raise InputError(f"{what} is {found!r} {place(row)}. Give True or False, or 1 or 0.")
+    return values.to_numpy(dtype=bool)

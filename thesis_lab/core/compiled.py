@@ -1,0 +1,33 @@
+"""Compilation of hot loops, and threads to run them."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def vector_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel whose sums may be reordered, which lets them use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "contract"})
+
+
+def in_threads(work: Callable[[int, int], None], size: int) -> None:
+    """Call ``work(first, last)`` on slices of ``range(size)``, on ``NUMBA_NUM_THREADS`` threads."""
+    threads = min(getattr(numba.config, "NUMBA_NUM_THREADS", 1), size)
+    if threads <= 1:
+        work(0, size)
+        return
+    cuts = np.linspace(0, size, min(size, 8 * threads) + 1).astype(int).tolist()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, cuts[:-1], cuts[1:]))

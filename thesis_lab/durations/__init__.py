@@ -1,0 +1,26 @@
+"""Duration models, which say what state a system is in and how long it has left."""
+
+from thesis_lab.durations.baselines import backward_elimination, unrolled_elimination
+from thesis_lab.durations.conditions import ByContext, ByPrevious
+from thesis_lab.durations.divergence import kl_divergence
+from thesis_lab.durations.learning import fit
+from thesis_lab.durations.model import DurationModel
+from thesis_lab.durations.records import to_records, to_sequences
+from thesis_lab.durations.regression import weibull_regression
+from thesis_lab.durations.sensor import Sensor
+from thesis_lab.durations.table import Table
+
+__all__ = [
+    "ByContext",
+    "ByPrevious",
+    "DurationModel",
+    "Sensor",
+    "Table",
+    "backward_elimination",
+    "fit",
+    "kl_divergence",
+    "to_records",
+    "to_sequences",
+    "unrolled_elimination",
+    "weibull_regression",
+]

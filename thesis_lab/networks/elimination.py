@@ -1,0 +1,167 @@
+"""Variable elimination (Dechter 1999; Petiet 2019, algorithm 1).
+
+A network's joint law is a product of factors. To eliminate a variable, multiply the factors that
+mention it and sum it out. What is left at the end, normalised, is the law of the query.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thesis_lab.core import checks
+from thesis_lab.core.budget import Budget, reserve, start_clock
+from thesis_lab.core.checks import Floats
+from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.frozen import settle
+
+# A factor without validation, as the inner loop handles it.
+Potential = tuple[tuple[Hashable, ...], Floats]
+
+_MOST_AXES = 52  # numpy.einsum has no more labels.
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A table of weights, such as P(child | parents), with one axis for each variable.
+
+    Parameters
+    ----------
+    variables : sequence
+        The names of the axes, in order.
+    table : array_like
+        Finite weights, zero or more.
+
+    Examples
+    --------
+    >>> Factor(["pump", "alarm"], [[0.95, 0.05], [0.1, 0.9]]).table.shape
+    (2, 2)
+    """
+
+    variables: Sequence[Hashable]
+    table: Floats
+
+    def __post_init__(self) -> None:
+        names = (self.variables,) if isinstance(self.variables, str) else tuple(self.variables)
+        what = f"The factor over {names}"
+        table = checks.floats(self.table, what)
+        if len(set(names)) != len(names) or table.ndim != len(names):
+            raise InputError(f"{what} has shape {table.shape}. Give one axis for each variable.")
+        if not table.size or table.min() < 0 or table.max() == np.inf:
+            raise InputError(f"{what} must hold finite weights, zero or more.")
+        settle(self, variables=names, table=table)
+
+
+def eliminate(
+    factors: Iterable[Factor],
+    query: Sequence[Hashable],
+    *,
+    evidence: Mapping[Hashable, int | ArrayLike] | None = None,
+    order: Sequence[Hashable] | None = None,
+    budget: Budget | None = None,
+) -> Factor:
+    """Return P(query | evidence) ∝ Σ over the other variables of Π factors · Π evidence.
+
+    Parameters
+    ----------
+    factors : iterable of Factor
+        The network's conditional tables.
+    query : sequence
+        The variables to keep.
+    evidence : mapping, optional
+        For a variable, the position of its observed value, or P(reading | value) for each value.
+    order : sequence, optional
+        The variables to eliminate first. The rest follow as they appear in `factors`.
+        The order changes the cost, never the result.
+    budget : Budget, optional
+        Limits on time and on the size of an intermediate table.
+
+    Examples
+    --------
+    >>> pump = Factor(["pump"], [0.9, 0.1])
+    >>> alarm = Factor(["pump", "alarm"], [[0.95, 0.05], [0.1, 0.9]])
+    >>> eliminate([pump, alarm], ["pump"], evidence={"alarm": 1}).table.round(3)
+    array([0.333, 0.667])
+    """
+    budget = budget or Budget()
+    query = (query,) if isinstance(query, str) else tuple(query)
+    potentials: list[Potential] = [(tuple(f.variables), f.table) for f in factors]
+    sizes: dict[Hashable, int] = {}
+    for names, table in potentials:
+        for name, size in zip(names, table.shape, strict=True):
+            if sizes.setdefault(name, size) != size:
+                raise InputError(
+                    f"Variable {name!r} has {size} values in the factor over {names} "
+                    f"and {sizes[name]} in an earlier one."
+                )
+    for name in (*query, *(evidence or ()), *(order or ())):
+        if name not in sizes:
+            raise unknown("variable", name, sizes)
+    for name, seen in (evidence or {}).items():
+        potentials.append(((name,), _likelihood(name, seen, sizes[name])))
+    hidden = [name for name in dict.fromkeys([*(order or ()), *sizes]) if name not in query]
+    tick = start_clock(budget, "Variable elimination")
+    return Factor(query, sum_out(potentials, hidden, query, budget, tick))
+
+
+def sum_out(
+    potentials: Iterable[Potential],
+    order: Sequence[Hashable],
+    query: tuple[Hashable, ...],
+    budget: Budget,
+    tick: Callable[[], None],
+) -> Floats:
+    """Eliminate the variables of `order` and return the normalised table over `query`."""
+    rank = {name: position for position, name in enumerate(order)}
+    buckets: defaultdict[int, list[Potential]] = defaultdict(list)
+
+    def file(potential: Potential) -> None:
+        first = min((rank[name] for name in potential[0] if name in rank), default=len(order))
+        buckets[first].append(potential)
+
+    for potential in potentials:
+        file(potential)
+    for position, name in enumerate(order):
+        tick()
+        bucket = buckets.pop(position)
+        kept = tuple(dict.fromkeys(v for names, _ in bucket for v in names if v != name))
+        file((kept, _contract(bucket, kept, budget, name)))
+    return _contract(buckets[len(order)], query, budget, query)
+
+
+def _contract(
+    bucket: list[Potential], kept: tuple[Hashable, ...], budget: Budget, at: Hashable
+) -> Floats:
+    """Multiply the potentials, smallest first, and sum out all but `kept`."""
+    sizes = {v: n for names, table in bucket for v, n in zip(names, table.shape, strict=True)}
+    if len(sizes) > _MOST_AXES:
+        raise LimitError(f"Eliminating {at!r} joins {len(sizes)} variables. Choose another order.")
+    axis = {name: position for position, name in enumerate(sizes)}
+    bucket = sorted(bucket, key=lambda potential: potential[1].size)
+    names, product = bucket[0] if len(bucket) > 1 else ((), np.ones(()))
+    rest = bucket[1:] or bucket
+    for done, (other, table) in enumerate(rest, start=1):
+        joined = kept if done == len(rest) else tuple(dict.fromkeys(names + other))
+        reserve(budget, 8 * math.prod(sizes[v] for v in joined), f"Eliminating {at!r}")
+        left, right, out = ([axis[v] for v in group] for group in (names, other, joined))
+        names, product = joined, np.einsum(product, left, table, right, out)
+        total = product.sum()
+        if not total > 0:
+            raise InputError(f"The evidence is impossible: no value of {at!r} agrees with it.")
+        product /= total  # Long products would underflow.
+    return product
+
+
+def _likelihood(name: Hashable, seen: int | ArrayLike, size: int) -> Floats:
+    if isinstance(seen, int | np.integer) and 0 <= seen < size:
+        return (np.arange(size) == seen).astype(float)
+    weights = checks.floats(seen, f"The evidence on {name!r}")
+    if weights.shape != (size,) or weights.min() < 0 or weights.max() == np.inf:
+        raise InputError(
+            f"The evidence on {name!r} is {seen!r}. Give a position from 0 to {size - 1}, "
+            f"or {size} finite likelihoods, zero or more."
+        )
+    return weights
