@@ -77,7 +77,9 @@ def test_the_thesis_methods_agree_with_the_filter(rng):
     model, _ = random_model(rng, plain=True)
     evidence = random_evidence(rng, model, 9).iloc[[0, 3, 4, 8]] + 0.01
     for method in (durations.backward_elimination, durations.unrolled_elimination):
-        assert_allclose(method(model, range(9), evidence=evidence), model.filter(evidence), atol=1e-10)
+        assert_allclose(
+            method(model, range(9), evidence=evidence), model.filter(evidence), atol=1e-10
+        )
         assert_allclose(method(model, [7]), model.state_probabilities(7)[7:], atol=1e-12)
 
 

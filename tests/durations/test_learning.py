@@ -140,7 +140,11 @@ def test_a_final_down_row_needs_no_duration_or_flag():
         (lives([2, 3, 5]).drop(columns="unit"), {}, "one column 'unit'"),
         (lives([2, 3, 5]), {"down": ["fail"]}, "Did you mean 'failed'"),
         (lives([2, 3, 5]), {"law": Weibull(1, 1)}, "without its parameters"),
-        (lives([2, 3, 5]), {"transitions": {"failed": ["ok"]}}, "Unit 0 goes from 'ok' to 'failed'"),
+        (
+            lives([2, 3, 5]),
+            {"transitions": {"failed": ["ok"]}},
+            "Unit 0 goes from 'ok' to 'failed'",
+        ),
         (lives([4, 4, 4]), {}, "State 'ok': .* no maximum"),
         (lives([40, 55, 90], [1, 1, 0]), {}, "no maximum"),
         (lives([4, 4]), {"method": "regression"}, "three distinct"),

@@ -27,13 +27,19 @@ def row(weights):
         (row({"degraded": np.nan}), "from 'ok'.*'degraded'.*nan"),
         (row({"ok": 0.9, "failed": 0.1}), "lead back to 'ok'"),
         (row(["degraded"]), "must map each name"),
-        (row({"degarded": 0.9, "failed": 0.1}), "'degarded' is never left.*Did you mean 'degraded'"),
+        (
+            row({"degarded": 0.9, "failed": 0.1}),
+            "'degarded' is never left.*Did you mean 'degraded'",
+        ),
         ({"initial": "okay"}, "'okay' in `initial`. Did you mean 'ok'"),
         ({"initial": {"ok": 0.5}}, "initial probabilities sum to 0.5"),
         ({"down": ["fail"]}, "Did you mean 'failed'"),
         ({"step": 0}, "step must be a finite positive"),
         ({"sojourns": {"ok": LAW}}, "'degraded' has transitions but no sojourn"),
-        ({"sojourns": {"ok": LAW, "degraded": LAW, "failed": LAW}}, "'failed' has a sojourn law but"),
+        (
+            {"sojourns": {"ok": LAW, "degraded": LAW, "failed": LAW}},
+            "'failed' has a sojourn law but",
+        ),
         ({"sojourns": {"ok": LAW, "degraded": 100}}, "sojourn in 'degraded' is 100"),
         ({"sojourns": {"ok": LAW, "degraded": stats.norm(1, 1)}}, "zero or negative"),
         ({"sojourns": {"ok": LAW, "degraded": stats.gamma(-1)}}, "invalid parameters"),
@@ -56,7 +62,9 @@ def test_bad_tables_are_refused(values):
         Table(values)
 
 
-@pytest.mark.parametrize("query", ["reliability", "state_probabilities", "transition_probabilities"])
+@pytest.mark.parametrize(
+    "query", ["reliability", "state_probabilities", "transition_probabilities"]
+)
 def test_bad_horizons_are_refused(query):
     for horizon in (1e12, 1e300):
         with pytest.raises(LimitError, match="limit is 10,000,000"):

@@ -108,7 +108,9 @@ def log_space_filter(model, likelihoods):
     """Filter a plain model over (state, age) in logarithms, dropping nothing."""
     states, size = model.states, len(likelihoods)
     ages = np.arange(size + 1)
-    log_sf = np.array([model.sojourns[s].logsf(ages) if s in model.sojourns else 0.0 * ages for s in states])
+    log_sf = np.array(
+        [model.sojourns[s].logsf(ages) if s in model.sojourns else 0.0 * ages for s in states]
+    )
     with np.errstate(divide="ignore"):
         stay = np.diff(log_sf)
         leave = np.log(-np.expm1(stay))

@@ -17,9 +17,17 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(**options)(function)
 
 
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a small kernel that allocates nothing and is called from other kernels' loops.
+
+    Counting references to its arrays would cost more than its work, and make threads contend.
+    """
+    return kernel(function, _nrt=False, forceinline=True)
+
+
 def vector_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a kernel whose sums may be reordered, which lets them use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract"})
+    """Compile a kernel that allocates nothing and may reorder its sums to vectorise them."""
+    return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def in_threads(work: Callable[[int, int], None], size: int) -> None:

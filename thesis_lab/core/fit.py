@@ -99,4 +99,6 @@ class Fit(Generic[Model]):
 
     def _repr_html_(self) -> str:
         head = "<br>".join(map(escape, self._headlines()))
-        return f'<div class="tex2jax_ignore"><p>{head}</p>{self.summary().to_html(max_rows=30)}</div>'
+        return (
+            f'<div class="tex2jax_ignore"><p>{head}</p>{self.summary().to_html(max_rows=30)}</div>'
+        )

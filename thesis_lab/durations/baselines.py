@@ -22,6 +22,7 @@ from thesis_lab.durations.sojourn import Sojourn
 from thesis_lab.networks.elimination import Potential, sum_out
 
 _TAIL = 1e-14  # A GDM needs a bound: cut continuous laws where this little is left.
+_SLICES = 256  # Between two looks at the clock.
 
 
 def backward_elimination(
@@ -56,14 +57,18 @@ def backward_elimination(
     initial, jumps, sojourns = _plain(model)
     steps, likelihoods = _query(model, times, evidence)
     reserve(budget, 8.0 * len(likelihoods) * len(jumps) * (len(jumps) + 3), what)
-    survival, mass = np.exp([s.tables(len(likelihoods) + 1) for s in sojourns]).swapaxes(0, 1).copy()
+    survival, mass = (
+        np.exp([s.tables(len(likelihoods) + 1) for s in sojourns]).swapaxes(0, 1).copy()
+    )
 
     def one_time(t: int) -> Floats:
-        pieces = np.zeros((len(jumps), len(jumps), t + 2))
+        pieces, entered = np.zeros((*jumps.shape, t + 2)), np.empty(jumps.shape)
         pieces[:, :, 0] = np.eye(len(jumps))
-        for u in range(t, -1, -1):
+        countdown = mass[:, t:0:-1].copy()
+        for first in range(0, t + 1, _SLICES):
             tick()
-            entered = _eliminate_slice(pieces, t - u, survival, mass, likelihoods[u], jumps)
+            stop = min(first + _SLICES, t + 1)
+            _eliminate_slices(first, stop, survival, countdown, likelihoods, jumps, pieces, entered)
         joint = initial @ entered
         if not joint.sum() > 0:
             raise InputError(f"The evidence up to time {t * model.step:g} is impossible.")
@@ -73,33 +78,42 @@ def backward_elimination(
 
 
 @vector_kernel
-def _eliminate_slice(
-    pieces: Floats, ahead: int, survival: Floats, mass: Floats, likelihood: Floats, jumps: Floats
-) -> Floats:
-    """Eliminate S and X of the slice that lies `ahead` steps before the query (eqs. 3.17 to 3.19).
+def _eliminate_slices(
+    first: int,
+    stop: int,
+    survival: Floats,
+    countdown: Floats,
+    likelihoods: Floats,
+    jumps: Floats,
+    pieces: Floats,
+    entered: Floats,
+) -> None:
+    """Eliminate S and X of the slices `first` to `stop` steps before the query (eqs. 3.17, 3.19).
 
-    ``pieces[x, y, 0]`` is for a sojourn in x that outlasts the query, with y the queried state;
-    ``pieces[x, y, j]`` is for one that ends j − 1 steps before it.
+    With y the queried state, ``pieces[x, y, 0]`` is Λ for a sojourn in x that outlasts the query
+    and ``pieces[x, y, j]`` for one that ends j − 1 steps before it. `entered` is Φ for a new one.
     """
-    states = len(jumps)
-    entered, largest = np.zeros((states, states)), 0.0
-    for x in range(states):
-        lasting = mass[x, ahead:0:-1].copy()
-        for y in range(states):
-            message = pieces[x, y, 1 : ahead + 1]
-            pieces[x, y, 0] *= likelihood[x]
-            total = survival[x, ahead] * pieces[x, y, 0]
-            for j in range(ahead):
-                message[j] *= likelihood[x]
-                total += lasting[j] * message[j]
-            entered[x, y], largest = total, max(largest, total)
-    for x in range(states):
-        for y in range(states):
-            for z in range(states):
-                pieces[x, y, ahead + 1] += jumps[x, z] * entered[z, y]
-    if 0 < largest < 1e-100 or largest > 1e100:
-        pieces /= largest  # Long evidence would underflow.
-    return entered
+    states, t = countdown.shape
+    for ahead in range(first, stop):
+        largest = 0.0
+        for x in range(states):
+            lasting, seen = countdown[x, t - ahead :], likelihoods[t - ahead, x]
+            for y in range(states):
+                message = pieces[x, y, 1:]
+                pieces[x, y, 0] *= seen
+                total = survival[x, ahead] * pieces[x, y, 0]
+                for j in range(ahead):
+                    message[j] *= seen
+                    total += lasting[j] * message[j]
+                entered[x, y], largest = total, max(largest, total)
+        # Long evidence would underflow.
+        rescale = 1 / largest if 0 < largest < 1e-100 or largest > 1e100 else 1.0
+        for x in range(states):
+            for y in range(states):
+                for z in range(states):
+                    pieces[x, y, ahead + 1] += jumps[x, z] * entered[z, y]
+                for j in range(0 if rescale == 1 else ahead + 2):
+                    pieces[x, y, j] *= rescale
 
 
 def unrolled_elimination(
@@ -146,6 +160,7 @@ def gdm_tables(model: DurationModel, budget: Budget) -> tuple[Floats, Floats, Fl
     reserve(budget, 8 * states * bound * (bound + states + 1), "The GDM's table of remaining times")
     size = int(bound)
     first = np.exp([sojourn.tables(size + 1)[1][1:] for sojourn in sojourns])
+    first[first < 1e-100] = 0.0  # Products of such numbers are subnormal, and many times slower.
     first[:, -1] += np.maximum(1 - first.sum(axis=1), 0.0)
     next_state = np.repeat(np.eye(states)[:, None], size, axis=1)
     next_state[:, 0] = jumps
@@ -180,6 +195,8 @@ def _query(model: DurationModel, times: ArrayLike, evidence: Any) -> tuple[Integ
     return grid.floor(asked, model.step).astype(int), likelihoods
 
 
-def _curve(model: DurationModel, steps: Integers, one_time: Callable[[int], Floats]) -> pd.DataFrame:
+def _curve(
+    model: DurationModel, steps: Integers, one_time: Callable[[int], Floats]
+) -> pd.DataFrame:
     values = np.reshape([one_time(t) for t in steps.tolist()], (len(steps), len(model.states)))
     return model._by_state(values, pd.Index(grid.times(steps, model.step), name="time"))

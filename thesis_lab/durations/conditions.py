@@ -16,7 +16,7 @@ from thesis_lab.durations import grid
 
 @dataclass(frozen=True)
 class _Cases:
-    cases: Mapping[Hashable, Any]
+    cases: Mapping[Any, Any]
 
     def __post_init__(self) -> None:
         if not isinstance(self.cases, Mapping) or not self.cases:
@@ -108,7 +108,7 @@ def as_schedule(context: Any, step: float) -> Schedule:
         times = checks.column(context.index, "The context's time", lambda row: f"in row {row}")
     else:
         context = pd.Series(list(context))
-        times = np.arange(len(context)) * step
+        times = np.arange(len(context), dtype=np.float64) * step
     # A row comes into force at the first step that is not before its time.
     steps = -grid.floor(-times, step)
     if not len(steps) or steps[0] != 0 or (np.diff(times) <= 0).any():

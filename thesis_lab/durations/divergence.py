@@ -39,7 +39,10 @@ def kl_divergence(true: Any, learned: Any) -> float:
         p -= special.logsumexp(p)
         return max(float(np.exp(p) @ (p - q)), 0.0)
     if isinstance(true, Weibull) and isinstance(learned, Weibull):
-        shapes, scales = learned.shape / true.shape, learned.shape * np.log(true.scale / learned.scale)
+        shapes, scales = (
+            learned.shape / true.shape,
+            learned.shape * np.log(true.scale / learned.scale),
+        )
         with np.errstate(over="ignore"):
             moment = np.exp(scales + special.gammaln(shapes + 1))
         return max(float(np.euler_gamma * (shapes - 1) - np.log(shapes) - scales + moment - 1), 0.0)

@@ -39,7 +39,9 @@ def by_likelihood(family: type[Law], steps: Floats, censored: Flags, step: float
         counts=np.concatenate([done_counts, running_counts]).astype(float),
     )
     values = (fit.params.to_numpy(), fit.standard_errors.to_numpy())
-    return Estimate(fit.model, list(fit.params.index), *values, len(fit.params), False, [*fit.notes])
+    return Estimate(
+        fit.model, list(fit.params.index), *values, len(fit.params), False, [*fit.notes]
+    )
 
 
 def by_counting(steps: Floats, censored: Flags, step: float, size: float, prior: float) -> Estimate:
@@ -67,7 +69,7 @@ def by_counting(steps: Floats, censored: Flags, step: float, size: float, prior:
 
 
 def by_regression(steps: Floats, censored: Flags, step: float, size: float) -> Estimate:
-    """Regress a Weibull law on the frequencies of eq. 4.19, as published."""
+    """Regress a Weibull law on the frequencies of eq. 4.19, up to the longest sojourn."""
     grid.check_size(size, 1, "A table of the longest sojourn")
     law = weibull_regression(at_least(steps, censored, int(size)), step=step).law
     params = np.array([law.scale, law.shape])

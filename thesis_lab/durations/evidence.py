@@ -36,7 +36,9 @@ class Timeline:
             return times
         units = np.repeat(np.arange(len(self)), np.diff(self.starts))
         codes = [units, np.arange(self.starts[-1]) - self.starts[units]]
-        return pd.MultiIndex([self.units, times], codes, names=["unit", "time"], verify_integrity=False)
+        return pd.MultiIndex(
+            [self.units, times], codes, names=["unit", "time"], verify_integrity=False
+        )
 
     def place(self, unit: int, step: float) -> str:
         """Describe a step of a unit, for a message."""
@@ -60,7 +62,7 @@ class Observations:
     unit: Integers
     time: Floats
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         """Describe a row, for a message."""
         return _place(self.units, self.unit[row], self.time[row])
 

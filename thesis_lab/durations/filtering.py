@@ -7,7 +7,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import in_threads
 from thesis_lab.core.errors import InputError
-from thesis_lab.durations import grid, passes, window
+from thesis_lab.durations import grid, passes, viterbi, window
 from thesis_lab.durations.chain import Ages, Chain
 from thesis_lab.durations.evidence import Evidence, Timeline
 
@@ -21,7 +21,9 @@ class Posterior:
     ages: list[Ages]  # P(phase, age | evidence) at the last step, by unit, if asked for
 
 
-def infer(chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False) -> Posterior:
+def infer(
+    chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False
+) -> Posterior:
     """Filter every unit, or smooth it."""
     timeline, logs = evidence.timeline, evidence.log_likelihoods
     edges, laws = _arrays(chain, timeline.longest)
@@ -62,7 +64,7 @@ def best_paths(chain: Chain, evidence: Evidence) -> Integers:
     def work(first: int, stop: int) -> None:
         for unit in range(first, stop):
             rows = slice(timeline.starts[unit], timeline.starts[unit + 1])
-            impossible[unit] = passes.best_path(edges, laws, cuts, logs[rows], paths[rows])
+            impossible[unit] = viterbi.best_path(edges, laws, cuts, logs[rows], paths[rows])
 
     in_threads(work, len(timeline))
     _refuse_impossible(timeline, impossible)

@@ -1,5 +1,7 @@
 """The grid of time steps, and the limits on its size."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +25,9 @@ def check_size(steps: float, width: float, what: str, most: int = MAX_STEPS) -> 
         found, limit = f"a table of {steps * width:,.12g} cells", MAX_CELLS
     else:
         return
-    raise LimitError(f"{what} takes {found}; the limit is {limit:,}. Ask for less or use a longer step.")
+    raise LimitError(
+        f"{what} takes {found}; the limit is {limit:,}. Ask for less or use a longer step."
+    )
 
 
 def floor(times: Floats | float, step: float) -> Floats:
@@ -47,7 +51,7 @@ def horizon_steps(horizon: float, step: float, width: int, what: str = "horizon"
     return int(steps)
 
 
-def times(steps: np.ndarray, step: float) -> np.ndarray:
+def times(steps: np.ndarray | np.integer, step: float) -> Any:
     """Return the times of steps, such that step 3 of 0.1 is found under the label 0.3."""
     if step.is_integer() and step < 1e9:
         return steps.astype(np.int64) * int(step)

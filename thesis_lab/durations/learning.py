@@ -30,10 +30,10 @@ _METHODS = {"likelihood": "maximum likelihood", "regression": "Petiet's regressi
 def fit(
     records: pd.DataFrame,
     *,
-    law: type | Mapping[Hashable, type] = Weibull,
+    law: type | Mapping[Any, type] = Weibull,
     down: Iterable[Hashable] = (),
     step: float = 1,
-    transitions: Mapping[Hashable, Iterable[Hashable]] | None = None,
+    transitions: Mapping[Any, Iterable[Hashable]] | None = None,
     prior: float = 0,
     method: Literal["likelihood", "regression"] = "likelihood",
 ) -> Fit[DurationModel]:
@@ -45,9 +45,9 @@ def fit(
     Parameters
     ----------
     records : pandas.DataFrame
-        Columns ``unit``, ``state``, ``duration`` and, optionally, ``censored``. A unit's rows are in
-        order of time, from its entry into its first state. One that failed ends on a row for the
-        down state, whose duration may be left empty.
+        Columns ``unit``, ``state``, ``duration`` and, optionally, ``censored``. A unit's rows are
+        in order of time, from its entry into its first state. One that failed ends on a row for
+        the down state, whose duration may be left empty.
     law : class or mapping
         The family of the sojourn laws, such as `Weibull` or `Table`, or one for each state.
     down : sequence of states
@@ -83,8 +83,8 @@ def fit(
     known_states(down, states, "`down`")
     if isinstance(law, Mapping):
         known_states(law, states, "`law`")
-    spans = rows.steps + rows.censored
-    longest = spans[allowed.any(axis=1)[rows.state]].max(initial=1)
+    timed = allowed.sum(axis=1)[rows.state] > 0  # An absorbing state's rows say nothing.
+    longest = (rows.steps + rows.censored)[timed].max(initial=1)
 
     firsts = np.bincount(rows.state[np.roll(rows.last, 1)], minlength=len(states))
     start = _frequencies(states, firsts, firsts > 0, 0.0, "start in")
@@ -100,7 +100,7 @@ def fit(
             raise InputError(f"No unit is seen to leave {state!r}, so its law cannot be learned.")
         jumps[state] = _frequencies(states, counts[k], allowed[k], prior, "to")
         family = law.get(state) if isinstance(law, Mapping) else law
-        size = longest if prior or method == "regression" else (steps + censored).max()
+        size = longest if prior and family is Table else (steps + censored).max()
         sojourns[state] = _sojourn(state, family, method, steps, censored, step, size, prior)
         notes += [f"In state {state!r}, {note}." for note in sojourns[state].notes]
         log_likelihood += special.xlogy(counts[k, allowed[k]], [*jumps[state].value.values()]).sum()
@@ -123,7 +123,7 @@ def fit(
     return Fit(
         model=model,
         log_likelihood=float(log_likelihood),
-        observations=int(allowed.any(axis=1)[rows.state].sum()),
+        observations=int(timed.sum()),
         method=_METHODS[method] + (f" with a prior of {prior:g}" if with_prior else ""),
         notes=tuple(notes),
         **_parameters(parts),
@@ -131,7 +131,7 @@ def fit(
 
 
 def _jump_counts(
-    rows: Records, transitions: Mapping[Hashable, Iterable[Hashable]] | None
+    rows: Records, transitions: Mapping[Any, Iterable[Hashable]] | None
 ) -> tuple[tuple[Hashable, ...], Floats, Flags]:
     """Return the states, the number of jumps between each two, and which jumps are allowed."""
     if transitions is not None and not isinstance(transitions, Mapping):
@@ -208,12 +208,16 @@ def _log_likelihood(sojourn: Sojourn, steps: Floats, censored: Flags) -> float:
 
 def _parameters(parts: list[tuple[Hashable, Estimate]]) -> dict[str, Any]:
     """Gather the parts' parameters into the fields of a `Fit`."""
-    labels = [[state for state, p in parts for _ in p.names], [n for _, p in parts for n in p.names]]
-    codes, levels = zip(*(pd.factorize(np.array(l, dtype=object)) for l in labels), strict=True)  # noqa: E741
+    labels = [(state, name) for state, part in parts for name in part.names]
+    # Levels in order of appearance, not of the alphabet, keep lookups by state free of warnings.
+    columns = np.array(labels, dtype=object).reshape(-1, 2).T
+    codes, levels = zip(*map(pd.factorize, columns), strict=True)
     index = pd.MultiIndex(levels, codes, names=["state", "parameter"], verify_integrity=False)
     return {
         "params": pd.Series(np.concatenate([[], *(p.params for _, p in parts)]), index),
         "standard_errors": pd.Series(np.concatenate([[], *(p.errors for _, p in parts)]), index),
         "free_parameters": sum(p.free for _, p in parts),
-        "_probabilities": np.array([p.probabilities for _, p in parts for _ in p.names], dtype=bool),
+        "_probabilities": np.array(
+            [p.probabilities for _, p in parts for _ in p.names], dtype=bool
+        ),
     }

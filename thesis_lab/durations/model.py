@@ -198,7 +198,9 @@ class DurationModel:
         lives = [Passage(self._chain.from_step(now), age, failed) for now, age in ends]
         return _by_unit(lives, seen, "remaining_life")
 
-    def simulate(self, units: int, *, horizon: float | None = None, rng: Seed = None) -> pd.DataFrame:
+    def simulate(
+        self, units: int, *, horizon: float | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
         """Draw histories, as records with the columns unit, state, duration and censored.
 
         Each unit is followed until `horizon` or, without one, until it enters an absorbing state.

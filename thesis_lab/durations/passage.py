@@ -59,12 +59,12 @@ class Passage(RemainingLife):
         if never > 0:
             return np.inf
         steps = 0.0
-        for phase in np.flatnonzero(~self._goal[self._chain.state_of]):
+        for phase in np.flatnonzero(~self._goal[self._chain.state_of]).tolist():
             weights = self._ages.get(phase, np.zeros(1)).copy()
             weights[0] += entries[phase]
             if weights.any():
                 left = self._chain.sojourns[phase].mean_left(len(weights) - 1)
-                steps += weights[weights > 0] @ left[weights > 0]
+                steps += float(weights[weights > 0] @ left[weights > 0])
         return float(steps * self._chain.step)
 
     def _arrival(self) -> Floats:

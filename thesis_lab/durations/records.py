@@ -22,7 +22,7 @@ from thesis_lab.durations.evidence import Timeline, observations
 class Records:
     """Validated records, grouped by unit, with durations in whole steps."""
 
-    units: pd.Index | None
+    units: pd.Index
     states: tuple[Hashable, ...]
     unit: Integers
     state: Integers
@@ -48,7 +48,7 @@ def read(frame: Any, step: float, down: tuple[Hashable, ...] = ()) -> Records:
     state, states = _codes(frame, "state")
     last = np.append(np.diff(unit) != 0, True)
 
-    def place(row: int) -> str:
+    def place(row: int | np.integer) -> str:
         return f"in row {plain(frame.index[row])!r} (unit {plain(units[unit[row]])!r})"
 
     censored = np.zeros(len(frame), dtype=bool)

@@ -17,7 +17,9 @@ class Regression(NamedTuple):
     statistic: float
 
 
-def weibull_regression(at_least: ArrayLike, *, step: float = 1, corrected: bool = False) -> Regression:
+def weibull_regression(
+    at_least: ArrayLike, *, step: float = 1, corrected: bool = False
+) -> Regression:
     """Fit log(−log P(S ≥ s)) = shape · log s − shape · log scale by least squares (eq. 4.21).
 
     As published this is off by one step: a sojourn counted in whole steps has

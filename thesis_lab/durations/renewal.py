@@ -49,7 +49,9 @@ def renew(chain: Chain, ages: Ages, last: int) -> Flows:
         survival[phase], mass[phase] = np.exp(log_sf[:size]), np.exp(log_mass[:size])
         occupancy[state] += _ahead(weights, log_sf, log_sf, size)
         exits[state, 1:] += _ahead(weights, log_sf, log_mass[1:], last)
+        del log_sf, log_mass
     _solve(chain, mass, entries, exits)
+    del mass  # The transforms below are the peak of memory.
     for phase, state in enumerate(chain.state_of):
         if chain.sojourns[phase].law is None:
             occupancy[state] += np.cumsum(entries[phase])
@@ -99,7 +101,9 @@ def _convolve(first: Floats, second: Floats) -> Floats:
             full = np.convolve(left, right)
         else:
             length = fft.next_fast_len(len(left) + len(right), real=True)
-            full = fft.irfft(fft.rfft(left, length) * fft.rfft(right, length), length)
+            spectrum = fft.rfft(left, length)
+            spectrum *= fft.rfft(right, length)
+            full = fft.irfft(spectrum, length, overwrite_x=True)
         result[: len(full)] = full[: len(result)]
     return result
 
@@ -115,14 +119,17 @@ def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
         _solve_block(start, stop, *edges, chain.state_of, mass, support, entries, exits)
         if stop == size:
             break
-        for phase in np.flatnonzero(support):
+        for phase in np.flatnonzero(support).tolist():
             # The last 2^j blocks feed the next 2^j: every pair of steps meets exactly once.
             span = min(block * (number & -number), 1 << int(support[phase]).bit_length())
             recent = entries[phase, stop - span : stop]
             if recent.any():
-                if (phase, span) not in spectra:
-                    spectra[phase, span] = fft.rfft(mass[phase, : 2 * span], 2 * span)
-                future = fft.irfft(fft.rfft(recent, 2 * span) * spectra[phase, span])[span:]
+                spectrum = spectra.get((phase, span))
+                if spectrum is None:
+                    spectrum = fft.rfft(mass[phase, : 2 * span], 2 * span)
+                    if 16 * span < size:  # Longer ones serve too seldom to be worth their memory.
+                        spectra[phase, span] = spectrum
+                future = fft.irfft(fft.rfft(recent, 2 * span) * spectrum)[span:]
                 exits[chain.state_of[phase], stop : stop + span] += future[: size - stop]
 
 

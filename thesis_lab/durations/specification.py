@@ -18,7 +18,9 @@ def validate(
     step = checks.number(step, "The step")
     for name, value in (("transitions", transitions), ("sojourns", sojourns)):
         if not isinstance(value, Mapping):
-            raise InputError(f"`{name}` must be a mapping with a key for each state, not {value!r}.")
+            raise InputError(
+                f"`{name}` must be a mapping with a key for each state, not {value!r}."
+            )
     reader = _Reader(step)
     rows = {state: reader.row(state, row) for state, row in transitions.items()}
     states = tuple(dict.fromkeys([*rows, *reader.destinations]))
@@ -125,7 +127,9 @@ class _Reader:
 
     def start(self, initial: Any, states: tuple[Hashable, ...]) -> Any:
         def check(value: Any, what: str) -> FrozenDict:
-            weights = checks.distribution({value: 1} if isinstance(value, Hashable) else value, what)
+            weights = checks.distribution(
+                {value: 1} if isinstance(value, Hashable) else value, what
+            )
             self.starts += known_states(weights, states, "`initial`")
             return weights
 

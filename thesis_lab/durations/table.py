@@ -41,7 +41,9 @@ class Table:
             raise InputError("A table is one list: the probabilities of lasting 1, 2, ... steps.")
         if (values < 0).any():
             at = int((values < 0).argmax())
-            raise InputError(f"A table gives {at + 1} steps a negative probability, {values[at]:g}.")
+            raise InputError(
+                f"A table gives {at + 1} steps a negative probability, {values[at]:g}."
+            )
         total = checks.total_of_one(values.sum(), "A table's probabilities")
         # Dividing again by a total within rounding of 1 would change a copied table.
         settle(self, probabilities=read_only(values / (total if abs(total - 1) > 1e-14 else 1.0)))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import kernel, vector_kernel
+from thesis_lab.core.compiled import inner_kernel, vector_kernel
 
 NEGLIGIBLE = 700.0  # An old weight is dropped once it is this far, in logarithm, below the rest.
 _HEADROOM = 100.0
@@ -43,18 +43,18 @@ class Window(NamedTuple):
 
 def empty(phases: int, size: int) -> Window:
     """Allocate a window."""
-    weights = [np.empty((phases, size)) for _ in range(2)]
-    return Window(*weights, np.zeros(phases), np.zeros(phases, int), np.zeros(phases, int))
+    logs, plain = np.empty((2, phases, size))
+    return Window(logs, plain, np.zeros(phases), np.zeros(phases, int), np.zeros(phases, int))
 
 
-@kernel
+@inner_kernel
 def log_add(a: float, b: float) -> float:
     """Return log(exp(a) + exp(b))."""
     high, low = max(a, b), min(a, b)
     return high + math.log1p(math.exp(low - high)) if low > high - 40 else high
 
 
-@kernel
+@inner_kernel
 def push(window: Window, laws: Laws, phase: int, now: int, value: float) -> None:
     """Add a log weight at position `now`."""
     first = window.first[phase]
@@ -74,7 +74,7 @@ def push(window: Window, laws: Laws, phase: int, now: int, value: float) -> None
     window.plain[phase, now] = math.exp(relative) if live else 1.0
 
 
-@kernel
+@inner_kernel
 def scale(window: Window, phase: int, log_factor: float) -> None:
     """Multiply all the weights of a phase."""
     if log_factor == -np.inf:
@@ -83,13 +83,13 @@ def scale(window: Window, phase: int, log_factor: float) -> None:
         window.offset[phase] += log_factor
 
 
-@kernel
+@inner_kernel
 def staying(window: Window, laws: Laws, phase: int, now: int) -> float:
     """Return log Σ weight · sf(age)."""
     return _total(window, phase, now, laws.sf, laws.log_sf)
 
 
-@kernel
+@inner_kernel
 def leaving(window: Window, laws: Laws, phase: int, now: int) -> float:
     """Return log Σ weight · P(the sojourn lasts age + 1), and drop weights that no longer count."""
     total = _total(window, phase, now - 1, laws.mass, laws.log_mass)
@@ -102,7 +102,7 @@ def leaving(window: Window, laws: Laws, phase: int, now: int) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _total(window: Window, phase: int, now: int, table: Floats, log_table: Floats) -> float:
     first, stop = window.first[phase], window.stop[phase]
     if stop - first <= 1:
@@ -128,7 +128,7 @@ def _total(window: Window, phase: int, now: int, table: Floats, log_table: Float
     return total
 
 
-@kernel
+@inner_kernel
 def _rebase(window: Window, phase: int, shift: float) -> None:
     window.offset[phase] += shift
     for i in range(window.first[phase], window.stop[phase]):

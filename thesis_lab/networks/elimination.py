@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +60,7 @@ def eliminate(
     factors: Iterable[Factor],
     query: Sequence[Hashable],
     *,
-    evidence: Mapping[Hashable, int | ArrayLike] | None = None,
+    evidence: Mapping[Any, int | ArrayLike] | None = None,
     order: Sequence[Hashable] | None = None,
     budget: Budget | None = None,
 ) -> Factor:
@@ -147,7 +148,8 @@ def _contract(
         joined = kept if done == len(rest) else tuple(dict.fromkeys(names + other))
         reserve(budget, 8 * math.prod(sizes[v] for v in joined), f"Eliminating {at!r}")
         left, right, out = ([axis[v] for v in group] for group in (names, other, joined))
-        names, product = joined, np.einsum(product, left, table, right, out)
+        operands: list[Any] = [product, left, table, right, out]
+        names, product = joined, np.einsum(*operands)
         total = product.sum()
         if not total > 0:
             raise InputError(f"The evidence is impossible: no value of {at!r} agrees with it.")

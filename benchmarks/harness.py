@@ -1,0 +1,55 @@
+"""Timing and reporting shared by the benchmarks. A miss is printed, never raised."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any
+
+
+def timed(call: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:
+    """Return the best time of as many calls as fit in `seconds`, and the last result."""
+    timings: list[float] = []
+    while sum(timings) < seconds:
+        start = time.perf_counter()
+        result = call()
+        timings.append(time.perf_counter() - start)
+    return min(timings), result
+
+
+def peak_megabytes(code: str) -> float:
+    """Return the peak resident memory of a fresh interpreter that runs `code`, on Linux."""
+    ask = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    folder = {"cwd": sys.path[0], "capture_output": True, "text": True, "check": True}
+    done = subprocess.run([sys.executable, "-c", f"{code}\n{ask}"], **folder)
+    return int(done.stdout.split()[-1]) * 1024 / 1e6
+
+
+def heading(title: str, *packages: str) -> None:
+    """Start a table of results."""
+    versions = ", ".join(
+        f"{p} {metadata.version(p)}" for p in ("numpy", "scipy", "numba", *packages)
+    )
+    print(
+        f"\n## {title}\n\n{os.cpu_count()} cores, Python {platform.python_version()}, {versions}\n"
+    )
+    print("| Measurement | Result | Target | |\n|---|---|---|---|")
+
+
+def report(what: str, result: str, target: str, met: bool) -> None:
+    """Print one row."""
+    print(f"| {what} | {result} | {target} | {'met' if met else '**missed**'} |", flush=True)
+
+
+def speedup(what: str, ours: float, peer: float, target: float) -> None:
+    """Print how many times faster we are than a peer."""
+    result = f"{peer / ours:,.1f} times faster ({span(ours)} against {span(peer)})"
+    report(what, result, f"{target:,g}", peer / ours >= target)
+
+
+def span(seconds: float) -> str:
+    """Format a duration."""
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

@@ -1,0 +1,5 @@
+format: 1
+title: "Real censored records: a duration model against Kaplan–Meier"
+notebook: field_sojourns.ipynb
+parameters:
+  months: 360

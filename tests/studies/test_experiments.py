@@ -1,0 +1,29 @@
+import json
+
+import pandas as pd
+import projects
+
+
+def test_every_experiment_runs_quickly_from_any_folder(tmp_path, root):
+    done = projects.run(tmp_path, "run", "--quick")
+    assert done.returncode == 0, done.stderr
+    for path in (root / "experiments").glob("*.yaml"):
+        folder = tmp_path / "results" / path.stem
+        assert projects.record(folder)["status"] == "completed"
+        figures = list(folder.glob("*.png"))
+        assert figures
+        for figure in figures:
+            assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+            assert len(pd.read_csv(figure.with_suffix(".csv")))
+        claims = pd.read_csv(folder / "claims.csv")
+        assert (claims["verdict"] == "reproduced").any()
+        assert claims.loc[claims["verdict"] != "reproduced", "reason"].notna().all()
+        cells = json.loads((folder / f"{path.stem}.ipynb").read_text())["cells"]
+        outputs = [output for cell in cells for output in cell.get("outputs", [])]
+        assert not [output["text"] for output in outputs if output.get("name") == "stderr"]
+
+
+def test_notebooks_are_stored_without_outputs(root):
+    for path in (root / "notebooks").glob("*.ipynb"):
+        for cell in json.loads(path.read_text())["cells"]:
+            assert not cell.get("outputs") and not cell.get("execution_count"), path

@@ -1,0 +1,140 @@
+"""The ``thesis-lab`` command: arguments in, text out."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from thesis_lab import __version__
+from thesis_lab.core.errors import InputError
+from thesis_lab.files import project
+from thesis_lab.workbench import batch, experiment
+
+__all__ = ["main"]
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    options = _parser().parse_args(arguments)
+    try:
+        return options.command(options)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return REFUSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="thesis-lab",
+        description="A workbench for reliability, diagnosis and prognosis.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, title="commands")
+
+    def command(name: str, function: object, text: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.set_defaults(command=function)
+        return sub
+
+    sub = command("list", _list, "list the experiments")
+    sub.add_argument("--parameters", action="store_true", help="show their parameters too")
+
+    sub = command("init", _init, "copy the notebooks, experiments and data, to edit them")
+    sub.add_argument("folder", metavar="DIR", type=Path)
+
+    sub = command("run", _run, "run experiments; write their notebooks, figures and tables")
+    sub.add_argument("names", metavar="NAME", nargs="*", help="default: all")
+    sub.add_argument("--quick", action="store_true", help="run at a small scale")
+    sub.add_argument(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        help="set a parameter; write a list as '[1, 2]'",
+    )
+    sub.add_argument("--out", metavar="DIR", type=Path, default="results", help="default: results")
+    sub.add_argument(
+        "--jobs",
+        metavar="N",
+        type=int,
+        default=batch.cores(),
+        help="notebooks to run at once; default: one for each core",
+    )
+    return parser
+
+
+def _list(options: argparse.Namespace) -> int:
+    paths = experiment.find(project.current(), [])
+    loaded, width = _load(paths), max((len(path.stem) for path in paths), default=0)
+    for plan in experiment.plan(loaded, quick=False, overrides=[]):
+        print(f"{plan.experiment.name:{width}}  {plan.experiment.title}")
+        for name, value in {**plan.fixed, **plan.experiment.grid}.items():
+            if options.parameters:
+                print(f"    {name} {'in' if name in plan.experiment.grid else '='} {value!r}")
+    return REFUSED if len(loaded) < len(paths) else 0
+
+
+def _init(options: argparse.Namespace) -> int:
+    written, kept = project.copy_to(options.folder)
+    print(f"Wrote {len(written)} files in {options.folder}.")
+    if kept:
+        print(f"Left {len(kept)} that were already there as they are.")
+    print("From that folder, `thesis-lab run` uses your copies and `jupyter lab` opens them.")
+    return 0
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.jobs < 1:
+        raise InputError(f"--jobs must be 1 or more, not {options.jobs}.")
+    paths = experiment.find(project.current(), options.names)
+    loaded = _load(paths)
+    if not loaded:
+        return REFUSED
+    plans = experiment.plan(loaded, options.quick, options.parameter)
+    print(f"Running {len(plans)} from {_short(paths[0].parent)}", flush=True)
+    outcomes = batch.run(plans, options.out, options.jobs, _report)
+    statuses = [outcome.record["status"] for outcome in outcomes]
+    print(f"{statuses.count('completed')} of {len(paths)} completed.")
+    if {"interrupted", "not started"} & set(statuses):
+        return INTERRUPTED
+    return FAILED if statuses.count("completed") < len(paths) else 0
+
+
+def _load(paths: list[Path]) -> list[experiment.Experiment]:
+    """Load the experiments that are valid, and say what is wrong with the others."""
+    loaded = []
+    for path in paths:
+        try:
+            loaded.append(experiment.load(path))
+        except InputError as error:
+            print(f"{path.stem}: refused. {error}", file=sys.stderr)
+    return loaded
+
+
+def _report(outcome: batch.Outcome) -> None:
+    record, name = outcome.record, outcome.record["experiment"]
+    where = f" See {_short(outcome.folder)}" if outcome.folder else ""
+    if record["status"] == "completed":
+        claims = ", ".join(f"{verdict} {n}" for verdict, n in record["claims"].items())
+        claims = f" Claims: {claims}." if claims else ""
+        print(f"{name}: completed in {record['duration']:.0f} s.{claims}{where}", flush=True)
+        return
+    error = record["error"]
+    point = "".join(f" [{key}={value}]" for key, value in error["point"].items())
+    cell = " in cell {number} (`{starts}`)".format(**error["cell"]) if error["cell"] else ""
+    message = textwrap.shorten(error["message"], 400).rstrip(".")
+    print(
+        f"{name}{point}: {record['status']}{cell}. {message}.{where}", file=sys.stderr, flush=True
+    )
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,0 +1,61 @@
+"""Reading a text file in whichever common encoding it was saved."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from thesis_lab.core.errors import InputError, LimitError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path, megabytes: float) -> bytes:
+    """Return a file's content, if it is no larger than `megabytes`."""
+    try:
+        if path.stat().st_size > megabytes * 1e6:
+            raise LimitError(f"{path} is larger than the limit of {megabytes:g} MB.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_text(path: Path, megabytes: float) -> str:
+    """Return a file's text: as its byte-order mark says, else UTF-16, UTF-8 or Windows-1252."""
+    raw = read_bytes(path, megabytes)
+    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:200]:
+        encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def read_toml(path: Path, version: int, megabytes: float = 50) -> dict[str, Any]:
+    """Return a TOML file's content, less its ``format`` key, which must not exceed `version`."""
+    try:
+        content = tomllib.loads(read_text(path, megabytes))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    check_format(content.pop("format", 1), version, path)
+    return content
+
+
+def check_format(found: object, version: int, path: Path) -> None:
+    """Refuse a file whose format is not one of 1 to `version`."""
+    if str(found) not in map(str, range(1, version + 1)):
+        raise InputError(
+            f"{path} has format {found}, and this release reads formats up to {version}. "
+            "Upgrade thesis-lab."
+        )

@@ -1,0 +1,133 @@
+"""Results folders and their run records.
+
+A run writes into a hidden folder, which takes the place of ``results/NAME`` only once it has
+succeeded. A failed run goes to ``results/NAME.failed`` instead. The record lists the files that the
+run wrote: any other file in the folder is the user's, and is carried over.
+"""
+
+import csv
+import io
+import json
+import os
+import platform
+import re
+import secrets
+import shutil
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from thesis_lab.core.errors import InputError
+from thesis_lab.files.text import check_format, read_text
+from thesis_lab.files.writing import as_text, write, write_json
+
+FORMAT = 1
+RECORD = "run.json"
+_PACKAGES = ("thesis-lab", "numpy", "scipy", "pandas", "numba", "matplotlib", "papermill")
+
+
+def environment() -> dict[str, Any]:
+    """Describe what the results were computed with."""
+    versions = {name: metadata.version(name) for name in _PACKAGES}
+    return {
+        "versions": {"python": platform.python_version(), **versions},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "compiled": os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0"),
+    }
+
+
+def read_record(folder: Path) -> dict[str, Any] | None:
+    """Return the record of a results folder, or None if there is nothing there yet."""
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return None
+    try:
+        record = json.loads(read_text(folder / RECORD, megabytes=100))
+        version, _ = record["format"], list(record["files"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder} exists and holds no run record, so it is not ours to replace. "
+            "Move it, or choose another folder with --out."
+        ) from None
+    check_format(version, FORMAT, folder / RECORD)
+    return record
+
+
+def failed_folder(folder: Path) -> Path:
+    """Return where a failed run of this folder's experiment goes."""
+    return folder.with_name(f"{folder.name}.failed")
+
+
+def open_draft(folder: Path) -> Path:
+    """Make the hidden folder in which a run works."""
+    draft = folder.with_name(f".{folder.name}.{secrets.token_hex(4)}.running")
+    try:
+        draft.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder.parent}: {error.strerror}. Use --out.") from None
+    return draft
+
+
+def point_folder(number: int, point: Mapping[str, Any]) -> str:
+    """Return the folder of a point of the grid, inside its experiment's."""
+    label = ",".join(f"{name}={value}" for name, value in point.items())
+    return f"points/{number:03d}-" + re.sub(r"[^\w=,.+-]+", "_", label, flags=re.ASCII)[:80].strip(
+        "."
+    )
+
+
+def gather(draft: Path, points: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
+    """Stack each table of the points into one, with the grid's values as its first columns."""
+    tables: dict[str, list[dict[str, Any]]] = {}
+    for folder, point in points:
+        for path in sorted((draft / folder).glob("*.csv")):
+            for row in csv.DictReader(io.StringIO(read_text(path, megabytes=2000))):
+                labels = {f"grid_{k}" if k in row else k: as_text(v) for k, v in point.items()}
+                tables.setdefault(path.name, []).append(labels | row)
+    for name, rows in tables.items():
+        text = io.StringIO()
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        writer = csv.DictWriter(text, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        write(draft / name, text.getvalue())
+
+
+def count_verdicts(folder: Path) -> dict[str, int]:
+    """Return how many of a run's claims got each verdict."""
+    if not (folder / "claims.csv").exists():
+        return {}
+    rows = csv.DictReader(io.StringIO(read_text(folder / "claims.csv", megabytes=2000)))
+    verdicts = [row["verdict"] for row in rows if "verdict" in row]
+    return {verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts), reverse=True)}
+
+
+def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:
+    """Add the record to a finished run and move it into place. Return where it went."""
+    write_json(draft / RECORD, {"format": FORMAT, **record, "files": _files(draft)})
+    completed = record["status"] == "completed"
+    target = folder if completed else failed_folder(folder)
+    for name in _users_files(target):
+        place = draft / name
+        while place.exists():
+            place = place.with_name(f"{place.stem}.kept{place.suffix}")
+        place.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(target / name, place, follow_symlinks=False)
+    earlier = draft.with_suffix(".replaced")
+    if target.exists():
+        target.rename(earlier)
+    draft.rename(target)
+    shutil.rmtree(earlier, ignore_errors=True)
+    if completed and not _users_files(failed_folder(folder)):
+        shutil.rmtree(failed_folder(folder), ignore_errors=True)
+    return target
+
+
+def _files(folder: Path) -> list[str]:
+    paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
+
+
+def _users_files(folder: Path) -> list[str]:
+    record = read_record(folder)
+    return sorted(set(_files(folder)) - {RECORD, *record["files"]}) if record else []

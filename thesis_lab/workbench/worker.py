@@ -1,0 +1,183 @@
+"""Runs one notebook through papermill, in a process of its own.
+
+It reads its job as one line of JSON and answers with a line for each cell and one for the outcome.
+When its input closes it stops and kills its kernel, so that even a runner that was itself killed
+leaves nothing behind.
+"""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import psutil
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from papermill.parameterize import parameterize_notebook
+
+from thesis_lab.files.text import read_text
+from thesis_lab.files.writing import write
+from thesis_lab.workbench.parameters import MAX_NOTEBOOK_MEGABYTES
+
+_LONGEST_SOCKET_FOLDER = 80  # A socket's whole path must fit in about 100 bytes.
+
+
+class _Job:
+    def __init__(self, job: dict[str, Any], say: Callable[..., None]) -> None:
+        self.job, self.say = job, say
+        self.stopped: tuple[str, str] | None = None
+        self.kernel: int | None = None
+        self.current: nbformat.NotebookNode | None = None
+        text = read_text(Path(job["notebook"]), MAX_NOTEBOOK_MEGABYTES)
+        self.notebook = nbformat.reads(text, as_version=4)
+
+    def stop(self, status: str, message: str) -> None:
+        """Kill the kernel, even one that has yet to start, until the process ends."""
+        self.stopped = self.stopped or (status, message)
+        while True:
+            self.kill_kernel()
+            time.sleep(0.1)
+
+    def kill_kernel(self) -> None:
+        for child in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+        if self.kernel and hasattr(os, "killpg"):  # What a dead kernel had started.
+            with contextlib.suppress(OSError):
+                os.killpg(self.kernel, signal.SIGKILL)
+
+    def manager(self, sockets: str) -> type[AsyncKernelManager]:
+        """Return a manager that starts this very interpreter, whatever kernels are installed."""
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        job = self
+
+        class Manager(AsyncKernelManager):
+            kernel_spec = KernelSpec(argv=command, language="python")
+
+            def __init__(self, **options: Any) -> None:
+                super().__init__(connection_file=f"{sockets}/kernel.json", **options)
+                if os.name == "posix" and len(sockets) < _LONGEST_SOCKET_FOLDER:
+                    self.transport, self.ip = "ipc", f"{sockets}/k"  # TCP kernels race for ports.
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options)
+                job.kernel = getattr(self.provisioner, "pid", None)
+
+        return Manager
+
+    def run(self) -> dict[str, Any]:
+        self.notebook = nbformat.v4.upgrade(self.notebook)
+        self.notebook.metadata["papermill"] = {"version": papermill.__version__}
+        self.notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
+        for cell in self.notebook.cells:
+            cell.metadata.setdefault("tags", [])
+        own = {id(cell): number for number, cell in enumerate(self.notebook.cells, start=1)}
+        if self.job["parameters"]:
+            self.notebook = parameterize_notebook(
+                self.notebook, self.job["parameters"], kernel_name="python3", language="python"
+            )
+        numbers = [own.get(id(cell)) for cell in self.notebook.cells]
+        index = -1
+
+        def on_start(notebook: nbformat.NotebookNode) -> None:
+            self.notebook = notebook
+
+        def on_cell(cell: nbformat.NotebookNode, cell_index: int) -> None:
+            nonlocal index
+            index, self.current = cell_index, cell
+            self.say(done=numbers[index] or 0)
+
+        outcome = None
+        with tempfile.TemporaryDirectory() as sockets:
+            try:
+                papermill.execute_notebook(
+                    self.notebook,
+                    None,
+                    kernel_name="python3",
+                    language="python",
+                    progress_bar=False,
+                    start_timeout=300,
+                    cwd=Path(self.job["notebook"]).parent,
+                    kernel_manager_class=self.manager(sockets),
+                    on_notebook_start=on_start,
+                    on_cell_start=on_cell,
+                )
+            except papermill.PapermillExecutionError as error:
+                outcome = ("failed", f"{error.ename}: {error.evalue}")
+            except DeadKernelError:
+                outcome = ("failed", "The kernel died. It may have run out of memory.")
+            except Exception as error:
+                outcome = ("failed", f"{type(error).__name__}: {error}")
+            self.kill_kernel()
+        if outcome is None and self.notebook.metadata.papermill.get("exception"):
+            outcome = ("failed", "The cell exited before the end of the notebook.")
+        if outcome is None:
+            return {"status": "completed"}
+        status, message = self.stopped or outcome
+        self.mark_failure()
+        lines = [line for line in self.current.source.splitlines() if line] if self.current else []
+        cell = {"number": numbers[index], "starts": lines[0][:60]} if lines else None
+        return {"status": status, "message": message, "cell": cell}
+
+    def mark_failure(self) -> None:
+        """Correct papermill, which calls every cell completed once its kernel has died."""
+        self.notebook.metadata.papermill["exception"] = True
+        reached = self.current is None
+        for cell in self.notebook.cells:
+            state = cell.metadata.setdefault("papermill", {})
+            if cell is self.current:
+                state.update(status="failed", exception=True)
+                reached = True
+            elif reached:
+                state["status"] = "pending"
+
+
+def main() -> None:
+    """Run the job on standard input."""
+    # Keep the two pipes to ourselves: the kernel would inherit them.
+    orders, answers = (
+        os.fdopen(os.dup(0), "rb", buffering=0),
+        os.fdopen(os.dup(1), "wb", buffering=0),
+    )
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def say(**message: Any) -> None:
+        with contextlib.suppress(OSError):
+            answers.write(json.dumps(message).encode() + b"\n")
+
+    job = _Job(json.loads(orders.readline()), say)
+
+    def watch() -> None:
+        orders.read()
+        job.stop("interrupted", "The batch was stopped.")
+
+    seconds = job.job["timeout"]
+    timer = threading.Timer(
+        min(seconds, threading.TIMEOUT_MAX),
+        job.stop,
+        ("timed out", f"It ran past its timeout of {seconds:g} s."),
+    )
+    for thread in (timer, threading.Thread(target=watch)):
+        thread.daemon = True
+        thread.start()
+    outcome = job.run()
+    # papermill stores the input here, which was the notebook itself rather than its path.
+    job.notebook.metadata.papermill["input_path"] = Path(job.job["notebook"]).name
+    write(Path(job.job["executed"]), nbformat.writes(job.notebook), overwrite=True)
+    say(**outcome)
+    os._exit(0)  # The watching thread is blocked on a pipe.
+
+
+if __name__ == "__main__":
+    main()
