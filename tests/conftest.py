@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public(root):
+    """Find a public data set that the project may not ship, or skip the test."""
+    folder = Path(os.environ.get("THESIS_LAB_TEST_DATA", root.parent / "shared" / "data"))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is not in the folder that THESIS_LAB_TEST_DATA names")
+        return folder / name
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from thesis_lab import __version__
+from thesis_lab.core import project
 from thesis_lab.core.errors import InputError
-from thesis_lab.files import project
 from thesis_lab.workbench import batch, experiment
 
 __all__ = ["main"]

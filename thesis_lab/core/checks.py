@@ -1,7 +1,8 @@
 """Validation of numbers, distributions and columns, with errors that name the place."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -35,6 +36,15 @@ def count(value: Any, what: str, *, zero: bool = False) -> int:
     if not number(value, what, zero=zero).is_integer():
         raise InputError(f"{what} must be a whole number, not {plain(value)!r}.")
     return int(value)
+
+
+def name(value: Any, what: str) -> str:
+    """Return text that can name something in a table or a file."""
+    if not isinstance(value, str) or not value or value != value.strip():
+        raise InputError(f"{what} must be text with no space at its ends, not {plain(value)!r}.")
+    if re.search(r"[\x00-\x1f\ud800-\udfff]", value):
+        raise InputError(f"{what} must hold no control character, unlike {value!r}.")
+    return str(value)
 
 
 def total_of_one(total: float, what: str) -> float:
@@ -78,6 +88,43 @@ def levels(values: ArrayLike, what: str, *, ends: bool = True) -> Floats:
         between = "between" if ends else "strictly between"
         raise InputError(f"{what} must lie {between} 0 and 1, not {array[bad].flat[0]:g}.")
     return array
+
+
+def times(values: ArrayLike, what: str) -> Floats:
+    """Return one time, or several, as a flat array."""
+    array = floats(values, what).ravel()
+    bad = (array < 0) | (array == np.inf)
+    if bad.any():
+        raise InputError(f"{what} must be finite, and zero or more, not {array[bad][0]:g}.")
+    return array
+
+
+def require(table: Any, names: Sequence[str], what: str) -> None:
+    """Refuse a table that lacks one of these columns, or has it twice."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{what} must be a pandas DataFrame, not {type(table).__name__}.")
+    for wanted in names:
+        found = list(table.columns).count(wanted)
+        if found != 1:
+            raise InputError(
+                f"{what} has {found or 'no'} column{'s' * bool(found)} {wanted!r}. It needs "
+                f"{list(names)}, and has {list(table.columns[:20])}."
+            )
+
+
+def rows_of(table: pd.DataFrame | pd.Series, what: str) -> Callable[[int], str]:
+    """Return a function that names a row, given by position, by its label."""
+    return lambda row: f"in row {plain(table.index[row])!r} of {what}"
+
+
+def whole_column(values: pd.Series, what: str, place: Callable[[int], str]) -> Integers:
+    """Return a column of whole numbers, zero or more."""
+    array = column(values, what, place)
+    bad = (array % 1 != 0) | (array > 2**53)
+    if bad.any():
+        row = int(bad.argmax())
+        raise InputError(f"{what} is {array[row]:g} {place(row)}. Give a whole number.")
+    return array.astype(np.int64)
 
 
 def column(values: pd.Series | pd.Index, what: str, place: Callable[[int], str]) -> Floats:

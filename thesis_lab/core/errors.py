@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from inspect import currentframe
 
 
@@ -34,6 +35,18 @@ def unknown(kind: str, name: object, known: Iterable[object], where: str = "") -
     listed = ", ".join(map(repr, list(names.values())[:20])) + (", ..." if len(names) > 20 else "")
     place = f" in {where}" if where else ""
     return InputError(f"Unknown {kind} {plain(name)!r}{place}.{hint} Choices: {listed or 'none'}.")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error)
+        inner = f", {text[3:]}" if text.startswith("In ") else f": {text}"
+        error.args = (text if text.startswith(place) else f"In {place}{inner}",)
+        raise
 
 
 def plain(value: object) -> object:

@@ -1,6 +1,7 @@
 """The law of the time left before a failure."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.core.errors import LimitError
 
 
 class RemainingLife(ABC):
@@ -36,16 +37,16 @@ class RemainingLife(ABC):
     def mean(self) -> float:
         """Return E[L], which is infinite if the failure may never come."""
 
+    def _cdf(self, times: Floats) -> Floats:
+        return 1 - self._sf(times)
+
     def sf(self, times: ArrayLike) -> Any:
         """Return P(L > t), for one time or an array of times counted from now."""
-        array = checks.floats(times, "The times")
-        if not np.all((array >= 0) & (array < np.inf)):
-            raise InputError("The times count from now: each must be finite, and zero or more.")
-        return self._sf(array.ravel()).reshape(array.shape)[()] if array.size else array
+        return _evaluate(self._sf, times)
 
     def cdf(self, times: ArrayLike) -> Any:
         """Return P(L ≤ t), the risk of a failure within each time."""
-        return 1 - self.sf(times)
+        return _evaluate(self._cdf, times)
 
     def quantile(self, levels: ArrayLike) -> Any:
         """Return the least t with P(L ≤ t) ≥ level, or infinity if the risk never gets there."""
@@ -59,3 +60,8 @@ class RemainingLife(ABC):
             return f"RemainingLife(mean={self.mean():.6g}, {spread})"
         except LimitError:
             return "RemainingLife(too long to summarise)"
+
+
+def _evaluate(function: Callable[[Floats], Floats], times: ArrayLike) -> Any:
+    flat = checks.times(times, "The times, which count from now,")
+    return (function(flat) if flat.size else flat).reshape(np.shape(times))[()]

@@ -1,3 +1,5 @@
-"""Reading and writing files."""
+"""Reading users' files, and saving and loading models."""
 
-__all__: list[str] = []
+from thesis_lab.files.models import load, save
+
+__all__ = ["load", "save"]

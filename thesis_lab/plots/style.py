@@ -17,12 +17,18 @@ _MARKERS = "os^Dv<>P"
 
 
 def figure(
-    title: str, columns: int = 1, rows: int = 1, *, height: float = 4.0, **sharing: Any
+    title: str,
+    columns: int = 1,
+    rows: int = 1,
+    *,
+    height: float = 4.0,
+    width: float = 0,
+    **sharing: Any,
 ) -> tuple[Figure, Any]:
     """Return a figure whose `title` is its message, and its axes.
 
-    `height` is that of one row, in inches. Other keywords, such as ``sharey``, go to
-    `matplotlib.figure.Figure.subplots`.
+    `height` is that of one row and `width` that of the whole, in inches. Other keywords, such as
+    ``sharey``, go to `matplotlib.figure.Figure.subplots`.
 
     Examples
     --------
@@ -33,7 +39,9 @@ def figure(
         "grid.color": "0.9",
     }
     with mpl.rc_context(style):
-        fig = Figure(figsize=(max(7.5, 4.2 * columns), height * rows + 0.4), layout="constrained")
+        fig = Figure(
+            figsize=(width or max(7.5, 4.2 * columns), height * rows + 0.4), layout="constrained"
+        )
         fig.suptitle(literal(title), fontweight="bold", fontsize=11, wrap=True)
         return fig, fig.subplots(rows, columns, **sharing)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from thesis_lab.files.project import data_file
+from thesis_lab.core.project import data_file
 
 __all__ = ["kaplan_meier", "records"]
 

@@ -1,6 +1,6 @@
 """What a notebook uses to save its results and to compare them with the papers."""
 
-from thesis_lab.files.project import data_file
+from thesis_lab.core.project import data_file
 from thesis_lab.workbench.claims import ClaimError
 from thesis_lab.workbench.output import Output
 

@@ -16,7 +16,7 @@ from typing import Any
 from tqdm import tqdm
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.project import PROJECT_VARIABLE
+from thesis_lab.core.project import PROJECT_VARIABLE
 from thesis_lab.workbench import results
 from thesis_lab.workbench.experiment import Plan
 from thesis_lab.workbench.output import OUTPUT_VARIABLE

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.files.text import read_toml
+from thesis_lab.core.text import read_toml
 
 FORMAT = 1
 REGRESSED = "This claim used to be reproduced, so the code, the data or a setting has changed."

@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.files.project import experiment_files
-from thesis_lab.files.text import check_format, read_text
+from thesis_lab.core.project import experiment_files
+from thesis_lab.core.text import check_format, read_text
 from thesis_lab.workbench.parameters import Parameter, declared
 
 FORMAT = 1

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.project import data_file
-from thesis_lab.files.writing import to_csv, write, write_json
+from thesis_lab.core.project import data_file
+from thesis_lab.core.writing import to_csv, write, write_json
 from thesis_lab.workbench import claims
 
 if TYPE_CHECKING:
@@ -57,6 +57,12 @@ class Output:
         _show(
             caption, html=pd.DataFrame(table).to_html(max_rows=40, na_rep="", float_format=_short)
         )
+
+    def drawing(self, name: str, model: Any, caption: str) -> None:
+        """Show a model that draws itself, such as a Petri net, and save it as ``name.svg``."""
+        svg = model.to_svg()
+        self._save(name, caption, svg=svg)
+        _show(caption, html=svg.replace("<svg ", '<svg style="max-width: 100%" ', 1))
 
     def claims(
         self,

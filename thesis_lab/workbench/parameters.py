@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.text import read_text
+from thesis_lab.core.text import read_text
 
 MAX_NOTEBOOK_MEGABYTES = 500
 _NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")

@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import Any
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.text import check_format, read_text
-from thesis_lab.files.writing import as_text, write, write_json
+from thesis_lab.core.text import check_format, read_text
+from thesis_lab.core.writing import as_text, write, write_json
 
 FORMAT = 1
 RECORD = "run.json"

@@ -25,8 +25,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.parameterize import parameterize_notebook
 
-from thesis_lab.files.text import read_text
-from thesis_lab.files.writing import write
+from thesis_lab.core.text import read_text
+from thesis_lab.core.writing import write
 from thesis_lab.workbench.parameters import MAX_NOTEBOOK_MEGABYTES
 
 _LONGEST_SOCKET_FOLDER = 80  # A socket's whole path must fit in about 100 bytes.

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.writing import write
+from thesis_lab.core.writing import write
 
 PROJECT_VARIABLE = "THESIS_LAB_PROJECT"
 _FOLDERS = ("notebooks", "experiments", "data")

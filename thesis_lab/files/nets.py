@@ -1,0 +1,45 @@
+"""Petri nets and their monitors as plain values."""
+
+from dataclasses import fields
+from typing import Any
+
+from thesis_lab.core.errors import located
+from thesis_lab.files.schema import entries, keys
+from thesis_lab.files.toml import Section
+from thesis_lab.petri import Monitor, Net, Transition
+from thesis_lab.petri.monitor import resume, snapshot
+
+_DEFAULTS = vars(Transition({}, {}, 1)) | {"rate": None}
+
+
+def from_net(net: Net) -> dict[str, Any]:
+    """Describe a net, leaving out what is at its default."""
+    transitions = {
+        name: Section({key: value for key, value in vars(t).items() if value != _DEFAULTS[key]})
+        for name, t in net.transitions.items()
+    }
+    return {"marking": net.marking, "sensors": net.sensors or None, "transitions": transitions}
+
+
+def to_net(content: dict[str, Any]) -> Net:
+    """Build a net."""
+    keys(content, ["transitions"], ["marking", "sensors"])
+    transitions = {}
+    for name, given in entries(content, "transitions"):
+        with located(f"transition {name!r}"):
+            keys(given, [], [field.name for field in fields(Transition)])
+            transitions[name] = Transition(**({"inputs": {}, "outputs": {}} | given))
+    return Net(content.get("marking", {}), transitions, content.get("sensors", {}))
+
+
+def from_monitor(monitor: Monitor) -> dict[str, Any]:
+    """Describe a monitor: its net, and what it knows."""
+    return from_net(monitor.net) | {"monitor": snapshot(monitor)}
+
+
+def to_monitor(content: dict[str, Any]) -> Monitor:
+    """Resume a monitor."""
+    saved = content.pop("monitor", {})
+    net = to_net(content)
+    keys(saved, list(snapshot(Monitor(net))), [])
+    return resume(net, saved)

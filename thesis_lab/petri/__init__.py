@@ -1,0 +1,31 @@
+"""Stochastic Petri nets: whether a hidden fault occurred, when, and when the next will."""
+
+from thesis_lab.petri.continuations import Bracket, Continuations, continuations
+from thesis_lab.petri.diagnosis import Diagnosis, Estimate, diagnose
+from thesis_lab.petri.monitor import Monitor
+from thesis_lab.petri.net import Net, Transition
+from thesis_lab.petri.pnml import read_pnml, write_pnml
+from thesis_lab.petri.simulation import measure, simulate, simulate_given
+from thesis_lab.petri.space import StateSpace, state_space
+from thesis_lab.petri.trajectories import Trajectories, trajectories
+
+__all__ = [
+    "Bracket",
+    "Continuations",
+    "Diagnosis",
+    "Estimate",
+    "Monitor",
+    "Net",
+    "StateSpace",
+    "Trajectories",
+    "Transition",
+    "continuations",
+    "diagnose",
+    "measure",
+    "read_pnml",
+    "simulate",
+    "simulate_given",
+    "state_space",
+    "trajectories",
+    "write_pnml",
+]
