@@ -32,6 +32,7 @@ def long_logs():
     ratio = max(times[1] / times[0], times[2] / times[1])
     result = f"{ratio:.1f} times the time at worst; {times[2]:.0f} µs an event"
     report("Ten times the events, from 10⁴ to 10⁶", result, "12", ratio <= 12)
+    peak_megabytes(MONITOR.format(events=3))  # Compile.
     short, long = (peak_megabytes(MONITOR.format(events=n)) for n in (10**4, 10**6))
     result = f"{short:.0f} MB, then {long:.0f} MB"
     report("A monitor's process after 10⁴ and 10⁶ events", result, "flat", long < short + 5)
@@ -39,9 +40,9 @@ def long_logs():
 
 def sorting():
     """Time the case study."""
-    table = sorter.cost(sorter.run(1000, rng=0), [*range(1, 15), 1000], Budget())
+    table = sorter.cost(sorter.run(1000, rng=0), [*range(1, 15), 1000], Budget(seconds=20))
     listed = table.dropna()
-    for cycles in (1, listed.index[-1]):
+    for cycles in (1, int(listed.index[-1])):
         what = f"Sorter, {cycles}-cycle log, against our enumeration"
         what += ", which stops there" * (cycles > 1)
         speedup(what, *listed.loc[cycles, ["filter", "enumeration"]], 100)

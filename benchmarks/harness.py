@@ -39,9 +39,10 @@ def heading(title: str, *packages: str) -> None:
     print("| Measurement | Result | Target | |\n|---|---|---|---|")
 
 
-def report(what: str, result: str, target: str, met: bool) -> None:
-    """Print one row."""
-    print(f"| {what} | {result} | {target} | {'met' if met else '**missed**'} |", flush=True)
+def report(what: str, result: str, target: str, met: bool | None) -> None:
+    """Print one row. `met` is None where there is no target."""
+    verdict = "" if met is None else "met" if met else "**missed**"
+    print(f"| {what} | {result} | {target} | {verdict} |", flush=True)
 
 
 def speedup(what: str, ours: float, peer: float, target: float) -> None:

@@ -86,19 +86,23 @@ class Fit(Generic[Model]):
         table = pd.DataFrame({"estimate": self.params, "standard_error": self.standard_errors})
         return pd.concat([table, self.confint(level)], axis=1)
 
-    def _headlines(self) -> list[str]:
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        return "95% Wald intervals", self.summary()
+
+    def _display(self) -> tuple[list[str], pd.DataFrame]:
+        intervals, table = self._shown()
         return [
-            f"{type(self.model).__name__} by {self.method}, {self.observations:,} observations, "
-            "95% intervals",
+            f"{type(self.model).__name__} by {self.method}, {self.observations:,} observations; "
+            + intervals,
             f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             *(f"Note: {note}" for note in self.notes),
-        ]
+        ], table.dropna(axis=1, how="all")
 
     def __repr__(self) -> str:
-        return "\n".join([*self._headlines(), self.summary().to_string(max_rows=30)])
+        lines, table = self._display()
+        return "\n".join([*lines, table.to_string(max_rows=30)])
 
     def _repr_html_(self) -> str:
-        head = "<br>".join(map(escape, self._headlines()))
-        return (
-            f'<div class="tex2jax_ignore"><p>{head}</p>{self.summary().to_html(max_rows=30)}</div>'
-        )
+        lines, table = self._display()
+        head = "<br>".join(map(escape, lines))
+        return f'<div class="tex2jax_ignore"><p>{head}</p>{table.to_html(max_rows=30)}</div>'

@@ -10,7 +10,8 @@ from thesis_lab.durations import grid
 from thesis_lab.durations.regression import weibull_regression
 from thesis_lab.durations.table import Table
 from thesis_lab.lifetimes import Law
-from thesis_lab.lifetimes.intervals import fit_intervals
+from thesis_lab.lifetimes.fitting import LawProblem
+from thesis_lab.lifetimes.sample import Sample
 
 _REGRESSION_PRIOR = 0.1  # Petiet's eq. 4.19
 
@@ -32,16 +33,14 @@ def by_likelihood(family: type[Law], steps: Floats, censored: Flags, step: float
     """Maximise Π (sf(d − 1) − sf(d)) over completed sojourns times Π sf(d) over censored ones."""
     done, done_counts = np.unique(steps[~censored], return_counts=True)
     running, running_counts = np.unique(steps[censored & (steps > 0)], return_counts=True)
-    fit = fit_intervals(
-        family,
-        lower=np.concatenate([done - 1, running]) * step,
-        upper=np.concatenate([done, np.full(len(running), np.inf)]) * step,
-        counts=np.concatenate([done_counts, running_counts]).astype(float),
-    )
-    values = (fit.params.to_numpy(), fit.standard_errors.to_numpy())
-    return Estimate(
-        fit.model, list(fit.params.index), *values, len(fit.params), False, [*fit.notes]
-    )
+    counts = np.r_[done_counts, running_counts].astype(float)
+    ends = np.r_[done - 1, running] * step, np.r_[done, running + np.inf] * step
+    found = LawProblem(family, Sample(*ends, counts, 0 * counts), {}).solve({})
+    law = family(**found.values)
+    names = list(vars(law))
+    errors = np.array([found.errors.get(name, np.nan) for name in names])
+    values = np.array(list(vars(law).values()))
+    return Estimate(law, names, values, errors, len(names), False, [*found.notes])
 
 
 def by_counting(steps: Floats, censored: Flags, step: float, size: float, prior: float) -> Estimate:

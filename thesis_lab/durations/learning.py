@@ -22,7 +22,7 @@ from thesis_lab.durations.sojourn import Sojourn
 from thesis_lab.durations.specification import as_tuple, known_states
 from thesis_lab.durations.table import Table
 from thesis_lab.lifetimes import Law, Weibull
-from thesis_lab.lifetimes.intervals import log_between
+from thesis_lab.lifetimes.sample import log_between
 
 _METHODS = {"likelihood": "maximum likelihood", "regression": "Petiet's regression"}
 

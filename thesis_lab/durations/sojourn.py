@@ -14,7 +14,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.durations import grid
 from thesis_lab.durations.table import Table
 from thesis_lab.lifetimes import Exponential, Law
-from thesis_lab.lifetimes.intervals import log_between
+from thesis_lab.lifetimes.sample import log_between
 
 # Past this, sums of logarithms keep too few digits to compare two histories.
 _LOG_FLOOR = -1e9

@@ -7,19 +7,30 @@ pdf = h · sf. Working from H keeps the far tail accurate where sf itself underf
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import integrate
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.frozen import settle
+from thesis_lab.lifetimes import smooth
+from thesis_lab.lifetimes.estimate import Estimate, Values
+from thesis_lab.lifetimes.sample import Sample, read
+
+if TYPE_CHECKING:
+    from thesis_lab.lifetimes.result import LikelihoodFit
 
 
 @dataclass(frozen=True)
 class Law(ABC):
     """The law of a positive lifetime T. Methods take one number or an array.
+
+    A new law is a frozen dataclass of positive parameters, with the methods
+    ``_cumulative_hazard(times)`` and ``_log_hazard(times)``. All the rest follows from those.
 
     Examples
     --------
@@ -29,10 +40,63 @@ class Law(ABC):
     (array([1.    , 0.3679]), np.float64(0.01))
     """
 
+    _dates: ClassVar[tuple[str, ...]] = ()  # The parameters at which the hazard changes form.
+
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
-            value = checks.number(getattr(self, name), f"The {name} of a {type(self).__name__} law")
+            what = f"The {name} of a {type(self).__name__} law"
+            value = checks.number(getattr(self, name), what, zero=self._may_vanish(name))
             settle(self, **{name: value})
+
+    @classmethod
+    def fit(
+        cls,
+        times: ArrayLike,
+        censored: ArrayLike | None = None,
+        *,
+        counts: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        fixed: dict[str, float] | None = None,
+        rng: Seed = None,
+    ) -> "LikelihoodFit[Self]":
+        """Fit the law by maximum likelihood.
+
+        A part adds log pdf(t), log sf(t) or log(sf(t) − sf(upper)), less log sf(entry).
+
+        Parameters
+        ----------
+        times : array
+            The age at which each part failed, or was last seen working.
+        censored : array of bool, optional
+            Which parts were still working.
+        counts : array, optional
+            How many parts each row stands for.
+        upper : array, optional
+            The part failed in (time, upper]; use a time of 0 for one found failed at its first
+            check. Infinity means still working, and so does a blank unless `censored` is given.
+        entry : array, optional
+            The age at which a part came under observation, if earlier failures went unrecorded.
+        fixed : dict, optional
+            Parameters to hold at a value.
+        rng : seed or numpy.random.Generator, optional
+            For the bootstrap. The fit itself is not random.
+
+        Raises
+        ------
+        InputError
+            For a bad row, or if the likelihood has no maximum. A doubtful fit only warns.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> fit = Weibull.fit([1, 2, 3, 4, 5, 6], censored=[0] * 5 + [1], counts=[1] * 5 + [100])
+        >>> round(fit.model.shape, 4)
+        1.2155
+        """
+        from thesis_lab.lifetimes.fitting import fit_law
+
+        return fit_law(cls, read(times, censored, counts, upper, entry), fixed, rng)
 
     @abstractmethod
     def _cumulative_hazard(self, times: Floats) -> Floats: ...
@@ -40,17 +104,51 @@ class Law(ABC):
     @abstractmethod
     def _log_hazard(self, times: Floats) -> Floats: ...
 
-    @abstractmethod
-    def _inverse(self, cumulative_hazard: Floats) -> Floats: ...
+    def _inverse(self, cumulative_hazard: Floats) -> Floats:
+        """Bisect on the bits of the time, which needs no bracket and ends on the exact float."""
+        bits = np.zeros(np.shape(cumulative_hazard), np.int64)
+        with np.errstate(all="ignore"):
+            for position in range(62, -1, -1):
+                trial = np.asarray(bits | 1 << position)
+                short = self._cumulative_hazard(trial.view(float)) < cumulative_hazard
+                bits = np.where(short, trial, bits)
+        times = np.where(cumulative_hazard > 0, np.asarray(bits + 1).view(float), 0.0)
+        return np.where(cumulative_hazard < np.inf, times, np.inf)
 
     @classmethod
-    @abstractmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         """Return a law whose log T has about this mean and standard deviation."""
+        guesses = {"scale": np.exp(log_mean), "rate": np.exp(-log_mean)}
+        return cls(**{field.name: guesses.get(field.name, 1.0) for field in fields(cls)})
 
-    @abstractmethod
+    @classmethod
+    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+        return smooth.search(cls, sample, fixed)
+
+    @classmethod
+    def _limits(cls, sample: Sample) -> dict[str, tuple[float, float]]:
+        return {}
+
+    @classmethod
+    def _may_vanish(cls, name: str) -> bool:
+        return name in cls._dates
+
     def mean(self) -> float:
         """Return E[T] = ∫ sf."""
+        marks = self._inverse(np.r_[np.geomspace(1e-9, 1, 12), 2, 4, 8, 16, 32, 64, 128, 256, 700])
+        cuts = np.union1d(marks, [getattr(self, name) for name in self._dates])
+        cuts = np.log(cuts[(cuts > 0) & (cuts < np.inf)])
+
+        def integrand(u: float) -> float:
+            return float(np.exp(u + self.logsf(np.exp(u))))
+
+        if integrand(cuts[-1]) > 1e-9 * max(map(integrand, cuts)):
+            return np.inf
+        pieces = (
+            integrate.quad(integrand, a, b, epsabs=0, full_output=True)[0]
+            for a, b in pairwise(cuts)
+        )
+        return float(np.exp(cuts[0]) + sum(pieces))
 
     def logsf(self, times: ArrayLike) -> Any:
         """Return log P(T > t) = −H(t)."""

@@ -7,7 +7,10 @@ import numpy as np
 from scipy import special
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.lifetimes import power
+from thesis_lab.lifetimes.estimate import Estimate, Values
 from thesis_lab.lifetimes.law import Law
+from thesis_lab.lifetimes.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,15 @@ class Exponential(Law):
     @classmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         return cls(np.exp(-log_mean - np.euler_gamma))
+
+    @classmethod
+    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+        if sample.between.any():
+            return super()._search(sample, fixed)
+        failures = float(sample.counts @ sample.failed)
+        rate = failures / float(sample.counts @ (sample.lower - sample.entry))
+        errors = {"rate": rate / np.sqrt(failures)}
+        return Estimate({"rate": rate}, failures * (np.log(rate) - 1), errors)
 
     def mean(self) -> float:
         """Return 1 / rate."""
@@ -78,6 +90,13 @@ class Weibull(Law):
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         shape = np.pi / np.sqrt(6) / log_spread
         return cls(np.exp(log_mean + np.euler_gamma / shape), shape)
+
+    @classmethod
+    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+        if sample.between.any():
+            return super()._search(sample, fixed)
+        ages, counts = sample.lower, sample.counts
+        return power.search(ages, ages - sample.entry, counts, counts * sample.failed, fixed)
 
     def mean(self) -> float:
         """Return scale · Γ(1 + 1 / shape)."""

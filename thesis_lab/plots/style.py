@@ -1,7 +1,8 @@
 """The look of every figure. Nothing here touches pyplot or the global settings."""
 
+from io import BytesIO
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import pandas as pd
@@ -14,6 +15,28 @@ from matplotlib.rcsetup import cycler
 COLOURS = tuple(sns.color_palette("colorblind").as_hex()[i] for i in (0, 3, 2, 4, 1, 9, 5, 7))
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<>P"
+
+
+class Plot(NamedTuple):
+    """A figure and the numbers that it shows. A notebook displays the figure."""
+
+    figure: Figure
+    numbers: pd.DataFrame
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.figure.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
+def axes(ax: Axes | None, title: str) -> Axes:
+    """Return the caller's axes, or those of a new figure."""
+    return figure(title)[1] if ax is None else ax
+
+
+def time_label(unit: str, what: str = "Time") -> str:
+    """Return the label of a time axis."""
+    return f"{what} ({unit or 'unit of the records'})"
 
 
 def figure(

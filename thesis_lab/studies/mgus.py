@@ -1,11 +1,9 @@
 """Real, censored sojourns: the Mayo Clinic's monoclonal gammopathy cohort (Kyle et al. 2002)."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from thesis_lab import lifetimes
 from thesis_lab.core.project import data_file
 
 __all__ = ["kaplan_meier", "records"]
@@ -37,14 +35,9 @@ def records() -> pd.DataFrame:
 def kaplan_meier(months: int) -> pd.DataFrame:
     """Return the Kaplan–Meier estimate of survival from diagnosis, with its 95% interval."""
     patients, times = _patients(), np.arange(months + 1)
-    data = stats.CensoredData.right_censored(patients["futime"], patients["death"] == 0)
-    curve = stats.ecdf(data).sf
-    with warnings.catch_warnings():
-        # The interval is undefined at the last death, where the estimate reaches 0.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        band = curve.confidence_interval(0.95, method="log-log")
-    columns = {"Kaplan–Meier": curve, "lower": band.low, "upper": band.high}
-    return pd.DataFrame({k: v.evaluate(times) for k, v in columns.items()}).rename_axis("time")
+    curve = lifetimes.kaplan_meier(patients["futime"], patients["death"] == 0).drop(columns="since")
+    curve = curve.reindex(times, method="ffill").rename(columns={"survival": "Kaplan–Meier"})
+    return curve.rename_axis("time")
 
 
 def _patients() -> pd.DataFrame:
