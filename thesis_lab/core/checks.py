@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -45,6 +46,18 @@ def name(value: Any, what: str) -> str:
     if re.search(r"[\x00-\x1f\ud800-\udfff]", value):
         raise InputError(f"{what} must hold no control character, unlike {value!r}.")
     return str(value)
+
+
+def names(values: Any, what: str) -> tuple[str, ...]:
+    """Return distinct names, from one name or a list."""
+    listed = [values] if isinstance(values, str) else values
+    if not isinstance(listed, list | tuple | np.ndarray | pd.Index):
+        raise InputError(f"{what} must be a list of names, not {values!r}.")
+    found = tuple(name(value, f"{what}: a name") for value in listed)
+    for value, times in Counter(found).items():
+        if times > 1:
+            raise InputError(f"{what}: {value!r} is there {times} times.")
+    return found
 
 
 def total_of_one(total: float, what: str) -> float:

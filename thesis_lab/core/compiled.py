@@ -21,6 +21,7 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     """Compile a small kernel that allocates nothing and is called from other kernels' loops.
 
     Counting references to its arrays would cost more than its work, and make threads contend.
+    So it must not return an array: its caller would release a reference that it never took.
     """
     return kernel(function, _nrt=False, forceinline=True)
 

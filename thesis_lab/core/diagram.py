@@ -1,5 +1,6 @@
 """Shapes and arrows as SVG, which a notebook shows without any other package."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from html import escape
 from itertools import pairwise
@@ -13,6 +14,20 @@ from thesis_lab.core.layout import arrange
 MAX_SHAPES, MAX_ARROWS = 200, 500
 BLUE, GREY, RED = "#0173b2", "#d9d9d9", "#d55e00"
 _ROW, _LETTER = 84, 6.6  # Pixels.
+
+
+class Drawable(ABC):
+    """A model that a notebook shows as a drawing, unless it is too large."""
+
+    @abstractmethod
+    def to_svg(self) -> str:
+        """Return the drawing."""
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.to_svg()
+        except LimitError:
+            return None
 
 
 class Shape(NamedTuple):

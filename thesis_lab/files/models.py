@@ -8,7 +8,8 @@ from thesis_lab import petri
 from thesis_lab.core.errors import InputError, located, unknown
 from thesis_lab.core.text import read_toml
 from thesis_lab.core.writing import write
-from thesis_lab.files import nets, toml
+from thesis_lab.files import nets, networks, toml
+from thesis_lab.networks import DynamicNetwork, Machine, Network
 
 FORMAT = 1
 
@@ -22,6 +23,11 @@ class _Kind(NamedTuple):
 _KINDS = {
     "petri net": _Kind(petri.Net, nets.from_net, nets.to_net),
     "petri monitor": _Kind(petri.Monitor, nets.from_monitor, nets.to_monitor),
+    "machine": _Kind(Machine, networks.from_machine, networks.to_machine),
+    "network": _Kind(Network, networks.from_network, lambda c: Network(networks.to_nodes(c))),
+    "dynamic network": _Kind(
+        DynamicNetwork, networks.from_network, lambda c: DynamicNetwork(networks.to_nodes(c))
+    ),
 }
 
 

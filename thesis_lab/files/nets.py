@@ -1,34 +1,25 @@
 """Petri nets and their monitors as plain values."""
 
-from dataclasses import fields
 from typing import Any
 
-from thesis_lab.core.errors import located
-from thesis_lab.files.schema import entries, keys
-from thesis_lab.files.toml import Section
+from thesis_lab.files.schema import built, changed, entries, keys
 from thesis_lab.petri import Monitor, Net, Transition
 from thesis_lab.petri.monitor import resume, snapshot
-
-_DEFAULTS = vars(Transition({}, {}, 1)) | {"rate": None}
 
 
 def from_net(net: Net) -> dict[str, Any]:
     """Describe a net, leaving out what is at its default."""
-    transitions = {
-        name: Section({key: value for key, value in vars(t).items() if value != _DEFAULTS[key]})
-        for name, t in net.transitions.items()
-    }
+    transitions = {name: changed(t) for name, t in net.transitions.items()}
     return {"marking": net.marking, "sensors": net.sensors or None, "transitions": transitions}
 
 
 def to_net(content: dict[str, Any]) -> Net:
     """Build a net."""
     keys(content, ["transitions"], ["marking", "sensors"])
-    transitions = {}
-    for name, given in entries(content, "transitions"):
-        with located(f"transition {name!r}"):
-            keys(given, [], [field.name for field in fields(Transition)])
-            transitions[name] = Transition(**({"inputs": {}, "outputs": {}} | given))
+    transitions = {
+        name: built(Transition, given, f"transition {name!r}", inputs={}, outputs={})
+        for name, given in entries(content, "transitions")
+    }
     return Net(content.get("marking", {}), transitions, content.get("sensors", {}))
 
 

@@ -27,7 +27,7 @@ def dumps(content: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
         line = f"{_key(key)} = {_value(value)}"
         if isinstance(value, Section if path else Mapping):
             sections.append(dumps(value, (*path, key)))
-        elif isinstance(value, list | tuple) and len(line) > _WIDTH:
+        elif isinstance(value, list | tuple | np.ndarray) and len(line) > _WIDTH:
             lines += [f"{_key(key)} = [", *(f"    {_value(item)}," for item in value), "]"]
         else:
             lines.append(line)

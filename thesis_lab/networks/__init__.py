@@ -1,5 +1,26 @@
-"""Bayesian networks of discrete variables."""
+"""Bayesian networks of discrete variables, and the maintained machines that they describe."""
 
+from thesis_lab.networks.agrum import from_pyagrum, to_pyagrum
+from thesis_lab.networks.components import Component
 from thesis_lab.networks.elimination import Factor, eliminate
+from thesis_lab.networks.experts import failure_rates, interpolated, noisy_or
+from thesis_lab.networks.learning import fit
+from thesis_lab.networks.machine import Machine
+from thesis_lab.networks.network import DynamicNetwork, Network
+from thesis_lab.networks.node import Node
 
-__all__ = ["Factor", "eliminate"]
+__all__ = [
+    "Component",
+    "DynamicNetwork",
+    "Factor",
+    "Machine",
+    "Network",
+    "Node",
+    "eliminate",
+    "failure_rates",
+    "fit",
+    "from_pyagrum",
+    "interpolated",
+    "noisy_or",
+    "to_pyagrum",
+]

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from thesis_lab.core import checks
+from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import FrozenDict, settle
 
@@ -86,7 +87,7 @@ class Transition:
 
 
 @dataclass(frozen=True, repr=False)
-class Net:
+class Net(Drawable):
     """A stochastic Petri net with its sensors. It draws itself in a notebook.
 
     Parameters
@@ -157,12 +158,6 @@ class Net:
         from thesis_lab.petri.drawing import draw
 
         return draw(self)
-
-    def _repr_svg_(self) -> str | None:
-        try:
-            return self.to_svg()
-        except LimitError:
-            return None
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,5 @@
+format: 1
+title: "Which component stops a blow moulder? Exact against factored inference"
+notebook: blow_moulder.ipynb
+parameters:
+  hours: 1000
