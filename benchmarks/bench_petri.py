@@ -1,13 +1,12 @@
 """Petri nets against the thesis's enumeration and against Storm."""
 
-import os
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import stormpy
-from harness import heading, peak_megabytes, report, span, speedup, timed
+from harness import heading, peak_megabytes, public, report, span, speedup, timed
 
 from thesis_lab import Budget, petri
 from thesis_lab.studies import ammour, sorter
@@ -88,9 +87,7 @@ def kanban():
         theirs, others = timed(lambda n=net, c=cards: with_storm(n, c))
         np.testing.assert_allclose(risks, others, atol=1e-7)
         speedup(f"Kanban, N = {cards}: state space and two queries, against Storm", ours, theirs, 1)
-    path = Path(os.environ.get("THESIS_LAB_TEST_DATA", "../shared/data"), "nets")
-    path = (path / "Kanban-PT-00005.pnml").resolve()
-    if path.exists():
+    if path := public("nets/Kanban-PT-00005.pnml"):
         count = f"len(petri.state_space(petri.read_pnml({str(path)!r})))"
         peak = peak_megabytes(f"from thesis_lab import petri\nassert {count} == 2546432")
         report("Kanban-PT-00005: 2,546,432 markings", f"{peak:,.0f} MB", "2,000 MB", peak < 2000)

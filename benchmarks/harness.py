@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 
@@ -26,6 +27,12 @@ def peak_megabytes(code: str) -> float:
     folder = {"cwd": sys.path[0], "capture_output": True, "text": True, "check": True}
     done = subprocess.run([sys.executable, "-c", f"{code}\n{ask}"], **folder)
     return int(done.stdout.split()[-1]) * 1024 / 1e6
+
+
+def public(name: str) -> Path | None:
+    """Return a public data set that the project may not ship, if it is on this machine."""
+    path = Path(os.environ.get("THESIS_LAB_TEST_DATA", "../shared/data"), name).resolve()
+    return path if path.exists() else None
 
 
 def heading(title: str, *packages: str) -> None:

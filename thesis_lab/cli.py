@@ -1,6 +1,7 @@
 """The ``thesis-lab`` command: arguments in, text out."""
 
 import argparse
+import os
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 from thesis_lab import __version__
 from thesis_lab.core import project
 from thesis_lab.core.errors import InputError
+from thesis_lab.workbench import arguments as data_arguments
 from thesis_lab.workbench import batch, experiment
 
 __all__ = ["main"]
@@ -24,6 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return REFUSED
+    except BrokenPipeError:  # As under `head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except KeyboardInterrupt:
         return INTERRUPTED
 
@@ -68,7 +73,18 @@ def _parser() -> argparse.ArgumentParser:
         default=batch.cores(),
         help="notebooks to run at once; default: one for each core",
     )
+    data_arguments.add_fit(command("fit", _analyse, "fit a model to a file of your own"))
+    data_arguments.add_diagnose(command("diagnose", _analyse, "find hidden faults in an event log"))
     return parser
+
+
+def _analyse(options: argparse.Namespace) -> int:
+    from thesis_lab.workbench import analyses
+
+    text = analyses.run(options)
+    encoding = sys.stdout.encoding or "utf-8"  # A narrow console must not lose the result.
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    return 0
 
 
 def _list(options: argparse.Namespace) -> int:

@@ -15,9 +15,10 @@ def test_every_experiment_runs_quickly_from_any_folder(tmp_path, root):
         for figure in figures:
             assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
             assert len(pd.read_csv(figure.with_suffix(".csv")))
-        claims = pd.read_csv(folder / "claims.csv")
-        assert (claims["verdict"] == "reproduced").any()
-        assert claims.loc[claims["verdict"] != "reproduced", "reason"].notna().all()
+        if (root / "data" / "claims" / f"{path.stem}.toml").exists():
+            claims = pd.read_csv(folder / "claims.csv")
+            assert (claims["verdict"] == "reproduced").any()
+            assert claims.loc[claims["verdict"] != "reproduced", "reason"].notna().all()
         cells = json.loads((folder / f"{path.stem}.ipynb").read_text())["cells"]
         outputs = [output for cell in cells for output in cell.get("outputs", [])]
         assert not [output["text"] for output in outputs if output.get("name") == "stderr"]

@@ -1,9 +1,10 @@
 """The result of fitting a model to data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -106,3 +107,13 @@ class Fit(Generic[Model]):
         lines, table = self._display()
         head = "<br>".join(map(escape, lines))
         return f'<div class="tex2jax_ignore"><p>{head}</p>{table.to_html(max_rows=30)}</div>'
+
+
+def labelled(labels: Sequence[Sequence[Any]], names: Sequence[Any]) -> pd.MultiIndex:
+    """Return an index whose levels are in order of appearance, which spares lookups a warning."""
+    columns = (
+        pd.Index([label[i] for label in labels], dtype=object, tupleize_cols=False)
+        for i in range(len(names))
+    )
+    codes, levels = zip(*map(pd.factorize, columns), strict=True)
+    return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)

@@ -7,6 +7,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.writing import write
 
 PROJECT_VARIABLE = "THESIS_LAB_PROJECT"
+CALLER_VARIABLE = "THESIS_LAB_CALLER"
 _FOLDERS = ("notebooks", "experiments", "data")
 
 
@@ -45,6 +46,23 @@ def data_file(name: str) -> Path:
         if (project / "data" / name).is_file():
             return project / "data" / name
     raise InputError(f"There is no file {name!r} in {current() / 'data'}.")
+
+
+def user_file(path: str, example: str) -> Path:
+    """Return a path given to a notebook or, if it is empty, an example under ``data/``.
+
+    Under ``thesis-lab run`` a relative path counts from where the command was typed.
+
+    Examples
+    --------
+    >>> user_file("", "examples/fans.csv").name
+    'fans.csv'
+    """
+    return (
+        Path(os.environ.get(CALLER_VARIABLE, ""), Path(path).expanduser())
+        if path
+        else data_file(example)
+    )
 
 
 def copy_to(folder: Path) -> tuple[list[Path], list[Path]]:

@@ -3,6 +3,8 @@
 from thesis_lab.durations.baselines import backward_elimination, unrolled_elimination
 from thesis_lab.durations.conditions import ByContext, ByPrevious
 from thesis_lab.durations.divergence import kl_divergence
+from thesis_lab.durations.inspections.fitting import fit_inspections
+from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.learning import fit
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.records import to_records, to_sequences
@@ -14,10 +16,12 @@ __all__ = [
     "ByContext",
     "ByPrevious",
     "DurationModel",
+    "InspectionFit",
     "Sensor",
     "Table",
     "backward_elimination",
     "fit",
+    "fit_inspections",
     "kl_divergence",
     "to_records",
     "to_sequences",

@@ -13,7 +13,7 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, unknown, warn
-from thesis_lab.core.fit import Fit
+from thesis_lab.core.fit import Fit, labelled
 from thesis_lab.durations import estimators
 from thesis_lab.durations.estimators import Estimate
 from thesis_lab.durations.model import DurationModel
@@ -209,10 +209,7 @@ def _log_likelihood(sojourn: Sojourn, steps: Floats, censored: Flags) -> float:
 def _parameters(parts: list[tuple[Hashable, Estimate]]) -> dict[str, Any]:
     """Gather the parts' parameters into the fields of a `Fit`."""
     labels = [(state, name) for state, part in parts for name in part.names]
-    # Levels in order of appearance, not of the alphabet, keep lookups by state free of warnings.
-    columns = np.array(labels, dtype=object).reshape(-1, 2).T
-    codes, levels = zip(*map(pd.factorize, columns), strict=True)
-    index = pd.MultiIndex(levels, codes, names=["state", "parameter"], verify_integrity=False)
+    index = labelled(labels, ["state", "parameter"])
     return {
         "params": pd.Series(np.concatenate([[], *(p.params for _, p in parts)]), index),
         "standard_errors": pd.Series(np.concatenate([[], *(p.errors for _, p in parts)]), index),

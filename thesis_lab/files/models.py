@@ -5,13 +5,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from thesis_lab import petri
-from thesis_lab.core.errors import InputError, located, unknown
+from thesis_lab.core.errors import InputError, LimitError, located, unknown
+from thesis_lab.core.fit import Fit
 from thesis_lab.core.text import read_toml
 from thesis_lab.core.writing import write
-from thesis_lab.files import nets, networks, toml
+from thesis_lab.durations import DurationModel, Sensor
+from thesis_lab.files import fits, laws, nets, networks, toml
+from thesis_lab.lifetimes import Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
 
 FORMAT = 1
+MAX_MEGABYTES = 50
 
 
 class _Kind(NamedTuple):
@@ -21,6 +25,17 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
+    "law": _Kind(Law, laws.from_law, laws.to_law),
+    "repair model": _Kind(Process, laws.from_process, laws.to_process),
+    "duration model": _Kind(DurationModel, laws.from_model, laws.to_model),
+    "sensor": _Kind(
+        Sensor, lambda s: {"table": laws.pack(s.table)}, lambda c: Sensor(laws.unpack(c["table"]))
+    ),
+    "fit": _Kind(
+        Fit,
+        lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
+        lambda content: fits.to_fit(content, build(content.pop("model"))),
+    ),
     "petri net": _Kind(petri.Net, nets.from_net, nets.to_net),
     "petri monitor": _Kind(petri.Monitor, nets.from_monitor, nets.to_monitor),
     "machine": _Kind(Machine, networks.from_machine, networks.to_machine),
@@ -32,7 +47,7 @@ _KINDS = {
 
 
 def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write a model to a text file, whole or not at all. `load` gives it back without loss.
+    """Write a model or a fit to a text file, whole or not at all. `load` gives it back without loss.
 
     Examples
     --------
@@ -42,7 +57,12 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     >>> load(path) == net
     True
     """
-    write(Path(path), toml.dumps({"format": FORMAT} | describe(model)), overwrite=overwrite)
+    text = toml.dumps({"format": FORMAT} | describe(model)).encode()
+    if len(text) > MAX_MEGABYTES * 1e6:
+        raise LimitError(
+            f"The file would pass the limit of {MAX_MEGABYTES} MB. Of a fit, save only its model."
+        )
+    write(Path(path), text, overwrite=overwrite)
 
 
 def load(path: str | Path) -> Any:
@@ -53,11 +73,13 @@ def load(path: str | Path) -> Any:
     path = Path(path)
     if path.suffix.lower() in (".pnml", ".xml"):
         return petri.read_pnml(path)
-    content = read_toml(path, FORMAT)
+    content = read_toml(path, FORMAT, MAX_MEGABYTES)
     with located(str(path)):
         try:
             return build(content)
-        except (TypeError, ValueError, OverflowError) as error:
+        except KeyError as error:
+            raise InputError(f"The key {error} is missing.") from None
+        except (AttributeError, IndexError, TypeError, ValueError, OverflowError) as error:
             if isinstance(error, InputError):
                 raise
             raise InputError(f"A value has the wrong type or shape: {error}.") from None
@@ -79,3 +101,7 @@ def build(content: dict[str, Any]) -> Any:
     if name not in _KINDS:
         raise unknown("kind", name, _KINDS)
     return _KINDS[name].build(content)
+
+
+def _nested(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: toml.Section(v) if isinstance(v, dict) else v for key, v in content.items()}

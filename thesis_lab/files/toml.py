@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from thesis_lab.core.errors import InputError
+
 _WIDTH = 100
 
 
@@ -53,4 +55,6 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):
         return repr(value)
+    if not isinstance(value, str | int):
+        raise InputError(f"{value!r} cannot be saved. Name states and units with text or numbers.")
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,6 +1,5 @@
 """Fitting repair models, and forecasting a fleet's failures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from thesis_lab.lifetimes.estimate import Estimate, Values
 from thesis_lab.lifetimes.fitting import LawProblem
 from thesis_lab.lifetimes.histories import Histories
 from thesis_lab.lifetimes.law import Law
-from thesis_lab.lifetimes.repairable import Process, summarise
+from thesis_lab.lifetimes.repairable import Process, Renewal, summarise
 from thesis_lab.lifetimes.sample import Sample
 
 _HALF_CHI2 = 1.9207  # Half the 95% point of χ² with one degree of freedom.
@@ -28,12 +27,16 @@ _HALF_CHI2 = 1.9207  # Half the 95% point of χ² with one degree of freedom.
 class RepairProblem(result.Problem):
     """Histories, with renewal of a `family`, Kijima's model of a `kind`, or else the power law."""
 
-    build: Callable[..., Process]
+    example: Any
     data: Histories
     fixed: Values
     family: type[Law] | None = None
     kind: int = 0
     q_max: float = 1.0
+
+    def build(self, **values: float) -> Process:
+        """Return the process that has these parameters."""
+        return Renewal(self.family(**values)) if self.family else replace(self.example, **values)
 
     def solve(self, fixed: Values) -> Estimate:
         """Return the maximum, with these parameters held."""
@@ -178,10 +181,21 @@ class RepairFit(result.LikelihoodFit[Process]):
         return summarise(central, np.concatenate(spread or [central]), index, level)
 
 
+def problem_of(example: Any, data: Histories, fixed: Values, q_max: float) -> RepairProblem:
+    """Return the problem of fitting a process of the same form as `example`."""
+    family = type(example.law) if isinstance(example, Renewal) else None
+    return RepairProblem(example, data, fixed, family, getattr(example, "kind", 0), q_max)
+
+
 def fit_process(
-    build: Any, names: list[str], data: Histories, fixed: Any, rng: Seed, **options: Any
+    example: Process, data: Histories, fixed: Any, rng: Seed, q_max: float = 1.0
 ) -> RepairFit:
-    """Fit the process that `build` makes of named parameters."""
-    held = result.held(fixed, names, lambda name: name in ("q", "onset", "shift"))
-    problem = RepairProblem(build, data, held, **options)
-    return result.conclude(RepairFit, problem, build, names, int(data.failed.sum()), rng)
+    """Fit a process of the same form as `example`."""
+    names = [
+        name
+        for name in vars(example.law if isinstance(example, Renewal) else example)
+        if name != "kind"
+    ]
+    held = result.held(fixed, names, lambda name: name == "q" or example.law._may_vanish(name))
+    problem = problem_of(example, data, held, q_max)
+    return result.conclude(RepairFit, problem, problem.build, names, int(data.failed.sum()), rng)

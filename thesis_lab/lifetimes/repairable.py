@@ -1,7 +1,7 @@
 """Repairable systems: a repair sets a virtual age A, and the next gap has survival sf(A + x) / sf(A)."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -146,8 +146,7 @@ class Renewal(Process):
         """Fit a family of laws to the gaps. The other arguments are as in `GeneralizedRenewal.fit`."""
         if not (isinstance(law, type) and issubclass(law, Law)):
             raise InputError(f"law must be a class of laws, such as Weibull, not {law!r}.")
-        names, data = [field.name for field in fields(law)], histories.read(times, system, censored)
-        return _fit(lambda **values: cls(law(**values)), names, data, fixed, rng, family=law)
+        return _fit(cls(law._start(0, 1)), histories.read(times, system, censored), fixed, rng)
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,7 @@ class PowerLaw(Process):
         rng: Seed = None,
     ) -> "RepairFit":
         """Fit as `GeneralizedRenewal.fit` does. Failures of equal time count as they are."""
-        return _fit(cls, ["scale", "shape"], histories.read(times, system, censored), fixed, rng)
+        return _fit(cls(1, 1), histories.read(times, system, censored), fixed, rng)
 
 
 @dataclass(frozen=True)
@@ -257,16 +256,14 @@ class GeneralizedRenewal(Process):
         rng : seed or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
         """
-        cls(1, 1, 0, kind)
         top = 100.0 if q_max == np.inf else min(checks.number(q_max, "q_max"), 100.0)
-        names, data = ["scale", "shape", "q"], histories.read(times, system, censored)
-        return _fit(lambda **v: cls(**v, kind=kind), names, data, fixed, rng, kind=kind, q_max=top)
+        return _fit(cls(1, 1, 0, kind), histories.read(times, system, censored), fixed, rng, top)
 
 
-def _fit(*arguments: Any, **options: Any) -> "RepairFit":
+def _fit(*arguments: Any) -> "RepairFit":
     from thesis_lab.lifetimes.repair_fit import fit_process
 
-    return fit_process(*arguments, **options)
+    return fit_process(*arguments)
 
 
 def _limited(size: int) -> int:

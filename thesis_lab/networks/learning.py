@@ -12,7 +12,7 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, LimitError, located, plain, unknown, warn
-from thesis_lab.core.fit import Fit
+from thesis_lab.core.fit import Fit, labelled
 from thesis_lab.networks import scenario as scenarios
 from thesis_lab.networks.inference import Exact
 from thesis_lab.networks.network import DynamicNetwork, Network
@@ -250,5 +250,5 @@ def _parameters(
         errors += (
             np.sqrt(table * (1 - table) / np.where(totals > 0, totals, np.nan)).ravel().tolist()
         )
-    index = pd.MultiIndex.from_tuples(labels, names=["node", "given", "state"])
+    index = labelled(labels, names=["node", "given", "state"])
     return pd.Series(values, index, float), pd.Series(errors, index, float)

@@ -12,6 +12,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.diagram import BLUE, GREY, Arrow, Drawable, Shape, render
 from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.fit import labelled
 from thesis_lab.core.frozen import settle
 from thesis_lab.networks import scenario as scenarios
 from thesis_lab.networks.elimination import Factor
@@ -40,13 +41,7 @@ class _Graph(Drawable):
     @property
     def _columns(self) -> pd.MultiIndex:
         pairs = [(name, state) for name, node in self.nodes.items() for state in node.states]
-        # Levels in our own order keep the index sorted, which pandas needs to look up quickly.
-        levels = [list(self.nodes), list(dict.fromkeys(state for _, state in pairs))]
-        codes = [
-            pd.Index(level).get_indexer(own)
-            for level, own in zip(levels, zip(*pairs, strict=True), strict=True)
-        ]
-        return pd.MultiIndex(levels, codes, names=["node", "state"])
+        return labelled(pairs, ["node", "state"])
 
     def _sample(self, horizon: int, runs: int, actions: Timeline, rng: Seed) -> pd.DataFrame:
         chosen = scenarios.build(self.nodes, horizon, None, actions).actions

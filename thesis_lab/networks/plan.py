@@ -18,7 +18,7 @@ from thesis_lab.core.errors import LimitError
 from thesis_lab.networks.node import Node, tables
 
 MAX_BYTES = 4e9
-_LONGEST_RUN = 2048
+_RUNS = 1024, 128  # The longest run of adjacent cells, and of spaced ones.
 # Columns of a stage. A term is (input, output, table cell, state), repeated along a run.
 FIRST, LAST, RUN, IN_STEP, OUT_STEP, IN, OUT, END, TABLE, CELLS, SLOT, STATES, NODE = range(13)
 
@@ -176,13 +176,13 @@ def _terms(
     into, out = strides(before), strides(after)
     runs: list[list[Variable]] = [[]]
     for v in sorted({*before, *after}, reverse=True):
-        if v in scope or math.prod(sizes[i] for i, _ in (*runs[-1], v)) > _LONGEST_RUN:
+        if v in scope or math.prod(sizes[i] for i, _ in (*runs[-1], v)) > _RUNS[len(runs) > 1]:
             runs.append([])
         if v not in scope:
             runs[-1].append(v)
     lengths = [math.prod(sizes[i] for i, _ in run) for run in runs]
     # The run nearest to the last axis is the kindest to the cache.
-    chosen = next((k for k, n in enumerate(lengths) if n >= 8), int(np.argmax(lengths)))
+    chosen = next((k for k, n in enumerate(lengths) if n >= 16), int(np.argmax(lengths)))
     run = runs[chosen]
 
     cells = np.flatnonzero(sum(values))
@@ -192,9 +192,9 @@ def _terms(
         rest, state = np.divmod(rest, sizes[v[0]])
         rows[:, 0] += (state * into[v]).astype(np.uint32)
         rows[:, 1] += (state * out[v]).astype(np.uint32)
-    for v in before:
+    for v in before[::-1]:  # Terms that touch the same stretch of memory come together.
         if v not in scope and v not in run:
             moves = np.outer(range(sizes[v[0]]), [into[v], out[v], 0, 0]).astype(np.uint32)
-            rows = (rows[:, None] + moves).reshape(-1, 4)
+            rows = (moves[:, None] + rows).reshape(-1, 4)
     steps = (into[run[0]], out[run[0]]) if run else (1, 1)
-    return rows[np.argsort(rows[:, 0], kind="stable")], (lengths[chosen], *steps)
+    return rows, (lengths[chosen], *steps)

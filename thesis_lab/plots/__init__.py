@@ -1,15 +1,18 @@
 """Figures in one legible, colour-blind-safe style."""
 
 from thesis_lab.plots.fits import cumulative_failures, hazard, probability, profile, survival
+from thesis_lab.plots.inspections import faults, observed_and_expected
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 
 __all__ = [
     "COLOURS",
     "Plot",
     "cumulative_failures",
+    "faults",
     "figure",
     "hazard",
     "lines",
+    "observed_and_expected",
     "probability",
     "profile",
     "survival",

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy import stats
 
 from thesis_lab.core.errors import InputError
@@ -44,7 +43,7 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Pl
     )
     lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Share still working")
     ax.legend(fontsize=9)
-    return Plot(_figure(ax), curves.assign(observed=observed["survival"].asof(times).to_numpy()))
+    return Plot.of(ax, curves.assign(observed=observed["survival"].asof(times).to_numpy()))
 
 
 def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -75,7 +74,7 @@ def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) ->
     lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
     ax.legend(fontsize=9)
     table = _curves(fits, failed.index.to_numpy(), lambda law: law.cdf(failed.index))
-    return Plot(_figure(ax), table.assign(observed=failed))
+    return Plot.of(ax, table.assign(observed=failed))
 
 
 def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -92,7 +91,7 @@ def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot
     lines(ax, curves, xlabel=time_label(unit), ylabel=label)
     ax.set_ylim(0, 1.05 * curves.max(axis=None))
     ax.legend(fontsize=9)
-    return Plot(_figure(ax), curves)
+    return Plot.of(ax, curves)
 
 
 def profile(fit: LikelihoodFit, name: str, values: Any = None, *, ax: Axes | None = None) -> Plot:
@@ -110,7 +109,7 @@ def profile(fit: LikelihoodFit, name: str, values: Any = None, *, ax: Axes | Non
     ax.axhline(cut, color="0.4", linestyle=":", label="95% cut")
     ax.set_ylim(max(min(curve.min(), cut) - 0.3, cut - 15), fit.log_likelihood + 0.5)
     ax.legend(fontsize=9)
-    return Plot(_figure(ax), curve.to_frame())
+    return Plot.of(ax, curve.to_frame())
 
 
 def cumulative_failures(*fits: RepairFit, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -135,7 +134,7 @@ def cumulative_failures(*fits: RepairFit, unit: str = "", ax: Axes | None = None
     )
     lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Failures of a system so far")
     ax.legend(fontsize=9)
-    return Plot(_figure(ax), curves.assign(observed=observed["mean"].asof(times).fillna(0)))
+    return Plot.of(ax, curves.assign(observed=observed["mean"].asof(times).fillna(0)))
 
 
 def _sample(fits: tuple[LikelihoodFit, ...]) -> Sample:
@@ -156,7 +155,3 @@ def _curves(fits: tuple[LikelihoodFit, ...], times: np.ndarray, function: Any) -
         name = f"Kijima {'I' * fit.model.kind}" if name == "GeneralizedRenewal" else name
         columns[f"{name} {len(columns) + 1}" if name in columns else name] = function(fit.model)
     return pd.DataFrame(columns, pd.Index(times, name="time"))
-
-
-def _figure(ax: Axes) -> Figure:
-    return ax.figure.figure

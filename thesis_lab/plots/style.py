@@ -23,6 +23,11 @@ class Plot(NamedTuple):
     figure: Figure
     numbers: pd.DataFrame
 
+    @classmethod
+    def of(cls, ax: Axes, numbers: pd.DataFrame) -> "Plot":
+        """Return the plot that some axes are part of."""
+        return cls(ax.figure.figure, numbers)
+
     def _repr_png_(self) -> bytes:
         image = BytesIO()
         self.figure.savefig(image, format="png", dpi=100)

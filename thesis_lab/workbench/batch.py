@@ -16,7 +16,7 @@ from typing import Any
 from tqdm import tqdm
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.project import PROJECT_VARIABLE
+from thesis_lab.core.project import CALLER_VARIABLE, PROJECT_VARIABLE
 from thesis_lab.workbench import results
 from thesis_lab.workbench.experiment import Plan
 from thesis_lab.workbench.output import OUTPUT_VARIABLE
@@ -142,6 +142,7 @@ def _run_point(
         "timeout": experiment.timeout,
     }
     variables = {OUTPUT_VARIABLE: str(draft / folder), PROJECT_VARIABLE: str(experiment.project)}
+    variables[CALLER_VARIABLE] = str(Path.cwd())
     started = time.time()
     outcome = workers.run(job, {**threads, **variables}, progress)
     progress(cells)

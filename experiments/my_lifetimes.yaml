@@ -1,0 +1,3 @@
+format: 1
+title: "Template: fit lifetime laws to your file (-p path FILE)"
+notebook: my_lifetimes.ipynb

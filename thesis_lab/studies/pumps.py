@@ -1,0 +1,74 @@
+"""Simulated inspections: of any duration model, and of a fleet of pumps that we made up."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thesis_lab import durations
+from thesis_lab.core.checks import Seed
+from thesis_lab.lifetimes import Weibull
+
+#: Times are in years.
+TRUTH = durations.DurationModel(
+    transitions={"ok": {"worn": 0.85, "failed": 0.15}, "worn": {"failed": 1}},
+    sojourns={"ok": Weibull(scale=6, shape=2.5), "worn": Weibull(scale=3, shape=2)},
+    initial="ok",
+    down=["failed"],
+    step=1 / 12,
+)
+INSPECTOR = durations.Sensor(
+    {"ok": {"ok": 0.92, "worn": 0.08}, "worn": {"ok": 0.15, "worn": 0.85}, "failed": {"failed": 1}}
+)
+
+
+def inspect(
+    model: durations.DurationModel,
+    sensor: durations.Sensor | None,
+    units: int,
+    gap: int,
+    steps: int,
+    *,
+    irregular: bool = False,
+    rng: Seed = None,
+) -> pd.DataFrame:
+    """Simulate units read every `gap` steps up to `steps`, until each is found down.
+
+    When `irregular`, gaps vary by half either way and each unit's records stop at a random time.
+    """
+    generator, visits = np.random.default_rng(rng), 2 * steps // gap
+    records = model.simulate(units, horizon=steps * model.step, rng=generator)
+    gaps, stops = np.full((units, visits), gap), np.full((units, 1), steps)
+    if irregular:
+        gaps += generator.integers(-(gap // 2), gap // 2 + 1, gaps.shape)
+        stops = generator.integers(2 * gap, steps + 1, stops.shape)
+    unit, visit = np.nonzero(gaps.cumsum(axis=1) <= stops)
+    at = gaps.cumsum(axis=1)[unit, visit]
+    entries = records.groupby("unit")["duration"].cumsum() - records["duration"]
+    marks = records["unit"].to_numpy() * (steps + 1) + (entries / model.step).round().to_numpy()
+    states = records["state"].to_numpy()[
+        marks.searchsorted(unit * (steps + 1) + at, side="right") - 1
+    ]
+    table = pd.DataFrame({"unit": unit, "time": at * model.step, "state": states})
+    down = table["state"].isin(model.down)
+    table = table[down.groupby(unit).cumsum() <= down].reset_index(drop=True)
+    return table.assign(state=sensor.simulate(table, rng=generator).to_numpy()) if sensor else table
+
+
+def inspections(units: int, rng: Seed = None) -> pd.DataFrame:
+    """Return about yearly, imperfect, inspections of the pumps over up to twelve years.
+
+    Examples
+    --------
+    >>> list(inspections(5, rng=0))
+    ['unit', 'time', 'state']
+    """
+    return inspect(TRUTH, INSPECTOR, units, 12, 144, irregular=True, rng=rng)
+
+
+def fit(table: pd.DataFrame, **options: Any) -> durations.InspectionFit:
+    """Fit the pumps' model, with its misreadings."""
+    settings = {"step": TRUTH.step, "misread": {"ok": ["worn"], "worn": ["ok"]}} | options
+    return durations.fit_inspections(
+        table, {"ok": ["worn", "failed"], "worn": ["failed"]}, **settings
+    )
