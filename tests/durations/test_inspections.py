@@ -23,7 +23,9 @@ def rows(*triples):
 
 
 def within(fit, truth):
-    errors = (fit.params - pd.Series(truth).rename_axis(fit.params.index.names)) / fit.standard_errors
+    errors = (
+        fit.params - pd.Series(truth).rename_axis(fit.params.index.names)
+    ) / fit.standard_errors
     return len(errors.dropna()) == len(truth) and errors.abs().max() < 3.5
 
 

@@ -76,6 +76,8 @@ def distribution(weights: Any, what: str) -> FrozenDict:
         for key, value in weights.items()
     }
     total = total_of_one(math.fsum(values.values()), what)
+    # Dividing again by a total within rounding of 1 would change a copied or a saved model.
+    total = 1.0 if abs(total - 1) < 1e-15 else total
     return FrozenDict({key: value / total for key, value in values.items()})
 
 

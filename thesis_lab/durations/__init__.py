@@ -6,7 +6,9 @@ from thesis_lab.durations.divergence import kl_divergence
 from thesis_lab.durations.inspections.fitting import fit_inspections
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.learning import fit
+from thesis_lab.durations.mixture import fit_profiles
 from thesis_lab.durations.model import DurationModel
+from thesis_lab.durations.profiles import Profiles
 from thesis_lab.durations.records import to_records, to_sequences
 from thesis_lab.durations.regression import weibull_regression
 from thesis_lab.durations.sensor import Sensor
@@ -17,11 +19,13 @@ __all__ = [
     "ByPrevious",
     "DurationModel",
     "InspectionFit",
+    "Profiles",
     "Sensor",
     "Table",
     "backward_elimination",
     "fit",
     "fit_inspections",
+    "fit_profiles",
     "kl_divergence",
     "to_records",
     "to_sequences",

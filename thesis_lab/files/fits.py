@@ -43,6 +43,7 @@ def from_fit(fit: Fit) -> dict[str, Any]:
         content["inspections"] = {
             "point": fit._point,
             "markov_point": fit._markov_point,
+            "spread": fit._spread,
             "options": Section({name: laws.pack(value) for name, value in study.options.items()}),
             "columns": Section({name: table[name].tolist() for name in table}),
         }
@@ -68,7 +69,9 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
         points = [np.array(saved[name], float) for name in ("point", "markov_point")]
         if [len(point) for point in points] != [study.layout.size, study.markov.size]:
             raise InputError("The estimates do not belong to these options.")
-        return assemble(study, points[0], points[1], **fields)
+        return assemble(
+            study, points[0], points[1], _spread=np.array(saved["spread"], float), **fields
+        )
     if "records" not in content:
         return Fit(model=model, **fields)
     saved = content["records"]

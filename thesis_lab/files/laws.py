@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Sensor, Table
+from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Profiles, Sensor, Table
 from thesis_lab.files.schema import built, changed, keys
 from thesis_lab.lifetimes import GeneralizedRenewal, PowerLaw, Process, Renewal
 from thesis_lab.lifetimes.fitting import LAWS
@@ -127,3 +127,21 @@ def to_model(content: dict[str, Any]) -> DurationModel:
     transitions, sojourns, initial = parts
     down = [unpack(state) for state in content.get("down", ())]
     return DurationModel(transitions, sojourns, initial, down, content.get("step", 1), context)
+
+
+def from_profiles(profiles: Profiles) -> dict[str, Any]:
+    """Describe a mixture of duration models."""
+    return {
+        "profiles": [
+            {"name": name, "weight": p, "model": from_model(profiles.models[name])}
+            for name, p in profiles.weights.items()
+        ]
+    }
+
+
+def to_profiles(content: dict[str, Any]) -> Profiles:
+    """Build a mixture of duration models."""
+    rows = keys(content, ["profiles"], [])["profiles"]
+    return Profiles(
+        {r["name"]: to_model(r["model"]) for r in rows}, {r["name"]: r["weight"] for r in rows}
+    )

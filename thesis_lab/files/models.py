@@ -9,7 +9,7 @@ from thesis_lab.core.errors import InputError, LimitError, located, unknown
 from thesis_lab.core.fit import Fit
 from thesis_lab.core.text import read_toml
 from thesis_lab.core.writing import write
-from thesis_lab.durations import DurationModel, Sensor
+from thesis_lab.durations import DurationModel, Profiles, Sensor
 from thesis_lab.files import fits, laws, nets, networks, toml
 from thesis_lab.lifetimes import Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
@@ -28,6 +28,7 @@ _KINDS = {
     "law": _Kind(Law, laws.from_law, laws.to_law),
     "repair model": _Kind(Process, laws.from_process, laws.to_process),
     "duration model": _Kind(DurationModel, laws.from_model, laws.to_model),
+    "profiles": _Kind(Profiles, laws.from_profiles, laws.to_profiles),
     "sensor": _Kind(
         Sensor, lambda s: {"table": laws.pack(s.table)}, lambda c: Sensor(laws.unpack(c["table"]))
     ),

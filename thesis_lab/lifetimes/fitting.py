@@ -40,6 +40,10 @@ class LawProblem(result.Problem):
         check_maximum(self.sample, self.family.__name__, can_narrow=narrow)
         return self.family._search(self.sample, fixed)
 
+    def build(self, **values: float) -> Law:
+        """Return the law that has these parameters."""
+        return self.family(**values)
+
     def limits(self) -> dict[str, tuple[float, float]]:
         """Return the family's constraints."""
         return self.family._limits(self.sample)
@@ -69,7 +73,7 @@ def fit_law(family: type[Law], sample: Sample, fixed: Any, rng: Seed) -> result.
     """Fit a family to a checked sample."""
     names = [field.name for field in fields(family)]
     problem = LawProblem(family, sample, result.held(fixed, names, family._may_vanish))
-    return result.conclude(result.LikelihoodFit, problem, family, names, sample.size, rng)
+    return result.conclude(result.LikelihoodFit, problem, names, sample.size, rng)
 
 
 def rank(

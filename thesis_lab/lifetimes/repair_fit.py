@@ -174,8 +174,8 @@ class RepairFit(result.LikelihoodFit[Process]):
             ages = np.where(data.failed, of_age * ages + of_gap * gaps, ages)
             return model._counts(ages[last], (gaps * ~data.failed)[last], wanted, size, generator)
 
-        others = [{**row, **problem.fixed} for _, row in self.bootstrap(draws).iterrows()]
-        spread = [counts(problem.build(**values), -(-runs // len(others))) for values in others]
+        others = self.models(draws)
+        spread = [counts(model, -(-runs // len(others))) for model in others]
         central = counts(self.model, runs)
         index = pd.Index(wanted, name="horizon")
         return summarise(central, np.concatenate(spread or [central]), index, level)
@@ -198,4 +198,4 @@ def fit_process(
     ]
     held = result.held(fixed, names, lambda name: name == "q" or example.law._may_vanish(name))
     problem = problem_of(example, data, held, q_max)
-    return result.conclude(RepairFit, problem, problem.build, names, int(data.failed.sum()), rng)
+    return result.conclude(RepairFit, problem, names, int(data.failed.sum()), rng)

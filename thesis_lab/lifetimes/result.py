@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -30,6 +30,10 @@ class Problem(ABC):
     @abstractmethod
     def solve(self, fixed: Values) -> Estimate:
         """Return the maximum, with these parameters held."""
+
+    @abstractmethod
+    def build(self, **values: float) -> Any:
+        """Return the model that has these parameters."""
 
     @abstractmethod
     def redrawn(self, model: Any, rng: np.random.Generator) -> "Problem":
@@ -116,6 +120,12 @@ class LikelihoodFit(Fit[Model]):
             self._draws[draws] = pd.DataFrame(found, columns=self.params.index, dtype=float)
         return self._draws[draws].copy()
 
+    def models(self, draws: int = 200, *, rng: Seed = None) -> list[Model]:
+        """Return the models of a `bootstrap`, whose spread is the fit's uncertainty."""
+        fit = self if rng is None else replace(self, _seed=_seed(rng), _draws={})
+        rows = fit.bootstrap(draws).iterrows()
+        return [self._problem.build(**row, **self._problem.fixed) for _, row in rows]
+
     def _height(self, name: str, value: float) -> float:
         try:
             return self._problem.solve({**self._problem.fixed, name: float(value)}).log_likelihood
@@ -167,12 +177,13 @@ def _refit(problem: Problem, model: Any, _: int, rng: np.random.Generator) -> Va
         return None
 
 
-def conclude(
-    kind: Any, problem: Problem, build: Any, names: Sequence[str], size: int, rng: Seed
-) -> Any:
+def conclude(kind: Any, problem: Problem, names: Sequence[str], size: int, rng: Seed) -> Any:
     """Solve a problem, warn of its doubts, and return a fit of this `kind`."""
     found = problem.solve(problem.fixed)
-    model, free = build(**found.values), pd.Index([n for n in names if n not in problem.fixed])
+    model, free = (
+        problem.build(**found.values),
+        pd.Index([n for n in names if n not in problem.fixed]),
+    )
     for note in found.notes:
         warn(f"{type(model).__name__} fit: {note}.")
     return kind(
@@ -185,8 +196,12 @@ def conclude(
         notes=found.notes,
         intervals=found.intervals,
         _problem=problem,
-        _seed=int(np.random.default_rng(rng).integers(2**63)),
+        _seed=_seed(rng),
     )
+
+
+def _seed(rng: Seed) -> int:
+    return int(np.random.default_rng(rng).integers(2**63))
 
 
 def _series(values: list[float], index: pd.Index) -> pd.Series:

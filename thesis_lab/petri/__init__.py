@@ -1,6 +1,8 @@
 """Stochastic Petri nets: whether a hidden fault occurred, when, and when the next will."""
 
 from thesis_lab.petri.continuations import Bracket, Continuations, continuations
+from thesis_lab.petri.detection import detection, rank_sensors
+from thesis_lab.petri.diagnosability import Diagnosability, diagnosability
 from thesis_lab.petri.diagnosis import Diagnosis, Estimate, diagnose
 from thesis_lab.petri.monitor import Monitor
 from thesis_lab.petri.net import Net, Transition
@@ -12,6 +14,7 @@ from thesis_lab.petri.trajectories import Trajectories, trajectories
 __all__ = [
     "Bracket",
     "Continuations",
+    "Diagnosability",
     "Diagnosis",
     "Estimate",
     "Monitor",
@@ -20,8 +23,11 @@ __all__ = [
     "Trajectories",
     "Transition",
     "continuations",
+    "detection",
+    "diagnosability",
     "diagnose",
     "measure",
+    "rank_sensors",
     "read_pnml",
     "simulate",
     "simulate_given",

@@ -1,5 +1,6 @@
 """Simulated inspections: of any duration model, and of a fleet of pumps that we made up."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,14 @@ TRUTH = durations.DurationModel(
     initial="ok",
     down=["failed"],
     step=1 / 12,
+)
+#: The same fleet if three pumps in ten wore out twice as fast.
+PROFILES = durations.Profiles(
+    {
+        "fast": replace(TRUTH, sojourns={"ok": Weibull(3, 4), "worn": Weibull(1.5, 3)}),
+        "slow": TRUTH,
+    },
+    {"fast": 0.3, "slow": 0.7},
 )
 INSPECTOR = durations.Sensor(
     {"ok": {"ok": 0.92, "worn": 0.08}, "worn": {"ok": 0.15, "worn": 0.85}, "failed": {"failed": 1}}

@@ -195,6 +195,8 @@ def _summary(study: Study, x: Floats) -> dict[str, Any]:
         > 0.02
     ):
         notes.append("the search did not converge")
+    spread = np.zeros((len(x), free.sum()))
+    spread[free] = axes / np.sqrt(np.maximum(bends, _VAGUE**-2))
     index = labelled(named, ["state", "parameter"])
     return {
         "params": pd.Series(estimates, index),
@@ -204,4 +206,5 @@ def _summary(study: Study, x: Floats) -> dict[str, Any]:
         "observations": sum(row >= 0 for life in study.lives for row in life.rows),
         "notes": tuple(notes),
         "_probabilities": chances,
+        "_spread": spread,
     }

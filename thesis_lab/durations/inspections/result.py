@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.fit import Fit
 from thesis_lab.durations import grid
@@ -34,6 +34,7 @@ class InspectionFit(Fit[DurationModel]):
     _study: Study
     _point: Floats
     _markov_point: Floats
+    _spread: Floats  # A square root of the point's covariance.
 
     @property
     def sensor(self) -> Sensor:
@@ -54,6 +55,12 @@ class InspectionFit(Fit[DurationModel]):
             raise unknown("covariate", name, covariates.names)
         terms = covariates.matrix(pd.DataFrame([values]))[0]
         return self._study.model(self._study.layout, self._point, terms)
+
+    def models(self, draws: int = 200, *, rng: Seed = None) -> list[DurationModel]:
+        """Draw models from the normal law of the estimates. Those on a bound stay there."""
+        size = checks.count(draws, "The number of draws"), self._spread.shape[1]
+        points = self._point + np.random.default_rng(rng).standard_normal(size) @ self._spread.T
+        return [self._study.model(self._study.layout, point) for point in points]
 
     def compare(self) -> pd.DataFrame:
         """Set the fit beside the Markov model. A lower AIC says that time in a state matters."""

@@ -1,0 +1,8 @@
+format: 1
+title: "Diagnosability, detection rates, and the best further sensor"
+notebook: sensor_choice.ipynb
+parameters:
+  seed: 0
+quick:
+  minutes: 600
+  cycles: 40

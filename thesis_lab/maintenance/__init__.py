@@ -1,0 +1,29 @@
+"""From a model to a decision: when to inspect, renew and overhaul."""
+
+from thesis_lab.maintenance.asset import Asset
+from thesis_lab.maintenance.optimum import Optimum, sensitivity
+from thesis_lab.maintenance.policies import (
+    ConditionBased,
+    Corrective,
+    Costs,
+    Performance,
+    Periodic,
+    Predictive,
+)
+from thesis_lab.maintenance.replacement import overhaul_period, replacement_age
+from thesis_lab.maintenance.schedules import Workshop
+
+__all__ = [
+    "Asset",
+    "ConditionBased",
+    "Corrective",
+    "Costs",
+    "Optimum",
+    "Performance",
+    "Periodic",
+    "Predictive",
+    "Workshop",
+    "overhaul_period",
+    "replacement_age",
+    "sensitivity",
+]
