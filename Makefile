@@ -19,7 +19,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 lab: $(READY)
-	$(BIN)/jupyter lab --notebook-dir=. --FileContentsManager.preferred_dir=notebooks
+	$(BIN)/jupyter lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb
 
 benchmark: $(READY)
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[peers]"

@@ -77,7 +77,6 @@ def with_storm(net, cards):
 
 def kanban():
     """Time state spaces and first passage."""
-    stormpy.set_loglevel_error()
     for cards in (3, 4):
         net = ammour.net("kanban")
         net = replace(net, marking=dict.fromkeys(net.marking, cards))

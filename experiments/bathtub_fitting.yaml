@@ -1,5 +1,6 @@
 format: 1
 title: "Bathtub laws: local against global search"
+paper: Cabarbaye and Faure 2009
 notebook: bathtub_fitting.ipynb
 parameters:
   size: 100

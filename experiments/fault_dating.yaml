@@ -1,5 +1,6 @@
 format: 1
 title: "When did the fault occur?"
+paper: Ammour 2017
 notebook: fault_dating.ipynb
 parameters:
   runs: 2000

@@ -1,5 +1,6 @@
 format: 1
 title: "Petiet: how many histories it takes to learn a sojourn law"
+paper: Petiet 2019
 notebook: learning_quality.ipynb
 parameters:
   alphas: [100, 200, 300, 400, 500, 600, 700, 800, 900, 1000]

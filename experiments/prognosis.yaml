@@ -1,5 +1,6 @@
 format: 1
 title: "The risk of a future fault: truncated sums against the exact curve"
+paper: Ammour 2017
 notebook: prognosis.ipynb
 parameters:
   length: 4

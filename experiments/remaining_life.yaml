@@ -1,5 +1,6 @@
 format: 1
 title: "The remaining life of two wearing machines"
+paper: Ammour 2017
 notebook: remaining_life.ipynb
 parameters:
   runs: 100000

@@ -1,5 +1,6 @@
 format: 1
 title: "Diagnosability, detection rates, and the best further sensor"
+paper: Ammour 2017
 notebook: sensor_choice.ipynb
 parameters:
   seed: 0

@@ -1,5 +1,6 @@
 format: 1
 title: "Diagnosis and prognosis of a sorter with 1,000 products"
+paper: Ammour 2017
 notebook: sorting_system.ipynb
 parameters:
   products: 1000

@@ -1,5 +1,6 @@
 format: 1
 title: "Which hidden history explains a log? Formula, filter and simulation"
+paper: Ammour 2017
 notebook: trajectory_probabilities.ipynb
 parameters:
   runs: 10000

@@ -1,7 +1,10 @@
+import json
 import re
 from pathlib import Path
 
 import pytest
+
+from thesis_lab import files
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -20,3 +23,25 @@ def test_links_lead_somewhere():
         folder = ROOT if name == "README.md" else ROOT / "docs"
         for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
             assert (folder / target).exists(), f"{name} links to {target}"
+
+
+def test_the_tour_runs_and_leads_somewhere(monkeypatch):
+    monkeypatch.chdir(ROOT / "notebooks")
+    cells = json.loads(Path("tour.ipynb").read_text())["cells"]
+    text = {
+        kind: "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == kind)
+        for kind in ("code", "markdown")
+    }
+    exec(text["code"], {})
+    assert all(Path(target).exists() for target in re.findall(r"\]\(([^)]+)", text["markdown"]))
+
+
+@pytest.mark.parametrize("text", re.findall(r"```toml\n(.*?)```", PAGES["files.md"], re.DOTALL))
+def test_model_files_load(text, tmp_path):
+    (tmp_path / "model.toml").write_text(text)
+    assert "<svg" in files.load(tmp_path / "model.toml").to_svg()
+
+
+def test_every_experiment_is_listed():
+    for path in ROOT.glob("experiments/*.yaml"):
+        assert f"`{path.stem}`" in PAGES["README.md"], path.stem

@@ -5,17 +5,21 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 from thesis_lab import __version__
-from thesis_lab.core import project
+from thesis_lab.core import checks, project
 from thesis_lab.core.errors import InputError
 from thesis_lab.workbench import arguments as data_arguments
-from thesis_lab.workbench import batch, experiment
+from thesis_lab.workbench import batch, comparison, experiment, report, results
+from thesis_lab.workbench.cluster import Cluster
 
 __all__ = ["main"]
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+_CLUSTER_JOBS = 256  # Handed to a scheduler at once.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -70,9 +74,17 @@ def _parser() -> argparse.ArgumentParser:
         "--jobs",
         metavar="N",
         type=int,
-        default=batch.cores(),
         help="notebooks to run at once; default: one for each core",
     )
+    sub.add_argument("--force", action="store_true", help="run even what is up to date")
+    sub.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster to run on"
+    )
+
+    sub = command("compare", _compare, "check that two results folders hold the same tables")
+    sub.add_argument("folders", metavar="DIR", type=Path, nargs=2)
+    sub.add_argument("--tolerance", type=float, default=1e-6, help="relative; default: 1e-6")
+
     data_arguments.add_fit(command("fit", _analyse, "fit a model to a file of your own"))
     data_arguments.add_diagnose(command("diagnose", _analyse, "find hidden faults in an event log"))
     return parser
@@ -108,7 +120,7 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    if options.jobs < 1:
+    if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {options.jobs}.")
     paths = experiment.find(project.current(), options.names)
     loaded = _load(paths)
@@ -116,12 +128,34 @@ def _run(options: argparse.Namespace) -> int:
         return REFUSED
     plans = experiment.plan(loaded, options.quick, options.parameter)
     print(f"Running {len(plans)} from {_short(paths[0].parent)}", flush=True)
-    outcomes = batch.run(plans, options.out, options.jobs, _report)
-    statuses = [outcome.record["status"] for outcome in outcomes]
-    print(f"{statuses.count('completed')} of {len(paths)} completed.")
+    with ExitStack() as stack:
+        cluster = options.scheduler and stack.enter_context(closing(Cluster(options.scheduler)))
+        waiting = partial(print, f"Waiting for another batch in {options.out}.", flush=True)
+        stack.enter_context(results.exclusive(options.out, waiting))
+        jobs = options.jobs or (_CLUSTER_JOBS if cluster else batch.cores())
+        outcomes = batch.run(
+            plans, options.out, jobs, _report, force=options.force, cluster=cluster
+        )
+        statuses = [outcome.record["status"] for outcome in outcomes]
+        print(f"{statuses.count('completed')} of {len(paths)} completed.")
+        try:
+            print(f"Report: {_short(report.write_report(options.out))}")
+        except InputError as error:
+            print(error, file=sys.stderr)
     if {"interrupted", "not started"} & set(statuses):
         return INTERRUPTED
     return FAILED if statuses.count("completed") < len(paths) else 0
+
+
+def _compare(options: argparse.Namespace) -> int:
+    tolerance = checks.number(options.tolerance, "--tolerance", zero=True)
+    differences, count = comparison.compare(options.folders[0], options.folders[1], tolerance)
+    print(
+        *differences,
+        f"{count} tables compared, timings aside: {len(differences)} differences.",
+        sep="\n",
+    )
+    return FAILED if differences else 0
 
 
 def _load(paths: list[Path]) -> list[experiment.Experiment]:
@@ -138,6 +172,9 @@ def _load(paths: list[Path]) -> list[experiment.Experiment]:
 def _report(outcome: batch.Outcome) -> None:
     record, name = outcome.record, outcome.record["experiment"]
     where = f" See {_short(outcome.folder)}" if outcome.folder else ""
+    if outcome.skipped:
+        print(f"{name}: up to date.{where}", flush=True)
+        return
     if record["status"] == "completed":
         claims = ", ".join(f"{verdict} {n}" for verdict, n in record["claims"].items())
         claims = f" Claims: {claims}." if claims else ""

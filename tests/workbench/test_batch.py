@@ -19,6 +19,10 @@ pathlib.Path("part" + str(os.getpid())).write_text(f"{os.getpid()} {child.pid}")
 os.rename("part" + str(os.getpid()), f"{os.getpid()}.pids")"""
 
 
+def runs(folder):
+    return sorted(path.name for path in folder.iterdir() if path.is_dir())
+
+
 def survivors(project):
     def alive(pid):
         try:
@@ -55,7 +59,7 @@ def test_each_failure_is_named_and_spares_the_rest(tmp_path):
     assert "misspelt: refused" in done.stderr
     assert not survivors(project)
     results = project / "results"
-    assert sorted(os.listdir(results)) == ["dies.failed", "exits.failed", "grid", "raises.failed"]
+    assert runs(results) == ["dies.failed", "exits.failed", "grid", "raises.failed"]
     cells = json.loads((results / "dies.failed/dies.ipynb").read_text())["cells"]
     statuses = [cell["metadata"]["papermill"]["status"] for cell in cells]
     assert statuses == ["completed", "completed", "failed", "pending"]
@@ -80,8 +84,8 @@ def test_earlier_results_and_the_users_files_outlive_reruns(tmp_path):
 
     projects.add(tmp_path, "demo", ["n"])
     assert projects.run(tmp_path, "run").returncode == 0
-    assert os.listdir(folder.parent) == ["demo"]
-    assert sorted(os.listdir(folder)) == ["demo.ipynb", "notes.txt", "run.json"]
+    assert runs(folder.parent) == ["demo"]
+    assert sorted(os.listdir(folder)) == ["demo.html", "demo.ipynb", "notes.txt", "run.json"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -100,4 +104,4 @@ def test_stopping_the_runner_leaves_no_kernel(tmp_path, name):
     if name == "SIGINT":
         assert runner.returncode == 130
         assert "first: interrupted in cell 2" in errors and "second: not started" in errors
-        assert os.listdir(tmp_path / "results") == ["first.failed"]
+        assert runs(tmp_path / "results") == ["first.failed"]

@@ -61,7 +61,7 @@ class Arrow(NamedTuple):
 def render(
     shapes: Mapping[Any, Shape], arrows: Sequence[Arrow], key: Sequence[Shape], roots: int = 0
 ) -> str:
-    """Lay out a graph from left to right, starting from its first `roots` shapes, with a key under it."""
+    """Lay out a graph rightward from its first `roots` shapes, with a key under it."""
     if len(shapes) > MAX_SHAPES or len(arrows) > MAX_ARROWS:
         raise LimitError(f"A drawing is limited to {MAX_SHAPES} nodes and {MAX_ARROWS} arcs.")
     number, items = {name: i for i, name in enumerate(shapes)}, list(shapes.values())

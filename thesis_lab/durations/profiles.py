@@ -1,4 +1,4 @@
-"""Conditional duration models: a hidden profile, such as slow or fast wear, sets all of a unit's laws."""
+"""Conditional duration models: a hidden profile, such as fast wear, sets all of a unit's laws."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass

@@ -133,7 +133,7 @@ def looks_like_flags(column: pd.Series) -> bool:
 
 
 def failures(column: pd.Series, yes_is_failed: bool | None, failed: Any) -> pd.Series:
-    """Return which rows are failures. `yes_is_failed` is what the column's name says, if it does."""
+    """Return which rows are failures. `yes_is_failed` is what the column's name says."""
     words = {word(cell) for cell in filled(column).unique()}
     named = {word(cell) for cell in ([] if failed is None else np.atleast_1d(failed).tolist())}
     for group in (_YES, _NO, _FAILED):

@@ -7,7 +7,10 @@ from typing import Any
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.sheet import key
 
-_TIME = "time|times|age|date|temps|hours|heures|days|jours|years|annees|cycles|km|timestamp|horodatage|instant|t"
+_TIME = (
+    "time|times|age|date|temps|hours|heures|days|jours|years|annees|cycles|km|timestamp|"
+    "horodatage|instant|t"
+)
 _SPAN = "duration|duree|lifetime|life|duree de vie|time to failure|ttf"
 _UNIT = (
     "unit|system|id|asset|machine|equipment|serial|unite|systeme|equipement|appareil|identifiant"
@@ -18,7 +21,8 @@ _STATUS = {
     "status": "status|statut",
 }
 _INSTALLED = {
-    "installed": "installed|installation|start|start date|date installed|install date|installation date|mise en service|date de mise en service|debut"
+    "installed": "installed|installation|start|start date|date installed|install date|"
+    "installation date|mise en service|date de mise en service|debut"
 }
 _STATE = {"state": "state|etat|condition|reading|lecture"}
 

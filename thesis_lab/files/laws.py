@@ -12,7 +12,7 @@ from scipy import stats
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Profiles, Sensor, Table
 from thesis_lab.files.schema import built, changed, keys
-from thesis_lab.lifetimes import GeneralizedRenewal, PowerLaw, Process, Renewal
+from thesis_lab.lifetimes import GeneralizedRenewal, Law, PowerLaw, Process, Renewal
 from thesis_lab.lifetimes.fitting import LAWS
 
 FAMILIES: dict[str, Any] = {family.__name__: family for family in (*LAWS, Table)}
@@ -35,9 +35,9 @@ def named(name: Any, known: Mapping[str, Any], kind: str) -> Any:
 
 def from_law(law: Any) -> dict[str, Any]:
     """Describe a law, a table or a frozen scipy distribution."""
-    if not hasattr(law, "dist"):
+    if isinstance(law, Law | Table):
         return {"family": family_name(type(law)), **changed(law)}
-    if type(getattr(stats, str(law.dist.name), None)) is not type(law.dist):
+    if getattr(stats, law.dist.name, object()).__class__ is not law.dist.__class__:
         raise InputError("Of scipy's distributions, only those in scipy.stats can be saved.")
     return {"scipy": law.dist.name, "arguments": list(law.args), "keywords": law.kwds}
 

@@ -48,7 +48,7 @@ _KINDS = {
 
 
 def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write a model or a fit to a text file, whole or not at all. `load` gives it back without loss.
+    """Write a model or a fit as text, whole or not at all. `load` gives it back without loss.
 
     Examples
     --------

@@ -36,7 +36,7 @@ def read(
     time_unit: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read records from a CSV, TSV or xlsx file as people save them. See ``docs/files.md``.
+    r"""Read records from a CSV, TSV or xlsx file as people save them. See ``docs/files.md``.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def read(
     Examples
     --------
     >>> path = getfixture("tmp_path") / "pompes.csv"
-    >>> _ = path.write_text("Pompes 2024\\n\\nDurée (h);Statut\\n1 250,5;F\\n800;S\\n", "cp1252")
+    >>> _ = path.write_text("Pompes 2024\n\nDurée (h);Statut\n1 250,5;F\n800;S\n", "cp1252")
     >>> read(path, "lifetimes").to_dict("list")
     {'times': [1250.5, 800.0], 'censored': [False, True]}
     """
@@ -135,7 +135,8 @@ def read(
             if not other.equals(flags[0]):
                 row = (other != flags[0]).idxmax()
                 raise InputError(
-                    f"Row {row}: columns {flags[0].name!r} and {other.name!r} disagree. Set one aside with `ignore`."
+                    f"Row {row}: columns {flags[0].name!r} and {other.name!r} disagree. Set "
+                    "one aside with `ignore`."
                 )
         if flags:
             result["censored"] = flags[0]
@@ -156,7 +157,7 @@ def _whole(number: Any, cell: Any) -> float | None:
 
 
 def _mention(unused: list[pd.Series], has_status: bool, path: Path) -> None:
-    """A status or a count that went unread would bias the fit, so never pass one in silence."""
+    """Report unused columns, since a status or a count left unread would bias the fit."""
     for column in unused:
         if not has_status and cells.looks_like_flags(column):
             raise InputError(
@@ -165,7 +166,8 @@ def _mention(unused: list[pd.Series], has_status: bool, path: Path) -> None:
             )
     if names := [column.name for column in unused if column.notna().any()]:
         warn(
-            f"{path}: the columns {names} are not used. `columns` gives one a role, and `ignore` sets it aside."
+            f"{path}: the columns {names} are not used. `columns` gives one a role, and "
+            "`ignore` sets it aside."
         )
 
 
@@ -212,7 +214,8 @@ def _times(
         start = times.pop("installed", None)
         if dated - {"installed"}:
             raise InputError(
-                f"Column {present[min(dated - {'installed'})].name!r} has dates, but {present[main].name!r} has not."
+                f"Column {present[min(dated - {'installed'})].name!r} has dates, but "
+                f"{present[main].name!r} has not."
             )
         if start is None or dated:
             return times
@@ -240,7 +243,8 @@ def _times(
         return {"time": (times[main] - first) / factor(), "installed": (start - first) / factor()}
     if start.isna().all():
         raise InputError(
-            f"Column {present[main].name!r} has dates. Set `origin` to the date of time 0, or add a column 'installed'."
+            f"Column {present[main].name!r} has dates. Set `origin` to the date of time 0, or "
+            "add a column 'installed'."
         )
     return _elapsed(times, cells.filled(start), factor(), dated)
 

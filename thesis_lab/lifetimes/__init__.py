@@ -1,4 +1,4 @@
-"""Lifetime laws and repairable systems: how long it lasts, and whether a repair makes it younger."""
+"""Lifetime laws and repairable systems: how long things last, and what a repair does."""
 
 from thesis_lab.lifetimes.bathtub import Bertholon, ThreePhase, Weibull3
 from thesis_lab.lifetimes.fitting import rank

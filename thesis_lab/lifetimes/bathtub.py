@@ -1,4 +1,4 @@
-"""Laws whose wear starts late: the three-parameter Weibull, Bertholon's, and the three-phase law."""
+"""Laws whose wear starts late: the three-parameter Weibull, Bertholon's, and the bathtub."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -34,7 +34,7 @@ class Weibull3(Law):
     scale: float
     shape: float
     shift: float
-    _dates: ClassVar = ("shift",)
+    _dates: ClassVar[tuple[str, ...]] = ("shift",)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return _wear(times - self.shift, self.scale, self.shape)
@@ -89,7 +89,7 @@ class Bertholon(Law):
     onset: float
     scale: float
     shape: float
-    _dates: ClassVar = ("onset",)
+    _dates: ClassVar[tuple[str, ...]] = ("onset",)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return _chance(self.rate, times) + _wear(times - self.onset, self.scale, self.shape)
@@ -114,7 +114,9 @@ class Bertholon(Law):
 
 @dataclass(frozen=True, kw_only=True)
 class ThreePhase(Bertholon):
-    """The whole bathtub: Bertholon's sf times exp(−(min(t, early_end) / early_scale) ** early_shape).
+    """The whole bathtub: early failures, then Bertholon's law.
+
+    Its sf is Bertholon's times exp(−(min(t, early_end) / early_scale) ** early_shape).
 
     A fit also keeps the early shape between 0.05 and 1, five distinct failure times in the early
     phase, and its end no later than the onset.
@@ -136,7 +138,7 @@ class ThreePhase(Bertholon):
     early_scale: float
     early_shape: float
     early_end: float
-    _dates: ClassVar = ("onset", "early_end")
+    _dates: ClassVar[tuple[str, ...]] = ("onset", "early_end")
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         early = _wear(np.minimum(times, self.early_end), self.early_scale, self.early_shape)

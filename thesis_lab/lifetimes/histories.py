@@ -81,7 +81,8 @@ def read(times: ArrayLike, system: ArrayLike | None, censored: ArrayLike | None)
         early,
         lambda i, at: (
             f"The censored time {at} ends the observation of "
-            f"{'the system' if system is None else repr(str(names[codes[i]]))}, yet more rows follow."
+            f"{'the system' if system is None else repr(str(names[codes[i]]))}, yet more rows "
+            "follow."
         ),
     )
     if not found.failed.any():
@@ -116,7 +117,7 @@ def cumulative_table(found: Histories, level: float = 0.95) -> pd.DataFrame:
     observed = len(ends) - np.searchsorted(np.sort(ends), dates)
     slot, owner = np.searchsorted(dates, found.times[found.failed]), found.systems[found.failed]
 
-    def running(slots: Integers, values: Floats) -> Floats:
+    def running(slots: Integers, values: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(slots, values, len(dates) + 1))[:-1]
 
     # Var = Σ (a_i − b)²: a_i sums a system's own shares, and b the fleet's mean, until its end.

@@ -54,7 +54,7 @@ def product_limit(sample: Sample) -> tuple[Floats, Floats, Floats]:
     times, group = np.unique(sample.lower[sample.exact], return_inverse=True)
     failures = np.bincount(group, sample.counts[sample.exact], len(times))
 
-    def before(marks: Floats) -> Floats:
+    def before(marks: Floats) -> np.ndarray:
         positions = np.searchsorted(times, marks, side="right")
         return np.cumsum(np.bincount(positions, sample.counts, len(times) + 1))[:-1]
 

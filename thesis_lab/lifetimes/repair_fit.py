@@ -88,7 +88,7 @@ class RepairProblem(result.Problem):
         depths = np.array([depth(q) for q in grid])
         padded = np.r_[np.inf, depths, np.inf]
         candidates = [(depths.min(), grid[depths.argmin()])]
-        for i in np.flatnonzero((depths < padded[:-2]) & (depths <= padded[2:])):
+        for i in np.flatnonzero((depths < padded[:-2]) & (depths <= padded[2:])).tolist():
             ends = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
             if (
                 0 < i < len(grid) - 1

@@ -1,4 +1,7 @@
-"""Repairable systems: a repair sets a virtual age A, and the next gap has survival sf(A + x) / sf(A)."""
+"""Repairable systems.
+
+A repair sets a virtual age A, and the next gap has survival sf(A + x) / sf(A).
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -59,7 +62,7 @@ class Process(ABC):
         end = np.inf if horizon is None else checks.number(horizon, "The horizon")
         most = np.inf if failures is None else checks.count(failures, "The failures")
         size = checks.count(systems, "The number of systems")
-        found = self._run(*np.broadcast_arrays(np.zeros(_limited(size)), 0, end, most), rng)
+        found = self._run(np.zeros(_limited(size)), 0.0, end, most, rng)
         return pd.DataFrame(
             {"system": found.systems, "time": found.times, "censored": ~found.failed}
         )
@@ -79,7 +82,7 @@ class Process(ABC):
         """Return a fleet's failures by each time, for each run. `spent` is time since a repair."""
         _limited(runs * max(len(ages), len(times)))
         starts = np.tile(ages, runs), np.tile(spent, runs), times.max(initial=0), np.inf
-        found, ordered = self._run(*np.broadcast_arrays(*starts), rng), np.sort(times)
+        found, ordered = self._run(*starts, rng), np.sort(times)
         counts = np.zeros((runs, len(times) + 1))
         cells = (
             found.systems[found.failed] // len(ages),
@@ -88,7 +91,8 @@ class Process(ABC):
         np.add.at(counts, cells, 1)
         return counts.cumsum(axis=1)[:, ordered.searchsorted(times)]
 
-    def _run(self, ages: Floats, spent: Floats, ends: Floats, most: Floats, rng: Seed) -> Histories:
+    def _run(self, ages: Floats, spent: Any, ends: Any, most: Any, rng: Seed) -> Histories:
+        ages, spent, ends, most = np.broadcast_arrays(ages, spent, ends, most)
         generator, law, (of_age, of_gap) = np.random.default_rng(rng), self.law, self._repair
         alive, now, parts, rows = np.arange(len(ages)), np.zeros(len(ages)), [], 0
         while len(alive):
@@ -101,8 +105,10 @@ class Process(ABC):
             rows += len(alive)
             if rows > MAX_FAILURES or len(parts) > MAX_EACH or not np.isfinite(load).all():
                 raise LimitError(
-                    f"The simulation passes the limit of {MAX_FAILURES:,} failures, or {MAX_EACH:,} "
-                    "for a system. Shorten the horizon; with q > 1, failures may pile up without end."
+                    f"The simulation passes the limit of {MAX_FAILURES:,} failures, or "
+                    f"{MAX_EACH:,} "
+                    "for a system. Shorten the horizon; with q > 1, failures may pile up "
+                    "without end."
                 )
             going = failed & (len(parts) < most[alive])
             alive, now, ages = alive[going], now[going], (of_age * ages + of_gap * gaps)[going]
@@ -143,7 +149,7 @@ class Renewal(Process):
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
     ) -> "RepairFit":
-        """Fit a family of laws to the gaps. The other arguments are as in `GeneralizedRenewal.fit`."""
+        """Fit a family of laws to the gaps. The rest is as in `GeneralizedRenewal.fit`."""
         if not (isinstance(law, type) and issubclass(law, Law)):
             raise InputError(f"law must be a class of laws, such as Weibull, not {law!r}.")
         return _fit(cls(law._start(0, 1)), histories.read(times, system, censored), fixed, rng)

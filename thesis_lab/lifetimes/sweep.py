@@ -129,7 +129,7 @@ class Sweep:
         """Try evenly spaced cells, then halve the spacing around all that come near the best."""
         most = int(np.clip(20_000 / len(self.rows), 4, 100))
         stride = 2 ** max(0, math.ceil(math.log2(len(cells) / 24)))
-        wanted, peaks = {*range(0, len(cells), stride), len(cells) - 1}, {}
+        wanted, peaks = {*range(0, len(cells), stride), len(cells) - 1}, dict[int, _Peak]()
         while True:
             peaks |= {i: attempt(int(cells[i])) for i in sorted(wanted - peaks.keys())}
             leaders = sorted(peaks, key=lambda i: -peaks[i].value)[:most]

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.parallel import seeded_map
 from thesis_lab.durations import DurationModel, Sensor
 from thesis_lab.maintenance import predictive, trial
 from thesis_lab.maintenance.cycle import Cycle
@@ -106,23 +107,18 @@ class Asset:
 
     def simulate(self, policy: Policy, cycles: int = 10_000, *, rng: Seed = None) -> Performance:
         """Estimate the same by simulating cycles one by one, with standard errors."""
-        period, size, generator = (
-            self._period(policy),
-            max(checks.count(cycles, "The cycles"), 2),
-            np.random.default_rng(rng),
-        )
+        period, size = self._period(policy), max(checks.count(cycles, "The cycles"), 2)
         decision: Any = np.ones(len(self._readings[0]), bool)
-        sizes = [size]
-        if isinstance(policy, Predictive):  # Each cycle may need a belief of its own.
-            decision, sizes = self._rule(policy), np.diff([*range(0, size, _CHUNK), size]).tolist()
+        if isinstance(policy, Predictive):
+            decision = self._rule(policy)
         elif isinstance(policy, ConditionBased):
             decision = self._acted_on(policy)
-        sample = np.hstack(
-            [
-                trial.cycles(self.model, self._readings[1], period, decision, n, generator)
-                for n in sizes
-            ]
+        # Under the predictive policy each cycle may need a belief of its own.
+        sizes = np.diff(
+            [*range(0, size, _CHUNK * (1 if isinstance(policy, Predictive) else 50)), size]
         )
+        task = partial(trial.cycles, self.model, self._readings[1], period, decision)
+        sample = np.hstack(seeded_map(task, sizes.tolist(), rng))
         sample[0] *= self.model.step
         sample[2] *= isinstance(policy, ConditionBased | Predictive)
         return performance(self.costs, sample)
@@ -145,7 +141,8 @@ class Asset:
             By default every whole number of steps, or a refined sweep for a long life. For a
             predictive policy, seven from a twentieth of the mean life to a half.
         risks : sequence of float
-            Those to try for a predictive policy. Every threshold is tried for a condition-based one.
+            Those to try for a predictive policy. Every threshold is tried for a condition-based
+            one.
         min_availability : float, optional
         rng : seed or numpy.random.Generator, optional
         """
@@ -202,7 +199,8 @@ class Asset:
         steps = policy.period / self.model.step
         if steps < 0.5 or abs(steps - round(steps)) > 1e-6:
             raise InputError(
-                f"The period {policy.period:g} must be a multiple of the model's step, {self.model.step:g}."
+                f"The period {policy.period:g} must be a multiple of the model's step, "
+                f"{self.model.step:g}."
             )
         return min(round(steps), self._cycle.steps + 1)
 

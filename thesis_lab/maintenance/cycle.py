@@ -47,7 +47,7 @@ class Cycle:
         self.ends = -np.diff(self.stays, prepend=1)
 
     def inspected(self, period: int, passing: Floats) -> Floats:
-        """Return the mean steps, failures and inspections, if each state passes with some chance."""
+        """Return the mean steps, failures and inspections, given each state's chance to pass."""
         tables = self.start, self.jumps, self.ends, self.stays, self.spans
         return _inspected(*tables, period, passing[self.state_of])
 

@@ -52,10 +52,14 @@ class Optimum:
     def __repr__(self) -> str:
         if abs(self.cost_rate - self.baseline) <= 1e-9 * self.baseline:
             verdict = "never pays here" if self.proven else "was not found to pay"
-            return f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} per unit of time."
+            return (
+                f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} per "
+                "unit of time."
+            )
         policy = f"{self.policy:.6g}" if isinstance(self.policy, float) else repr(self.policy)
         return (
-            f"{'Best' if self.proven else 'Best found, not proven'}: {policy}, at {self.cost_rate:.6g} "
+            f"{'Best' if self.proven else 'Best found, not proven'}: {policy}, at "
+            f"{self.cost_rate:.6g} "
             f"per unit of time, against {self.baseline:.6g} with no preventive work."
         )
 
@@ -105,7 +109,7 @@ def sensitivity(
         raise InputError(
             "This fit cannot draw models. Give a list of them, such as fits to resampled units."
         )
-    models = fit.models(draws, rng=rng) if hasattr(fit, "models") else list(fit)  # type: ignore[arg-type]
+    models = fit.models(draws, rng=rng) if hasattr(fit, "models") else list(fit)
     rows = seeded_map(partial(_row, search), models, 0)
     if errors := [row.pop("error") for row in rows if "error" in row]:
         if len(errors) == len(rows):

@@ -1,7 +1,7 @@
 """The predictive policy, over the tree of reading histories.
 
-A branch is P(history, phase, age). Branches that lead to the same belief are merged. If too many are
-left, the tree is sampled instead, in independent batches that give the error.
+A branch is P(history, phase, age). Branches that lead to the same belief are merged. If too many
+are left, the tree is sampled instead, in independent batches that give the error.
 """
 
 import numpy as np

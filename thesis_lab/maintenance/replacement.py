@@ -70,11 +70,13 @@ def replacement_age(law: Any, preventive: float, failure: float) -> Optimum:
 
 
 def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum:
-    """Return the period T of overhauls that make a system new: it minimises (overhaul + repair · M(T)) / T.
+    """Return the best period T of overhauls that make a system new.
+
+    It minimises (overhaul + repair · M(T)) / T.
 
     M(T), the expected failures, is computed on a grid of virtual ages, to about 0.1%. Periods are
-    searched up to 300 failures. ``baseline`` is the cost with no overhaul at the end of that search,
-    which for an ageing system goes on rising.
+    searched up to 300 failures. ``baseline`` is the cost with no overhaul at the end of that
+    search, which for an ageing system goes on rising.
 
     Parameters
     ----------

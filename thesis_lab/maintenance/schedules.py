@@ -144,7 +144,7 @@ class Workshop:
 
         idle, proven = (None,) * len(choices), math.prod(map(len, choices.values())) <= exhaustive
         common = (
-            tuple(next((c for c in own[1:] if c[0] == n), None) for own in choices.values())
+            tuple(next((c for c in own if c and c[0] == n), None) for own in choices.values())
             for n in steps
         )
         best = min(itertools.product(*choices.values()) if proven else [idle, *common], key=rank)

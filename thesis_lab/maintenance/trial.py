@@ -19,7 +19,7 @@ def cycles(
     size: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Return the steps, failures and inspections of each cycle. Flags mark the readings to act on."""
+    """Return each cycle's steps, failures and inspections. Flags mark the readings to act on."""
     working = {s: row for s, row in model.transitions.items() if s not in model.down}
     links = working | {state: {} for state in model.down}
     stopped = replace(model, transitions=links, sojourns={s: model.sojourns[s] for s in working})

@@ -24,7 +24,7 @@ def to_pyagrum(network: Network | DynamicNetwork) -> Any:
         raise InputError("This needs pyAgrum 3.3 or later: pip install pyagrum.") from None
     network = getattr(network, "network", network)
     nodes, dynamic = network.nodes, isinstance(network, DynamicNetwork)
-    result = ktbn.KTBN(2) if dynamic else pyagrum.BayesNet()
+    result: Any = ktbn.KTBN(2) if dynamic else pyagrum.BayesNet()
     for name, node in nodes.items():
         variable = pyagrum.LabelizedVariable(name, "", list(node.states))
         (result.addTemporal if dynamic else result.add)(variable)
@@ -43,10 +43,10 @@ def from_pyagrum(model: Any) -> Network | DynamicNetwork:
     """Return the network of a ``pyagrum.BayesNet`` or a two-slice ``KTBN``; see `to_pyagrum`."""
     if hasattr(model, "topologicalOrder"):
         names = [model.variable(i).name() for i in sorted(model.nodes())]
-        parents = {name: model.cpt(name).names[:0:-1] for name in names}
+        given = {name: model.cpt(name).names[:0:-1] for name in names}
         return Network(
             [
-                Node(n, model.variable(n).labels(), model.cpt(n).toarray(), parents=parents[n])
+                Node(n, model.variable(n).labels(), model.cpt(n).toarray(), parents=given[n])
                 for n in names
             ]
         )
@@ -65,7 +65,11 @@ def from_pyagrum(model: Any) -> Network | DynamicNetwork:
             _aligned(model, first, [f"{n}[0]" for n in (*parents, name)]),
         )
         same = not previous and np.array_equal(table, initial)
-        links = {"parents": parents, "previous": previous, "initial": None if same else initial}
+        links: dict[str, Any] = {
+            "parents": parents,
+            "previous": previous,
+            "initial": None if same else initial,
+        }
         nodes.append(Node(name, model.variable(f"{name}[0]").labels(), table, **links))
     return DynamicNetwork(nodes)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,13 +42,15 @@ class Engine:
         rows: slice,
         alpha: Floats,
         work: Floats,
+        *,
         kept: Floats = _NO_ROWS,
+        marginals: Floats = _NO_ROWS,
         strict: bool = True,
     ) -> tuple[Floats, Floats]:
         seen = scenario.seen[rows]
         logs = np.full(len(seen), -np.inf)
         alpha, row, node = passes.forward(
-            *program, seen, scenario.actions[rows], work, alpha, kept, logs
+            *program, seen, scenario.actions[rows], work, alpha, kept, marginals, logs
         )
         if row >= 0 and strict:
             raise InputError(
@@ -60,12 +63,10 @@ class Engine:
 class Exact(Engine):
     """Carries the joint law. Smoothing keeps it at checkpoints, and recomputes it between them."""
 
-    def _stretches(self, steps: int) -> list[tuple[Program, slice]]:
+    def _stretches(self, steps: int, first: int = 0) -> list[tuple[Program, slice]]:
         length = max(math.isqrt(steps), _STRETCH // self.later.carried, 1)
-        starts = range(1, steps, length)
-        return [(self.first, slice(0, 1))] + [
-            (self.later, slice(t, min(t + length, steps))) for t in starts
-        ]
+        cuts = [*[0] * (first == 0), *range(max(first, 1), steps, length), steps]
+        return [(self.later if a else self.first, slice(a, b)) for a, b in pairwise(cuts) if a < b]
 
     def advance(self, scenario: Scenario, *, strict: bool = True) -> tuple[Floats, Floats]:
         """Return the last joint law, and log P(evidence at t | earlier evidence) for each t."""
@@ -88,48 +89,35 @@ class Exact(Engine):
         self, scenario: Scenario, *, smooth: bool, counts: tuple[Floats, Floats] = (_NONE, _NONE)
     ) -> tuple[Floats, float]:
         """Return each state's probability at each time, and the log-likelihood."""
-        stretches, size = self._stretches(len(scenario.seen)), self.later.carried
-        longest = max(rows.stop - rows.start for _, rows in stretches)
-        refuse_past(
-            8.0 * (size * (longest + smooth * len(stretches)) + self.work), "Exact inference", size
-        )
-        result, work, store = (
-            np.zeros(scenario.seen.shape),
-            np.empty(self.work),
-            np.empty((longest, size)),
-        )
-        informative = np.flatnonzero((scenario.seen != 1).any(axis=1)).max(initial=0) * smooth
+        steps, size = len(scenario.seen), self.later.carried
+        # From the last evidence on, smoothing is filtering.
+        smoothed = np.flatnonzero((scenario.seen != 1).any(axis=1)).max(initial=0) * smooth
+        smoothed = steps if len(counts[0]) else int(smoothed + bool(smoothed))
+        stretches = self._stretches(smoothed)
+        longest = max((rows.stop - rows.start for _, rows in stretches), default=0)
+        refuse_past(8.0 * (size * (longest + len(stretches)) + self.work), "Exact inference", size)
+        result, work = np.zeros(scenario.seen.shape), np.empty(self.work)
+        stores = np.ones((1, 1)), np.empty((longest, size))
 
-        def back(program: Program, rows: slice, kept: Floats, beta: Floats) -> Floats:
-            own = counts[program is self.later]
-            inputs = scenario.seen[rows], scenario.actions[rows], work, kept, beta
-            return passes.backward(*program, *inputs, smooth, result[rows], own)
-
-        def keep(program: Program, rows: slice) -> Floats:
-            return np.empty((1, 1)) if program is self.first else store[: rows.stop - rows.start]
-
-        # A stretch with no evidence after it is finished at once; the others wait for their β.
-        alpha, waiting, beta, total = np.ones(1), [], np.ones(size), scenario.log_scale
+        alphas, total = [np.ones(1)], scenario.log_scale
         for program, rows in stretches:
-            kept = keep(program, rows)
-            after, logs = self._forward(program, scenario, rows, alpha, work, kept)
-            if rows.stop <= informative:
-                waiting.append((program, rows, alpha))
-            else:
-                earliest = back(program, rows, kept, np.ones(size))
-                beta = earliest if rows.start <= informative else beta
-            alpha, total = after, total + logs.sum()
-        while waiting:
-            program, rows, alpha = waiting.pop()
-            self._forward(
-                program,
-                scenario,
-                rows,
-                alpha,
-                work,
-                keep(program, rows) if rows.start else _NO_ROWS,
+            alpha, logs = self._forward(
+                program, scenario, rows, alphas[-1], work, kept=stores[rows.start > 0]
             )
-            beta = back(program, rows, keep(program, rows) if rows.start else np.ones((1, 1)), beta)
+            alphas.append(alpha)
+            total += logs.sum()
+        alpha, beta = alphas.pop(), np.ones(size)
+        for program, rows in stretches[::-1]:
+            kept, start = stores[rows.start > 0], alphas.pop()
+            if rows.start and rows.stop < smoothed:  # The last stretch is still in store.
+                self._forward(program, scenario, rows, start, work, kept=kept)
+            inputs = scenario.seen[rows], scenario.actions[rows], work, kept, beta
+            beta = passes.backward(*program, *inputs, result[rows], counts[rows.start > 0])
+        for program, rows in self._stretches(steps, smoothed):
+            alpha, logs = self._forward(
+                program, scenario, rows, alpha, work, marginals=result[rows]
+            )
+            total += logs.sum()
         if np.isnan(result).any():
             raise InputError("The evidence is too unlikely, under 1e-280, to be traced back.")
         return result, total
@@ -160,10 +148,7 @@ class Factored(Engine):
         def solve(t: int) -> float:
             program, rows = later if t else self.first, slice(t, t + 1)
             later.tables[self._cells], result[t] = result[t - 1, own], 0
-            _, logs = self._forward(program, doubled, rows, one[0], work)
-            inputs = doubled.seen[rows], doubled.actions[rows], work, one, one[0]
-            passes.backward(*program, *inputs, False, result[rows], _NONE)
-            return logs[0]
+            return self._forward(program, doubled, rows, one[0], work, marginals=result[rows])[1][0]
 
         total += sum(solve(t) for t in range(steps))
         # Going back, what later evidence says of each node becomes soft evidence on it.

@@ -114,7 +114,8 @@ def fit(
     unmet = sorted({key[0] for key in free if not key[1] and counts[key].sum(axis=-1).min() == 0})
     if unmet and not extra:
         notes.append(
-            f"the records never meet some rows of the tables of {unmet}, which are left as they were"
+            f"the records never meet some rows of the tables of {unmet}, which are left as "
+            "they were"
         )
     for note in notes:
         warn(f"Network fit: {note}.")

@@ -130,6 +130,56 @@ def _slice(
 
 
 @kernel
+def _trace(
+    stages: Integers,
+    terms: np.ndarray,
+    tables: Floats,
+    seen: Floats,
+    actions: np.ndarray,
+    work: Floats,
+    betas: Floats,
+    marginals: Floats,
+    counts: Floats,
+) -> None:
+    """Take ``betas[0]`` back through a filled slice. Add to any expected `counts`."""
+    later, earlier = betas[0], betas[1]
+    family = np.empty(stages[:, CELLS].max() if len(counts) else 0)
+    for s in range(len(stages) - 1, -1, -1):
+        stage = stages[s]
+        start, states = _table(stage, actions), slice(stage[SLOT], stage[SLOT] + stage[STATES])
+        source, cells = work[stage[IN] : stage[OUT]], family[: stage[CELLS]]
+        result, cells[:] = earlier[: len(source)], 0
+        _pull(
+            stage,
+            terms,
+            tables[start:],
+            seen[states],
+            source,
+            later,
+            result,
+            marginals[states],
+            cells,
+        )
+        total = _normalise(marginals[states])
+        if total == 0:
+            marginals[states] = np.nan
+        for k in range(len(cells) if start == stage[TABLE] else 0):
+            counts[start + k] += cells[k] / total
+        if _informs(seen[states]) or s == 0:
+            for k in range(len(source)):  # β of an impossible state could swamp the others.
+                result[k] = result[k] if source[k] > 0 else 0.0
+            _normalise(result)
+        later, earlier = earlier, later
+    if len(stages) % 2:
+        _copy(later[: stages[0, OUT]], earlier)
+
+
+@kernel
+def _betas(stages: Integers) -> Floats:
+    return np.ones((2, max(stages[0, OUT], (stages[:, END] - stages[:, OUT]).max())))
+
+
+@kernel
 def forward(
     stages: Integers,
     terms: np.ndarray,
@@ -139,12 +189,18 @@ def forward(
     work: Floats,
     alpha: Floats,
     kept: Floats,
+    marginals: Floats,
     logs: Floats,
 ) -> tuple[Floats, int, int]:
-    """Run a slice for each row of evidence, keeping the α that enters each if `kept` has rows.
+    """Run a slice for each row of evidence.
 
-    Return the last α, then the row and the node at which the evidence is impossible, or −1.
+    `kept` gets the α that enters each, and `marginals` the filtered laws, if they have rows. Return
+    the last α, then the row and the node at which the evidence is impossible, or −1.
     """
+    final, betas = (
+        work[stages[-1, OUT] : stages[-1, END]],
+        _betas(stages if len(marginals) else stages[:1]),
+    )
     _copy(alpha, work)
     for t in range(len(seen)):
         if len(kept):
@@ -152,9 +208,12 @@ def forward(
         logs[t], node = _slice(stages, terms, tables, seen[t], actions[t], work)
         if node >= 0:
             return alpha, t, node
+        if len(marginals):
+            betas[0, : len(final)] = 1
+            _trace(stages, terms, tables, seen[t], actions[t], work, betas, marginals[t], logs[:0])
         if t + 1 < len(seen):
-            _copy(work[stages[-1, OUT] : stages[-1, END]], work)
-    return work[stages[-1, OUT] : stages[-1, END]].copy(), -1, -1
+            _copy(final, work)
+    return final.copy(), -1, -1
 
 
 @kernel
@@ -167,37 +226,14 @@ def backward(
     work: Floats,
     kept: Floats,
     beta: Floats,
-    smooth: bool,
     marginals: Floats,
     counts: Floats,
 ) -> Floats:
-    """Fill `marginals`, add to the tables' expected `counts` if asked, and return the first β."""
-    widest = max(kept.shape[1], (stages[:, END] - stages[:, OUT]).max())
-    later, earlier = np.empty(widest), np.empty(widest)
-    family = np.empty(stages[:, CELLS].max() if len(counts) else 0)
-    _copy(beta, later)
+    """Fill the smoothed `marginals`, add to any expected `counts`, and return the first β."""
+    betas = _betas(stages)
+    _copy(beta, betas[0])
     for t in range(len(seen) - 1, -1, -1):
         _copy(kept[t], work)
         _slice(stages, terms, tables, seen[t], actions[t], work)
-        if not smooth:
-            _copy(beta, later)
-        for s in range(len(stages) - 1, -1, -1):
-            stage = stages[s]
-            start = _table(stage, actions[t])
-            table, own = tables[start:][: stage[CELLS]], seen[t, stage[SLOT] :][: stage[STATES]]
-            source, marginal = work[stage[IN] : stage[OUT]], marginals[t, stage[SLOT] :][: len(own)]
-            cells, result = family[: len(table)], earlier[: len(source)]
-            cells[:] = 0
-            _pull(stage, terms, table, own, source, later, result, marginal, cells)
-            total = _normalise(marginal)
-            if total == 0:
-                marginal[:] = np.nan
-            if start == stage[TABLE]:
-                for k in range(len(cells)):
-                    counts[stage[TABLE] + k] += cells[k] / total
-            if _informs(own) or s == 0:
-                for k in range(len(source)):  # β of an impossible state could swamp the others.
-                    result[k] = result[k] if source[k] > 0 else 0.0
-                _normalise(result)
-            later, earlier = earlier, later
-    return later[: kept.shape[1]].copy()
+        _trace(stages, terms, tables, seen[t], actions[t], work, betas, marginals[t], counts)
+    return betas[0, : kept.shape[1]].copy()

@@ -71,15 +71,17 @@ def rank_sensors(
 ) -> pd.DataFrame:
     """Try each further sensor on the same simulated runs, and rank them, the most useful first.
 
-    They are ranked by the Brier score summed over the faults, which needs no threshold. A candidate
-    lists the places that it counts, or the transitions that it notices. By default each place and
-    each transition with no label and no fault is one. The rest is as in `detection`.
+    They are ranked by the Brier score summed over the faults, which needs no threshold, then by
+    delay. A candidate lists the places that it counts, or the transitions that it notices. By
+    default each place and each transition with no label and no fault is one. The rest is as in
+    `detection`.
 
     Examples
     --------
     >>> from thesis_lab.studies import ammour
     >>> choices = {"busy": ["P2"], "slow": ["T4"]}
-    >>> table = rank_sensors(ammour.net("slow_branch"), 50, choices, runs=4, restart={"P1": 1}, rng=0)
+    >>> net = ammour.net("slow_branch")
+    >>> table = rank_sensors(net, 50, choices, runs=4, restart={"P1": 1}, rng=0)
     >>> table.index[-1]
     ('none', 'f')
     """
@@ -104,7 +106,7 @@ def rank_sensors(
             strict=True,
         )
     )
-    order = sorted(tables, key=lambda name: round(tables[name]["brier"].sum(), 10))
+    order = sorted(tables, key=lambda name: tuple(tables[name][["brier", "delay"]].sum().round(10)))
     return pd.concat({name: tables[name] for name in order}, names=["sensor"])
 
 

@@ -31,7 +31,8 @@ class Diagnosability:
     faulty, sound : tuple of str
         Two firing sequences that show the same events, of which only the first holds the fault.
     faulty_loop, sound_loop : tuple of str
-        What each can then repeat for ever, still alike. Both are empty if the faulty one has halted.
+        What each can then repeat for ever, still alike. Both are empty if the faulty one has
+        halted.
     """
 
     diagnosable: bool
@@ -51,7 +52,8 @@ class Diagnosability:
             return "Diagnosable: a bounded number of further firings always reveals the fault."
         return (
             "Not diagnosable without dates. These look alike:\n"
-            f"  faulty: {spelt(self.faulty, self.faulty_loop)}\n  sound:  {spelt(self.sound, self.sound_loop)}"
+            f"  faulty: {spelt(self.faulty, self.faulty_loop)}\n  sound:  "
+            f"{spelt(self.sound, self.sound_loop)}"
         )
 
 
@@ -130,7 +132,7 @@ def _witness(
         return []
 
     def path(start: int, end: int) -> list[int]:
-        before, rows = csgraph.breadth_first_order(links, start)[1], []
+        before, rows = csgraph.breadth_first_order(links, start)[1], list[int]()
         while end != start:
             rows.insert(0, int(((sources == before[end]) & (targets == end)).argmax()))
             end = before[end]

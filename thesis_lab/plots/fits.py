@@ -70,7 +70,7 @@ def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) ->
     ax.plot(failed.index, heights, "o", color="black", markersize=3.5, label="records")
     ax.set_yticks(paper.ppf(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
     limits = heights.min(initial=-2) - 0.4, heights.max(initial=-1) + 0.4
-    labels = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
+    labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
     lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
     ax.legend(fontsize=9)
     table = _curves(fits, failed.index.to_numpy(), lambda law: law.cdf(failed.index))

@@ -1,6 +1,7 @@
 """Plots of a model learned from inspections, and of a diagnosis."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,10 @@ def observed_and_expected(fit: InspectionFit, *, unit: str = "", ax: Axes | None
     >>> figure, numbers = observed_and_expected(pumps.fit(pumps.inspections(300, rng=0), starts=1))
     """
     table, ax = fit.observed_and_expected(), axes(ax, "Readings seen (marks) and expected (lines)")
-    labels = {"xlabel": time_label(unit, "Age"), "ylabel": "Share of the inspections"}
+    labels: dict[str, Any] = {
+        "xlabel": time_label(unit, "Age"),
+        "ylabel": "Share of the inspections",
+    }
     lines(ax, table["expected"], legend=False, ylim=(-0.03, 1.03), **labels)
     shapes = zip(table["observed"].items(), cycle(COLOURS), cycle("os^Dv<>P"), strict=False)
     marks = [ax.plot(seen, marker, color=colour)[0] for (_, seen), colour, marker in shapes]
@@ -45,7 +49,10 @@ def faults(result: Diagnosis, *, unit: str = "", ax: Axes | None = None) -> Plot
     table = result.history.iloc[:0].reindex(times)
     for fault in table:
         table[fault] = result.fault_date(fault, times)
-    labels = {"xlabel": time_label(unit), "ylabel": "Probability that it has occurred"}
+    labels: dict[str, Any] = {
+        "xlabel": time_label(unit),
+        "ylabel": "Probability that it has occurred",
+    }
     lines(ax, table, ylim=(-0.03, 1.03), **labels)
     ax.legend(ax.lines, list(map(literal, table)), fontsize=9)
     return Plot.of(ax, table)

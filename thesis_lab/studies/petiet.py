@@ -1,7 +1,9 @@
 """Petiet (2019), chapter 4: the three-state machine, and how well its models are learned."""
 
+import itertools
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from thesis_lab import durations
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.fit import Fit
+from thesis_lab.core.parallel import seeded_map
 from thesis_lab.core.project import data_file
 from thesis_lab.core.text import read_toml
 from thesis_lab.durations import DurationModel, Sensor, Table
@@ -110,33 +113,37 @@ def sweep(
     curves : pandas.DataFrame
         The true and learned reliabilities of each alpha_ok's first draw.
     """
-    scores: list[dict[str, Any]] = []
-    curves: dict[float, pd.DataFrame] = {}
-    for alpha, stream in zip(alphas, np.random.default_rng(rng).spawn(len(alphas)), strict=True):
-        model = machine(alpha)
-        last = horizon(model, trajectories)
-        truth = reliability_formula(model, last)
-        for draw in range(checks.count(draws, "The number of draws")):
-            records = model.simulate(trajectories, rng=stream)
-            # As in section 4.2.3, the learners get only the state at each step.
-            if draw == 0:
-                records = durations.to_records(durations.to_sequences(records))
-            learned = {method: learn(records, method).model for method in _LEARNERS}
-            found = pd.DataFrame({method: m.reliability(last) for method, m in learned.items()})
-            scores += [
-                {
-                    "alpha_ok": alpha,
-                    "draw": draw,
-                    "method": method,
-                    "table_size": len(learned["table"].sojourns["ok"]),
-                    "longest_life": records.groupby("unit")["duration"].sum().max(),
-                    "correlation": np.corrcoef(curve, truth)[0, 1],
-                    "largest_error": np.abs(curve - truth).max(),
-                }
-                for method, curve in found.items()
-            ]
-            curves.setdefault(alpha, found.assign(true=truth))
-    return pd.DataFrame(scores), pd.concat(curves, names=["alpha_ok"])
+    task = partial(_sweep, trajectories, checks.count(draws, "The number of draws"))
+    scores, curves = zip(*seeded_map(task, alphas, rng), strict=True)
+    return pd.concat(scores, ignore_index=True), pd.concat(curves, keys=alphas, names=["alpha_ok"])
+
+
+def _sweep(
+    trajectories: int, draws: int, alpha: float, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    model, scores, curves = machine(alpha), [], []
+    last = horizon(model, trajectories)
+    truth = reliability_formula(model, last)
+    for draw in range(draws):
+        records = model.simulate(trajectories, rng=rng)
+        # As in section 4.2.3, the learners get only the state at each step.
+        if draw == 0:
+            records = durations.to_records(durations.to_sequences(records))
+        learned = {method: learn(records, method).model for method in _LEARNERS}
+        curves.append(pd.DataFrame({method: m.reliability(last) for method, m in learned.items()}))
+        scores += [
+            {
+                "alpha_ok": alpha,
+                "draw": draw,
+                "method": method,
+                "table_size": len(learned["table"].sojourns["ok"]),
+                "longest_life": records.groupby("unit")["duration"].sum().max(),
+                "correlation": np.corrcoef(curve, truth)[0, 1],
+                "largest_error": np.abs(curve - truth).max(),
+            }
+            for method, curve in curves[-1].items()
+        ]
+    return pd.DataFrame(scores), curves[0].assign(true=truth)
 
 
 def learning_curves(
@@ -147,19 +154,31 @@ def learning_curves(
     Each draw simulates its own trajectories. The thesis takes subsets of one base, which makes all
     draws at the largest K the same.
     """
-    rows = []
-    for alpha, stream in zip(alphas, np.random.default_rng(rng).spawn(len(alphas)), strict=True):
-        model = machine(alpha)
-        for size in sizes:
-            for draw in range(checks.count(draws, "The number of draws")):
-                records = model.simulate(size, rng=stream)
-                # Without a prior a table has empty cells, and an infinite divergence.
-                for method in ("table", "regression", "maximum likelihood"):
-                    start = time.perf_counter()
-                    law = learn(records, method).model.sojourns["ok"]
-                    seconds = time.perf_counter() - start
-                    kl = durations.kl_divergence(model.sojourns["ok"], law)
-                    rows.append((alpha, size, draw, method, kl, seconds))
+    task = partial(_learning_curve, sizes, checks.count(draws, "The number of draws"))
+    return pd.concat(seeded_map(task, alphas, rng), ignore_index=True)
+
+
+def _learning_curve(
+    sizes: Sequence[int], draws: int, alpha: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    model, rows = machine(alpha), []
+    for size, draw in itertools.product(sizes, range(draws)):
+        records = model.simulate(size, rng=rng)
+        # Without a prior a table has empty cells, and an infinite divergence.
+        for method in ("table", "regression", "maximum likelihood"):
+            start = time.perf_counter()
+            law = learn(records, method).model.sojourns["ok"]
+            seconds = time.perf_counter() - start
+            rows.append(
+                (
+                    alpha,
+                    size,
+                    draw,
+                    method,
+                    durations.kl_divergence(model.sojourns["ok"], law),
+                    seconds,
+                )
+            )
     return pd.DataFrame(
         rows, columns=["alpha_ok", "trajectories", "draw", "method", "kl", "seconds"]
     )

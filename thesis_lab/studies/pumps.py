@@ -77,7 +77,10 @@ def inspections(units: int, rng: Seed = None) -> pd.DataFrame:
 
 def fit(table: pd.DataFrame, **options: Any) -> durations.InspectionFit:
     """Fit the pumps' model, with its misreadings."""
-    settings = {"step": TRUTH.step, "misread": {"ok": ["worn"], "worn": ["ok"]}} | options
+    settings: dict[str, Any] = {
+        "step": TRUTH.step,
+        "misread": {"ok": ["worn"], "worn": ["ok"]},
+    } | options
     return durations.fit_inspections(
         table, {"ok": ["worn", "failed"], "worn": ["failed"]}, **settings
     )

@@ -25,7 +25,7 @@ _SHOWN = 15
 
 @dataclass
 class Summary:
-    """What a command found. A figure is a function of the `plots` module, drawn only if asked for."""
+    """What a command found. A figure is a function of the `plots` module, drawn on request."""
 
     values: dict[str, Any]
     tables: dict[str, pd.DataFrame]

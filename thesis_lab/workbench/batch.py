@@ -17,13 +17,13 @@ from tqdm import tqdm
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.project import CALLER_VARIABLE, PROJECT_VARIABLE
-from thesis_lab.workbench import results
+from thesis_lab.workbench import freshness, results
+from thesis_lab.workbench.cluster import Cluster
 from thesis_lab.workbench.experiment import Plan
 from thesis_lab.workbench.output import OUTPUT_VARIABLE
 from thesis_lab.workbench.parameters import read_cells
-from thesis_lab.workbench.process import Workers
+from thesis_lab.workbench.process import THREAD_VARIABLES, Workers
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 _GRACE = 10.0  # Seconds that a worker gets to stop by itself.
 
 
@@ -33,6 +33,7 @@ class Outcome:
 
     record: Mapping[str, Any]
     folder: Path | None
+    skipped: bool = False
 
 
 def cores() -> int:
@@ -41,21 +42,39 @@ def cores() -> int:
 
 
 def run(
-    plans: Sequence[Plan], out: Path, jobs: int, report: Callable[[Outcome], None]
+    plans: Sequence[Plan],
+    out: Path,
+    jobs: int,
+    report: Callable[[Outcome], None],
+    *,
+    force: bool = False,
+    cluster: Cluster | None = None,
 ) -> list[Outcome]:
-    """Run the plans, `jobs` notebooks at a time, and `report` each experiment as it ends."""
-    out = out.resolve()
+    """Run the plans whose results are out of date, `jobs` notebooks at a time.
+
+    Each experiment is passed to `report` as it ends. The caller holds `results.exclusive`.
+    """
+    out, outcomes, stamps = out.resolve(), [], {}
     for plan in plans:
-        results.read_record(out / plan.experiment.name)
-        results.read_record(results.failed_folder(out / plan.experiment.name))
+        folder, stamp = out / plan.experiment.name, freshness.stamp(plan)
+        record, _ = results.read_record(folder), results.read_record(results.failed_folder(folder))
+        if force or not record or freshness.changes(record, folder, stamp):
+            stamps[plan.experiment.name] = stamp
+        else:
+            results.forget_failure(folder)
+            outcomes.append(Outcome(record, folder, skipped=True))
+            report(outcomes[-1])
+    plans = [plan for plan in plans if plan.experiment.name in stamps]
+    if not plans:
+        return outcomes
     cells = [len(read_cells(plan.experiment.notebook)) for plan in plans]
     drafts = [results.open_draft(out / plan.experiment.name) for plan in plans]
     jobs = min(jobs, sum(len(plan.points) for plan in plans))
     threads = {
-        name: os.environ.get(name, str(max(cores() // jobs, 1))) for name in _THREAD_VARIABLES
+        name: os.environ.get(name, str(max(cores() // jobs, 1))) for name in THREAD_VARIABLES
     }
     total = sum(size * len(plan.points) for size, plan in zip(cells, plans, strict=True))
-    workers, outcomes = Workers(), []
+    workers = cluster or Workers()
     with (
         _stop_requests() as stop,
         tqdm(total=total, unit="cell", leave=False, disable=None) as bar,
@@ -71,7 +90,8 @@ def run(
             ]
             for index in _as_finished(futures, stop, workers):
                 runs = [future.result() for future in futures[index]]
-                outcomes.append(_finish(plans[index], runs, drafts[index], out))
+                stamp = stamps[plans[index].experiment.name]
+                outcomes.append(_finish(plans[index], runs, drafts[index], out, stamp))
                 with tqdm.external_write_mode():
                     report(outcomes[-1])
         finally:
@@ -98,7 +118,7 @@ def _stop_requests() -> Iterator[list[float]]:
 
 
 def _as_finished(
-    futures: Sequence[Sequence[Future]], stop: list[float], workers: Workers
+    futures: Sequence[Sequence[Future]], stop: list[float], workers: Workers | Cluster
 ) -> Iterator[int]:
     """Yield the position of each group of futures once all of it is done."""
     groups = dict(enumerate(futures))
@@ -115,7 +135,7 @@ def _as_finished(
 
 
 def _run_point(
-    workers: Workers,
+    workers: Workers | Cluster,
     plan: Plan,
     number: int,
     draft: Path,
@@ -150,13 +170,23 @@ def _run_point(
     return {"point": point, "folder": folder, **outcome, **timing}
 
 
-def _finish(plan: Plan, runs: list[dict[str, Any]], draft: Path, out: Path) -> Outcome:
+def _finish(
+    plan: Plan, runs: list[dict[str, Any]], draft: Path, out: Path, stamp: Mapping[str, Any]
+) -> Outcome:
     experiment = plan.experiment
     failures = [run for run in runs if run["status"] != "completed"]
     started = min([run.pop("started") for run in runs])
+    reads = {
+        name
+        for run in runs
+        for name in run.pop("reads", ())
+        if not Path(name).is_relative_to(draft)
+    }
+    environments = [run.pop("environment", None) for run in runs]
     record = {
         "experiment": experiment.name,
         "title": experiment.title,
+        "paper": experiment.paper,
         "notebook": experiment.notebook.name,
         "status": failures[0]["status"] if failures else "completed",
         "error": {k: failures[0][k] for k in ("message", "cell", "point")} if failures else None,
@@ -166,7 +196,8 @@ def _finish(plan: Plan, runs: list[dict[str, Any]], draft: Path, out: Path) -> O
         "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
         "duration": round(sum(run["duration"] for run in runs), 2),
         "points": runs if plan.gridded else [],
-        **results.environment(),
+        **(environments[0] or results.environment()),
+        "digests": freshness.with_reads(stamp, sorted(reads), started),
     }
     if all(run["status"] == "not started" for run in runs):
         shutil.rmtree(draft)

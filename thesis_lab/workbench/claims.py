@@ -73,7 +73,7 @@ def compare(
             row["reason"] = f"It needs {', '.join(unmet)}."
         else:
             row |= _judge(name, claim, ours[name], tolerances.get(name, claim.tolerance))
-        rows.append(row | {"enforced": not (claim.timing or claim.differs)})
+        rows.append(row | {"enforced": not (claim.timing or claim.differs), "timing": claim.timing})
     return pd.DataFrame(rows)
 
 

@@ -17,7 +17,7 @@ from thesis_lab.workbench.parameters import Parameter, declared
 FORMAT = 1
 MAX_POINTS = 10_000
 DEFAULT_TIMEOUT = 3600.0
-_KEYS = ("format", "title", "notebook", "parameters", "quick", "grid", "timeout")
+_KEYS = ("format", "title", "paper", "notebook", "parameters", "quick", "grid", "timeout")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Experiment:
 
     name: str
     title: str
+    paper: str
+    path: Path
     project: Path
     notebook: Path
     declared: Mapping[str, Parameter]
@@ -130,6 +132,8 @@ def load(path: Path) -> Experiment:
     return Experiment(
         name=path.stem,
         title=str(content.get("title", "")),
+        paper=str(content.get("paper", "")),
+        path=path,
         project=project,
         notebook=notebook,
         declared=known,

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from io import BytesIO
 from pathlib import Path
@@ -39,21 +39,34 @@ class Output:
     def __init__(self, folder: str | Path | None = None) -> None:
         chosen = os.environ.get(OUTPUT_VARIABLE) or folder
         self._folder = Path(chosen) if chosen else None
-        self._captions: dict[str, str] = {}
+        self._captions: dict[str, dict[str, Any]] = {}
 
     def figure(
-        self, name: str, figure: "Figure", numbers: pd.DataFrame | pd.Series, caption: str
+        self,
+        name: str,
+        figure: "Figure",
+        numbers: pd.DataFrame | pd.Series,
+        caption: str,
+        *,
+        timings: bool = False,
     ) -> None:
-        """Show a figure. Save it as ``name.png`` and ``name.pdf``, and its numbers as CSV."""
+        """Show a figure. Save it as ``name.png`` and ``name.pdf``, and its numbers as CSV.
+
+        `timings` marks numbers that depend on the machine, which ``thesis-lab compare`` leaves out.
+        """
         png, pdf = BytesIO(), BytesIO()
         figure.savefig(png, format="png", dpi=150)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        self._save(name, caption, png=png.getvalue(), pdf=pdf.getvalue(), csv=to_csv(numbers))
+        self._save(
+            name, caption, timings, png=png.getvalue(), pdf=pdf.getvalue(), csv=to_csv(numbers)
+        )
         _show(caption, png=png.getvalue(), width=round(96 * figure.get_figwidth()))
 
-    def table(self, name: str, table: pd.DataFrame | pd.Series, caption: str) -> None:
-        """Show a table, and save it as ``name.csv``."""
-        self._save(name, caption, csv=to_csv(table))
+    def table(
+        self, name: str, table: pd.DataFrame | pd.Series, caption: str, *, timings: bool = False
+    ) -> None:
+        """Show a table, and save it as ``name.csv``. `timings` is as in `figure`."""
+        self._save(name, caption, timings, csv=to_csv(table))
         _show(
             caption, html=pd.DataFrame(table).to_html(max_rows=40, na_rep="", float_format=_short)
         )
@@ -61,8 +74,23 @@ class Output:
     def drawing(self, name: str, model: Any, caption: str) -> None:
         """Show a model that draws itself, such as a Petri net, and save it as ``name.svg``."""
         svg = model.to_svg()
-        self._save(name, caption, svg=svg)
+        self._save(name, caption, False, svg=svg)
         _show(caption, html=svg.replace("<svg ", '<svg style="max-width: 100%" ', 1))
+
+    def live(self, name: str, draw: Callable[..., Any], caption: str, **controls: Any) -> None:
+        """Show a figure under ipywidgets `controls`, whose values `draw` turns into a `plots.Plot`.
+
+        A batch run saves the figure at their first values instead.
+        """
+        if OUTPUT_VARIABLE in os.environ:
+            plot = draw(**{key: control.value for key, control in controls.items()})
+            self.figure(name, plot.figure, plot.numbers, caption)
+            return
+        from IPython.display import display
+
+        from thesis_lab.workbench.live import panel
+
+        display(panel(draw, controls, caption))
 
     def claims(
         self,
@@ -93,18 +121,18 @@ class Output:
         published = claims.read(data_file(f"claims/{name}.toml"))
         table = claims.compare(published, ours, tolerances or {}, settings or {})
         caption = "The published values against ours."
-        self._save("claims", caption, csv=to_csv(table))
-        shown = table.drop(columns=["id", "enforced"])
+        self._save("claims", caption, False, csv=to_csv(table))
+        shown = table.drop(columns=["id", "enforced", "timing"])
         _show(caption, html=shown.to_html(index=False, na_rep="", float_format=_short))
         claims.enforce(table)
 
-    def _save(self, name: str, caption: str, **contents: str | bytes) -> None:
+    def _save(self, name: str, caption: str, timings: bool, **contents: str | bytes) -> None:
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_' and '-'.")
         if self._folder is not None:
             for ending, content in contents.items():
                 write(self._folder / f"{name}.{ending}", content, overwrite=name in self._captions)
-            self._captions[name] = caption
+            self._captions[name] = {"caption": caption, "timings": timings}
             if OUTPUT_VARIABLE in os.environ:
                 write_json(self._folder / "captions.json", self._captions)
 

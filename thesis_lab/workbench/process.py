@@ -12,6 +12,7 @@ from typing import Any
 
 import psutil
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 INTERRUPTED = {"status": "interrupted", "message": "The batch was stopped.", "cell": None}
 
 

@@ -13,14 +13,18 @@ import platform
 import re
 import secrets
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.text import check_format, read_text
 from thesis_lab.core.writing import as_text, write, write_json
+from thesis_lab.workbench import freshness
 
 FORMAT = 1
 RECORD = "run.json"
@@ -32,6 +36,7 @@ def environment() -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in _PACKAGES}
     return {
         "versions": {"python": platform.python_version(), **versions},
+        "packages": freshness.packages(),
         "platform": f"{platform.system()} {platform.machine()}",
         "compiled": os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0"),
     }
@@ -51,6 +56,41 @@ def read_record(folder: Path) -> dict[str, Any] | None:
         ) from None
     check_format(version, FORMAT, folder / RECORD)
     return record
+
+
+def folders(out: Path) -> list[Path]:
+    """Return the folders that hold a run."""
+    return sorted(path.parent for path in out.glob(f"[!.]*/{RECORD}"))
+
+
+@contextmanager
+def exclusive(out: Path, waiting: Callable[[], None]) -> Iterator[None]:
+    """Keep other batches out of a folder, and clear up after any that was killed in it."""
+    lock = filelock.FileLock(out / ".lock")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            waiting()
+            lock.acquire()
+    except OSError as error:
+        raise InputError(f"Cannot write in {out}: {error.strerror}. Use --out.") from None
+    try:
+        for path in out.glob(".*"):
+            if match := re.fullmatch(r"\.(.+)\.[0-9a-f]{8}\.(running|replaced)", path.name):
+                if match[2] == "replaced" and not (out / match[1]).exists():
+                    path.rename(out / match[1])
+                shutil.rmtree(path, ignore_errors=True)
+        yield
+    finally:
+        lock.release()
+
+
+def forget_failure(folder: Path) -> None:
+    """Remove an experiment's failed run, unless the user has put files in it."""
+    if not _users_files(failed_folder(folder)):
+        shutil.rmtree(failed_folder(folder), ignore_errors=True)
 
 
 def failed_folder(folder: Path) -> Path:
@@ -113,13 +153,13 @@ def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:
             place = place.with_name(f"{place.stem}.kept{place.suffix}")
         place.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(target / name, place, follow_symlinks=False)
-    earlier = draft.with_suffix(".replaced")
+    earlier = target.with_name(f".{target.name}.{secrets.token_hex(4)}.replaced")
     if target.exists():
         target.rename(earlier)
     draft.rename(target)
     shutil.rmtree(earlier, ignore_errors=True)
-    if completed and not _users_files(failed_folder(folder)):
-        shutil.rmtree(failed_folder(folder), ignore_errors=True)
+    if completed:
+        forget_failure(folder)
     return target
 
 

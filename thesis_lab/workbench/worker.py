@@ -27,8 +27,10 @@ from papermill.parameterize import parameterize_notebook
 
 from thesis_lab.core.text import read_text
 from thesis_lab.core.writing import write
+from thesis_lab.workbench import inputs, pages
 from thesis_lab.workbench.parameters import MAX_NOTEBOOK_MEGABYTES
 
+_WATCH = "__import__('importlib').import_module('thesis_lab.workbench.inputs').watch()"
 _LONGEST_SOCKET_FOLDER = 80  # A socket's whole path must fit in about 100 bytes.
 
 
@@ -59,6 +61,7 @@ class _Job:
     def manager(self, sockets: str) -> type[AsyncKernelManager]:
         """Return a manager that starts this very interpreter, whatever kernels are installed."""
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command.append(f"--IPKernelApp.exec_lines={_WATCH}")
         job = self
 
         class Manager(AsyncKernelManager):
@@ -99,6 +102,7 @@ class _Job:
 
         outcome = None
         with tempfile.TemporaryDirectory() as sockets:
+            os.environ[inputs.LOG_VARIABLE] = f"{sockets}/reads"
             try:
                 papermill.execute_notebook(
                     self.notebook,
@@ -119,10 +123,11 @@ class _Job:
             except Exception as error:
                 outcome = ("failed", f"{type(error).__name__}: {error}")
             self.kill_kernel()
+            reads = inputs.read_log(Path(sockets, "reads"))
         if outcome is None and self.notebook.metadata.papermill.get("exception"):
             outcome = ("failed", "The cell exited before the end of the notebook.")
         if outcome is None:
-            return {"status": "completed"}
+            return {"status": "completed", "reads": reads}
         status, message = self.stopped or outcome
         self.mark_failure()
         lines = [line for line in self.current.source.splitlines() if line] if self.current else []
@@ -174,7 +179,13 @@ def main() -> None:
     outcome = job.run()
     # papermill stores the input here, which was the notebook itself rather than its path.
     job.notebook.metadata.papermill["input_path"] = Path(job.job["notebook"]).name
-    write(Path(job.job["executed"]), nbformat.writes(job.notebook), overwrite=True)
+    executed = Path(job.job["executed"])
+    write(executed, nbformat.writes(job.notebook), overwrite=True)
+    write(
+        executed.with_suffix(".html"),
+        pages.notebook_page(job.notebook, executed.stem),
+        overwrite=True,
+    )
     say(**outcome)
     os._exit(0)  # The watching thread is blocked on a pipe.
 

@@ -36,7 +36,7 @@ class Design:
 
 
 def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, list]:
-    """Allow each change that is seen between two inspections. The commonest early state is first."""
+    """Allow each change seen between two inspections. The commonest early state is first."""
     rows = table.sort_values("time", kind="stable")
     before = rows.groupby("unit", sort=False)["state"].shift()
     firsts = rows["state"][: len(rows) // 4 + 1].value_counts().index
@@ -74,13 +74,13 @@ def build(options: Mapping[str, Any]) -> Design:
         known_states(as_tuple(names), states, what)
         return np.array([state in as_tuple(names) for state in states])
 
-    down = ~jumps.any(axis=1) if options["down"] is None else flags(options["down"], "`down`")
+    down: Any = ~jumps.any(axis=1) if options["down"] is None else flags(options["down"], "`down`")
     exact = options["exact"]
     exact = down & exact if isinstance(exact, bool) else flags(exact, "`exact`")
     initial = (
         0 if options["initial"] is None else int(flags([options["initial"]], "`initial`").argmax())
     )
-    families = {}
+    families: dict[int, Any] = {}
     if isinstance(law, Mapping):
         flags(list(law), "`law`")
     for k in np.flatnonzero(jumps.any(axis=1)).tolist():
@@ -97,7 +97,7 @@ def build(options: Mapping[str, Any]) -> Design:
     else:
         readings, table = Sensor({state: sensor.table[state] for state in states})._matrix()
         misread = np.zeros(table.shape, bool)
-    for k in np.flatnonzero(exact):
+    for k in np.flatnonzero(exact).tolist():
         possible = (table > 0) | misread
         if possible[:, possible[k]].sum(axis=0).max() > 1:
             raise InputError(f"State {states[k]!r} is exactly dated, so it cannot be misread.")

@@ -87,7 +87,13 @@ def fit_inspections(
     >>> round(float(fit.model.sojourns["ok"].sf(10)), 4)
     0.75
     """
-    options = {"transitions": transitions, "law": law, "down": down, "step": step, "exact": exact}
+    options: dict[str, Any] = {
+        "transitions": transitions,
+        "law": law,
+        "down": down,
+        "step": step,
+        "exact": exact,
+    }
     options |= {"misread": misread, "sensor": sensor, "covariates": covariates, "initial": initial}
     study = Study(inspections, options | {"ages": ages, "survivors": survivors, "renewal": renewal})
     generator, layout, simple = np.random.default_rng(rng), study.layout, study.markov

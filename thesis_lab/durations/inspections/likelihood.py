@@ -153,7 +153,8 @@ class Likelihood:
         self.copies = 1 + (UNKNOWN in self.starts)
         if len(self.terms) * self.copies * len(design.states) * len(self.times) > MAX_CELLS:
             raise LimitError(
-                f"{len(self.terms):,} distinct covariate values over {len(self.times):,} steps pass "
+                f"{len(self.terms):,} distinct covariate values over {len(self.times):,} "
+                "steps pass "
                 f"the limit of {MAX_CELLS:,} cells. Round the covariates, or use a longer step."
             )
 

@@ -1,4 +1,4 @@
-"""Inspections as *lives*: runs of readings on the grid of steps, from new or from an unknown age."""
+"""Inspections as *lives*: readings on the grid of steps, from new or from an unknown age."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -112,7 +112,8 @@ def lives(
             )
         if age / step > MAX_STEPS:
             raise LimitError(
-                f"Unit {life.unit!r} is {age / step:,.0f} steps old {where(row)}, past the limit of "
+                f"Unit {life.unit!r} is {age / step:,.0f} steps old {where(row)}, past the "
+                "limit of "
                 f"{MAX_STEPS:,}. Use a longer step or, if times are dates, give `installed`."
             )
         if age == 0 and life.start != UNKNOWN and design.direct and not life.steps:
@@ -132,7 +133,8 @@ def lives(
             life.entry, selected = at, False
             if not (design.sensor + design.misread)[~design.down, code].any():
                 raise InputError(
-                    f"Unit {life.unit!r} is down when first seen, {where(row)}, so it is no survivor."
+                    f"Unit {life.unit!r} is down when first seen, {where(row)}, so it is no "
+                    "survivor."
                 )
             life.add(at, width + len(design.states), ADDED)
             life.steps[-2:], life.columns[-2:], life.rows[-2:] = (
@@ -161,7 +163,7 @@ def _codes(table: pd.DataFrame, design: Design) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Covariates:
-    """Turns columns into numbers. A term is (column, reference, spread) or (column, level, None)."""
+    """Columns as numbers. A term is (column, reference, spread) or (column, level, None)."""
 
     terms: tuple[tuple[str, Any, float | None], ...]
     levels: dict[str, list]
@@ -205,7 +207,8 @@ class Covariates:
             if not valid.all():
                 row, wanted = int(valid.argmin()), self.levels.get(name, "a number")
                 raise InputError(
-                    f"Covariate {name!r} is {plain(values.iloc[row])!r} {where(row)}. Give {wanted}."
+                    f"Covariate {name!r} is {plain(values.iloc[row])!r} {where(row)}. Give "
+                    f"{wanted}."
                 )
         columns = [
             table[n] == at if spread is None else (table[n].astype(float) - at) / spread
@@ -221,6 +224,7 @@ class Covariates:
             if (changed := (matrix[own] != matrix[own[0]]).any(axis=1)).any():
                 place = checks.rows_of(table, "the inspections")(own[changed.argmax()])
                 raise InputError(
-                    f"A covariate of unit {life.unit!r} changes {place}. Each must be constant between renewals."
+                    f"A covariate of unit {life.unit!r} changes {place}. Each must be "
+                    "constant between renewals."
                 )
         return matrix[[own[0] for own in rows]]

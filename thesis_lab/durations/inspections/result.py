@@ -92,7 +92,7 @@ class InspectionFit(Fit[DurationModel]):
         )
         _, group = np.unique(np.searchsorted(edges[1:-1], ages), return_inverse=True)
 
-        def mean(values: Floats) -> Floats:
+        def mean(values: np.ndarray) -> Floats:
             return np.bincount(group, counts * values) / np.bincount(group, counts)
 
         expected = states[rows] @ table[:, shown] / states[rows].sum(axis=1, keepdims=True)
@@ -125,35 +125,18 @@ class InspectionFit(Fit[DurationModel]):
         """
         horizon, study = checks.number(horizon, "The horizon"), self._study
         lives, terms, _ = self._checked(study.table if inspections is None else inspections)
-        design, table = study.design, study.layout.emissions(self._point).T
-        groups, current = (
-            defaultdict(list),
-            {life.unit: (life, own) for life, own in zip(lives, terms, strict=True)},
-        )
+        design, groups, found = study.design, defaultdict(list), {}
+        current = {life.unit: (life, own) for life, own in zip(lives, terms, strict=True)}
+        reads = study.layout.emissions(self._point).T
         for life, own in current.values():
-            steps, rows = [0, *life.steps], [np.ones(len(design.states)), *table[life.columns]]
-            if now is not None:
-                at = round((checks.number(now, "now", zero=True) - life.origin) / study.step)
-                if at < steps[-1] - 1:
-                    raise InputError(f"Unit {life.unit!r} has a row after now, {now:g}.")
-                gone = not rows[-1][~design.exact].any()
-                steps, rows = [*steps, max(at, steps[-1])], [*rows, np.maximum(~design.exact, gone)]
-            groups[life.start, tuple(own)].append((life, tuple(steps), np.array(rows, float)))
-        found = {}
+            groups[life.start, tuple(own)].append((life, *self._evidence(life, reads, now)))
         for (start, own), members in groups.items():
             cases = {(steps, rows.tobytes()): (steps, rows) for _, steps, rows in members}
-            outlooks = dict(
-                zip(
-                    cases,
-                    self._outlooks(start, np.array(own), list(cases.values()), horizon),
-                    strict=True,
-                )
-            )
+            results = self._outlooks(start, np.array(own), list(cases.values()), horizon)
+            outlooks = dict(zip(cases, results, strict=True))
             for life, steps, rows in members:
-                found[life.unit] = [
-                    life.origin + float(grid.times(steps[-1], study.step)),
-                    *outlooks[steps, rows.tobytes()],
-                ]
+                time = life.origin + grid.times(np.array(steps), study.step)[-1]
+                found[life.unit] = [time, *outlooks[steps, rows.tobytes()]]
         columns = [
             "time",
             *(f"P({s})" for s in design.states),
@@ -165,6 +148,20 @@ class InspectionFit(Fit[DurationModel]):
         )
         down = result.iloc[:, 1 + np.flatnonzero(design.down)].sum(axis=1) > 1 - 1e-9
         return result.iloc[np.lexsort((result["life 50%"], -result["risk"].round(12), down))]
+
+    def _evidence(
+        self, life: panel.Life, reads: Floats, now: float | None
+    ) -> tuple[tuple[int, ...], Floats]:
+        """Return the steps of a life's readings, and P(reading | state) for each."""
+        hidden = ~self._study.design.exact
+        steps, rows = [0, *life.steps], [np.ones(len(hidden)), *reads[life.columns]]
+        if now is not None:
+            at = round((checks.number(now, "now", zero=True) - life.origin) / self._study.step)
+            if at < steps[-1] - 1:
+                raise InputError(f"Unit {life.unit!r} has a row after now, {now:g}.")
+            steps.append(max(at, steps[-1]))
+            rows.append(np.maximum(hidden, not rows[-1][hidden].any()))
+        return tuple(steps), np.array(rows, float)
 
     def _outlooks(
         self, start: int, terms: Floats, cases: list, horizon: float
@@ -201,7 +198,7 @@ class InspectionFit(Fit[DurationModel]):
             )
         )
         ends, stays = sojourn_tables(
-            law, model.step * np.arange(steps + 1), np.zeros(1), residual=True
+            law, np.arange(steps + 1.0) * model.step, np.zeros(1), residual=True
         )[:, 0]
         later = {other: law for other, row in model.transitions.items() if state in row}
         return ByPrevious({None: Table(np.r_[ends[1:], stays[-1]]), **later})

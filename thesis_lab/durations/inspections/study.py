@@ -39,7 +39,7 @@ class Study:
         first = [
             life.columns[0] for life in self.lives if life.start == panel.UNKNOWN and life.steps
         ]
-        seen = (self.design.sensor + self.design.misread)[:, first].any(axis=1)
+        seen: Any = (self.design.sensor + self.design.misread)[:, first].any(axis=1)
         memoryless = replace(self.design, families=dict.fromkeys(self.design.families, Exponential))
         self.layout, self.markov = (
             Layout(d, terms.shape[1], seen) for d in (self.design, memoryless)
@@ -63,7 +63,7 @@ class Study:
 
     def model(self, layout: Layout, x: Floats, terms: Floats | None = None) -> DurationModel:
         """Return the model of a unit with these covariates, by default the reference ones."""
-        states, transitions, sojourns = self.design.states, {}, {}
+        states, transitions, sojourns = self.design.states, dict[Any, dict](), {}
         for k, state in enumerate(states):
             transitions[state] = {}
             if k in layout.laws:

@@ -1,0 +1,34 @@
+"""A figure that follows some controls."""
+
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
+
+import ipywidgets
+
+from thesis_lab.core.errors import InputError
+
+
+def panel(draw: Callable[..., Any], controls: Mapping[str, Any], caption: str) -> ipywidgets.VBox:
+    """Return the controls above an image that is drawn again whenever one of them changes."""
+    image = ipywidgets.Image(format="png", layout={"max_width": "100%", "align_self": "flex-start"})
+    text = ipywidgets.HTML()
+
+    def update(_: Any = None) -> None:
+        try:
+            image.value = draw(
+                **{name: control.value for name, control in controls.items()}
+            )._repr_png_()
+            message = f"<em>{escape(caption)}</em>"
+        except InputError as error:  # Such as readings that the model cannot produce.
+            message = f"<strong>{escape(str(error))}</strong>"
+        text.value = f'<div class="tex2jax_ignore mathjax_ignore">{message}</div>'
+
+    for control in controls.values():
+        control.style.description_width, control.layout.width = "11em", "28em"
+        if control.has_trait("continuous_update"):
+            control.continuous_update = False
+        control.observe(update, "value")
+    update()
+    row = ipywidgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+    return ipywidgets.VBox([row, image, text])
