@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -50,8 +51,10 @@ def lab(tmp_path, root):
             time.sleep(0.2)
         yield f"{json.loads(found[0].read_text())['url']}lab/tree/explore.ipynb?token={token}"
     finally:
-        server.terminate()
-        server.wait(30)
+        for child in psutil.Process(server.pid).children(recursive=True):
+            child.kill()
+        server.kill()
+        server.wait()
 
 
 @pytest.fixture
@@ -77,8 +80,11 @@ def test_each_figure_follows_its_control(lab, browser, tmp_path):
 
     wait = WebDriverWait(browser, 120)
     browser.get(lab)
-    wait.until(lambda _: browser.find_elements("css selector", "[data-status='idle']"))
-    browser.find_element("css selector", ".jp-RenderedMarkdown p").click()
+    wait.until(lambda _: browser.find_element("css selector", ".jp-RenderedMarkdown p")).click()
+    kernel = "window.jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel"
+    wait.until(
+        lambda _: browser.execute_script(f"return {kernel}?.connectionStatus") == "connected"
+    )
     browser.execute_script("window.jupyterapp.commands.execute('notebook:run-all-cells')")
     wait.until(lambda _: len(browser.find_elements("css selector", "img.widget-image")) == 3)
     for panel in browser.find_elements("css selector", ".widget-vbox"):
