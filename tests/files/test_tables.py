@@ -156,7 +156,10 @@ def test_ambiguities_name_the_option_that_settles_them(
     ("text", "message"),
     [
         ("time,event\n5,1\nTotal,1", "Row 3, column 'time': 'Total' is not a number"),
-        ("time,event\n5,1\n,1", "Row 3, column 'time' is empty"),
+        ("time,event\n5,1\n,1", "Row 3, column 'time' has no value"),
+        ("time,event\n5,1\nNA,1", "Row 3, column 'time' has no value"),
+        ("time,event\n5,1\nabout 0.86,1", "Row 3, column 'time': 'about 0.86' is not a number"),
+        ("time,event\n5,1\n6,1\0\n", "line 3 has a null"),
         ("time,event\n5,5,1", "Row 2 has more cells"),
         ("time,event\n5,2", "Row 2, column 'event'"),
         ("time,event\n-5,1", "Row 2.*zero or more"),
@@ -171,6 +174,15 @@ def test_ambiguities_name_the_option_that_settles_them(
 def test_no_row_is_lost_in_silence(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Насос", "cp1251"), ("水泵", "gbk"), ("펌프", "cp949"), ("Ã© é", "cp1252")],
+)
+def test_other_encodings_are_refused_and_not_garbled(read, name, encoding):
+    with pytest.raises(InputError, match="UTF-8"):
+        read(f"unit,time\n{name},5\n", "repairs", encoding)
 
 
 def test_unused_columns_and_limits(read, monkeypatch):

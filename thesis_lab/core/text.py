@@ -1,6 +1,7 @@
 """Reading a text file in whichever common encoding it was saved."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Any bytes decode as Windows-1252. These betray UTF-8 mixed in, or an alphabet that is not Latin.
+_FOREIGN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
 
 
 def read_bytes(path: Path, megabytes: float) -> bytes:
@@ -30,15 +33,22 @@ def read_text(path: Path, megabytes: float) -> str:
     """Return a file's text: as its byte-order mark says, else UTF-16, UTF-8 or Windows-1252."""
     raw = read_bytes(path, megabytes)
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:200]:
+    if not encodings and raw[:200].count(0) > len(raw[:200]) // 8:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"{path} is not text: line {line} has a null character.")
+        if encoding == "cp1252" and (foreign := _FOREIGN.search(raw)):
+            line = raw.count(b"\n", 0, foreign.start()) + 1
+            raise InputError(
+                f"{path} is neither UTF-8 nor Windows-1252: see line {line}. Save it as UTF-8."
+            )
+        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
 
 

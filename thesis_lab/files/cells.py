@@ -71,7 +71,9 @@ def filled(column: pd.Series) -> pd.Series:
     """Refuse a column that has a blank."""
     if column.isna().any():
         row = column.index[column.isna().argmax()]
-        raise InputError(f"Row {row}, column {column.name!r} is empty. Fill it, or delete the row.")
+        raise InputError(
+            f"Row {row}, column {column.name!r} has no value. Fill it, or delete the row."
+        )
     return column
 
 

@@ -34,6 +34,10 @@ _DATE = re.compile(
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
+def _month(name: str) -> int | None:
+    return next((i + 1 for i, start in enumerate(_MONTHS) if re.match(start, key(name))), None)
+
+
 def is_date(cell: Any) -> bool:
     """Return whether a cell is a date, and not a number with marks between its thousands."""
     if not isinstance(cell, str):
@@ -42,6 +46,7 @@ def is_date(cell: Any) -> bool:
     return bool(
         match
         and len(match[3]) != 3
+        and all(part.isdigit() or _month(part) for part in match.group(1, 2))
         and not (match[1].isdigit() and match[2].isdigit() and " " in cell[:5])
     )
 
@@ -76,13 +81,12 @@ def seconds(cell: Any, dayfirst: bool | None) -> float:
         raise ValueError("may have the day or the month first. Set `dayfirst` to true or false.")
     else:
         year, (day, month) = c, (a, b) if not b.isdigit() or (a.isdigit() and dayfirst) else (b, a)
-    named = [i + 1 for i, start in enumerate(_MONTHS) if re.match(start, key(month))]
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
         hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
         moment = dt.datetime(
             century + int(year),
-            named[0] if named else int(month),
+            _month(month) or int(month),
             int(day),
             hour,
             int(minutes or 0),
