@@ -56,12 +56,15 @@ def harder():
 
     names, bounds = ["rate", "onset", "eta", "beta"], ((0, None), (0, None), (0, None), (1, None))
     custom = surpyval.CustomDistribution("Bertholon", cumulative_hazard, names, bounds, (0, np.inf))
-    samples = [cabarbaye.LAWS["Bertholon"].sample(100, rng=seed) for seed in range(10)]
+    samples = [cabarbaye.LAWS["Bertholon"].sample(100, rng=seed) for seed in range(5)]
+    truth = list(vars(cabarbaye.LAWS["Bertholon"]).values())
     ours, fits = timed(lambda: [Bertholon.fit(x) for x in samples])
-    theirs, others = timed(lambda: [custom.fit(x) for x in samples])
+    theirs, others = timed(lambda: [custom.fit(x, init=truth) for x in samples])
     missed = sum(-o.neg_ll() < f.log_likelihood - 0.01 for f, o in zip(fits, others, strict=True))
-    what = f"Bertholon, n = 100, against surpyval, which misses {missed} maxima in 10"
-    speedup(what, ours / 10, theirs / 10, 5)
+    what = (
+        f"Bertholon, n = 100, against surpyval started at the truth; it misses {missed} maxima in 5"
+    )
+    speedup(what, ours / 5, theirs / 5, 5)
 
 
 def shortfall(law, index, rng):

@@ -174,6 +174,14 @@ def test_cav_matches_msm(public):
     )
 
 
+def test_new_units_start_in_the_state_that_none_enters():
+    states = ["worn", "failed", "ok", "worn", "ok", "worn"]
+    table = pd.DataFrame({"unit": [1, 1, 2, 2, 3, 3], "time": [1, 2, 1, 2, 2, 4], "state": states})
+    model = quietly(fit_inspections, table, law=Exponential, rng=0).model
+    links = [(a, b) for a, row in model.transitions.items() for b in row]
+    assert links == [("ok", "worn"), ("worn", "failed")]
+
+
 def test_warnings():
     table = rows((1, 1, "ok"), (1, 1.1, "failed"), (2, 1, "ok"), (2, 1.2, "ok"), (3, 1, "failed"))
     with pytest.warns(ResultWarning, match="2 inspection.s. fall in the same step.*row 1"):

@@ -134,6 +134,16 @@ def test_names_and_logs(read):
             "times",
             [5],
         ),
+        ("N,Hours\n101,4\n102,6", "count parts", {"columns": {"count": "N"}}, "counts", [101, 102]),
+        ("installed,hours\n2018,4000", "may be an age", {"ignore": ["installed"]}, "times", [4000]),
+        ("start,time (h)\n10,40", "same clock", {"columns": {"installed": "start"}}, "times", [30]),
+        (
+            "time,status\n4,Failed\n5,Faild\n6,running",
+            "Row 3.*`failed`",
+            {"failed": ["Failed", "Faild"]},
+            "censored",
+            [False, False, True],
+        ),
         ("age,hours\n5,1", "Several columns", {"ignore": ["age"]}, "times", [1]),
         (
             "time,HS\n5,1\n6,0",
@@ -160,6 +170,9 @@ def test_ambiguities_name_the_option_that_settles_them(
         ("time,event\n5,1\nNA,1", "Row 3, column 'time' has no value"),
         ("time,event\n5,1\nabout 0.86,1", "Row 3, column 'time': 'about 0.86' is not a number"),
         ("time,event\n5,1\n6,1\0\n", "line 3 has a null"),
+        ("part,time\nA,5\nB,6\nGrand Total,11", "Row 4, column 'part'.*summary"),
+        ("pièce;durée\nA;5\nB;7\nMoyenne :;6", "Row 4.*summary"),
+        ("time (h),entry (days)\n100,2", "different units"),
         ("time,event\n5,5,1", "Row 2 has more cells"),
         ("time,event\n5,2", "Row 2, column 'event'"),
         ("time,event\n-5,1", "Row 2.*zero or more"),
@@ -183,6 +196,25 @@ def test_no_row_is_lost_in_silence(read, text, message):
 def test_other_encodings_are_refused_and_not_garbled(read, name, encoding):
     with pytest.raises(InputError, match="UTF-8"):
         read(f"unit,time\n{name},5\n", "repairs", encoding)
+
+
+def test_columns_that_are_not_what_they_seem(read, tmp_path):
+    assert read("installed,Age (h)\n2018,4000")["times"].tolist() == [4000]
+    assert read("installed (h),Hours\n1000,4000")["times"].tolist() == [3000]
+    assert read("n,time\n1,4\n3,5\n1,6")["counts"].tolist() == [1, 3, 1]
+    assert len(read("unit,time,state\n1,1,good\n1,2,average", "inspections")) == 2
+    with pytest.warns(ResultWarning, match="'N°'"):
+        assert list(read("N°,time\n7,4\n7,5")) == ["times"]
+    with pytest.warns(ResultWarning, match="row 5 is the sum"):
+        read("time\n410\n620\n790\n1820")
+    with pytest.raises(InputError, match="'faild'"):
+        read("time,status\n4,Failed\n5,Faild\n6,running", failed="Failed")
+    book = openpyxl.Workbook()
+    for cell in ("Hours", 410, "=A2*2", 700):
+        book.active.append([cell])
+    book.save(tmp_path / "f.xlsx")
+    with pytest.raises(InputError, match="Row 3.*not a number"):
+        files.read(tmp_path / "f.xlsx", "lifetimes")
 
 
 def test_unused_columns_and_limits(read, monkeypatch):

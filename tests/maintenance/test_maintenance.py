@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import integrate, stats
 
-from thesis_lab import InputError, maintenance
+from thesis_lab import InputError, ResultWarning, maintenance
 from thesis_lab.durations import ByPrevious, DurationModel, Sensor, Table
 from thesis_lab.lifetimes import (
     Exponential,
@@ -115,11 +115,36 @@ def test_overhauls_match_simulation(process):
     assert costs.argmin() == 0
 
 
+def test_overhauls_after_very_many_failures():
+    periods = np.arange(1e5, 1e6, 10)
+    costs = (4000 + 100 * (periods / 500) ** 1.05) / periods
+    best = maintenance.overhaul_period(PowerLaw(500, 1.05), 4000, 100)
+    assert (best.policy, best.cost_rate) == approx((periods[costs.argmin()], costs.min()), rel=1e-4)
+    with pytest.warns(ResultWarning, match="stopped at 300"):
+        maintenance.overhaul_period(GeneralizedRenewal(500, 3, q=0.5), 40_000, 10)
+
+
+def test_searches_that_cannot_answer_say_so():
+    shop = maintenance.Workshop(
+        Machine({"p": Component(0.1)}), 10, stop=100, scrap=0, actions={"AGAN": 40}
+    )
+    assert shop.optimize(5).pays
+    for call, message in (
+        (lambda: shop.optimize([50]), "below the horizon"),
+        (lambda: shop.compare({}), "by name"),
+        (lambda: maintenance.sensitivity(Weibull(1, 2), print), "cannot draw"),
+        (lambda: maintenance.sensitivity([Weibull(1, 2)], Weibull.mean), "an Optimum"),
+        (lambda: Weibull(1, 2).sample(3, rng=-1), "seed"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
+
+
 def test_overhauls_in_closed_form():
     for process in (
         PowerLaw(10, 2.5),
-        GeneralizedRenewal(10, 2.5, 1),
-        GeneralizedRenewal(10, 2.5, 1, 2),
+        GeneralizedRenewal(10, 2.5, 1 - 1e-9),  # On the grid.
+        GeneralizedRenewal(10, 2.5, 1 - 1e-9, 2),
     ):
         assert maintenance.overhaul_period(process, 30, 1).policy == approx(10 * 20**0.4, rel=1e-3)
     assert "never pays" in repr(maintenance.overhaul_period(GeneralizedRenewal(10, 0.8, 0.5), 1, 5))

@@ -39,6 +39,14 @@ def count(value: Any, what: str, *, zero: bool = False) -> int:
     return int(value)
 
 
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the random generator of a seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"The seed must be a whole number, zero or more, not {rng!r}.") from None
+
+
 def name(value: Any, what: str) -> str:
     """Return text that can name something in a table or a file."""
     if not isinstance(value, str) or not value or value != value.strip():

@@ -45,7 +45,11 @@ def located(place: str) -> Iterator[None]:
     except InputError as error:
         text = str(error)
         inner = f", {text[3:]}" if text.startswith("In ") else f": {text}"
-        error.args = (text if text.startswith(place) else f"In {place}{inner}",)
+        error.args = (
+            text
+            if text.startswith((place, f"In {place}:", f"In {place},"))
+            else f"In {place}{inner}",
+        )
         raise
 
 

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 
 Result = TypeVar("Result")
@@ -16,6 +17,6 @@ def seeded_map(
     """Call ``task(item, generator)`` on each item. The results do not depend on the workers."""
     from joblib import Parallel, delayed
 
-    seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63)).spawn(len(items))
+    seeds = np.random.SeedSequence(checks.generator(rng).integers(2**63)).spawn(len(items))
     pairs = zip(items, map(np.random.default_rng, seeds), strict=True)
     return Parallel()(delayed(task)(item, generator) for item, generator in pairs)

@@ -55,7 +55,7 @@ def fit_profiles(
     >>> round(fit.model.weights[1], 1)
     0.3
     """
-    count, generator = checks.count(profiles, "The number of profiles"), np.random.default_rng(rng)
+    count, generator = checks.count(profiles, "The number of profiles"), checks.generator(rng)
     if count > MAX_PROFILES:
         raise LimitError(f"{count} profiles pass the limit of {MAX_PROFILES}.")
     pooled = learning.fit(records, law=law, down=down, step=step)

@@ -214,7 +214,7 @@ class DurationModel:
             if Passage(self._chain, self._chain.new(), absorbing)._entries[1] > 0:
                 raise InputError("This model can run for ever. Say when to stop, with `horizon=`.")
             last = np.inf
-        return simulation.simulate(self._chain, units, last, np.random.default_rng(rng))
+        return simulation.simulate(self._chain, units, last, checks.generator(rng))
 
     def _steps(self, horizon: float, what: str = "horizon") -> int:
         width = max(len(self._chain.sojourns), len(self.states))

@@ -83,7 +83,7 @@ class Profiles:
         self, units: int, *, horizon: float | None = None, rng: Seed = None
     ) -> pd.DataFrame:
         """Draw records as `DurationModel.simulate` does, with each unit's true ``profile``."""
-        generator, parts = np.random.default_rng(rng), []
+        generator, parts = checks.generator(rng), []
         drawn = generator.choice(
             len(self.models), checks.count(units, "The units"), p=[*self.weights.values()]
         )

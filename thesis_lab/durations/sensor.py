@@ -64,7 +64,7 @@ class Sensor:
         seen = _series(states, "state")
         names, matrix = self._matrix()
         codes = seen.codes(tuple(self.table), "state")
-        drawn, generator = np.zeros(len(codes), dtype=int), np.random.default_rng(rng)
+        drawn, generator = np.zeros(len(codes), dtype=int), checks.generator(rng)
         for code, row in enumerate(matrix):
             drawn[codes == code] = generator.choice(len(row), (codes == code).sum(), p=row)
         return pd.Series(pd.Index(names)[drawn], seen.values.index, name="reading")

@@ -99,4 +99,4 @@ class Table:
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
         """Draw `size` independent sojourns. `rng` is a seed or a numpy generator."""
         size = checks.count(size, "The sample's size", zero=True)
-        return self.quantile(np.random.default_rng(rng).random(size))
+        return self.quantile(checks.generator(rng).random(size))

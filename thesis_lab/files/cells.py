@@ -140,7 +140,7 @@ def failures(column: pd.Series, yes_is_failed: bool | None, failed: Any) -> pd.S
     named = {word(cell) for cell in ([] if failed is None else np.atleast_1d(failed).tolist())}
     for group in (_YES, _NO, _FAILED):
         named |= group if named & group - {"f"} else set()
-    if named and len(words - named - _YES - _NO - _WORKING) > 1:
+    if named and len(words - named) > 1 and words - named - _YES - _NO - _WORKING:
         raise InputError(
             f"Column {column.name!r} has several values that `failed` does not list: "
             f"{sorted(words - named)[:10]}. Use one value for all that are still working."

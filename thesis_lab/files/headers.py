@@ -12,6 +12,7 @@ _TIME = (
     "horodatage|instant|t"
 )
 _SPAN = "duration|duree|lifetime|life|duree de vie|time to failure|ttf"
+AGES = {"age", *_SPAN.split("|")}
 _UNIT = (
     "unit|system|id|asset|machine|equipment|serial|unite|systeme|equipement|appareil|identifiant"
 )
@@ -35,7 +36,7 @@ KINDS: dict[str, tuple[dict[str, str], tuple[str, ...]]] = {
         }
         | {
             "entry": "entry|entree",
-            "count": "count|counts|n|number|quantity|qty|nombre|quantite|effectif",
+            "count": "count|counts|n|nb|number|quantity|qty|nombre|quantite|effectif",
         }
         | _STATUS
         | {"status": "status|statut|state|etat"}
@@ -54,6 +55,11 @@ KINDS: dict[str, tuple[dict[str, str], tuple[str, ...]]] = {
     ),
     "log": ({"time": _TIME, "label": "label|event|etiquette|evenement"}, ("time",)),
 }
+
+
+def bare(header: Any) -> str:
+    """Return a header's key without what is in brackets. N° is an identifier, unlike N."""
+    return key(re.sub(r"[(\[].*[)\]]", "", re.sub(r"^[Nn] ?[°º]$", "no", str(header))))
 
 
 class Roles:
@@ -113,13 +119,13 @@ class Roles:
         cells = {
             i: str(c) for i, c in enumerate(header) if c is not None and key(c) not in self._ignored
         }
-        bare = {i: key(re.sub(r"[(\[].*[)\]]", "", cell)) for i, cell in cells.items()}
+        short = {i: bare(cell) for i, cell in cells.items()}
         places = {}
         for role, wanted in self._given.items():
             places[role] = (
                 [i for i in cells if cells[i] == wanted]
                 or [i for i in cells if key(cells[i]) == key(wanted) != ""]
-                or [i for i in cells if bare[i] == key(wanted) != ""]
+                or [i for i in cells if short[i] == key(wanted) != ""]
             )
         taken = {i for found in places.values() for i in found}
         # A status that the user names stands alone.
@@ -127,7 +133,7 @@ class Roles:
         for role, names in self._names.items():
             if role not in skipped:
                 free = [i for i in cells if i not in taken]
-                places[role] = [i for i in free if bare[i] == role] or [
-                    i for i in free if bare[i] in names
+                places[role] = [i for i in free if short[i] == role] or [
+                    i for i in free if short[i] in names
                 ]
         return places

@@ -37,9 +37,10 @@ def from_law(law: Any) -> dict[str, Any]:
     """Describe a law, a table or a frozen scipy distribution."""
     if isinstance(law, Law | Table):
         return {"family": family_name(type(law)), **changed(law)}
-    if getattr(stats, law.dist.name, object()).__class__ is not law.dist.__class__:
+    name = law.dist.name
+    if type(getattr(stats, name, None)) is not type(law.dist):
         raise InputError("Of scipy's distributions, only those in scipy.stats can be saved.")
-    return {"scipy": law.dist.name, "arguments": list(law.args), "keywords": law.kwds}
+    return {"scipy": name, "arguments": list(law.args), "keywords": law.kwds}
 
 
 def to_law(content: dict[str, Any]) -> Any:

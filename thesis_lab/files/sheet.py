@@ -19,6 +19,7 @@ from thesis_lab.core.text import read_bytes, read_text
 MAX_MEGABYTES, MAX_ROWS, MAX_COLUMNS = 100, 2_000_000, 1000
 _SEARCHED = 50  # Rows in which the header may be.
 _INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200C, 0x200D, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_UNCOMPUTED = re.compile(rb'<c r="\w+"( s="\d+")?><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 Row = tuple[int, list[Any]]
 
@@ -136,10 +137,14 @@ def _workbook(path: Path, sheet: str | None) -> dict[str, Iterator[Row]]:
     content = io.BytesIO(read_bytes(path, MAX_MEGABYTES))
     damaged = InputError("It is not a readable xlsx workbook. Save it again as xlsx or CSV.")
     try:
-        size = sum(item.file_size for item in zipfile.ZipFile(content).infolist())
+        archive = zipfile.ZipFile(content)
+        size = sum(item.file_size for item in archive.infolist())
         if size <= 5e6 * MAX_MEGABYTES:
             with warnings.catch_warnings(action="ignore"):
                 book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+                parts = (archive.read(n) for n in archive.namelist() if "worksheets/" in n)
+                uncomputed = any(map(_UNCOMPUTED.search, parts))
+                formulas = uncomputed and openpyxl.load_workbook(content, read_only=True)
     except Exception:  # openpyxl passes on whatever its parsers raise.
         raise damaged from None
     if size > 5e6 * MAX_MEGABYTES:
@@ -148,7 +153,12 @@ def _workbook(path: Path, sheet: str | None) -> dict[str, Iterator[Row]]:
     def rows(page: Any) -> Iterator[tuple[int, Any]]:
         page.reset_dimensions()  # Some programs record them wrongly.
         try:
-            yield from enumerate(page.iter_rows(values_only=True), start=1)
+            values = page.iter_rows(values_only=True)
+            if formulas:  # A row of formulas with no values must not pass for an empty one.
+                formulas[page.title].reset_dimensions()
+                pairs = zip(values, formulas[page.title].iter_rows(values_only=True), strict=True)
+                values = (row if set(row) - {None} else texts for row, texts in pairs)
+            yield from enumerate(values, start=1)
         except Exception:
             raise damaged from None
 

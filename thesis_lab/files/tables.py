@@ -1,6 +1,6 @@
 """One reader for every kind of record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
-from thesis_lab.files import cells, dates
+from thesis_lab.files import cells, dates, traps
 from thesis_lab.files import sheet as sheets
 from thesis_lab.files.headers import Roles
 from thesis_lab.petri import Net
@@ -84,7 +84,8 @@ def read(
     roles = Roles(kind, columns or {}, [*sensors, *keep], checks.names(ignore, "ignore"))
     with located(str(path)):
         table, separator = sheets.read(path, roles.score, sheet)
-        found = {role: table.iloc[:, i] for role, i in roles.assign(list(table.columns)).items()}
+        places = roles.assign(list(table.columns))
+        found = {role: table.iloc[:, i] for role, i in places.items()}
         if not len(table) and kind != "log":
             raise InputError("It has a header and no row.")
         numeric = [found[role] for role in (*_TIMES, "count", *sensors, *keep) if role in found]
@@ -102,7 +103,15 @@ def read(
             dates.day_first(written) if dayfirst is None else dayfirst,
             origin,
             time_unit,
+            columns or {},
         )
+        # A state or a covariate may well be called "average".
+        worded = {places.get(role) for role in ("state", "label", *keep)}
+        traps.refuse_totals(table.iloc[:, i] for i in range(table.shape[1]) if i not in worded)
+        if kind == "lifetimes":
+            traps.mention_sum(result["time"])
+        if "count" in found and "count" not in (columns or {}):
+            traps.refuse_serial_numbers(found["count"])
         for role in ("count", *sensors):
             if role in found:
                 result[role] = cells.filled(
@@ -178,6 +187,7 @@ def _times(
     dayfirst: bool | None,
     origin: Any,
     unit: str | None,
+    named: Collection[str],
 ) -> dict[str, pd.Series]:
     """Return the columns of times, as elapsed numbers."""
     present = {role: found[role] for role in _TIMES if role in found}
@@ -210,6 +220,10 @@ def _times(
     if main == "time":
         cells.filled(times[main])
     if main not in dated:
+        numbered = "installed" in times.keys() - dated
+        if numbered and traps.is_age(present[main], present["installed"], named):
+            del times["installed"]
+        traps.refuse_mixed_units(present[role] for role in times if role not in dated)
         # Ages beside a date of installation need no origin.
         start = times.pop("installed", None)
         if dated - {"installed"}:

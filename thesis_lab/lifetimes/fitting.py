@@ -1,7 +1,7 @@
 """Fitting one law to lifetimes, or ranking several."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -112,7 +112,8 @@ def rank(
     """
     if by not in ("aic", "bic"):
         raise InputError(f"by must be 'aic' or 'bic', not {by!r}.")
-    if not laws or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
+    listed = laws if isinstance(laws, Collection) else ()
+    if not listed or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
         raise InputError(f"laws must list classes of laws, such as [Weibull], not {laws!r}.")
     sample, rows = read(times, censored, counts, upper, entry), {}
     columns = ["free_parameters", "log_likelihood", "aic", "bic"]

@@ -47,7 +47,7 @@ def hybrid_search(
     >>> found.x.round(3)
     array([0.409])
     """
-    box, generator = checks.floats(bounds, "The bounds"), np.random.default_rng(rng)
+    box, generator = checks.floats(bounds, "The bounds"), checks.generator(rng)
     if (
         box.ndim != 2
         or box.shape[1] != 2

@@ -188,7 +188,7 @@ class Law(ABC):
         """Draw `size` independent lifetimes. `rng` is a seed or a numpy generator."""
         size = checks.count(size, "The sample's size", zero=True)
         with np.errstate(over="ignore"):
-            return self._inverse(np.random.default_rng(rng).standard_exponential(size))
+            return self._inverse(checks.generator(rng).standard_exponential(size))
 
 
 def _on_support(function: Callable[[Floats], Floats], times: ArrayLike, before: float) -> Any:

@@ -93,7 +93,7 @@ class Process(ABC):
 
     def _run(self, ages: Floats, spent: Any, ends: Any, most: Any, rng: Seed) -> Histories:
         ages, spent, ends, most = np.broadcast_arrays(ages, spent, ends, most)
-        generator, law, (of_age, of_gap) = np.random.default_rng(rng), self.law, self._repair
+        generator, law, (of_age, of_gap) = checks.generator(rng), self.law, self._repair
         alive, now, parts, rows = np.arange(len(ages)), np.zeros(len(ages)), [], 0
         while len(alive):
             with np.errstate(over="ignore", invalid="ignore"):

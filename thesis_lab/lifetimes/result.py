@@ -201,7 +201,7 @@ def conclude(kind: Any, problem: Problem, names: Sequence[str], size: int, rng: 
 
 
 def _seed(rng: Seed) -> int:
-    return int(np.random.default_rng(rng).integers(2**63))
+    return int(checks.generator(rng).integers(2**63))
 
 
 def _series(values: list[float], index: pd.Index) -> pd.Series:

@@ -97,7 +97,7 @@ class Asset:
         if isinstance(policy, ConditionBased):
             means = cycle.inspected(period, self._readings[1] @ ~self._acted_on(policy))
         elif isinstance(policy, Predictive):
-            means = predictive.cycles(self._rule(policy), np.random.default_rng(rng))
+            means = predictive.cycles(self._rule(policy), checks.generator(rng))
         else:
             means = np.array(
                 [cycle.survival[:period].sum(), 1 - cycle.survival[period:][:1].sum(), 0]
@@ -154,7 +154,7 @@ class Asset:
             raise InputError(
                 f"Give Periodic, ConditionBased or Predictive, the class itself, not {kind!r}."
             )
-        step, last, generator = self.model.step, self._cycle.steps, np.random.default_rng(rng)
+        step, last, generator = self.model.step, self._cycle.steps, checks.generator(rng)
         found = {Corrective(): self.evaluate(Corrective())}
 
         def attempt(steps: Any) -> tuple[pd.DataFrame, Any]:

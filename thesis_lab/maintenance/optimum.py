@@ -51,7 +51,8 @@ class Optimum:
 
     def __repr__(self) -> str:
         if abs(self.cost_rate - self.baseline) <= 1e-9 * self.baseline:
-            verdict = "never pays here" if self.proven else "was not found to pay"
+            whole = "never pays here" if self.policy == np.inf else "pays for no candidate"
+            verdict = whole if self.proven else "was not found to pay"
             return (
                 f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} per "
                 "unit of time."
@@ -105,11 +106,15 @@ def sensitivity(
     >>> bool(sensitivity(fit, lambda law: replacement_age(law, 1, 5), 10)["pays"].all())
     True
     """
-    if isinstance(fit, Fit) and not hasattr(fit, "models"):
+    if hasattr(fit, "models"):
+        models = fit.models(draws, rng=rng)
+    elif isinstance(fit, Iterable):
+        models = list(fit)
+    else:
         raise InputError(
-            "This fit cannot draw models. Give a list of them, such as fits to resampled units."
+            f"A {type(fit).__name__} cannot draw models. Give a fit of lifetimes, repairs or "
+            "inspections, or a list of models, such as fits to resampled units."
         )
-    models = fit.models(draws, rng=rng) if hasattr(fit, "models") else list(fit)
     rows = seeded_map(partial(_row, search), models, 0)
     if errors := [row.pop("error") for row in rows if "error" in row]:
         if len(errors) == len(rows):
@@ -123,5 +128,7 @@ def _row(search: Callable[[Any], Optimum], model: Any, _: np.random.Generator) -
         best = search(model)
     except InputError as error:
         return {"error": str(error)}
+    if not isinstance(best, Optimum):
+        raise InputError(f"`search` must return an Optimum, as replacement_age does, not {best!r}.")
     settings = vars(best.policy) if is_dataclass(best.policy) else {"policy": best.policy}
     return {**settings, "cost_rate": best.cost_rate, "pays": best.pays}

@@ -9,7 +9,7 @@ from scipy import optimize, special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
-from thesis_lab.core.errors import InputError
+from thesis_lab.core.errors import InputError, warn
 from thesis_lab.lifetimes import Law, PowerLaw, Process, Weibull
 from thesis_lab.maintenance.optimum import Optimum
 
@@ -74,9 +74,10 @@ def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum
 
     It minimises (overhaul + repair · M(T)) / T.
 
-    M(T), the expected failures, is computed on a grid of virtual ages, to about 0.1%. Periods are
-    searched up to 300 failures. ``baseline`` is the cost with no overhaul at the end of that
-    search, which for an ageing system goes on rising.
+    Under minimal repair, with a Weibull law, T = scale · (overhaul / (repair · (shape − 1)))^(1 /
+    shape). Otherwise M(T), the expected failures, is computed on a grid of virtual ages, to about
+    0.1%, and periods are searched up to 300 failures. ``baseline`` is the cost with no overhaul at
+    the end of the table, which for an ageing system goes on rising.
 
     Parameters
     ----------
@@ -100,6 +101,8 @@ def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum
     law, (of_age, of_gap) = process.law, process._repair
     # A Weibull rate that does not rise makes an older system no worse than a new one.
     hopeless = isinstance(law, Weibull) and law.shape <= 1
+    if isinstance(law, Weibull) and of_age == of_gap == 1 and each and not hopeless:
+        return _minimal(law, planned, each)
     horizon, failures = (
         float(law.quantile(np.clip(10 * planned / (each or 1), 1e-9, 0.9))),
         np.zeros(1),
@@ -123,12 +126,28 @@ def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum
         {"cost_rate": costs, "failures": failures[1:]}, pd.Index(times[1:], name="period")
     )
     if not pays:
+        if not hopeless and late > 1.01 * each * np.diff(failures)[steps // 2] / times[1]:
+            warn(
+                f"The search stopped at {MAX_FAILURES} failures between overhauls, with the "
+                f"failure rate still rising. A period longer than {horizon:.3g} may pay."
+            )
         return Optimum(np.inf, late, late, table, proven=hopeless)
     low, middle, high = costs[max(k - 1, 0)], costs[k], costs[k + 1]
     shift = np.clip(
         (low - high) / (2 * (low - 2 * middle + high)), -0.5, 0.5
     )  # The parabola's vertex.
     return Optimum(float(times[k + 1] + shift * times[1]), float(middle), late, table)
+
+
+def _minimal(law: Weibull, planned: float, each: float) -> Optimum:
+    best = law.scale * (planned / (each * (law.shape - 1))) ** (1 / law.shape)
+    periods = pd.Index(best * np.arange(1, 1001) / 500, name="period")
+    failures = -law.logsf(periods.to_numpy())
+    table = pd.DataFrame(
+        {"cost_rate": (planned + each * failures) / periods, "failures": failures}, periods
+    )
+    late = each * law.shape * failures[-1] / periods[-1]
+    return Optimum(best, float(table["cost_rate"].min()), float(late), table)
 
 
 @kernel

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
@@ -86,6 +87,8 @@ class Workshop:
 
     def compare(self, schedules: Mapping[str, Timeline]) -> pd.DataFrame:
         """Evaluate named schedules, and sort them from the cheapest."""
+        if not isinstance(schedules, Mapping) or not schedules:
+            raise InputError("Give the schedules by name, such as {'none': []}.")
         table = pd.DataFrame(
             {name: self.evaluate(schedule) for name, schedule in schedules.items()}
         )
@@ -116,7 +119,9 @@ class Workshop:
         them. Otherwise the search starts from the best common period, then changes one component
         at a time until nothing gains. The result's ``policy`` is a plan for `periodic`.
         """
-        steps = sorted({checks.count(period, "A period") for period in periods})
+        steps = sorted({checks.count(period, "A period") for period in np.ravel(periods).tolist()})
+        if not steps or steps[0] >= self.horizon:
+            raise InputError(f"Give a period below the horizon, {self.horizon}, not {steps}.")
         floor = (
             0.0
             if min_availability is None

@@ -75,7 +75,7 @@ def fit(
         raise InputError("The maximum a posteriori needs a prior of 1 or more.")
     dynamic = any(node.previous or node.initial is not None for node in named.values())
     codes, starts, units = _read(named, records, dynamic)
-    current, generator = {}, np.random.default_rng(rng)
+    current, generator = {}, checks.generator(rng)
     for name, node in named.items():
         for first in [False, True][: 1 + bool(node.previous or node.initial is not None)]:
             if name in fixed or (node.initial if first else node.table) is not None:

@@ -45,7 +45,7 @@ class _Graph(Drawable):
 
     def _sample(self, horizon: int, runs: int, actions: Timeline, rng: Seed) -> pd.DataFrame:
         chosen = scenarios.build(self.nodes, horizon, None, actions).actions
-        generator, runs = np.random.default_rng(rng), checks.count(runs, "The number of runs")
+        generator, runs = checks.generator(rng), checks.count(runs, "The number of runs")
         if chosen.size * runs > 2 * scenarios.MAX_CELLS:
             raise LimitError(
                 f"The simulation passes the limit of {2 * scenarios.MAX_CELLS:,} cells."

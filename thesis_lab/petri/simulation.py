@@ -157,7 +157,7 @@ def _sample(
 ) -> pd.DataFrame:
     if runs > MAX_FIRINGS:
         raise LimitError(f"{runs:,} runs are past the limit of {MAX_FIRINGS:,}.")
-    generator, net = np.random.default_rng(rng), rules.net
+    generator, net = checks.generator(rng), rules.net
     parts, done, rows, attempts = [], 0, 0, 0
     while done < runs:
         *part, kept = _race(

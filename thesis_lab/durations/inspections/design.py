@@ -36,7 +36,11 @@ class Design:
 
 
 def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, list]:
-    """Allow each change seen between two inspections. The commonest early state is first."""
+    """Allow each change seen between two inspections, and put the state of new units first.
+
+    That is the commonest early state among those that units leave and never enter, or else among
+    all. It also leads to any state that no unit was seen to enter.
+    """
     rows = table.sort_values("time", kind="stable")
     before = rows.groupby("unit", sort=False)["state"].shift()
     firsts = rows["state"][: len(rows) // 4 + 1].value_counts().index
@@ -46,11 +50,13 @@ def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, 
     for a, b in dict.fromkeys(zip(before, rows["state"], strict=True)):
         if a != b and a in found and b in found:
             found[a].append(b)
-    first, *others = found or [None]
-    for state in others:
-        if not any(state in row for row in found.values()):
-            found[first].append(state)
-    return found
+    entered = {state for row in found.values() for state in row}
+    sources = [state for state, row in found.items() if row and state not in entered]
+    if not found:
+        return found
+    first = (sources or list(found))[0]
+    found[first] += [state for state in found if state != first and state not in entered]
+    return {first: found[first]} | found
 
 
 def build(options: Mapping[str, Any]) -> Design:

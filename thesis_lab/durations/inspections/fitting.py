@@ -50,7 +50,8 @@ def fit_inspections(
         Columns ``unit``, ``time`` and ``state`` (or ``reading``). An ``installed`` column gives the
         time at which each unit was new, or a blank if that is unknown.
     transitions : mapping, optional
-        The states that may follow each. By default, every change seen between two inspections.
+        The states that may follow each. By default, every change seen between two inspections,
+        and one from the first state to any that no unit was seen to enter.
     law : class or mapping
         The family of the sojourn laws, or one for each state.
     down : sequence, optional
@@ -96,7 +97,7 @@ def fit_inspections(
     }
     options |= {"misread": misread, "sensor": sensor, "covariates": covariates, "initial": initial}
     study = Study(inspections, options | {"ages": ages, "survivors": survivors, "renewal": renewal})
-    generator, layout, simple = np.random.default_rng(rng), study.layout, study.markov
+    generator, layout, simple = checks.generator(rng), study.layout, study.markov
     starts = checks.count(starts, "The number of starts")
 
     guess = np.zeros(simple.size)

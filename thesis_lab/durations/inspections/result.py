@@ -59,7 +59,7 @@ class InspectionFit(Fit[DurationModel]):
     def models(self, draws: int = 200, *, rng: Seed = None) -> list[DurationModel]:
         """Draw models from the normal law of the estimates. Those on a bound stay there."""
         size = checks.count(draws, "The number of draws"), self._spread.shape[1]
-        points = self._point + np.random.default_rng(rng).standard_normal(size) @ self._spread.T
+        points = self._point + checks.generator(rng).standard_normal(size) @ self._spread.T
         return [self._study.model(self._study.layout, point) for point in points]
 
     def compare(self) -> pd.DataFrame:
