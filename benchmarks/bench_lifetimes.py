@@ -117,7 +117,9 @@ def coverage():
         (LogNormal(100, 1), "wald", 500),
         (Gamma(50, 2), "wald", 500),
         (GeneralizedRenewal(500, 2, 0.5, kind=2), "profile", 200),
+        (Weibull3(100, 2, 50), "profile", 100),
         (Weibull3(100, 2, 50), "bootstrap", 100),
+        (cabarbaye.LAWS["Bertholon"], "profile", 50),
         (cabarbaye.LAWS["Bertholon"], "bootstrap", 50),
     ):
         shares = pd.DataFrame(seeded_map(partial(covers, model, method), range(samples), 0)).mean()

@@ -68,11 +68,11 @@ def with_storm(net, cards):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "kanban.sm")
         path.write_text("\n".join(["ctmc", "module kanban", *lines, "endmodule"]))
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     text = ";".join(f"P=? [F<={time} z4={cards}]" for time in (10, 100))
-    queries = stormpy.parse_properties_for_prism_program(text, program)
+    queries = stormpy.parse_properties(text, program)
     model = stormpy.build_model(program, queries)
-    return [stormpy.model_checking(model, q).at(model.initial_states[0]) for q in queries]
+    return [stormpy.model_checking(model, q).get_value(model.initial_states[0]) for q in queries]
 
 
 def kanban():

@@ -175,7 +175,7 @@ def test_intervals():
     with parallel_config(backend="threading", n_jobs=2):
         assert Exponential.fit([3, 5, 12], rng=0).bootstrap(400)["rate"].equals(draws)
     shifted = Weibull3.fit(Weibull3(60, 2.5, 30).sample(300, rng=0), rng=0)
-    assert shifted.intervals == "bootstrap" and "confint()" in repr(shifted)
+    assert shifted.intervals == "profile" and "confint()" in repr(shifted)
     for method in ("profile", "bootstrap"):
         low, high = shifted.confint(0.99, method, draws=40).loc["shift"]
         assert low < 30 < high < low + 25

@@ -155,10 +155,10 @@ class LikelihoodFit(Fit[Model]):
         return low if best <= low else edge(low), high if best >= high else edge(high)
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
-        if self.intervals == "wald" or (self.intervals == "bootstrap" and 200 in self._draws):
+        # Showing a fit must be instant, and the profiles of a law with an onset take seconds.
+        quick = self.observations <= 2000 and not getattr(self.model, "_dates", ())
+        if self.intervals == "wald" or quick:
             return f"95% {self.intervals.replace('wald', 'Wald')} intervals", self.summary()
-        if self.intervals == "profile" and self.observations <= 2000:
-            return "95% profile intervals", self.summary()
         return f"confint() computes {self.intervals} intervals", self.params.to_frame("estimate")
 
 

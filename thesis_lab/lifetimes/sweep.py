@@ -89,7 +89,7 @@ class Sweep:
         exact = self.rows[self.rows[:, 1] == self.rows[:, 2], 0].sum()
         values = self._values(best.x)
         likelihood = best.value - exact * math.log(self.unit)
-        return Estimate(values, likelihood, {}, self._notes(best, values), "bootstrap")
+        return Estimate(values, likelihood, {}, self._notes(best, values), "profile")
 
     def _alternate(self, end: int) -> _Peak:
         best = self._over_onsets(None, end)

@@ -7,6 +7,7 @@ are left, the tree is sampled instead, in independent batches that give the erro
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.compiled import kernel
 from thesis_lab.maintenance.cycle import NEGLIGIBLE, Cycle
 
 _MOST_EXACT, _SAMPLED, _BATCHES = 1000, 60, 16
@@ -16,22 +17,40 @@ class Rule:
     """The filter and the decision of one policy. A belief is a column."""
 
     def __init__(self, cycle: Cycle, sensor: Floats, period: int, risk: float) -> None:
-        self.start, self._step, states = cycle.ages
+        self.start, step, states = cycle.ages
         self._period, self._risk, self._reads = min(period, cycle.steps + 1), risk, sensor[states]
+        self._step, back = step.tocsc(), step.T.tocsr()
         self.lasting, self.serving = np.ones(len(states)), np.zeros(len(states))
-        back = self._step.T.tocsr()
         for _ in range(self._period):
             self.serving, self.lasting = self.serving + self.lasting, back @ self.lasting
 
     def branch(self, beliefs: Floats) -> Floats:
         """Go to the next inspection. Belief b and reading r become column b · readings + r."""
-        for _ in range(self._period):
-            beliefs = self._step @ beliefs
+        step, beliefs = self._step, np.ascontiguousarray(beliefs)
+        beliefs = _repeat(step.indptr, step.indices, step.data, beliefs, self._period)
         return (beliefs[:, :, None] * self._reads[:, None, :]).reshape(len(beliefs), -1)
 
     def goes_on(self, beliefs: Floats) -> np.ndarray:
         """Return which beliefs call for no action."""
         return (1 - self.lasting) @ beliefs < self._risk * beliefs.sum(axis=0)
+
+
+@kernel
+def _repeat(starts: Integers, rows: Integers, values: Floats, x: Floats, times: int) -> Floats:
+    """Return Aⁿx for a CSC matrix A. Most ages have no weight, and are skipped."""
+    x, following = x.copy(), np.zeros_like(x)
+    live, reached = np.abs(x).sum(axis=1) > 0, np.zeros(len(x), np.bool_)
+    for _ in range(times):
+        for i in range(len(x)):
+            if live[i]:
+                for k in range(starts[i], starts[i + 1]):
+                    row, value = np.uint64(rows[k]), values[k]  # Unsigned spares a check.
+                    reached[row] = True
+                    for j in range(x.shape[1]):
+                        following[row, j] += value * x[i, j]
+                live[i], x[i] = False, 0.0
+        x, following, live, reached = following, x, reached, live
+    return x
 
 
 def cycles(rule: Rule, rng: np.random.Generator) -> Floats:
