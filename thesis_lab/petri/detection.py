@@ -72,9 +72,9 @@ def rank_sensors(
     """Try each further sensor on the same simulated runs, and rank them, the most useful first.
 
     They are ranked by the Brier score summed over the faults, which needs no threshold, then by
-    delay. A candidate lists the places that it counts, or the transitions that it notices. By
-    default each place and each transition with no label and no fault is one. The rest is as in
-    `detection`.
+    false alarms and by delay. A candidate lists the places that it counts, or the transitions that
+    it notices. By default each place and each transition with no label and no fault is one. The
+    rest is as in `detection`.
 
     Examples
     --------
@@ -106,7 +106,8 @@ def rank_sensors(
             strict=True,
         )
     )
-    order = sorted(tables, key=lambda name: tuple(tables[name][["brier", "delay"]].sum().round(10)))
+    criteria = ["brier", "false_alarms", "delay"]
+    order = sorted(tables, key=lambda name: tuple(tables[name][criteria].sum().round(10)))
     return pd.concat({name: tables[name] for name in order}, names=["sensor"])
 
 

@@ -14,6 +14,11 @@ import psutil
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 INTERRUPTED = {"status": "interrupted", "message": "The batch was stopped.", "cell": None}
+# jsonschema loads this optional checker of IRIs if it can. That takes 3 s, and notebooks need none.
+_START = (
+    "import sys; sys.modules['rfc3987_syntax'] = None; "
+    "from thesis_lab.workbench.worker import main; main()"
+)
 
 
 class Workers:
@@ -36,7 +41,7 @@ class Workers:
                 if self._stopped:
                     return INTERRUPTED | {"status": "not started"}
                 process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "thesis_lab.workbench.worker"],
+                    [sys.executable, "-P", "-c", _START],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,

@@ -188,7 +188,3 @@ def main() -> None:
     )
     say(**outcome)
     os._exit(0)  # The watching thread is blocked on a pipe.
-
-
-if __name__ == "__main__":
-    main()
