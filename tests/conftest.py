@@ -16,14 +16,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def public(root):
+def public():
     """Find a public data set that the project may not ship, or skip the test."""
-    folder = Path(os.environ.get("THESIS_LAB_TEST_DATA", root.parent / "shared" / "data"))
+    folder = os.environ.get("THESIS_LAB_TEST_DATA")
 
     def find(name):
-        if not (folder / name).exists():
+        if not folder or not Path(folder, name).exists():
             pytest.skip(f"{name} is not in the folder that THESIS_LAB_TEST_DATA names")
-        return folder / name
+        return Path(folder, name)
 
     return find
 

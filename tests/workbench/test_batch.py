@@ -70,6 +70,18 @@ def test_each_failure_is_named_and_spares_the_rest(tmp_path):
     assert "points/002-n=3/grid.ipynb" in record["files"]
 
 
+def test_notebooks_share_a_worker_and_nothing_else(tmp_path):
+    cell = """import os, pathlib
+assert "seen" not in globals() and "SEEN" not in os.environ
+seen = os.environ["SEEN"] = "yes"
+pathlib.Path(os.environ["THESIS_LAB_OUTPUT"], "parent").write_text(str(os.getppid()))"""
+    projects.add(tmp_path, "demo", [cell], "grid: {n: [1, 2]}")
+    done = projects.run(tmp_path, "run", "--jobs", "1")
+    assert done.returncode == 0, done.stderr
+    first, second = (int(path.read_text()) for path in tmp_path.glob("results/**/parent"))
+    assert first == second and not psutil.pid_exists(first)
+
+
 def test_earlier_results_and_the_users_files_outlive_reruns(tmp_path):
     cells, folder = [SAVE, "import time; time.sleep(600 * (n == 0))"], tmp_path / "results/demo"
     projects.add(tmp_path, "demo", cells)

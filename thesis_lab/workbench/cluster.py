@@ -151,6 +151,7 @@ def _execute(
             )
         finally:
             done.set()
+            workers.stop()
         reads = [
             Path(path).relative_to(root).as_posix()
             for path in outcome.get("reads", ())

@@ -22,11 +22,16 @@ _START = (
 
 
 class Workers:
-    """Runs jobs, each in its own process, from any number of threads."""
+    """Runs jobs from any number of threads, each in a process that has no other.
+
+    A process that completes its job takes the next, since starting one costs about 3 s. They all
+    last until `stop`.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._running: set[subprocess.Popen] = set()
+        self._running: set[_Worker] = set()
+        self._idle: list[_Worker] = []
         self._stopped = False
 
     def run(
@@ -36,62 +41,86 @@ class Workers:
         progress: Callable[[int], None],
     ) -> dict[str, Any]:
         """Run one notebook and return its outcome. `progress` hears each cell's number."""
-        with tempfile.TemporaryFile() as log:
-            with self._lock:
-                if self._stopped:
-                    return INTERRUPTED | {"status": "not started"}
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=log,
-                    env={**os.environ, **environment},
-                    start_new_session=True,  # Ctrl-C is ours to handle.
-                )
-                self._running.add(process)
-                assert process.stdin and process.stdout
-                with contextlib.suppress(OSError):
-                    process.stdin.write(json.dumps(job).encode() + b"\n")
-                    process.stdin.flush()
-            outcome = None
-            for line in process.stdout:
-                with contextlib.suppress(ValueError):
-                    message = json.loads(line)
-                    if "done" in message:
-                        progress(message["done"])
-                    else:
-                        outcome = message
-            process.wait()
-            with self._lock:
-                self._running.remove(process)
-                _close(process)
-            process.stdout.close()
-            if outcome or self._stopped:
-                return outcome or INTERRUPTED
-            log.seek(0)
-            last = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-            why = f"Its process ended with code {process.returncode}. {last}"
-            return {"status": "failed", "message": why.strip(), "cell": None}
+        with self._lock:
+            if self._stopped:
+                return INTERRUPTED | {"status": "not started"}
+            worker = self._idle.pop() if self._idle else _Worker()
+            self._running.add(worker)
+            worker.send({**job, "environment": dict(environment)})
+        outcome = worker.outcome(progress)
+        with self._lock:
+            if outcome.pop("ready", False) and not self._stopped:
+                self._running.remove(worker)
+                self._idle.append(worker)
+                return outcome
+        why = worker.end()
+        with self._lock:
+            self._running.remove(worker)
+        if outcome or self._stopped:
+            return outcome or INTERRUPTED
+        return {"status": "failed", "message": why, "cell": None}
 
     def stop(self) -> None:
         """Ask every worker to stop, and start no more."""
         with self._lock:
             self._stopped = True
-            for process in self._running:
-                _close(process)
+            for worker in self._running:
+                worker.hang_up()
+            while self._idle:
+                self._idle.pop().end()
 
     def kill(self) -> None:
         """Kill the workers that did not stop, and all that they started."""
         with self._lock:
-            for process in self._running:
+            for worker in self._running:
+                worker.kill()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),  # Each job sets its kernel's.
+            start_new_session=True,  # Ctrl-C is ours to handle.
+        )
+        assert self._process.stdin and self._process.stdout
+        self._orders, self._answers = self._process.stdin, self._process.stdout
+
+    def send(self, job: Mapping[str, Any]) -> None:
+        with contextlib.suppress(OSError):
+            self._orders.write(json.dumps(job).encode() + b"\n")
+            self._orders.flush()
+
+    def outcome(self, progress: Callable[[int], None]) -> dict[str, Any]:
+        """Wait for the job's outcome, which is empty if the process ends first."""
+        for line in self._answers:
+            with contextlib.suppress(ValueError):
+                message = json.loads(line)
+                if "done" not in message:
+                    return message
+                progress(message["done"])
+        return {}
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(OSError):
+            self._orders.close()
+
+    def end(self) -> str:
+        """Wait for the process to end, and say how it did."""
+        self.hang_up()
+        code = self._process.wait()
+        with self._answers, self._log:
+            self._log.seek(0)
+            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        return f"Its process ended with code {code}. {last}".strip()
+
+    def kill(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            for child in psutil.Process(self._process.pid).children(recursive=True):
                 with contextlib.suppress(psutil.Error):
-                    for child in psutil.Process(process.pid).children(recursive=True):
-                        with contextlib.suppress(psutil.Error):
-                            child.kill()
-                process.kill()
-
-
-def _close(process: subprocess.Popen) -> None:
-    with contextlib.suppress(OSError):
-        if process.stdin:
-            process.stdin.close()
+                    child.kill()
+        self._process.kill()

@@ -1,6 +1,6 @@
-"""Runs one notebook through papermill, in a process of its own.
+"""Runs notebooks through papermill, one after another, each in a new kernel.
 
-It reads its job as one line of JSON and answers with a line for each cell and one for the outcome.
+It reads each job as a line of JSON and answers with a line for each cell and one for the outcome.
 When its input closes it stops and kills its kernel, so that even a runner that was itself killed
 leaves nothing behind.
 """
@@ -8,6 +8,7 @@ leaves nothing behind.
 import contextlib
 import json
 import os
+import queue
 import signal
 import sys
 import tempfile
@@ -102,7 +103,7 @@ class _Job:
 
         outcome = None
         with tempfile.TemporaryDirectory() as sockets:
-            os.environ[inputs.LOG_VARIABLE] = f"{sockets}/reads"
+            os.environ.update(self.job["environment"], **{inputs.LOG_VARIABLE: f"{sockets}/reads"})
             try:
                 papermill.execute_notebook(
                     self.notebook,
@@ -123,6 +124,7 @@ class _Job:
             except Exception as error:
                 outcome = ("failed", f"{type(error).__name__}: {error}")
             self.kill_kernel()
+            self.kernel = None  # Another process may get that id.
             reads = inputs.read_log(Path(sockets, "reads"))
         if outcome is None and self.notebook.metadata.papermill.get("exception"):
             outcome = ("failed", "The cell exited before the end of the notebook.")
@@ -146,9 +148,17 @@ class _Job:
             elif reached:
                 state["status"] = "pending"
 
+    def save(self) -> None:
+        # papermill stores the input here, which was the notebook itself rather than its path.
+        self.notebook.metadata.papermill["input_path"] = Path(self.job["notebook"]).name
+        executed = Path(self.job["executed"])
+        write(executed, nbformat.writes(self.notebook), overwrite=True)
+        page = pages.notebook_page(self.notebook, executed.stem)
+        write(executed.with_suffix(".html"), page, overwrite=True)
+
 
 def main() -> None:
-    """Run the job on standard input."""
+    """Run the jobs on standard input, until it closes or one of them does not complete."""
     # Keep the two pipes to ourselves: the kernel would inherit them.
     orders, answers = (
         os.fdopen(os.dup(0), "rb", buffering=0),
@@ -161,30 +171,33 @@ def main() -> None:
         with contextlib.suppress(OSError):
             answers.write(json.dumps(message).encode() + b"\n")
 
-    job = _Job(json.loads(orders.readline()), say)
+    jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
 
-    def watch() -> None:
-        orders.read()
-        job.stop("interrupted", "The batch was stopped.")
+    def listen() -> None:
+        job = None
+        try:
+            for line in orders:
+                jobs.put(job := _Job(json.loads(line), say))
+        except Exception as error:  # The notebook changed since the runner checked it.
+            say(status="failed", message=f"{type(error).__name__}: {error}", cell=None)
+        jobs.put(None)
+        if job:
+            job.stop("interrupted", "The batch was stopped.")
 
-    seconds = job.job["timeout"]
-    timer = threading.Timer(
-        min(seconds, threading.TIMEOUT_MAX),
-        job.stop,
-        ("timed out", f"It ran past its timeout of {seconds:g} s."),
-    )
-    for thread in (timer, threading.Thread(target=watch)):
-        thread.daemon = True
-        thread.start()
-    outcome = job.run()
-    # papermill stores the input here, which was the notebook itself rather than its path.
-    job.notebook.metadata.papermill["input_path"] = Path(job.job["notebook"]).name
-    executed = Path(job.job["executed"])
-    write(executed, nbformat.writes(job.notebook), overwrite=True)
-    write(
-        executed.with_suffix(".html"),
-        pages.notebook_page(job.notebook, executed.stem),
-        overwrite=True,
-    )
-    say(**outcome)
-    os._exit(0)  # The watching thread is blocked on a pipe.
+    threading.Thread(target=listen, daemon=True).start()
+    while job := jobs.get():
+        seconds = job.job["timeout"]
+        late = ("timed out", f"It ran past its timeout of {seconds:g} s.")
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), job.stop, late)
+        timer.daemon = True
+        timer.start()
+        outcome = job.run()
+        timer.cancel()
+        job.save()
+        timer.join(1)
+        # A timer that went off would kill the next kernel too.
+        ready = outcome["status"] == "completed" and not timer.is_alive()
+        say(**outcome, ready=ready)
+        if not ready:
+            break
+    os._exit(0)  # The listening thread is blocked on a pipe.
