@@ -74,11 +74,11 @@ def test_notebooks_share_a_worker_and_nothing_else(tmp_path):
     cell = """import os, pathlib
 assert "seen" not in globals() and "SEEN" not in os.environ
 seen = os.environ["SEEN"] = "yes"
-pathlib.Path(os.environ["THESIS_LAB_OUTPUT"], "parent").write_text(str(os.getppid()))"""
+pathlib.Path(f"{n}.parent").write_text(str(os.getppid()))"""
     projects.add(tmp_path, "demo", [cell], "grid: {n: [1, 2]}")
     done = projects.run(tmp_path, "run", "--jobs", "1")
     assert done.returncode == 0, done.stderr
-    first, second = (int(path.read_text()) for path in tmp_path.glob("results/**/parent"))
+    first, second = (int(path.read_text()) for path in tmp_path.glob("notebooks/*.parent"))
     assert first == second and not psutil.pid_exists(first)
 
 

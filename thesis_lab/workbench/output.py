@@ -56,7 +56,12 @@ class Output:
         """
         png, pdf = BytesIO(), BytesIO()
         figure.savefig(png, format="png", dpi=150)
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        engine = figure.get_layout_engine()
+        figure.set_layout_engine(None)  # The layout is done, and costs as much as the drawing.
+        try:
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        finally:
+            figure.set_layout_engine(engine)
         self._save(
             name, caption, timings, png=png.getvalue(), pdf=pdf.getvalue(), csv=to_csv(numbers)
         )
