@@ -234,3 +234,14 @@ def test_a_large_network_is_refused_with_alternatives():
 def test_errors_name_the_node(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_nodes_compare_by_value():
+    def node(**changes):
+        settings = {"table": [0.5, 0.5], "actions": {"fix": [1, 0]}} | changes
+        return networks.Node("a", ["x", "y"], **settings)
+
+    assert len({node(), node()}) == 1
+    changes = [{"table": [1, 0]}, {"table": None}, {"initial": [1, 0]}, {"parents": ["b"]}]
+    changes += [{"actions": {"fix": [0, 1]}}, {"actions": {}}]
+    assert all(node(**change) != node() for change in changes)

@@ -30,6 +30,14 @@ class _Graph(Drawable):
         for node in self.nodes.values():
             tables(self.nodes, node), tables(self.nodes, node, first=True)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Graph):
+            return NotImplemented
+        return type(other) is type(self) and self.nodes == other.nodes
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.nodes))
+
     @cached_property
     def _exact(self) -> Exact:
         return Exact(self.nodes)

@@ -77,6 +77,22 @@ class Node:
         )
         return read_only(np.array(table / np.where(abs(totals - 1) < 1e-14, 1, totals), order="C"))
 
+    def _key(self) -> tuple[Any, ...]:
+        return self.name, self.states, self.parents, self.previous
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Node):
+            return NotImplemented
+        own, others = ([n.table, n.initial, *n.actions.values()] for n in (self, other))
+        return (
+            self._key() == other._key()
+            and list(self.actions) == list(other.actions)
+            and all(map(np.array_equal, own, others))
+        )
+
     def __repr__(self) -> str:
         links = f"parents={list(self.parents)}, previous={list(self.previous)}"
         return f"Node({self.name!r}, {list(self.states)}, {links})"
