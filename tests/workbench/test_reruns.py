@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import time
+from pathlib import Path
 from urllib.parse import unquote
 
 import projects
@@ -10,6 +11,7 @@ import pytest
 
 from thesis_lab.cli import main
 from thesis_lab.lifetimes import Weibull
+from thesis_lab.workbench import report
 
 TABLES = """
 import time, numpy, pandas, helper
@@ -77,6 +79,38 @@ def test_reruns_the_report_and_comparison(project, monkeypatch, capsys):
     (project / "results" / "index.html").write_text("mine")
     assert "up to date" in call("run", "demo")[1]
     assert (project / "results" / "index.html").read_text() == "mine"
+
+
+def test_a_new_input_or_an_edited_result_makes_a_run_stale(project, monkeypatch, capsys):
+    monkeypatch.chdir(project)
+    count = "output.table('count', pandas.Series([len([*Path('../data').glob('*')])]), 'Files.')"
+    projects.add(project, "demo", [TABLES, count])
+    out = project / "results"
+    assert main(["run"]) == 0
+    shutil.copytree(out, "before")
+
+    def page():
+        return report.write_report(out).read_text()
+
+    (project / "notebooks" / "another.py").touch()
+    (project / "data" / "~$open.xlsx").touch()
+    (out / "demo" / "demo.ipynb").write_text("saved by JupyterLab")
+    assert 'class="tag completed"' in page()
+    (project / "data" / "~$open.xlsx").rename(project / "data" / "more.txt")
+    assert "Changed since this run: data." in page()
+
+    (out / "demo" / "draws.csv").write_text("my notes")
+    (out / "demo" / "captions.json").write_text("[")
+    assert "draws.csv (edited)" in page() and "captions.json is damaged" in page()
+    assert main(["compare", "before", "results"]) == 2
+    assert "captions.json is damaged" in capsys.readouterr().err
+    assert main(["run"]) == 0
+    assert (out / "demo" / "count.csv").read_text().split()[-1].endswith("2")
+    assert (out / "demo" / "draws.kept.csv").read_text() == "my notes"
+    assert (out / "demo" / "draws.csv").read_text() == Path("before/demo/draws.csv").read_text()
+
+    (out / "demo" / "run.json").write_text('{"format": 1, "files": []}')
+    assert "does not say how the run ended" in page()
 
 
 def test_a_cluster_gives_the_same_tables_when_a_worker_is_killed(project):

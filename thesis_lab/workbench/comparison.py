@@ -1,6 +1,5 @@
 """Whether two results folders hold the same tables, timings aside."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.text import read_text
 from thesis_lab.workbench import results
 
 
@@ -54,9 +52,7 @@ def _runs(folder: Path) -> dict[str, list[str]]:
 
 def _timed(folder: Path) -> Iterator[str]:
     for path in folder.rglob("captions.json"):
-        yield from (
-            name for name, entry in json.loads(read_text(path, 10)).items() if entry["timings"]
-        )
+        yield from (name for name, (_, timings) in results.read_captions(path).items() if timings)
 
 
 def _difference(first: Path, second: Path, tolerance: float) -> str:

@@ -15,8 +15,10 @@ from thesis_lab.workbench.experiment import Plan
 
 
 def digest(path: Path) -> str:
-    """Return a file's SHA-256, or "absent"."""
+    """Return the SHA-256 of a file or of the names in a folder, or "absent"."""
     try:
+        if path.is_dir():
+            return _of(sorted(each.name for each in path.glob("[!._~]*")))
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
@@ -79,9 +81,17 @@ def stamp(plan: Plan) -> dict[str, Any]:
 
 def with_reads(before: Mapping[str, Any], reads: Iterable[str], started: float) -> dict[str, Any]:
     """Add the files that a run read. One that changed meanwhile will never match."""
-    paths = [Path(name) for name in reads if Path(name).is_file()]
+    paths = [Path(name) for name in reads if Path(name).exists()]
     found = {_key(p): digest(p) if p.stat().st_mtime <= started else "changed" for p in paths}
     return {**before, "inputs": found | before["inputs"]}
+
+
+def edited(record: Mapping[str, Any], folder: Path) -> list[str]:
+    """Return the files of a run that are no longer as it wrote them."""
+    written = (record.get("digests") or {}).get("outputs", {})
+    return [
+        name for name, value in written.items() if digest(folder / name) not in (value, "absent")
+    ]
 
 
 def changes(
@@ -93,6 +103,8 @@ def changes(
     inputs = then.get("inputs", {})
     found += [name for name, value in inputs.items() if digest(project.current() / name) != value]
     found += [f"{name} (missing)" for name in record["files"] if not (folder / name).exists()]
+    # JupyterLab saves a notebook that was merely opened.
+    found += [f"{name} (edited)" for name in edited(record, folder) if not name.endswith(".ipynb")]
     if wanted and (
         wanted["parameters"] != then.get("parameters") or wanted["inputs"].keys() - inputs.keys()
     ):

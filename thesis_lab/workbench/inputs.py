@@ -11,7 +11,7 @@ LOG_VARIABLE = "THESIS_LAB_READS"
 
 
 def watch() -> None:
-    """Append to the log each file that Python opens, other than those of the installation."""
+    """Log each file that Python opens and each folder it lists, outside the installation."""
     log = os.open(os.environ[LOG_VARIABLE], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
     package = Path(__file__).resolve().parents[1]
     installed: list[Any] = [
@@ -32,9 +32,12 @@ def watch() -> None:
     seen: set[str] = set()
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event != "open" or isinstance(arguments[0], int):
+        if event not in ("open", "os.listdir", "os.scandir") or isinstance(arguments[0], int):
             return
-        path = os.path.realpath(os.fsdecode(arguments[0]))
+        listing = event != "open"
+        if listing and "importlib" in sys._getframe(1).f_code.co_filename:
+            return  # An import lists every folder on the path, the notebook's included.
+        path = os.path.realpath(os.fsdecode(arguments[0] or ".")) + os.sep * listing
         # A project may lie inside a skipped folder, as under /usr/src, and hold one, as .venv.
         depth = max((len(folder) for folder in own if path.startswith(folder)), default=0)
         if path in seen or any(path.startswith(f) and len(f) >= depth for f in skipped):
@@ -42,13 +45,20 @@ def watch() -> None:
         seen.add(path)
         if path.endswith(".pyc") and "__pycache__" in path:
             path = str(Path(path).parents[1] / f"{Path(path).name.split('.')[0]}.py")
-        if not arguments[2] & (os.O_WRONLY | os.O_RDWR) and "site-packages" not in path[depth:]:
+        reading = listing or not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if reading and "site-packages" not in path[depth:]:
             os.write(log, json.dumps(path).encode() + b"\n")
 
     sys.addaudithook(hook)
 
 
 def read_log(log: Path) -> list[str]:
-    """Return the files of a log that are still there."""
+    """Return the files and listed folders of a log that are still there."""
     lines = log.read_text().splitlines() if log.exists() else []
-    return sorted({path for path in map(json.loads, lines) if Path(path).is_file()})
+    return sorted(
+        {
+            path
+            for path in map(json.loads, lines)
+            if (Path(path).is_dir() if path.endswith(os.sep) else Path(path).is_file())
+        }
+    )

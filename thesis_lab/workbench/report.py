@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -70,7 +69,7 @@ def _runs(out: Path) -> Iterable[_Run]:
             yield _Run(
                 folder, record, "stale", f"Changed since this run: {', '.join(changed[:8])}."
             )
-        elif results.failed_folder(folder).exists():
+        elif _failed_later(folder, record):
             yield _Run(
                 folder,
                 record,
@@ -79,6 +78,14 @@ def _runs(out: Path) -> Iterable[_Run]:
             )
         else:
             yield _Run(folder, record, "completed", "")
+
+
+def _failed_later(folder: Path, record: Mapping[str, Any]) -> bool:
+    # An earlier failure stays if the user has put files in it.
+    with suppress(InputError):
+        if failure := results.read_record(results.failed_folder(folder)):
+            return failure.get("started", "") >= record.get("started", "")
+    return False
 
 
 def _tag(word: str) -> str:
@@ -128,8 +135,13 @@ def _section(run: _Run) -> str:
     ]
     for listing in [name for name in files if name.endswith("captions.json")][:_MOST_POINTS]:
         prefix = listing.removesuffix("captions.json")
-        for name, entry in json.loads(read_text(folder / listing, 10)).items():
-            caption, stem = escape(f"{prefix} {entry['caption']}".strip()), prefix + name
+        try:
+            captions = results.read_captions(folder / listing)
+        except InputError as problem:
+            parts.append(f"<p>{escape(str(problem))}</p>")
+            continue
+        for name, (text, _) in captions.items():
+            caption, stem = escape(f"{prefix} {text}".strip()), prefix + name
             images = [
                 f'<img src="{address(n)}" alt="{caption}">'
                 for n in (f"{stem}.png", f"{stem}.svg")
@@ -163,7 +175,10 @@ def _claims(path: Path) -> str:
         sign = {"at most": "≤ ", "at least": "≥ "}.get(row.get("relation", ""), "")
         return escape(sign * (name == "published" and bool(text)) + text)
 
-    rows = csv.DictReader(io.StringIO(read_text(path, 2000)))
+    try:
+        rows = list(csv.DictReader(io.StringIO(read_text(path, 2000))))
+    except (InputError, csv.Error) as problem:
+        return f"<p>{escape(f'The claims cannot be read: {problem}')}</p>"
     return _table(
         map(str.capitalize, _CLAIM_COLUMNS),
         ([cell(row, n) for n in _CLAIM_COLUMNS] for row in rows),

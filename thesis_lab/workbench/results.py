@@ -2,7 +2,7 @@
 
 A run writes into a hidden folder, which takes the place of ``results/NAME`` only once it has
 succeeded. A failed run goes to ``results/NAME.failed`` instead. The record lists the files that the
-run wrote: any other file in the folder is the user's, and is carried over.
+run wrote: any other file in the folder, or one edited since, is the user's, and is carried over.
 """
 
 import csv
@@ -55,7 +55,18 @@ def read_record(folder: Path) -> dict[str, Any] | None:
             "Move it, or choose another folder with --out."
         ) from None
     check_format(version, FORMAT, folder / RECORD)
+    if "status" not in record or (record["status"] != "completed" and not record.get("error")):
+        raise InputError(f"{folder / RECORD} does not say how the run ended. Move {folder}.")
     return record
+
+
+def read_captions(path: Path) -> dict[str, tuple[str, bool]]:
+    """Return the caption of each figure and table, and whether it holds timings."""
+    try:
+        entries = json.loads(read_text(path, megabytes=10))
+        return {name: (entry["caption"], entry["timings"]) for name, entry in entries.items()}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged. Run its experiment again.") from None
 
 
 def folders(out: Path) -> list[Path]:
@@ -144,7 +155,11 @@ def count_verdicts(folder: Path) -> dict[str, int]:
 
 def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:
     """Add the record to a finished run and move it into place. Return where it went."""
-    write_json(draft / RECORD, {"format": FORMAT, **record, "files": _files(draft)})
+    files = _files(draft)
+    digests = record["digests"] | {
+        "outputs": {name: freshness.digest(draft / name) for name in files}
+    }
+    write_json(draft / RECORD, {"format": FORMAT, **record, "digests": digests, "files": files})
     completed = record["status"] == "completed"
     target = folder if completed else failed_folder(folder)
     for name in _users_files(target):
@@ -170,4 +185,7 @@ def _files(folder: Path) -> list[str]:
 
 def _users_files(folder: Path) -> list[str]:
     record = read_record(folder)
-    return sorted(set(_files(folder)) - {RECORD, *record["files"]}) if record else []
+    if not record:
+        return []
+    ours = {RECORD, *record["files"]} - set(freshness.edited(record, folder))
+    return sorted(set(_files(folder)) - ours)
