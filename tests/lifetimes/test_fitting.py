@@ -160,7 +160,15 @@ def test_closed_form_errors_match_numerical_ones():
         direct, general = (
             Weibull.fit(times, upper=u, entry=entry, fixed=fixed) for u in (times, near)
         )
-        assert direct.summary().to_numpy() == approx(general.summary().to_numpy(), rel=5e-2)
+        assert direct.summary().to_numpy() == approx(general.summary().to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("law", [Exponential, Weibull, LogNormal, Gamma])
+@pytest.mark.parametrize("width", [1e-3, 1e-6, 1e-12])
+def test_narrow_intervals_fit_as_exact_times(law, width):
+    times = Weibull(90, 2).sample(50, rng=0)
+    narrow = law.fit(times * (1 - width / 2), upper=times * (1 + width / 2))
+    assert narrow.summary().to_numpy() == approx(law.fit(times).summary().to_numpy(), rel=1e-4)
 
 
 def test_intervals():

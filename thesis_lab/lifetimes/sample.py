@@ -58,12 +58,27 @@ class Sample:
         with np.errstate(all="ignore"):
             terms = -law._cumulative_hazard(self.lower)
             terms[exact] += law._log_hazard(self.lower[exact])
-            terms[between] = log_between(
-                terms[between], -law._cumulative_hazard(self.upper[between])
-            )
+            if between.any():
+                terms[between] = _log_within(
+                    law, self.lower[between], self.upper[between], -terms[between]
+                )
             terms[late] += law._cumulative_hazard(self.entry[late])
             total = float(self.counts @ terms)
         return total if np.isfinite(total) else -np.inf
+
+
+def _log_within(law: Any, lower: Floats, upper: Floats, before: Floats) -> Floats:
+    """Return log(sf(lower) − sf(upper)), given the cumulative hazard at `lower`."""
+    gap = law._cumulative_hazard(upper) - before
+    # Over a narrow interval that difference is mostly rounding, which would spoil the standard
+    # errors. Two Gauss points replace it, unless they disagree with it, as they do across an onset.
+    narrow = np.flatnonzero(gap < 1e-2 * before)
+    if len(narrow):
+        width = upper[narrow] - lower[narrow]
+        points = (lower[narrow] + width * (0.5 + side / 12**0.5) for side in (-1, 1))
+        area = width / 2 * sum(np.exp(law._log_hazard(point)) for point in points)
+        gap[narrow] = np.where(abs(area - gap[narrow]) < 1e-12 * before[narrow], area, gap[narrow])
+    return np.log(-np.expm1(-gap)) - before
 
 
 def log_between(log_sf_lower: Floats, log_sf_upper: Floats) -> Floats:
