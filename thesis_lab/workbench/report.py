@@ -101,7 +101,7 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 def _overview(runs: list[_Run]) -> str:
     rows = []
     for folder, record, state, _ in runs:
-        claims = ", ".join(f"{verdict} {n}" for verdict, n in record.get("claims", {}).items())
+        claims = ", ".join(f"{verdict}\xa0{n}" for verdict, n in record.get("claims", {}).items())
         link = f'<a href="#{quote(folder.name)}">{escape(folder.name)}</a>'
         scale = " (quick)" * bool(record.get("quick"))
         rows.append([link, escape(record.get("title", "")), _tag(state) + scale, escape(claims)])
