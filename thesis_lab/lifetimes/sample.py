@@ -78,7 +78,7 @@ def _log_within(law: Any, lower: Floats, upper: Floats, before: Floats) -> Float
         points = (lower[narrow] + width * (0.5 + side / 12**0.5) for side in (-1, 1))
         area = width / 2 * sum(np.exp(law._log_hazard(point)) for point in points)
         gap[narrow] = np.where(abs(area - gap[narrow]) < 1e-12 * before[narrow], area, gap[narrow])
-    return np.log(-np.expm1(-gap)) - before
+    return log_between(np.zeros_like(gap), -gap) - before
 
 
 def log_between(log_sf_lower: Floats, log_sf_upper: Floats) -> Floats:

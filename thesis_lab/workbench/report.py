@@ -1,7 +1,6 @@
 """One page, ``index.html``, for all the runs in a results folder."""
 
 import csv
-import io
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -11,7 +10,6 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.text import read_text
 from thesis_lab.core.writing import write
 from thesis_lab.workbench import freshness, pages, results
 
@@ -176,7 +174,7 @@ def _claims(path: Path) -> str:
         return escape(sign * (name == "published" and bool(text)) + text)
 
     try:
-        rows = list(csv.DictReader(io.StringIO(read_text(path, 2000))))
+        rows = list(results.read_rows(path))
     except (InputError, csv.Error) as problem:
         return f"<p>{escape(f'The claims cannot be read: {problem}')}</p>"
     return _table(

@@ -69,6 +69,11 @@ def read_captions(path: Path) -> dict[str, tuple[str, bool]]:
         raise InputError(f"{path} is damaged. Run its experiment again.") from None
 
 
+def read_rows(path: Path) -> Iterator[dict[str, str]]:
+    """Return the rows of a table that a run wrote, as text."""
+    return csv.DictReader(io.StringIO(read_text(path, megabytes=2000)))
+
+
 def folders(out: Path) -> list[Path]:
     """Return the folders that hold a run."""
     return sorted(path.parent for path in out.glob(f"[!.]*/{RECORD}"))
@@ -132,7 +137,7 @@ def gather(draft: Path, points: Sequence[tuple[str, Mapping[str, Any]]]) -> None
     tables: dict[str, list[dict[str, Any]]] = {}
     for folder, point in points:
         for path in sorted((draft / folder).glob("*.csv")):
-            for row in csv.DictReader(io.StringIO(read_text(path, megabytes=2000))):
+            for row in read_rows(path):
                 labels = {f"grid_{k}" if k in row else k: as_text(v) for k, v in point.items()}
                 tables.setdefault(path.name, []).append(labels | row)
     for name, rows in tables.items():
@@ -148,8 +153,7 @@ def count_verdicts(folder: Path) -> dict[str, int]:
     """Return how many of a run's claims got each verdict."""
     if not (folder / "claims.csv").exists():
         return {}
-    rows = csv.DictReader(io.StringIO(read_text(folder / "claims.csv", megabytes=2000)))
-    verdicts = [row["verdict"] for row in rows if "verdict" in row]
+    verdicts = [row["verdict"] for row in read_rows(folder / "claims.csv") if "verdict" in row]
     return {verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts), reverse=True)}
 
 
