@@ -6,6 +6,7 @@ from pathlib import Path
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.writing import write
 
+PACKAGE_ROOT = Path(__file__).resolve().parents[1]
 PROJECT_VARIABLE = "THESIS_LAB_PROJECT"
 CALLER_VARIABLE = "THESIS_LAB_CALLER"
 _FOLDERS = ("notebooks", "experiments", "data")
@@ -13,8 +14,8 @@ _FOLDERS = ("notebooks", "experiments", "data")
 
 def shipped() -> Path:
     """Return the project that came with the package: inside a wheel, or the checkout."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "_project" if (package / "_project").is_dir() else package.parent
+    packed = PACKAGE_ROOT / "_project"
+    return packed if packed.is_dir() else PACKAGE_ROOT.parent
 
 
 def experiment_files(project: Path) -> list[Path]:

@@ -32,10 +32,9 @@ def _of(value: Any) -> str:
 @cache
 def library() -> str:
     """Return a digest of the package's source."""
-    root = Path(__file__).resolve().parents[1]
-    return _of(
-        [(path.relative_to(root).as_posix(), digest(path)) for path in sorted(root.rglob("*.py"))]
-    )
+    root = project.PACKAGE_ROOT
+    sources = sorted(root.rglob("*.py"))
+    return _of([(path.relative_to(root).as_posix(), digest(path)) for path in sources])
 
 
 @cache

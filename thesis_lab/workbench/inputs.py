@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from thesis_lab.core.project import PACKAGE_ROOT
+
 LOG_VARIABLE = "THESIS_LAB_READS"
 
 
 def watch() -> None:
     """Log each file that Python opens and each folder it lists, outside the installation."""
     log = os.open(os.environ[LOG_VARIABLE], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-    package = Path(__file__).resolve().parents[1]
     installed: list[Any] = [
         sys.prefix,
         sys.base_prefix,
@@ -27,8 +28,10 @@ def watch() -> None:
     homes = [
         Path("~", name).expanduser() for name in (".cache", ".config", ".ipython", ".matplotlib")
     ]
-    skipped = tuple(f"{Path(folder).resolve()}{os.sep}" for folder in (*installed, *homes, package))
-    own = (f"{Path.cwd().parent}{os.sep}", f"{package / '_project'}{os.sep}")
+    skipped = tuple(
+        f"{Path(folder).resolve()}{os.sep}" for folder in (*installed, *homes, PACKAGE_ROOT)
+    )
+    own = (f"{Path.cwd().parent}{os.sep}", f"{PACKAGE_ROOT / '_project'}{os.sep}")
     seen: set[str] = set()
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
