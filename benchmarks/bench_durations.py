@@ -7,7 +7,7 @@ from pyagrum import ktbn
 from scipy import sparse
 
 from thesis_lab import Budget, durations
-from thesis_lab.durations.baselines import gdm_tables
+from thesis_lab.durations.paper.elimination import gdm_tables
 from thesis_lab.studies import petiet
 
 LONG = """

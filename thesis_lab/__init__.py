@@ -5,7 +5,7 @@ Import a model family to begin: ``from thesis_lab import durations, lifetimes``.
 
 from thesis_lab.core.budget import Budget
 from thesis_lab.core.errors import InputError, LimitError, ResultWarning
-from thesis_lab.core.fit import Fit
+from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.remaining_life import RemainingLife
 
 __version__ = "0.1.0"

@@ -8,7 +8,8 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from thesis_lab.durations import ByContext, DurationModel, Table, renewal
+from thesis_lab.durations import ByContext, DurationModel, Table
+from thesis_lab.durations.prediction import renewal_equation
 from thesis_lab.lifetimes import Exponential, Gamma, LogNormal, Weibull
 
 
@@ -71,7 +72,7 @@ def test_fft_blocks_equal_the_direct_sum(repair, monkeypatch):
     up = ByContext({"x": Weibull(300, 0.6), "y": Weibull(700, 9)})
     model = cycle(up, repair, context=pd.Series({0: "x", 2500: "y", 9000: "x"}))
     fast = model.state_probabilities(13_000)
-    monkeypatch.setattr(renewal, "_DIRECT_STEPS", 10**5)
+    monkeypatch.setattr(renewal_equation, "_DIRECT_STEPS", 10**5)
     assert_allclose(fast, model.state_probabilities(13_000), atol=1e-13)
 
 

@@ -7,7 +7,7 @@ from net_cases import jam, moves, nets
 from pytest import approx
 
 from thesis_lab import petri
-from thesis_lab.petri.game import Game
+from thesis_lab.petri.paper.token_game import Game
 from thesis_lab.studies import ammour, sorter
 
 

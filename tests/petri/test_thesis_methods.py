@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 from thesis_lab import Budget, InputError, LimitError, petri
-from thesis_lab.petri import erlang
+from thesis_lab.petri.paper import erlang
 from thesis_lab.studies import ammour, sorter
 
 

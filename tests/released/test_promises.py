@@ -16,7 +16,8 @@ from pytest import approx
 from thesis_lab import Fit, durations, files, networks, petri
 from thesis_lab.cli import main
 from thesis_lab.lifetimes import Bertholon, GeneralizedRenewal, Weibull
-from thesis_lab.workbench import experiment, report
+from thesis_lab.workbench.results import report
+from thesis_lab.workbench.runner import experiment_file
 
 HERE = Path(__file__).parent
 TIMES = [243, 360, 463, 552, 852, 1320, 1464, 1543]
@@ -82,7 +83,7 @@ def test_model_files_open_whole(name):
 
 def test_experiment_files_and_run_records_open(tmp_path):
     shutil.copytree(HERE / "format-1", tmp_path, dirs_exist_ok=True)
-    stored = experiment.load(tmp_path / "experiments" / "demo.yaml")
+    stored = experiment_file.load(tmp_path / "experiments" / "demo.yaml")
     assert (stored.title, stored.paper, stored.timeout) == ("Squares", "Ours", 60)
     page = report.write_report(tmp_path / "runs").read_text()
     assert "<h2>Ours</h2>" in page and "A square." in page and 'href="demo/squares.csv"' in page

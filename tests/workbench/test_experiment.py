@@ -3,7 +3,7 @@ import pytest
 
 from thesis_lab import InputError
 from thesis_lab.cli import main
-from thesis_lab.workbench import experiment
+from thesis_lab.workbench.runner import experiment_file
 
 PARAMETERS = """
 draws = 10  # a comment with = in it
@@ -18,7 +18,7 @@ weights: dict[str, float] = {}
 
 def plan(tmp_path, yaml="", quick=False, overrides=()):
     path = projects.add(tmp_path, "demo", [], yaml, PARAMETERS)
-    return experiment.plan([experiment.load(path)], quick, overrides)[0]
+    return experiment_file.plan([experiment_file.load(path)], quick, overrides)[0]
 
 
 @pytest.mark.parametrize(
@@ -81,14 +81,14 @@ def test_overrides_beat_quick_values_which_beat_the_grid(tmp_path):
 def test_parameters_need_a_tagged_cell(tmp_path):
     path = projects.add(tmp_path, "demo", ["n = 1"], "parameters: {n: 2}", parameters="")
     with pytest.raises(InputError, match="no cell tagged"):
-        experiment.load(path)
+        experiment_file.load(path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_common_encodings_read_alike(tmp_path, encoding):
     path = projects.add(tmp_path, "demo", [])
     path.write_bytes("notebook: demo\r\ntitle: Durée\r\n".encode(encoding))
-    assert experiment.load(path).title == "Durée"
+    assert experiment_file.load(path).title == "Durée"
 
 
 @pytest.mark.parametrize(

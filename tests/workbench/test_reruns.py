@@ -12,7 +12,7 @@ import pytest
 
 from thesis_lab.cli import main
 from thesis_lab.lifetimes import Weibull
-from thesis_lab.workbench import report
+from thesis_lab.workbench.results import report
 
 TABLES = """
 import time, numpy, pandas, helper

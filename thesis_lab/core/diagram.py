@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core.errors import LimitError
-from thesis_lab.core.layout import arrange
+from thesis_lab.core.graph_layout import arrange
 
 MAX_SHAPES, MAX_ARROWS = 200, 500
 BLUE, GREY, RED = "#0173b2", "#d9d9d9", "#d55e00"

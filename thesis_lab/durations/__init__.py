@@ -1,18 +1,18 @@
 """Duration models, which say what state a system is in and how long it has left."""
 
-from thesis_lab.durations.baselines import backward_elimination, unrolled_elimination
-from thesis_lab.durations.conditions import ByContext, ByPrevious
-from thesis_lab.durations.divergence import kl_divergence
+from thesis_lab.durations.data.records import to_records, to_sequences
 from thesis_lab.durations.inspections.fitting import fit_inspections
 from thesis_lab.durations.inspections.result import InspectionFit
-from thesis_lab.durations.learning import fit
-from thesis_lab.durations.mixture import fit_profiles
+from thesis_lab.durations.learning.from_records import fit
+from thesis_lab.durations.learning.mixture import fit_profiles
 from thesis_lab.durations.model import DurationModel
+from thesis_lab.durations.paper.divergence import kl_divergence
+from thesis_lab.durations.paper.elimination import backward_elimination, unrolled_elimination
+from thesis_lab.durations.paper.weibull_plot import weibull_regression
 from thesis_lab.durations.profiles import Profiles
-from thesis_lab.durations.records import to_records, to_sequences
-from thesis_lab.durations.regression import weibull_regression
 from thesis_lab.durations.sensor import Sensor
-from thesis_lab.durations.table import Table
+from thesis_lab.durations.sojourns.conditional import ByContext, ByPrevious
+from thesis_lab.durations.sojourns.table import Table
 
 __all__ = [
     "ByContext",

@@ -16,9 +16,11 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.frozen import settle
-from thesis_lab.durations import chain, filtering, grid, renewal, simulation, specification
-from thesis_lab.durations.evidence import Evidence, read
-from thesis_lab.durations.passage import Passage
+from thesis_lab.durations import model_arrays, simulation, time_grid, validation
+from thesis_lab.durations.data.evidence import Evidence, read
+from thesis_lab.durations.inference import fleet
+from thesis_lab.durations.prediction import renewal_equation
+from thesis_lab.durations.prediction.first_passage import Passage
 
 
 @dataclass(frozen=True)
@@ -78,18 +80,18 @@ class DurationModel:
     step: float = 1
     context: Any = None
     states: tuple[Hashable, ...] = field(init=False, repr=False)
-    _chain: chain.Chain = field(init=False, repr=False, compare=False)
+    _chain: model_arrays.Chain = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         given = (self.transitions, self.sojourns, self.initial, self.down, self.step, self.context)
-        settle(self, **specification.validate(*given))
+        settle(self, **validation.validate(*given))
         parts = (self.transitions, self.sojourns, self.initial, self.step, self.context)
-        settle(self, _chain=chain.build(self.states, *parts))
+        settle(self, _chain=model_arrays.build(self.states, *parts))
 
     def state_probabilities(self, horizon: float) -> pd.DataFrame:
         """Return P(state at t), as times 0 to `horizon` by states."""
         last = self._steps(horizon)
-        return self._by_state(self._flows(last).occupancy.T, grid.index(last, self.step))
+        return self._by_state(self._flows(last).occupancy.T, time_grid.index(last, self.step))
 
     def reliability(self, horizon: float) -> pd.Series:
         """Return R(t) = P(no failure up to and including t). Repairs do not restore it."""
@@ -135,10 +137,12 @@ class DurationModel:
         entries = flows.entries.copy()
         entries[:, 0] = self._chain.jumps(0)[-1]
         pairs = zip(self._chain.sojourns, entries, strict=True)
-        joint = self._chain.by_state(np.array([renewal.time_left(*p, longest) for p in pairs]))
+        joint = self._chain.by_state(
+            np.array([renewal_equation.time_left(*p, longest) for p in pairs])
+        )
         present = flows.occupancy[:, -1]
         laws = joint.T / np.where(present > flows.resolution, present, np.nan)
-        return self._by_state(laws, grid.index(longest, self.step, "time_left")[1:])
+        return self._by_state(laws, time_grid.index(longest, self.step, "time_left")[1:])
 
     def transition_probabilities(self, horizon: float) -> pd.DataFrame:
         """Return P(state at t | state one step before), indexed by t and the earlier state.
@@ -146,7 +150,7 @@ class DurationModel:
         This is Donat's instantaneous transition law Λ. A state that cannot hold has NaN.
         """
         last, size, links = self._steps(horizon), len(self.states), self._chain
-        grid.check_size(last, size**2, f"A horizon of {horizon:g}")
+        time_grid.check_size(last, size**2, f"A horizon of {horizon:g}")
         flows = self._flows(last)
         before = flows.occupancy[:, :-1]
         leaves = flows.exits[:, 1:] / np.where(before > flows.resolution, before, np.nan)
@@ -156,32 +160,32 @@ class DurationModel:
         for edge in np.flatnonzero(links.source < size):
             source, target = links.source[edge], links.state_of[links.target[edge]]
             laws[:, source, target] += leaves[source] * links.probability[regime, edge]
-        levels = [grid.index(last, self.step)[1:], pd.Index(self.states)]
+        levels = [time_grid.index(last, self.step)[1:], pd.Index(self.states)]
         index = pd.MultiIndex.from_product(levels, names=["time", "previous"])
         return self._by_state(laws.reshape(-1, size), index)
 
     def filter(self, evidence: Any) -> pd.DataFrame:
         """Return P(state at t | evidence up to t), from time 0 to the last evidence."""
         seen = self._read(evidence)
-        posterior = filtering.infer(self._chain, seen)
+        posterior = fleet.infer(self._chain, seen)
         return self._by_state(posterior.probabilities, seen.timeline.index())
 
     def smooth(self, evidence: Any) -> pd.DataFrame:
         """Return P(state at t | all the evidence), from time 0 to the last evidence."""
         seen = self._read(evidence)
-        posterior = filtering.infer(self._chain, seen, smooth=True)
+        posterior = fleet.infer(self._chain, seen, smooth=True)
         return self._by_state(posterior.probabilities, seen.timeline.index())
 
     def log_likelihood(self, evidence: Any) -> Any:
         """Return log P(evidence): a number, or for a fleet a Series by unit."""
         seen = self._read(evidence)
-        values = filtering.infer(self._chain, seen).log_likelihoods
+        values = fleet.infer(self._chain, seen).log_likelihoods
         return _by_unit(values.tolist(), seen, "log_likelihood")
 
     def most_probable_path(self, evidence: Any) -> pd.Series:
         """Return the sequence of states that maximises P(sequence | all the evidence)."""
         seen = self._read(evidence)
-        path = pd.Index(self.states)[filtering.best_paths(self._chain, seen)]
+        path = pd.Index(self.states)[fleet.best_paths(self._chain, seen)]
         return pd.Series(path, seen.timeline.index(), name="state")
 
     def remaining_life(self, evidence: Any = None) -> Any:
@@ -193,7 +197,7 @@ class DurationModel:
         if evidence is None:
             return self._life()
         failed, seen = self._failed(), self._read(evidence)
-        ages = filtering.infer(self._chain, seen, ages=True).ages
+        ages = fleet.infer(self._chain, seen, ages=True).ages
         ends = zip(np.diff(seen.timeline.starts) - 1, ages, strict=True)
         lives = [Passage(self._chain.from_step(now), age, failed) for now, age in ends]
         return _by_unit(lives, seen, "remaining_life")
@@ -208,7 +212,9 @@ class DurationModel:
         """
         units = checks.count(units, "The number of units")
         if horizon is not None:
-            last = float(grid.floor(checks.number(horizon, "The horizon", zero=True), self.step))
+            last = float(
+                time_grid.floor(checks.number(horizon, "The horizon", zero=True), self.step)
+            )
         else:
             absorbing = np.array([state not in self.transitions for state in self.states])
             if Passage(self._chain, self._chain.new(), absorbing)._entries[1] > 0:
@@ -218,10 +224,10 @@ class DurationModel:
 
     def _steps(self, horizon: float, what: str = "horizon") -> int:
         width = max(len(self._chain.sojourns), len(self.states))
-        return grid.horizon_steps(horizon, self.step, width, what)
+        return time_grid.horizon_steps(horizon, self.step, width, what)
 
-    def _flows(self, last: int) -> renewal.Flows:
-        return renewal.renew(self._chain, self._chain.new(), last)
+    def _flows(self, last: int) -> renewal_equation.Flows:
+        return renewal_equation.renew(self._chain, self._chain.new(), last)
 
     def _read(self, evidence: Any) -> Evidence:
         return read(evidence, self.states, self.step)
@@ -237,7 +243,7 @@ class DurationModel:
     def _repair(self, start: Hashable | None) -> Passage:
         weights = self._life()._arrival()
         if start is not None:
-            specification.known_states([start], tuple(self.down), "the down states")
+            validation.known_states([start], tuple(self.down), "the down states")
             inside = self._chain.state_of == self.states.index(start)
             # A down state that never comes first is entered as from any other state.
             weights = (weights if weights[inside].any() else self._chain.jumps(0).sum(0)) * inside
@@ -246,7 +252,7 @@ class DurationModel:
         return Passage(self._chain, self._chain.new(weights / weights.sum()), ~self._failed())
 
     def _curve(self, values: checks.Floats, name: str) -> pd.Series:
-        return pd.Series(values, grid.index(len(values) - 1, self.step), name=name)
+        return pd.Series(values, time_grid.index(len(values) - 1, self.step), name=name)
 
     def _by_state(self, values: checks.Floats, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, index, pd.Index(self.states, name="state"), copy=False)

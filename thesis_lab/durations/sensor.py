@@ -11,7 +11,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.frozen import FrozenDict, settle
-from thesis_lab.durations.evidence import Observations, observations
+from thesis_lab.durations.data.evidence import Observations, observations
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pandas as pd
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import LimitError
-from thesis_lab.durations import grid
-from thesis_lab.durations.chain import Chain
+from thesis_lab.durations import time_grid
+from thesis_lab.durations.model_arrays import Chain
 
 MAX_RECORDS = 5 * 10**7
 MAX_SOJOURNS = 10**6  # For one unit.
@@ -36,7 +36,7 @@ def simulate(chain: Chain, units: int, last: float, rng: np.random.Generator) ->
             _check(needed.sum() / 2, needed.min() / 2)
     unit, state, steps, censored = (np.concatenate(column) for column in zip(*rounds, strict=True))
     order = np.argsort(unit, kind="stable")
-    duration = grid.times(steps, chain.step) if steps.max() < 1e9 else steps * chain.step
+    duration = time_grid.times(steps, chain.step) if steps.max() < 1e9 else steps * chain.step
     columns = {"unit": unit, "state": pd.Index(chain.states)[state], "duration": duration}
     return pd.DataFrame({k: v[order] for k, v in (columns | {"censored": censored}).items()})
 

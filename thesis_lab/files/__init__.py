@@ -1,6 +1,6 @@
 """Reading users' files, and saving and loading models."""
 
-from thesis_lab.files.models import load, save
-from thesis_lab.files.tables import read
+from thesis_lab.files.records.reader import read
+from thesis_lab.files.storage.models import load, save
 
 __all__ = ["load", "read", "save"]

@@ -1,15 +1,15 @@
 """Lifetime laws and repairable systems: how long things last, and what a repair does."""
 
-from thesis_lab.lifetimes.bathtub import Bertholon, ThreePhase, Weibull3
-from thesis_lab.lifetimes.fitting import rank
-from thesis_lab.lifetimes.histories import mean_cumulative, trend_test
-from thesis_lab.lifetimes.hybrid import hybrid_search
-from thesis_lab.lifetimes.law import Law
+from thesis_lab.lifetimes.fitting.law_problem import rank
+from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
+from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
+from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
 from thesis_lab.lifetimes.nonparametric import kaplan_meier
-from thesis_lab.lifetimes.repair_fit import RepairFit
-from thesis_lab.lifetimes.repairable import GeneralizedRenewal, PowerLaw, Process, Renewal
-from thesis_lab.lifetimes.result import LikelihoodFit
-from thesis_lab.lifetimes.standard import Exponential, Gamma, LogNormal, Weibull
+from thesis_lab.lifetimes.paper.hybrid_optimiser import hybrid_search
+from thesis_lab.lifetimes.repairs.fitting import RepairFit
+from thesis_lab.lifetimes.repairs.histories import mean_cumulative, trend_test
+from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Process, Renewal
 
 __all__ = [
     "Bertholon",

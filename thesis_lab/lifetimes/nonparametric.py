@@ -8,7 +8,7 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import warn
-from thesis_lab.lifetimes.sample import Sample, read
+from thesis_lab.lifetimes.censored_data import Sample, read
 
 
 def kaplan_meier(

@@ -14,7 +14,7 @@ from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.durations import DurationModel, Sensor
-from thesis_lab.maintenance import predictive, trial
+from thesis_lab.maintenance import predictive, simulation
 from thesis_lab.maintenance.cycle import Cycle
 from thesis_lab.maintenance.optimum import Optimum, feasible
 from thesis_lab.maintenance.policies import (
@@ -117,7 +117,7 @@ class Asset:
         sizes = np.diff(
             [*range(0, size, _CHUNK * (1 if isinstance(policy, Predictive) else 50)), size]
         )
-        task = partial(trial.cycles, self.model, self._readings[1], period, decision)
+        task = partial(simulation.cycles, self.model, self._readings[1], period, decision)
         sample = np.hstack(seeded_map(task, sizes.tolist(), rng))
         sample[0] *= self.model.step
         sample[2] *= isinstance(policy, ConditionBased | Predictive)

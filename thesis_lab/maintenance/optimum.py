@@ -11,7 +11,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, warn
-from thesis_lab.core.fit import Fit
+from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.parallel import seeded_map
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
-from thesis_lab.networks import passes
-from thesis_lab.networks.node import Node
-from thesis_lab.networks.plan import (
+from thesis_lab.networks import frontier_kernels
+from thesis_lab.networks.frontier_plan import (
     END,
     NODE,
     SLOT,
@@ -20,6 +19,7 @@ from thesis_lab.networks.plan import (
     compile_slice,
     refuse_past,
 )
+from thesis_lab.networks.node import Node
 from thesis_lab.networks.scenario import Scenario
 
 _STRETCH = 2**23  # The numbers kept between two checkpoints, unless the horizon calls for more.
@@ -49,7 +49,7 @@ class Engine:
     ) -> tuple[Floats, Floats]:
         seen = scenario.seen[rows]
         logs = np.full(len(seen), -np.inf)
-        alpha, row, node = passes.forward(
+        alpha, row, node = frontier_kernels.forward(
             *program, seen, scenario.actions[rows], work, alpha, kept, marginals, logs
         )
         if row >= 0 and strict:
@@ -112,7 +112,9 @@ class Exact(Engine):
             if rows.start and rows.stop < smoothed:  # The last stretch is still in store.
                 self._forward(program, scenario, rows, start, work, kept=kept)
             inputs = scenario.seen[rows], scenario.actions[rows], work, kept, beta
-            beta = passes.backward(*program, *inputs, result[rows], counts[rows.start > 0])
+            beta = frontier_kernels.backward(
+                *program, *inputs, result[rows], counts[rows.start > 0]
+            )
         for program, rows in self._stretches(steps, smoothed):
             alpha, logs = self._forward(
                 program, scenario, rows, alpha, work, marginals=result[rows]

@@ -12,12 +12,12 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, LimitError, located, plain, unknown, warn
-from thesis_lab.core.fit import Fit, labelled
+from thesis_lab.core.fitting.fit import Fit, labelled
 from thesis_lab.networks import scenario as scenarios
+from thesis_lab.networks.frontier_plan import CELLS, NODE, TABLE
 from thesis_lab.networks.inference import Exact
 from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node, by_name, shape, tables
-from thesis_lab.networks.plan import CELLS, NODE, TABLE
 
 _METHODS = {
     "likelihood": "maximum likelihood",

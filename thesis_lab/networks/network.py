@@ -12,7 +12,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.diagram import BLUE, GREY, Arrow, Drawable, Shape, render
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.fit import labelled
+from thesis_lab.core.fitting.fit import labelled
 from thesis_lab.core.frozen import settle
 from thesis_lab.networks import scenario as scenarios
 from thesis_lab.networks.elimination import Factor

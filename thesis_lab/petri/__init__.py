@@ -1,15 +1,15 @@
 """Stochastic Petri nets: whether a hidden fault occurred, when, and when the next will."""
 
-from thesis_lab.petri.continuations import Bracket, Continuations, continuations
-from thesis_lab.petri.detection import detection, rank_sensors
-from thesis_lab.petri.diagnosability import Diagnosability, diagnosability
-from thesis_lab.petri.diagnosis import Diagnosis, Estimate, diagnose
-from thesis_lab.petri.monitor import Monitor
+from thesis_lab.petri.diagnosis.offline import Diagnosis, Estimate, diagnose
+from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.net import Net, Transition
+from thesis_lab.petri.paper.sequence_prognosis import Bracket, Continuations, continuations
+from thesis_lab.petri.paper.trajectory_diagnosis import Trajectories, trajectories
 from thesis_lab.petri.pnml import read_pnml, write_pnml
+from thesis_lab.petri.reachability import StateSpace, state_space
+from thesis_lab.petri.sensors.detection_rates import detection, rank_sensors
+from thesis_lab.petri.sensors.twin_plant import Diagnosability, diagnosability
 from thesis_lab.petri.simulation import measure, simulate, simulate_given
-from thesis_lab.petri.space import StateSpace, state_space
-from thesis_lab.petri.trajectories import Trajectories, trajectories
 
 __all__ = [
     "Bracket",

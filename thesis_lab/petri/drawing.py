@@ -1,8 +1,8 @@
 """A net as SVG."""
 
 from thesis_lab.core.diagram import BLUE, GREY, RED, Arrow, Shape, render
+from thesis_lab.petri.firing_rule import Rules
 from thesis_lab.petri.net import Net
-from thesis_lab.petri.rules import Rules
 
 _KEY = [
     Shape("circle", "white", BLUE, caption="read by a [sensor]"),

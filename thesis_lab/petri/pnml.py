@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located
-from thesis_lab.core.text import check_format, read_bytes, read_text
+from thesis_lab.core.reading import check_format, read_bytes, read_text
 from thesis_lab.core.writing import write
 from thesis_lab.petri.net import Net, Transition
 

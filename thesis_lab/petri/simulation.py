@@ -12,10 +12,10 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.petri import log as logs
+from thesis_lab.petri import event_log as logs
+from thesis_lab.petri.firing_rule import Rules, fill_rates, fire
+from thesis_lab.petri.initial_marking import Marking, Start, resolve
 from thesis_lab.petri.net import Net
-from thesis_lab.petri.rules import Rules, fill_rates, fire
-from thesis_lab.petri.start import Marking, Start, resolve
 
 MAX_FIRINGS = 50_000_000
 MAX_ATTEMPTS = 2 * 10**9

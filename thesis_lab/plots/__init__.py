@@ -1,7 +1,7 @@
 """Figures in one legible, colour-blind-safe style."""
 
-from thesis_lab.plots.fits import cumulative_failures, hazard, probability, profile, survival
-from thesis_lab.plots.inspections import faults, observed_and_expected
+from thesis_lab.plots.durations import faults, observed_and_expected
+from thesis_lab.plots.lifetimes import cumulative_failures, hazard, probability, profile, survival
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 
 __all__ = [

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from thesis_lab import files, petri
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.project import data_file
-from thesis_lab.core.text import read_toml
+from thesis_lab.core.reading import read_toml
 
 
 def net(name: str) -> petri.Net:

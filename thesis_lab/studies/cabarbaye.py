@@ -14,15 +14,9 @@ from thesis_lab import ResultWarning
 from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.core.project import data_file
-from thesis_lab.core.text import read_toml
-from thesis_lab.lifetimes import (
-    Bertholon,
-    GeneralizedRenewal,
-    ThreePhase,
-    hybrid_search,
-    phases,
-    sweep,
-)
+from thesis_lab.core.reading import read_toml
+from thesis_lab.lifetimes import Bertholon, GeneralizedRenewal, ThreePhase, hybrid_search
+from thesis_lab.lifetimes.fitting import onset_kernels, onset_search
 
 #: The laws that sections 4 and 5 simulate.
 LAWS: dict[str, Bertholon] = {
@@ -79,22 +73,22 @@ def objective(law: Bertholon, times: Floats, censored: Flags) -> tuple[Callable,
     ends = np.c_[times, np.where(censored, np.inf, times), 0 * times]
     rows = np.ascontiguousarray(np.c_[np.ones(len(times)), ends, np.log(ends.clip(1e-300))])
     first, last, top = (
-        knots[sweep.FEWEST - 1],
-        knots[-sweep.FEWEST] * (1 - 1e-12),
+        knots[onset_search.FEWEST - 1],
+        knots[-onset_search.FEWEST] * (1 - 1e-12),
         np.log(knots[-1]),
     )
     box = [(0, 2 * len(knots) / times.sum()), (first * early, last), (top - 6, top + 2)]
-    box += [(0, np.log(sweep.MAX_SHAPE))]
-    box += [(top - 5, top + 15), (np.log(sweep.MIN_EARLY_SHAPE), 0), (first, last)] * early
-    x, gradient = np.zeros(10), np.empty(phases.SIZE)
-    slots = [phases.RATE, phases.ANCHOR, phases.PIVOT, phases.SHAPE]
-    slots += [phases.EARLY_PIVOT, phases.EARLY_SHAPE, phases.END] * early
-    x[phases.DELAY], index = -np.inf, np.array(slots)
+    box += [(0, np.log(onset_search.MAX_SHAPE))]
+    box += [(top - 5, top + 15), (np.log(onset_search.MIN_EARLY_SHAPE), 0), (first, last)] * early
+    x, gradient = np.zeros(10), np.empty(onset_kernels.SIZE)
+    slots = [onset_kernels.RATE, onset_kernels.ANCHOR, onset_kernels.PIVOT, onset_kernels.SHAPE]
+    slots += [onset_kernels.EARLY_PIVOT, onset_kernels.EARLY_SHAPE, onset_kernels.END] * early
+    x[onset_kernels.DELAY], index = -np.inf, np.array(slots)
 
     def cost(point: Floats) -> float:
         x[index] = point
-        x[phases.END] = min(x[phases.END], x[phases.ANCHOR])
-        return min(-phases.log_likelihood(x, rows, gradient), 1e12)
+        x[onset_kernels.END] = min(x[onset_kernels.END], x[onset_kernels.ANCHOR])
+        return min(-onset_kernels.log_likelihood(x, rows, gradient), 1e12)
 
     return cost, box
 

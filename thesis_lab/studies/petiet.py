@@ -13,10 +13,10 @@ from scipy import integrate
 from thesis_lab import durations
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
-from thesis_lab.core.fit import Fit
+from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.core.project import data_file
-from thesis_lab.core.text import read_toml
+from thesis_lab.core.reading import read_toml
 from thesis_lab.durations import DurationModel, Sensor, Table
 from thesis_lab.lifetimes import Weibull
 

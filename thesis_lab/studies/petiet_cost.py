@@ -15,7 +15,7 @@ from thesis_lab.core.budget import Budget
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import LimitError
 from thesis_lab.durations import DurationModel
-from thesis_lab.durations.baselines import gdm_tables
+from thesis_lab.durations.paper.elimination import gdm_tables
 from thesis_lab.studies import petiet
 
 __all__ = ["inference_costs", "storage"]

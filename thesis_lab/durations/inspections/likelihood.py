@@ -9,8 +9,8 @@ import numpy as np
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
 from thesis_lab.durations.inspections import kernels
-from thesis_lab.durations.inspections.design import Design
-from thesis_lab.durations.inspections.panel import ADDED, UNKNOWN, Life
+from thesis_lab.durations.inspections.assumptions import Design
+from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.lifetimes import Exponential, Law
 
 MAX_CELLS = 2 * 10**7

@@ -10,15 +10,15 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.fit import Fit
-from thesis_lab.durations import grid
-from thesis_lab.durations.conditions import ByPrevious
-from thesis_lab.durations.inspections import panel
+from thesis_lab.core.fitting.fit import Fit
+from thesis_lab.durations import time_grid
+from thesis_lab.durations.inspections import lives as panel
 from thesis_lab.durations.inspections.likelihood import Likelihood, sojourn_tables
-from thesis_lab.durations.inspections.study import Study
+from thesis_lab.durations.inspections.problem import Study
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sensor import Sensor
-from thesis_lab.durations.table import Table
+from thesis_lab.durations.sojourns.conditional import ByPrevious
+from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.lifetimes import Exponential
 
 _LEVELS = (0.1, 0.5, 0.9)
@@ -135,7 +135,7 @@ class InspectionFit(Fit[DurationModel]):
             results = self._outlooks(start, np.array(own), list(cases.values()), horizon)
             outlooks = dict(zip(cases, results, strict=True))
             for life, steps, rows in members:
-                time = life.origin + grid.times(np.array(steps), study.step)[-1]
+                time = life.origin + time_grid.times(np.array(steps), study.step)[-1]
                 found[life.unit] = [time, *outlooks[steps, rows.tobytes()]]
         columns = [
             "time",
@@ -175,7 +175,7 @@ class InspectionFit(Fit[DurationModel]):
         else:
             model = replace(model, initial=states[start])
         units = np.repeat(range(len(cases)), [len(steps) for steps, _ in cases])
-        times = grid.times(np.concatenate([steps for steps, _ in cases]), study.step)
+        times = time_grid.times(np.concatenate([steps for steps, _ in cases]), study.step)
         index = pd.MultiIndex.from_arrays([units, times], names=["unit", "time"])
         evidence = pd.DataFrame(np.concatenate([rows for _, rows in cases]), index, states)
         present = model.filter(evidence)[states].groupby("unit").last().to_numpy()

@@ -1,0 +1,1 @@
+"""What every fit shares: its parameters, their covariance, and intervals."""

@@ -1,0 +1,1 @@
+"""Records and evidence, checked and laid on the grid of steps."""

@@ -1,0 +1,1 @@
+"""Hidden states from evidence: filtering, smoothing and the likeliest path."""

@@ -1,0 +1,113 @@
+"""The likeliest sequence of states of one unit, by dynamic programming over whole sojourns.
+
+An *arc* gathers the edges between two given states. They differ only by the hidden context, so
+they are summed, not maximised over. All values are logarithms.
+"""
+
+import numpy as np
+
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.durations.inference.forward_backward import Edges
+from thesis_lab.durations.inference.log_convolution import NEGLIGIBLE, Laws, log_add
+
+_BLOCK = 64  # Entry steps that are ruled out together, by their best score.
+
+
+@kernel
+def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: Integers) -> int:
+    """Fill `path`, given that arc a has edges cuts[a] to cuts[a + 1].
+
+    Return the first impossible step, or −1.
+    """
+    size, states = evidence.shape
+    arcs = len(cuts) - 1
+    # The best history that leaves a state at a step, and the arc and step of its last entry.
+    best = np.full((size + 1, states + 1), -np.inf)
+    came = np.zeros((size + 1, states, 2), dtype=np.int32)
+    # The same on entry by an arc, less the evidence seen so far for the state entered.
+    score, seen = np.empty((arcs, size)), np.zeros(states)
+    ceiling = np.full((arcs, size // _BLOCK + 1), -np.inf)
+    oldest = np.zeros(arcs, dtype=np.int64)
+    best[0, states] = 0.0
+    for t in range(size):
+        for a in range(arcs):
+            low, high = cuts[a], cuts[a + 1]
+            k = edges.state_of[edges.target[low]]
+            if evidence[t, k] == -np.inf:
+                oldest[a] = t + 1
+                continue
+            score[a, t] = best[t, edges.source[low]] - seen[k]
+            ceiling[a, t // _BLOCK] = max(ceiling[a, t // _BLOCK], score[a, t])
+            peak, at = _best_entry(edges, laws, low, high, score[a], ceiling[a], oldest[a], t)
+            if peak + seen[k] + evidence[t, k] > best[t + 1, k]:
+                best[t + 1, k] = peak + seen[k] + evidence[t, k]
+                came[t + 1, k, 0], came[t + 1, k, 1] = a, at
+            # Without memory, the best entry so far stays ahead of all earlier ones.
+            if _memoryless(edges, laws, low, high) and peak > -np.inf:
+                oldest[a] = at
+            for e in range(oldest[a], t + 1):
+                running = score[a, e] + _mixture(edges, laws.log_sf, low, high, e, t - e)
+                if running > peak - NEGLIGIBLE:
+                    break
+                oldest[a] = e + 1
+        if oldest.min() > t:
+            return t
+        for k in range(states):
+            seen[k] = 0.0 if evidence[t, k] == -np.inf else seen[k] + evidence[t, k]
+    t, k = size, int(np.argmax(best[size, :states]))
+    while t > 0:
+        a, e = came[t, k, 0], came[t, k, 1]
+        path[e:t] = k
+        t, k = e, edges.source[cuts[a]]
+    return -1
+
+
+@inner_kernel
+def _best_entry(
+    edges: Edges,
+    laws: Laws,
+    low: int,
+    high: int,
+    score: Floats,
+    ceiling: Floats,
+    first: int,
+    t: int,
+) -> tuple[float, int]:
+    """Return the best score of a sojourn whose last step is t, and the step at which it began."""
+    table, end = (laws.log_mass, t + 1) if t < len(score) - 1 else (laws.log_sf, t)
+    if t < len(score) - 1 and _absorbing(edges, laws, low):
+        return -np.inf, t
+    peak, at = score[first] + _mixture(edges, table, low, high, first, end - first), first
+    newest = t if _memoryless(edges, laws, low, high) else first
+    for block in range(t // _BLOCK, newest // _BLOCK - 1, -1):
+        start, stop = max(block * _BLOCK, newest), min((block + 1) * _BLOCK, t + 1)
+        bound = -np.inf
+        for edge in range(low, high):
+            bound = max(bound, laws.log_sf[edges.target[edge], t + 1 - stop])
+        if ceiling[block] + bound > peak:
+            for e in range(start, stop):
+                value = score[e] + _mixture(edges, table, low, high, e, end - e)
+                if value > peak:
+                    peak, at = value, e
+    return peak, at
+
+
+@inner_kernel
+def _absorbing(edges: Edges, laws: Laws, edge: int) -> bool:
+    return laws.memoryless[edges.target[edge]] and laws.log_sf[edges.target[edge], 1] == 0
+
+
+@inner_kernel
+def _memoryless(edges: Edges, laws: Laws, low: int, high: int) -> bool:
+    # An absorbing state is left out: nothing leaves it, so exits cannot rank its entries.
+    single = high - low == 1 and laws.memoryless[edges.target[low]]
+    return single and not _absorbing(edges, laws, low)
+
+
+@inner_kernel
+def _mixture(edges: Edges, table: Floats, low: int, high: int, entry: int, steps: int) -> float:
+    row, total = edges.regime[min(entry, len(edges.regime) - 1)], -np.inf
+    for edge in range(low, high):
+        total = log_add(total, edges.log_probability[row, edge] + table[edges.target[edge], steps])
+    return total

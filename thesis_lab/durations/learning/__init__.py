@@ -1,0 +1,1 @@
+"""Learning a duration model from records of whole sojourns."""

@@ -1,0 +1,1 @@
+"""Petiet's own methods, kept for comparison."""

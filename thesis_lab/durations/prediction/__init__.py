@@ -1,0 +1,1 @@
+"""What a model foresees: state probabilities and first passages."""

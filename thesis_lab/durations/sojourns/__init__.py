@@ -1,0 +1,1 @@
+"""The law of the time spent in a state."""

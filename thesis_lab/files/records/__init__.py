@@ -1,0 +1,1 @@
+"""Spreadsheets and logs, read into checked tables."""

@@ -1,0 +1,1 @@
+"""Models and fits, saved and loaded as versioned TOML."""

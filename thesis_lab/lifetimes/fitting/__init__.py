@@ -1,0 +1,1 @@
+"""Maximum likelihood for lifetime laws: the problem, its searches and its result."""

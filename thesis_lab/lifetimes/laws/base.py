@@ -1,0 +1,197 @@
+"""What every lifetime law offers.
+
+A law is its hazard h(t) and its cumulative hazard H(t) = ∫₀ᵗ h. Then sf = exp(−H) and
+pdf = h · sf. Working from H keeps the far tail accurate where sf itself underflows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate
+
+from thesis_lab.core import checks
+from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.frozen import settle
+from thesis_lab.lifetimes.censored_data import Sample, read
+from thesis_lab.lifetimes.fitting import trust_region
+from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+
+if TYPE_CHECKING:
+    from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
+
+
+@dataclass(frozen=True)
+class Law(ABC):
+    """The law of a positive lifetime T. Methods take one number or an array.
+
+    A new law is a frozen dataclass of positive parameters, with the methods
+    ``_cumulative_hazard(times)`` and ``_log_hazard(times)``. All the rest follows from those.
+
+    Examples
+    --------
+    >>> from thesis_lab.lifetimes import Weibull
+    >>> law = Weibull(scale=100, shape=2)
+    >>> law.sf([0, 100]).round(4), law.hazard(50).round(4)
+    (array([1.    , 0.3679]), np.float64(0.01))
+    """
+
+    _dates: ClassVar[tuple[str, ...]] = ()  # The parameters at which the hazard changes form.
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            what = f"The {name} of a {type(self).__name__} law"
+            value = checks.number(getattr(self, name), what, zero=self._may_vanish(name))
+            settle(self, **{name: value})
+
+    @classmethod
+    def fit(
+        cls,
+        times: ArrayLike,
+        censored: ArrayLike | None = None,
+        *,
+        counts: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        fixed: dict[str, float] | None = None,
+        rng: Seed = None,
+    ) -> "LikelihoodFit[Self]":
+        """Fit the law by maximum likelihood.
+
+        A part adds log pdf(t), log sf(t) or log(sf(t) − sf(upper)), less log sf(entry).
+
+        Parameters
+        ----------
+        times : array
+            The age at which each part failed, or was last seen working.
+        censored : array of bool, optional
+            Which parts were still working.
+        counts : array, optional
+            How many parts each row stands for.
+        upper : array, optional
+            The part failed in (time, upper]; use a time of 0 for one found failed at its first
+            check. Infinity means still working, and so does a blank unless `censored` is given.
+        entry : array, optional
+            The age at which a part came under observation, if earlier failures went unrecorded.
+        fixed : dict, optional
+            Parameters to hold at a value.
+        rng : seed or numpy.random.Generator, optional
+            For the bootstrap. The fit itself is not random.
+
+        Raises
+        ------
+        InputError
+            For a bad row, or if the likelihood has no maximum. A doubtful fit only warns.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> fit = Weibull.fit([1, 2, 3, 4, 5, 6], censored=[0] * 5 + [1], counts=[1] * 5 + [100])
+        >>> round(fit.model.shape, 4)
+        1.2155
+        """
+        from thesis_lab.lifetimes.fitting.law_problem import fit_law
+
+        return fit_law(cls, read(times, censored, counts, upper, entry), fixed, rng)
+
+    @abstractmethod
+    def _cumulative_hazard(self, times: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _log_hazard(self, times: Floats) -> Floats: ...
+
+    def _inverse(self, cumulative_hazard: Floats) -> Floats:
+        """Bisect on the bits of the time, which needs no bracket and ends on the exact float."""
+        bits = np.zeros(np.shape(cumulative_hazard), np.int64)
+        with np.errstate(all="ignore"):
+            for position in range(62, -1, -1):
+                trial = np.asarray(bits | 1 << position)
+                short = self._cumulative_hazard(trial.view(float)) < cumulative_hazard
+                bits = np.where(short, trial, bits)
+        times = np.where(cumulative_hazard > 0, np.asarray(bits + 1).view(float), 0.0)
+        return np.where(cumulative_hazard < np.inf, times, np.inf)
+
+    @classmethod
+    def _start(cls, log_mean: float, log_spread: float) -> Self:
+        """Return a law whose log T has about this mean and standard deviation."""
+        guesses = {"scale": np.exp(log_mean), "rate": np.exp(-log_mean)}
+        return cls(**{field.name: guesses.get(field.name, 1.0) for field in fields(cls)})
+
+    @classmethod
+    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+        return trust_region.search(cls, sample, fixed)
+
+    @classmethod
+    def _limits(cls, sample: Sample) -> dict[str, tuple[float, float]]:
+        return {}
+
+    @classmethod
+    def _may_vanish(cls, name: str) -> bool:
+        return name in cls._dates
+
+    def mean(self) -> float:
+        """Return E[T] = ∫ sf."""
+        marks = self._inverse(np.r_[np.geomspace(1e-9, 1, 12), 2, 4, 8, 16, 32, 64, 128, 256, 700])
+        cuts = np.union1d(marks, [getattr(self, name) for name in self._dates])
+        cuts = np.log(cuts[(cuts > 0) & (cuts < np.inf)])
+
+        def integrand(u: float) -> float:
+            return float(np.exp(u + self.logsf(np.exp(u))))
+
+        if integrand(cuts[-1]) > 1e-9 * max(map(integrand, cuts)):
+            return np.inf
+        pieces = (
+            integrate.quad(integrand, a, b, epsabs=0, full_output=True)[0]
+            for a, b in pairwise(cuts)
+        )
+        return float(np.exp(cuts[0]) + sum(pieces))
+
+    def logsf(self, times: ArrayLike) -> Any:
+        """Return log P(T > t) = −H(t)."""
+        return _on_support(lambda t: -self._cumulative_hazard(t), times, before=0.0)
+
+    def sf(self, times: ArrayLike) -> Any:
+        """Return the reliability P(T > t)."""
+        return np.exp(self.logsf(times))
+
+    def cdf(self, times: ArrayLike) -> Any:
+        """Return P(T ≤ t)."""
+        return 0.0 - np.expm1(self.logsf(times))
+
+    def logpdf(self, times: ArrayLike) -> Any:
+        """Return the log density, log h(t) − H(t)."""
+
+        def density(t: Floats) -> Floats:
+            total = self._cumulative_hazard(t)
+            return np.where(total < np.inf, self._log_hazard(t) - total, -np.inf)
+
+        return _on_support(density, times, before=-np.inf)
+
+    def pdf(self, times: ArrayLike) -> Any:
+        """Return the density h(t) · sf(t)."""
+        return np.exp(self.logpdf(times))
+
+    def hazard(self, times: ArrayLike) -> Any:
+        """Return the failure rate h(t) of a part that has lasted until t."""
+        return _on_support(lambda t: np.exp(self._log_hazard(t)), times, before=0.0)
+
+    def quantile(self, levels: ArrayLike) -> Any:
+        """Return the time by which each given fraction of the parts has failed."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._inverse(-np.log1p(-checks.levels(levels, "A quantile's level")))[()]
+
+    def sample(self, size: int, *, rng: Seed = None) -> Floats:
+        """Draw `size` independent lifetimes. `rng` is a seed or a numpy generator."""
+        size = checks.count(size, "The sample's size", zero=True)
+        with np.errstate(over="ignore"):
+            return self._inverse(checks.generator(rng).standard_exponential(size))
+
+
+def _on_support(function: Callable[[Floats], Floats], times: ArrayLike, before: float) -> Any:
+    array = checks.floats(times, "The times")
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        return np.where(array < 0, before, function(np.maximum(array, 0.0)))[()]

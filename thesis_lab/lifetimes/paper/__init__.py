@@ -1,0 +1,1 @@
+"""Cabarbaye and Faure's own method, kept for comparison."""

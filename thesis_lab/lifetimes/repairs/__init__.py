@@ -1,0 +1,1 @@
+"""Repairable systems: their histories, models and fits."""

@@ -1,0 +1,1 @@
+"""Hidden faults from an event log: whether, when, and what comes next."""

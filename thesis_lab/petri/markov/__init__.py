@@ -1,0 +1,1 @@
+"""A net as a continuous-time Markov chain over its markings."""

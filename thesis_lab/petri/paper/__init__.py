@@ -1,0 +1,1 @@
+"""Ammour's own methods, kept for comparison."""

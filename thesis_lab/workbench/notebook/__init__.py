@@ -1,0 +1,1 @@
+"""What runs inside a notebook: its output, claims and live controls."""

@@ -1,0 +1,1 @@
+"""Results folders: their records, freshness, comparison and report."""

@@ -1,0 +1,1 @@
+"""Running notebooks in batch, on this machine or on a cluster."""

@@ -1,0 +1,126 @@
+"""Starting and stopping the worker processes of a batch."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import psutil
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+INTERRUPTED = {"status": "interrupted", "message": "The batch was stopped.", "cell": None}
+# jsonschema loads this optional checker of IRIs if it can. That takes 3 s, and notebooks need none.
+_START = (
+    "import sys; sys.modules['rfc3987_syntax'] = None; "
+    "from thesis_lab.workbench.runner.worker import main; main()"
+)
+
+
+class Workers:
+    """Runs jobs from any number of threads, each in a process that has no other.
+
+    A process that completes its job takes the next, since starting one costs about 3 s. They all
+    last until `stop`.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: set[_Worker] = set()
+        self._idle: list[_Worker] = []
+        self._stopped = False
+
+    def run(
+        self,
+        job: Mapping[str, Any],
+        environment: Mapping[str, str],
+        progress: Callable[[int], None],
+    ) -> dict[str, Any]:
+        """Run one notebook and return its outcome. `progress` hears each cell's number."""
+        with self._lock:
+            if self._stopped:
+                return INTERRUPTED | {"status": "not started"}
+            worker = self._idle.pop() if self._idle else _Worker()
+            self._running.add(worker)
+            worker.send({**job, "environment": dict(environment)})
+        outcome = worker.outcome(progress)
+        with self._lock:
+            if outcome.pop("ready", False) and not self._stopped:
+                self._running.remove(worker)
+                self._idle.append(worker)
+                return outcome
+        why = worker.end()
+        with self._lock:
+            self._running.remove(worker)
+        if outcome or self._stopped:
+            return outcome or INTERRUPTED
+        return {"status": "failed", "message": why, "cell": None}
+
+    def stop(self) -> None:
+        """Ask every worker to stop, and start no more."""
+        with self._lock:
+            self._stopped = True
+            for worker in self._running:
+                worker.hang_up()
+            while self._idle:
+                self._idle.pop().end()
+
+    def kill(self) -> None:
+        """Kill the workers that did not stop, and all that they started."""
+        with self._lock:
+            for worker in self._running:
+                worker.kill()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),  # Each job sets its kernel's.
+            start_new_session=True,  # Ctrl-C is ours to handle.
+        )
+        assert self._process.stdin and self._process.stdout
+        self._orders, self._answers = self._process.stdin, self._process.stdout
+
+    def send(self, job: Mapping[str, Any]) -> None:
+        with contextlib.suppress(OSError):
+            self._orders.write(json.dumps(job).encode() + b"\n")
+            self._orders.flush()
+
+    def outcome(self, progress: Callable[[int], None]) -> dict[str, Any]:
+        """Wait for the job's outcome, which is empty if the process ends first."""
+        for line in self._answers:
+            with contextlib.suppress(ValueError):
+                message = json.loads(line)
+                if "done" not in message:
+                    return message
+                progress(message["done"])
+        return {}
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(OSError):
+            self._orders.close()
+
+    def end(self) -> str:
+        """Wait for the process to end, and say how it did."""
+        self.hang_up()
+        code = self._process.wait()
+        with self._answers, self._log:
+            self._log.seek(0)
+            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        return f"Its process ended with code {code}. {last}".strip()
+
+    def kill(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            for child in psutil.Process(self._process.pid).children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    child.kill()
+        self._process.kill()
