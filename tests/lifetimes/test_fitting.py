@@ -20,7 +20,7 @@ from thesis_lab.lifetimes import (
     Weibull,
     Weibull3,
 )
-from thesis_lab.lifetimes.fitting.law_problem import LAWS
+from thesis_lab.lifetimes.ranking import LAWS
 from thesis_lab.studies import cabarbaye
 from thesis_lab.studies.cabarbaye import quietly
 

@@ -17,7 +17,8 @@ from thesis_lab import durations, files, lifetimes, petri
 from thesis_lab.core.errors import InputError, ResultWarning, located, plain, unknown
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.writing import to_csv, write
-from thesis_lab.lifetimes.fitting.law_problem import LAWS
+from thesis_lab.lifetimes.laws.interface import breakpoints
+from thesis_lab.lifetimes.ranking import LAWS
 
 _SWEPT = 5000  # Past so many rows, the ranking leaves out the laws with an onset, which are slow.
 _SHOWN = 15
@@ -155,7 +156,7 @@ def _lives(life: Any) -> dict[str, float]:
 
 def _lifetimes(options: Namespace) -> Summary:
     table, unit = _read(options), options.time_unit or ""
-    laws = [law for law in LAWS if len(table) <= _SWEPT or not law._dates]
+    laws = [law for law in LAWS if len(table) <= _SWEPT or not breakpoints(law)]
     ranking = lifetimes.rank(**table, laws=laws).drop(columns="fit")
     law = _law(options.law, best=_law(ranking.index[0]))
     fit = law.fit(**table, rng=options.seed)

@@ -1,15 +1,16 @@
 """Lifetime laws and repairable systems: how long things last, and what a repair does."""
 
-from thesis_lab.lifetimes.fitting.law_problem import rank
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
 from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
 from thesis_lab.lifetimes.nonparametric import kaplan_meier
 from thesis_lab.lifetimes.paper.hybrid_optimiser import hybrid_search
+from thesis_lab.lifetimes.ranking import rank
 from thesis_lab.lifetimes.repairs.fitting import RepairFit
 from thesis_lab.lifetimes.repairs.histories import mean_cumulative, trend_test
-from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Process, Renewal
+from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Renewal
+from thesis_lab.lifetimes.repairs.process import Process
 
 __all__ = [
     "Bertholon",

@@ -11,6 +11,8 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.lifetimes import Law, PowerLaw, Process, Weibull
+from thesis_lab.lifetimes.laws.interface import breakpoints
+from thesis_lab.lifetimes.repairs.process import repair_shares
 from thesis_lab.maintenance.optimum import Optimum
 
 MAX_FAILURES = 300  # Between two overhauls.
@@ -42,7 +44,7 @@ def replacement_age(law: Any, preventive: float, failure: float) -> Optimum:
     )
     quantile = law.quantile if isinstance(law, Law) else law.ppf
     ages = quantile(special.expit(np.linspace(-30, 25, 1101)))
-    ages = np.unique([0, *ages, *(getattr(law, name) for name in getattr(law, "_dates", ()))])
+    ages = np.unique([0, *ages, *(getattr(law, name) for name in breakpoints(law))])
     nodes, weights = np.polynomial.legendre.leggauss(10)
 
     def area(low: Any, high: Any) -> Any:
@@ -90,7 +92,7 @@ def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum
     >>> round(overhaul_period(PowerLaw(scale=100, shape=2), overhaul=4, repair=1).policy)
     200
     """
-    if not isinstance(process, Process) or max(process._repair) > 1:
+    if not isinstance(process, Process) or max(repair_shares(process)) > 1:
         raise InputError(
             f"Give a repair model with q of 1 at most, such as fit.model, not {process!r}."
         )
@@ -98,7 +100,7 @@ def overhaul_period(process: Process, overhaul: float, repair: float) -> Optimum
         checks.number(overhaul, "The overhaul cost"),
         checks.number(repair, "The repair cost", zero=True),
     )
-    law, (of_age, of_gap) = process.law, process._repair
+    law, (of_age, of_gap) = process.law, repair_shares(process)
     # A Weibull rate that does not rise makes an older system no worse than a new one.
     hopeless = isinstance(law, Weibull) and law.shape <= 1
     if isinstance(law, Weibull) and of_age == of_gap == 1 and each and not hopeless:

@@ -13,6 +13,7 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.durations.sensor import Sensor
 from thesis_lab.durations.validation import as_tuple, known_states
 from thesis_lab.lifetimes import Law
+from thesis_lab.lifetimes.laws.interface import breakpoints
 
 MAX_STATES = 30
 
@@ -91,7 +92,7 @@ def build(options: Mapping[str, Any]) -> Design:
         flags(list(law), "`law`")
     for k in np.flatnonzero(jumps.any(axis=1)).tolist():
         family = families[k] = law.get(states[k]) if isinstance(law, Mapping) else law
-        if not (isinstance(family, type) and issubclass(family, Law)) or family._dates:
+        if not (isinstance(family, type) and issubclass(family, Law)) or breakpoints(family):
             raise InputError(
                 f"The law for state {states[k]!r} is {family!r}. Give a family with no onset and "
                 "no parameters: Weibull, Exponential, LogNormal or Gamma."

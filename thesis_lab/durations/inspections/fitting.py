@@ -11,7 +11,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import labelled
-from thesis_lab.durations.inspections.likelihood import Layout
+from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.problem import Study
 from thesis_lab.durations.inspections.result import InspectionFit, assemble
 from thesis_lab.durations.sensor import Sensor

@@ -1,7 +1,5 @@
 """From a vector of parameters to the kernel's tables, and its derivatives back to a gradient."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -11,86 +9,12 @@ from thesis_lab.core.errors import LimitError
 from thesis_lab.durations.inspections import kernels
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
+from thesis_lab.durations.inspections.parameters import Layout, by_logits
 from thesis_lab.lifetimes import Exponential, Law
+from thesis_lab.lifetimes.laws.interface import cumulative_hazard
 
 MAX_CELLS = 2 * 10**7
 _WIDTH = 1e-5
-
-
-class Layout:
-    """Where each parameter lies: logarithms of the laws', logits of probabilities, coefficients."""
-
-    def __init__(self, design: Design, terms: int, seen_first: Flags) -> None:
-        self.design, self.seen_first, self.size = design, seen_first, 0
-        self.laws = {k: self._take(len(fields(family))) for k, family in design.families.items()}
-        self.shared = self.size  # What follows does not depend on the families.
-        self.jumps = {k: self._take(design.jumps[k].sum() - 1) for k in design.families}
-        self.effects = {k: self._take(terms) for k in design.families}
-        self.misread = {
-            int(k): self._take(design.misread[k].sum())
-            for k in np.flatnonzero(design.misread.any(axis=1))
-        }
-        self.unknown = self._take(max(seen_first.sum() - 1, 0))
-
-    def _take(self, count: int) -> slice:
-        self.size += int(count)
-        return slice(self.size - int(count), self.size)
-
-    def law(self, x: Floats, k: int) -> Law:
-        """Return a state's sojourn law at the reference covariates."""
-        return self.design.families[k](*np.exp(x[self.laws[k]]))
-
-    def row(self, x: Floats, k: int) -> Floats:
-        """Return the probability of each next state."""
-        return _spread(x[self.jumps[k]], self.design.jumps[k])
-
-    def first(self, x: Floats) -> Floats:
-        """Return the law of the state in which a unit of unknown age is first seen."""
-        return _spread(x[self.unknown], self.seen_first)
-
-    def emissions(self, x: Floats) -> Floats:
-        """Return P(reading | state), then a column for "not state k", then one for "not down"."""
-        design = self.design
-        table = design.sensor.copy()
-        for k, own in self.misread.items():
-            shares = table[k, k] * _softmax(x[own])
-            table[k, k], table[k, design.misread[k]] = shares[0], shares[1:]
-        return np.c_[table, 1 - np.eye(len(table)), ~design.down]
-
-    def named(
-        self, x: Floats, spreads: list[tuple[str, float]]
-    ) -> Iterator[tuple[Hashable, str, float, bool]]:
-        """Yield each parameter as users see it: its state, name, value, and if it is a chance."""
-        design, table = self.design, self.emissions(x)
-        for k, state in enumerate(design.states):
-            if k in design.families:
-                yield from (
-                    (state, name, value, False) for name, value in vars(self.law(x, k)).items()
-                )
-                for j in np.flatnonzero(design.jumps[k] & (design.jumps[k].sum() > 1)):
-                    yield state, f"to {design.states[j]}", self.row(x, k)[j], True
-                for (label, spread), value in zip(spreads, x[self.effects[k]], strict=True):
-                    yield state, label, np.exp(np.clip(value / spread, -700, 700)), False
-            for j in np.flatnonzero(design.misread[k]):
-                yield state, f"read as {design.states[j]}", table[k, j], True
-            if self.seen_first[k] and self.seen_first.sum() > 1:
-                yield state, "share when first seen", self.first(x)[k], True
-
-
-def _softmax(logits: Floats) -> Floats:
-    weights = np.exp(np.concatenate([[0], logits]))
-    return weights / weights.sum()
-
-
-def _spread(logits: Floats, allowed: Flags) -> Floats:
-    full = np.zeros(len(allowed))
-    full[allowed] = _softmax(logits)[: allowed.sum()]
-    return full
-
-
-def _by_logits(counts: Floats, logits: Floats) -> Floats:
-    """Return the gradient of Σ counts · log softmax."""
-    return (counts - counts.sum() * _softmax(logits))[1:]
 
 
 def sojourn_tables(law: Law, times: Floats, shifts: Floats, *, residual: bool = False) -> Floats:
@@ -101,7 +25,7 @@ def sojourn_tables(law: Law, times: Floats, shifts: Floats, *, residual: bool = 
 
     def log_sf(at: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return -np.fmin(law._cumulative_hazard(np.exp(-shifts)[:, None] * at), 400)
+            return -np.fmin(cumulative_hazard(law, np.exp(-shifts)[:, None] * at), 400)
 
     logs = log_sf(times)
     stays, ends = np.exp(logs), np.zeros(logs.shape)
@@ -203,7 +127,7 @@ class Likelihood:
         by_ends, by_stays, by_jumps = (s.reshape(*jumps.shape[:3], -1) for s in slopes[:3])
         for k in design.families:
             counts = (by_jumps[:, :, k] * jumps[:, :, k]).sum(axis=(0, 1))[design.jumps[k]]
-            gradient[layout.jumps[k]] = _by_logits(counts, x[layout.jumps[k]])
+            gradient[layout.jumps[k]] = by_logits(counts, x[layout.jumps[k]])
             if brief[k]:
                 slope = np.array([by_jumps[:, :, k] @ layout.row(x, k), by_jumps[:, :, k, k]]).sum(
                     axis=2
@@ -228,7 +152,7 @@ class Likelihood:
                 gradient[layout.effects[k]] = change(0, 1) @ self.terms
         for k, own in layout.misread.items():
             counts = slopes[3][k, [k, *np.flatnonzero(design.misread[k])]]
-            gradient[own] = _by_logits(counts, x[own])
+            gradient[own] = by_logits(counts, x[own])
         if layout.seen_first.any():
-            gradient[layout.unknown] = _by_logits(slopes[4][layout.seen_first], x[layout.unknown])
+            gradient[layout.unknown] = by_logits(slopes[4][layout.seen_first], x[layout.unknown])
         return gradient

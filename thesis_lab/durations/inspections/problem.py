@@ -12,7 +12,8 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, plain
 from thesis_lab.durations.inspections import assumptions
 from thesis_lab.durations.inspections import lives as panel
-from thesis_lab.durations.inspections.likelihood import Layout, Likelihood
+from thesis_lab.durations.inspections.likelihood import Likelihood
+from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.lifetimes import Exponential, Law
 

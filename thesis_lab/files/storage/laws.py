@@ -13,7 +13,7 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Profiles, Sensor, Table
 from thesis_lab.files.storage.schema import built, changed, keys
 from thesis_lab.lifetimes import GeneralizedRenewal, Law, PowerLaw, Process, Renewal
-from thesis_lab.lifetimes.fitting.law_problem import LAWS
+from thesis_lab.lifetimes.ranking import LAWS
 
 FAMILIES: dict[str, Any] = {family.__name__: family for family in (*LAWS, Table)}
 _PROCESSES = {process.__name__: process for process in (Renewal, PowerLaw, GeneralizedRenewal)}

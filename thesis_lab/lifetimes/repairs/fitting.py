@@ -18,7 +18,8 @@ from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.repairs.histories import Histories
-from thesis_lab.lifetimes.repairs.models import Process, Renewal, summarise
+from thesis_lab.lifetimes.repairs.models import Renewal
+from thesis_lab.lifetimes.repairs.process import Process, summarise
 
 _HALF_CHI2 = 1.9207  # Half the 95% point of χ² with one degree of freedom.
 
