@@ -14,6 +14,7 @@ from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.durations import DurationModel, Sensor
+from thesis_lab.durations.interface import reading_names
 from thesis_lab.maintenance import predictive, simulation
 from thesis_lab.maintenance.cycle import Cycle
 from thesis_lab.maintenance.optimum import Optimum, feasible
@@ -84,7 +85,8 @@ class Asset:
         states = self.model.states
         if self.sensor is None:
             return states, np.eye(len(states))
-        names, rows = self.sensor._matrix()[0], (self.sensor.table.get(s, {}) for s in states)
+        names = reading_names(self.sensor)
+        rows = [self.sensor.table.get(state, {}) for state in states]
         return names, np.array([[row.get(name, 0.0) for name in names] for row in rows])
 
     def evaluate(self, policy: Policy, *, rng: Seed = None) -> Performance:

@@ -9,6 +9,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel, vector_kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.durations import DurationModel
+from thesis_lab.durations.interface import chain_of, down_flags
 
 MAX_STEPS, MAX_AGES = 100_000, 20_000
 NEGLIGIBLE = 1e-12
@@ -19,7 +20,9 @@ class Cycle:
     """The working phases of a model. A phase is a state with one of its sojourn laws."""
 
     def __init__(self, model: DurationModel) -> None:
-        chain, down, life = model._chain, model._failed(), model.remaining_life()
+        chain = chain_of(model)
+        down = down_flags(model)
+        life = model.remaining_life()
         if len(set(chain.regime.tolist())) > 1:
             raise InputError("A long-run cost needs a context that does not change with time.")
         if life.mean() == np.inf or life.sf(0) < 1:
