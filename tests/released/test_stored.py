@@ -1,0 +1,40 @@
+"""A model or a fit that a release stored predicts what it predicted then."""
+
+from pathlib import Path
+
+import pytest
+from probes import models, predictions
+from probes.answers import SEARCHED, check, each
+
+from thesis_lab import files
+
+pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
+
+
+@pytest.fixture(params=["as stored", "saved again"])
+def loaded(request, release, name, tmp_path):
+    subject = files.load(release / "models" / name)
+    if request.param == "as stored":
+        return subject
+    files.save(subject, tmp_path / "again.toml")
+    return files.load(tmp_path / "again.toml")
+
+
+@pytest.mark.parametrize(**each("predictions"))
+def test_stored_files_predict_the_same(loaded, then):
+    check(then, predictions.predict(loaded))
+
+
+@pytest.mark.parametrize(**each("searches"))
+def test_stored_fits_keep_their_profiles_bootstraps_and_forecasts(loaded, then):
+    check(then, predictions.search(loaded), SEARCHED)
+
+
+@pytest.mark.parametrize(**each("predictions"))
+def test_the_calls_that_made_the_files_give_the_same(release, name, then):
+    name = Path(name).stem
+    if name in models.MODELS:
+        check(then, predictions.predict(models.MODELS[name]()))
+        return
+    estimates = predictions.estimates(models.FITS[name](release))
+    check({key: then[key] for key in estimates if key in then}, estimates, SEARCHED)
