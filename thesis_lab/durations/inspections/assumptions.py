@@ -17,23 +17,44 @@ from thesis_lab.lifetimes.laws.interface import breakpoints
 
 MAX_STATES = 30
 
+States = tuple[Hashable, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The checked options of `fit_inspections`. States and readings go by position."""
+    """The checked options of `fit_inspections`. States and readings go by position.
 
-    states: tuple[Hashable, ...]
-    jumps: Flags
-    families: dict[int, type[Law]]
-    down: Flags
-    exact: Flags
+    The *emission table* is P(observation | state). It has a column for each reading, then one for
+    "not in state k" for each k, then one for "not down".
+    """
+
+    states: States
+    jumps: Flags  # (state, next state): the jumps allowed.
+    families: dict[int, type[Law]]  # For each state that can be left.
+    down: Flags  # (state,)
+    exact: Flags  # (state,): whether its first row dates its entry.
     initial: int
     readings: tuple[Hashable, ...]
-    sensor: Floats  # P(reading | state) where it is fixed; the rest of a row is on its diagonal.
-    misread: Flags  # The entries to estimate.
+    # (state, reading): P(reading | state) where it is fixed. The diagonal holds the rest of a row.
+    sensor: Floats
+    misread: Flags  # (state, reading): the probabilities to estimate.
     direct: bool  # Whether the readings are the states.
     renewal: Hashable
     survivors: bool
+
+    @property
+    def possible_readings(self) -> Flags:
+        """Whether a state can give a reading, with the axes (state, reading)."""
+        return (self.sensor > 0) | self.misread
+
+    def not_in_column(self, state: int) -> int:
+        """Return the column of the emission table for "not in this state"."""
+        return len(self.readings) + state
+
+    @property
+    def not_down_column(self) -> int:
+        """The column of the emission table for "not down"."""
+        return len(self.readings) + len(self.states)
 
 
 def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, list]:
@@ -43,94 +64,145 @@ def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, 
     all. It also leads to any state that no unit was seen to enter.
     """
     rows = table.sort_values("time", kind="stable")
-    before = rows.groupby("unit", sort=False)["state"].shift()
-    firsts = rows["state"][: len(rows) // 4 + 1].value_counts().index
-    found: dict[Hashable, list] = {
-        s: [] for s in [*firsts, *rows["state"].dropna()] if s != renewal
-    }
-    for a, b in dict.fromkeys(zip(before, rows["state"], strict=True)):
-        if a != b and a in found and b in found:
-            found[a].append(b)
-    entered = {state for row in found.values() for state in row}
-    sources = [state for state, row in found.items() if row and state not in entered]
-    if not found:
-        return found
-    first = (sources or list(found))[0]
-    found[first] += [state for state in found if state != first and state not in entered]
-    return {first: found[first]} | found
+    earliest_quarter = rows["state"][: len(rows) // 4 + 1]
+    commonest_first = earliest_quarter.value_counts().index
+    states = dict.fromkeys([*commonest_first, *rows["state"].dropna()])
+    followers: dict[Hashable, list] = {state: [] for state in states if state != renewal}
+    if not followers:
+        return followers
+
+    previous = rows.groupby("unit", sort=False)["state"].shift()
+    for before, after in dict.fromkeys(zip(previous, rows["state"], strict=True)):
+        if before != after and before in followers and after in followers:
+            followers[before].append(after)
+
+    entered = {state for row in followers.values() for state in row}
+    never_entered = [state for state in followers if state not in entered]
+    sources = [state for state in never_entered if followers[state]]
+    new = sources[0] if sources else next(iter(followers))
+    followers[new] += [state for state in never_entered if state != new]
+    return {new: followers[new]} | followers
 
 
 def build(options: Mapping[str, Any]) -> Design:
     """Check the options, whose ``transitions`` are known by now."""
-    transitions, law, sensor = options["transitions"], options["law"], options["sensor"]
+    states, jumps = _graph(options["transitions"])
+
+    down: Any = ~jumps.any(axis=1)
+    if options["down"] is not None:
+        down = _flags(options["down"], states, "`down`")
+    if isinstance(options["exact"], bool):
+        exact = down & options["exact"]
+    else:
+        exact = _flags(options["exact"], states, "`exact`")
+    initial = 0
+    if options["initial"] is not None:
+        initial = int(_flags([options["initial"]], states, "`initial`").argmax())
+    families = _families(options["law"], states, jumps)
+    readings, sensor, misread = _readings(options["sensor"], options["misread"], states)
+
+    design = Design(
+        states=states,
+        jumps=jumps,
+        families=families,
+        down=down,
+        exact=exact,
+        initial=initial,
+        readings=readings,
+        sensor=sensor,
+        misread=misread,
+        direct=options["sensor"] is None,
+        renewal=options["renewal"],
+        survivors=bool(options["survivors"]),
+    )
+    _refuse_misread_exact_states(design)
+    if design.renewal in readings:
+        raise InputError(f"The renewal, {design.renewal!r}, must not also be a state.")
+    return design
+
+
+def _graph(transitions: Any) -> tuple[States, Flags]:
+    """Return the states, and the jumps allowed between them."""
     if not isinstance(transitions, Mapping):
         raise InputError("`transitions` must map each state to the states that may follow it.")
-    pairs = [(a, b) for a, row in transitions.items() for b in as_tuple(row)]
-    states = tuple(dict.fromkeys([*transitions, *(b for _, b in pairs)]))
+    pairs = [(source, target) for source, row in transitions.items() for target in as_tuple(row)]
+    states = tuple(dict.fromkeys([*transitions, *(target for _, target in pairs)]))
     if len(states) > MAX_STATES:
         raise LimitError(
             f"{len(states):,} states pass the limit of {MAX_STATES}. Group them into fewer."
         )
-    if not pairs or any(a == b for a, b in pairs):
+    if not pairs or any(source == target for source, target in pairs):
         raise InputError(
             "The model needs at least one transition, and none from a state to itself."
         )
-    jumps = np.array([[(a, b) in pairs for b in states] for a in states])
+    return states, np.array([[(source, target) in pairs for target in states] for source in states])
 
-    def flags(names: Any, what: str) -> Flags:
-        known_states(as_tuple(names), states, what)
-        return np.array([state in as_tuple(names) for state in states])
 
-    down: Any = ~jumps.any(axis=1) if options["down"] is None else flags(options["down"], "`down`")
-    exact = options["exact"]
-    exact = down & exact if isinstance(exact, bool) else flags(exact, "`exact`")
-    initial = (
-        0 if options["initial"] is None else int(flags([options["initial"]], "`initial`").argmax())
-    )
-    families: dict[int, Any] = {}
+def _flags(names: Any, states: States, option: str) -> Flags:
+    """Return whether each state is among those that an option names."""
+    named = known_states(names, states, option)
+    return np.array([state in named for state in states])
+
+
+def _families(law: Any, states: States, jumps: Flags) -> dict[int, type[Law]]:
+    """Return the family of the sojourn law of each state that can be left."""
     if isinstance(law, Mapping):
-        flags(list(law), "`law`")
+        known_states(list(law), states, "`law`")
+    families = {}
     for k in np.flatnonzero(jumps.any(axis=1)).tolist():
-        family = families[k] = law.get(states[k]) if isinstance(law, Mapping) else law
+        family = law.get(states[k]) if isinstance(law, Mapping) else law
         if not (isinstance(family, type) and issubclass(family, Law)) or breakpoints(family):
             raise InputError(
                 f"The law for state {states[k]!r} is {family!r}. Give a family with no onset and "
                 "no parameters: Weibull, Exponential, LogNormal or Gamma."
             )
+        families[k] = family
+    return families
+
+
+def _readings(sensor: Any, misread: Any, states: States) -> tuple[States, Floats, Flags]:
+    """Return the readings, their fixed probabilities in each state, and those to estimate."""
     if sensor is None:
-        readings, (table, misread) = states, _misreading(options["misread"], states)
-    elif not isinstance(sensor, Sensor) or options["misread"] or set(sensor.table) != set(states):
+        return states, *_misreading(misread, states)
+    if not isinstance(sensor, Sensor) or misread or set(sensor.table) != set(states):
         raise InputError(f"Give either misread, or a Sensor with a row for each of {list(states)}.")
-    else:
-        readings, table = Sensor({state: sensor.table[state] for state in states})._matrix()
-        misread = np.zeros(table.shape, bool)
-    for k in np.flatnonzero(exact).tolist():
-        possible = (table > 0) | misread
-        if possible[:, possible[k]].sum(axis=0).max() > 1:
-            raise InputError(f"State {states[k]!r} is exactly dated, so it cannot be misread.")
-    if options["renewal"] in readings:
-        raise InputError(f"The renewal, {options['renewal']!r}, must not also be a state.")
-    parts = readings, table, misread, sensor is None, options["renewal"], bool(options["survivors"])
-    return Design(states, jumps, families, down, exact, initial, *parts)
+    in_order_of_states = Sensor({state: sensor.table[state] for state in states})
+    readings, fixed = in_order_of_states._matrix()
+    return readings, fixed, np.zeros(fixed.shape, bool)
 
 
-def _misreading(misread: Any, states: tuple[Hashable, ...]) -> tuple[Floats, Flags]:
-    table, free = np.eye(len(states)), np.zeros((len(states),) * 2, bool)
+def _misreading(misread: Any, states: States) -> tuple[Floats, Flags]:
+    """Return the fixed probabilities of reading one state as another, and those to estimate."""
     if not isinstance(misread, Mapping | None):
         raise InputError("`misread` must map each state to those that it may be taken for.")
+    fixed = np.eye(len(states))
+    estimated = np.zeros(fixed.shape, bool)
     for state, others in (misread or {}).items():
-        given = others if isinstance(others, Mapping) else dict.fromkeys(as_tuple(others))
-        known_states([state, *given], states, "`misread`")
-        i = states.index(state)
-        for other, chance in given.items():
+        chances = others if isinstance(others, Mapping) else dict.fromkeys(as_tuple(others))
+        known_states([state, *chances], states, "`misread`")
+        true = states.index(state)
+        for other, chance in chances.items():
             if other == state:
                 raise InputError(
                     f"`misread` lists the wrong readings only, not {state!r} for itself."
                 )
-            j, what = states.index(other), f"The chance of reading {state!r} as {other!r}"
-            free[i, j] = chance is None
-            table[i, j] = 0 if chance is None else checks.number(chance, what, zero=True)
-            table[i, i] -= table[i, j]
-        if table[i, i] <= 0:
+            wrong = states.index(other)
+            if chance is None:
+                estimated[true, wrong] = True
+            else:
+                what = f"The chance of reading {state!r} as {other!r}"
+                fixed[true, wrong] = checks.number(chance, what, zero=True)
+                fixed[true, true] -= fixed[true, wrong]
+        if fixed[true, true] <= 0:
             raise InputError(f"The chances of misreading {state!r} must sum to less than 1.")
-    return table, free
+    return fixed, estimated
+
+
+def _refuse_misread_exact_states(design: Design) -> None:
+    possible = design.possible_readings
+    shared = possible.sum(axis=0) > 1  # The readings that several states can give.
+    for k in np.flatnonzero(design.exact).tolist():
+        if shared[possible[k]].any():
+            raise InputError(
+                f"State {design.states[k]!r} is exactly dated, so it cannot be misread."
+            )

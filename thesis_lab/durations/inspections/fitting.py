@@ -163,10 +163,10 @@ def _summary(study: Study, x: Floats) -> dict[str, Any]:
     """Return the estimates, with standard errors from the observed information."""
     layout, bounds = study.layout, _bounds(study, study.layout)
     spreads = [
-        (f"scale factor for {name} {at}", 1.0)
-        if spread is None
-        else (f"scale factor per unit of {name}", spread)
-        for name, at, spread in study.covariates.terms
+        (f"scale factor per unit of {term.column}", term.spread)
+        if term.level is None
+        else (f"scale factor for {term.column} {term.level}", term.spread)
+        for term in study.covariates.terms
     ]
 
     def values(point: Floats) -> Floats:

@@ -1,5 +1,13 @@
-"""Inspections as *lives*: readings on the grid of steps, from new or from an unknown age."""
+"""Inspections as *lives*: readings on the grid of steps, from new or from an unknown age.
 
+A life is a unit between two renewals. Each of its observations is a step and a column of the
+emission table (see `Design`). Most come from a row of the inspections. Two kinds are added:
+
+- "not in state k", one step before the row that dates the entry into k exactly;
+- "not down", with the first inspection of a unit that is in the records because it survived.
+"""
+
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,30 +16,32 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.covariates import Covariates
 from thesis_lab.core.errors import InputError, LimitError, plain, unknown
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections.assumptions import Design
 
 MAX_STEPS = 20_000
-UNKNOWN, ADDED = -1, -1  # The start of a life of unknown age; the row of a reading that we add.
+UNKNOWN = -1  # The start of a life of unknown age.
+ADDED = -1  # The row of an observation that is not in the table.
 
 
 @dataclass
 class Life:
-    """A unit between two renewals. `columns` index the table that `likelihood.emissions` makes."""
+    """A unit between two renewals. `steps`, `columns` and `rows` go by observation."""
 
     unit: Hashable
     origin: float  # The time of its step 0.
-    start: int
-    row: int
+    start: int  # Its state at step 0, or UNKNOWN.
+    row: int  # The row of the inspections that opens it.
     steps: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    rows: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)  # Of the emission table.
+    rows: list[int] = field(default_factory=list)  # Of the inspections, or ADDED.
     entry: int = 0  # The step until which it is known to have survived, by selection.
 
     def add(self, step: int, column: int, row: int) -> None:
-        """Record a reading."""
+        """Record an observation."""
         self.steps.append(step)
         self.columns.append(column)
         self.rows.append(row)
@@ -41,14 +51,16 @@ def checked(inspections: Any) -> pd.DataFrame:
     """Return the table with a ``state`` column and numeric times."""
     checks.require(inspections, [], "The inspections")
     table = inspections if "time" in inspections else inspections.reset_index()
-    table = table if "state" in table else table.rename(columns={"reading": "state"})
+    if "state" not in table:
+        table = table.rename(columns={"reading": "state"})
     checks.require(table, ["unit", "time", "state"], "The table of inspections")
     if not len(table):
         raise InputError("The table of inspections has no row.")
     where = checks.rows_of(table, "the inspections")
     for name in ("unit", "state"):
-        if table[name].isna().any():
-            raise InputError(f"The {name} is missing {where(int(table[name].isna().argmax()))}.")
+        missing = table[name].isna()
+        if missing.any():
+            raise InputError(f"The {name} is missing {where(int(missing.argmax()))}.")
     table = table.assign(time=checks.column(table["time"], "The time", where))
     if "installed" in table:
         blank = table["installed"].isna()
@@ -59,172 +71,172 @@ def checked(inspections: Any) -> pd.DataFrame:
 
 def default_step(table: pd.DataFrame, unknown_ages: bool) -> float:
     """Return a round step: a tenth of the usual gap, unless lives would pass 500 steps."""
-    times = table.sort_values("time").groupby("unit")["time"]
-    gaps = times.diff().loc[lambda gap: gap > 0]
-    origins = table.get("installed", pd.Series(np.nan if unknown_ages else 0.0, table.index))
-    longest = (table["time"] - origins.fillna(table.groupby("unit")["time"].transform("min"))).max()
-    wanted = max(gaps.median() / 10 if len(gaps) else longest / 50, longest / 500) or 1.0
-    power = 10.0 ** np.floor(np.log10(wanted))
-    return float(f"{power * max(m for m in (1, 2, 5) if m * power <= wanted * 1.001):.1g}")
+    first_seen = table.groupby("unit")["time"].transform("min")
+    origins = _installed(table, unknown_ages).fillna(first_seen)
+    longest = (table["time"] - origins).max()
+    gaps = table.sort_values("time").groupby("unit")["time"].diff()
+    gaps = gaps[gaps > 0]
+    fine = gaps.median() / 10 if len(gaps) else longest / 50
+    wanted = max(fine, longest / 500)
+    return _rounded_down(wanted) if wanted else 1.0
+
+
+def _rounded_down(value: float) -> float:
+    """Return the largest of 1, 2 or 5 times a power of ten that does not pass `value`."""
+    power = 10.0 ** np.floor(np.log10(value))
+    digit = max(digit for digit in (1, 2, 5) if digit * power <= value * 1.001)
+    return float(f"{digit * power:.1g}")
+
+
+def _installed(table: pd.DataFrame, unknown_ages: bool) -> pd.Series:
+    """Return, for each row, the time at which its unit was new, or NaN if that is unknown."""
+    if "installed" in table:
+        return table["installed"]
+    return pd.Series(np.nan if unknown_ages else 0.0, table.index)
 
 
 def lives(
     table: pd.DataFrame, design: Design, step: float, unknown_ages: bool
 ) -> tuple[list[Life], list[str]]:
     """Return the lives, each unit's in order, and notes on the readings that had to move."""
-    where, width = checks.rows_of(table, "the inspections"), len(design.readings)
-    codes = _codes(table, design)
-    owners, units = pd.factorize(table["unit"])
-    times = table["time"].to_numpy()
-    default = np.nan if unknown_ages else 0.0
-    installed = (
-        table["installed"].to_numpy() if "installed" in table else np.full(len(table), default)
-    )
-    sure = {
-        int(c): int(k)
-        for k in np.flatnonzero(design.exact)
-        for c in np.flatnonzero(design.sensor[k])
-    }
-    found: list[Life] = []
-    crowded: list[int] = []
-    owner, dated = -1, 0.0
-    for row in np.lexsort((times, owners)).tolist():
-        time, code = float(times[row]), int(codes[row])
-        if owners[row] != owner:
-            owner, dated = owners[row], installed[row]
-            start = UNKNOWN if np.isnan(dated) else design.initial
-            found.append(Life(plain(units[owner]), time if np.isnan(dated) else dated, start, row))
-            selected = design.survivors and start != UNKNOWN
-        life = found[-1]
-        if not (installed[row] == dated or (np.isnan(dated) and np.isnan(installed[row]))):
-            raise InputError(
-                f"Unit {life.unit!r} has a second installation date {where(row)}. Keep the first, "
-                "and mark the replacement with a row of its own: see `renewal`."
-            )
-        if code == width:
-            found.append(Life(life.unit, time, design.initial, row))
-            selected = False
-            continue
-        age = time - life.origin
-        if age < 0:
-            raise InputError(
-                f"Unit {life.unit!r} is inspected before it is installed, {where(row)}."
-            )
-        if age / step > MAX_STEPS:
-            raise LimitError(
-                f"Unit {life.unit!r} is {age / step:,.0f} steps old {where(row)}, past the "
-                "limit of "
-                f"{MAX_STEPS:,}. Use a longer step or, if times are dates, give `installed`."
-            )
-        if age == 0 and life.start != UNKNOWN and design.direct and not life.steps:
-            life.start = code
-            continue
-        at = max(int(age > 0), int(age / step + 0.5))
-        entered = code in sure and code not in life.columns and (age > 0 or bool(life.steps))
-        if entered:
-            at = int(-time_grid.floor(-age, step))
-        if life.steps and at <= life.steps[-1]:
-            crowded.append(row)
-            at = life.steps[-1] + (code != life.columns[-1])
-        if entered:
-            life.add(at - 1, width + sure[code], ADDED)
-        life.add(at, code, row)
-        if selected:
-            life.entry, selected = at, False
-            if not (design.sensor + design.misread)[~design.down, code].any():
+    reader = _Reader(table, design, step, unknown_ages)
+    codes, units = pd.factorize(table["unit"])
+    by_unit_and_time = np.lexsort((table["time"].to_numpy(), codes)).tolist()
+    found = []
+    first = 0
+    for unit, size in zip(units.tolist(), np.bincount(codes).tolist(), strict=True):
+        found += reader.lives_of(plain(unit), by_unit_and_time[first : first + size])
+        first += size
+    notes = []
+    if reader.crowded:
+        notes.append(
+            f"{len(reader.crowded):,} inspection(s) fall in the same step as the one before, first "
+            f"{reader.where(reader.crowded[0])}; those that read differently were put a step later"
+        )
+    return found, notes
+
+
+class _Reader:
+    """Lays the rows of a checked table on the grid of steps, one unit at a time."""
+
+    def __init__(
+        self, table: pd.DataFrame, design: Design, step: float, unknown_ages: bool
+    ) -> None:
+        self.design = design
+        self.step = step
+        self.where = checks.rows_of(table, "the inspections")
+        self.times: list[float] = table["time"].tolist()
+        self.installed: list[float] = _installed(table, unknown_ages).tolist()
+        self.readings: list[int] = _reading_codes(table, design).tolist()
+        self.renewal = len(design.readings)
+        self.exact_state_of = {
+            int(reading): int(state)
+            for state in np.flatnonzero(design.exact)
+            for reading in np.flatnonzero(design.sensor[state])
+        }
+        self.possible_when_working = design.possible_readings[~design.down].any(axis=0)
+        self.crowded: list[int] = []  # The rows that fall in the step of the row before.
+
+    def lives_of(self, unit: Hashable, rows: list[int]) -> list[Life]:
+        """Return the lives of a unit, from its rows in order of time."""
+        installed = self.installed[rows[0]]
+        age_unknown = math.isnan(installed)
+        if age_unknown:
+            life = Life(unit, self.times[rows[0]], UNKNOWN, rows[0])
+        else:
+            life = Life(unit, installed, self.design.initial, rows[0])
+        found = [life]
+        # Only a first life can have been selected: those after a renewal are watched from new.
+        selected = self.design.survivors and not age_unknown
+        for row in rows:
+            same_date = self.installed[row] == installed
+            if not (same_date or (age_unknown and math.isnan(self.installed[row]))):
                 raise InputError(
-                    f"Unit {life.unit!r} is down when first seen, {where(row)}, so it is no "
+                    f"Unit {unit!r} has a second installation date {self.where(row)}. Keep the "
+                    "first, and mark the replacement with a row of its own: see `renewal`."
+                )
+            if self.readings[row] == self.renewal:
+                life = Life(unit, self.times[row], self.design.initial, row)
+                found.append(life)
+                selected = False
+            else:
+                self._add_inspection(life, row, survivor=selected and not life.steps)
+        return found
+
+    def _add_inspection(self, life: Life, row: int, *, survivor: bool) -> None:
+        design = self.design
+        reading = self.readings[row]
+        age = self.times[row] - life.origin
+        if age < 0 or age / self.step > MAX_STEPS:
+            raise self._bad_age(life, row, age)
+
+        at_start = age == 0 and not life.steps
+        if at_start and life.start != UNKNOWN and design.direct:
+            life.start = reading  # The state of a new unit is known without error.
+            return
+
+        dates_entry = (
+            reading in self.exact_state_of and reading not in life.columns and not at_start
+        )
+        if dates_entry:
+            at = int(-time_grid.floor(-age, self.step))  # Rounded up, as sojourns are.
+        elif age > 0:
+            at = max(1, int(age / self.step + 0.5))
+        else:
+            at = 0
+        if life.steps and at <= life.steps[-1]:
+            self.crowded.append(row)
+            at = life.steps[-1] if reading == life.columns[-1] else life.steps[-1] + 1
+
+        if dates_entry:
+            life.add(at - 1, design.not_in_column(self.exact_state_of[reading]), ADDED)
+        if survivor:
+            if not self.possible_when_working[reading]:
+                raise InputError(
+                    f"Unit {life.unit!r} is down when first seen, {self.where(row)}, so it is no "
                     "survivor."
                 )
-            life.add(at, width + len(design.states), ADDED)
-            life.steps[-2:], life.columns[-2:], life.rows[-2:] = (
-                [at, at],
-                life.columns[:-3:-1],
-                [ADDED, row],
+            life.entry = at
+            life.add(at, design.not_down_column, ADDED)
+        life.add(at, reading, row)
+
+    def _bad_age(self, life: Life, row: int, age: float) -> InputError:
+        if age < 0:
+            return InputError(
+                f"Unit {life.unit!r} is inspected before it is installed, {self.where(row)}."
             )
-    note = (
-        f"{len(crowded):,} inspection(s) fall in the same step as the one before, first "
-        f"{where(crowded[0]) if crowded else ''}; those that read differently were put a step later"
-    )
-    return found, [note] * bool(crowded)
+        return LimitError(
+            f"Unit {life.unit!r} is {age / self.step:,.0f} steps old {self.where(row)}, past the "
+            f"limit of {MAX_STEPS:,}. Use a longer step or, if times are dates, give `installed`."
+        )
 
 
-def _codes(table: pd.DataFrame, design: Design) -> np.ndarray:
+def _reading_codes(table: pd.DataFrame, design: Design) -> Integers:
+    """Return each row's position in `design.readings`. A renewal comes after the last."""
     names = [*design.readings, design.renewal]
     codes, values = pd.factorize(table["state"])
     for code, value in enumerate(values):
         if value not in names:
-            place = checks.rows_of(table, "the inspections")(int((codes == code).argmax()))
-            raise unknown(
-                "state" if design.direct else "reading", value, design.readings, place[3:]
-            )
+            first_row = int((codes == code).argmax())
+            place = checks.rows_of(table, "the inspections")(first_row).removeprefix("in ")
+            raise unknown("state" if design.direct else "reading", value, design.readings, place)
     return np.array([names.index(value) for value in values])[codes]
 
 
-@dataclass(frozen=True)
-class Covariates:
-    """Columns as numbers. A term is (column, reference, spread) or (column, level, None)."""
-
-    terms: tuple[tuple[str, Any, float | None], ...]
-    levels: dict[str, list]
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, names: Any) -> "Covariates":
-        """Centre the numeric columns on their mean, and the others on their first level."""
-        terms: list[tuple[str, Any, float | None]] = []
-        levels = {}
-        checks.require(table, checks.names(names, "The covariates"), "The table of inspections")
-        for name in checks.names(names, "The covariates"):
-            values = table[name].dropna()
-            if values.nunique() < 2:
-                raise InputError(f"Covariate {name!r} has only one value, so it explains nothing.")
-            if values.dtype.kind in "fiu":
-                units = values.groupby(table["unit"][table[name].notna()].to_numpy()).first()
-                terms.append((name, float(units.mean()), float(values.std())))
-            else:
-                levels[name] = sorted(map(plain, values.unique()), key=str)
-                if len(levels[name]) > 20:
-                    raise LimitError(f"Covariate {name!r} has more than the limit of 20 levels.")
-                terms += [(name, level, None) for level in levels[name][1:]]
-        return cls(tuple(terms), levels)
-
-    @property
-    def names(self) -> list[str]:
-        """The columns used."""
-        return list(dict.fromkeys(name for name, _, _ in self.terms))
-
-    def matrix(self, table: pd.DataFrame) -> Floats:
-        """Return a row of standardised terms for each row of the table."""
-        checks.require(table, self.names, "The table of inspections")
-        where = checks.rows_of(table, "the inspections")
-        for name in self.names:
-            values = table[name]
-            valid = (
-                values.isin(self.levels[name])
-                if name in self.levels
-                else np.isfinite(pd.to_numeric(values, errors="coerce").astype(float))
+def by_life(covariates: Covariates, table: pd.DataFrame, found: list[Life]) -> Floats:
+    """Return the covariates' terms with the axes (life, term). They must not change in a life."""
+    if not covariates.terms:
+        return np.zeros((len(found), 0))
+    terms = covariates.matrix(table)
+    first_rows = []
+    for life in found:
+        rows = [row for row in life.rows if row != ADDED] or [life.row]
+        changed = (terms[rows] != terms[rows[0]]).any(axis=1)
+        if changed.any():
+            place = checks.rows_of(table, "the inspections")(rows[changed.argmax()])
+            raise InputError(
+                f"A covariate of unit {life.unit!r} changes {place}. Each must be "
+                "constant between renewals."
             )
-            if not valid.all():
-                row, wanted = int(valid.argmin()), self.levels.get(name, "a number")
-                raise InputError(
-                    f"Covariate {name!r} is {plain(values.iloc[row])!r} {where(row)}. Give "
-                    f"{wanted}."
-                )
-        columns = [
-            table[n] == at if spread is None else (table[n].astype(float) - at) / spread
-            for n, at, spread in self.terms
-        ]
-        return np.array(columns, float).reshape(len(self.terms), len(table)).T
-
-    def by_life(self, table: pd.DataFrame, found: list[Life]) -> Floats:
-        """Return the terms of each life, over which they must not change."""
-        matrix = self.matrix(table)
-        rows = [[row for row in life.rows if row != ADDED] or [life.row] for life in found]
-        for life, own in zip(found, rows, strict=True) if self.terms else ():
-            if (changed := (matrix[own] != matrix[own[0]]).any(axis=1)).any():
-                place = checks.rows_of(table, "the inspections")(own[changed.argmax()])
-                raise InputError(
-                    f"A covariate of unit {life.unit!r} changes {place}. Each must be "
-                    "constant between renewals."
-                )
-        return matrix[[own[0] for own in rows]]
+        first_rows.append(rows[0])
+    return terms[first_rows]

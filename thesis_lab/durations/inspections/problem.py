@@ -9,6 +9,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.covariates import Covariates
 from thesis_lab.core.errors import InputError, plain
 from thesis_lab.durations.inspections import assumptions
 from thesis_lab.durations.inspections import lives as panel
@@ -31,7 +32,7 @@ class Study:
             settled["step"] = panel.default_step(table, settled["ages"] == "unknown")
         self.options, self.design = settled, assumptions.build(settled)
         self.step = checks.number(settled["step"], "The step")
-        self.covariates = panel.Covariates.of(table, settled["covariates"])
+        self.covariates = Covariates.of(table, settled["covariates"], "inspections", unit="unit")
         kept = ["unit", "time", "state", "installed", *self.covariates.names]
         self.table = table[[name for name in dict.fromkeys(kept) if name in table]]
         self.lives, terms, self.notes = self.read(self.table)
@@ -50,7 +51,7 @@ class Study:
     def read(self, table: pd.DataFrame) -> tuple[list[panel.Life], Floats, list[str]]:
         """Return a checked table's lives, their covariates, and notes."""
         lives, notes = panel.lives(table, self.design, self.step, self.options["ages"] == "unknown")
-        return lives, self.covariates.by_life(table, lives), notes
+        return lives, panel.by_life(self.covariates, table, lives), notes
 
     def explain(self, table: pd.DataFrame, likelihood: Likelihood, index: int) -> InputError:
         """Return the error for a reading that the model cannot produce."""
