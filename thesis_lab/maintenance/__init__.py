@@ -1,7 +1,7 @@
 """From a model to a decision: when to inspect, renew and overhaul."""
 
 from thesis_lab.maintenance.asset import Asset
-from thesis_lab.maintenance.optimum import Optimum, sensitivity
+from thesis_lab.maintenance.optimum import Optimum
 from thesis_lab.maintenance.policies import (
     ConditionBased,
     Corrective,
@@ -12,6 +12,7 @@ from thesis_lab.maintenance.policies import (
 )
 from thesis_lab.maintenance.replacement import overhaul_period, replacement_age
 from thesis_lab.maintenance.schedules import Workshop
+from thesis_lab.maintenance.uncertainty import sensitivity
 
 __all__ = [
     "Asset",

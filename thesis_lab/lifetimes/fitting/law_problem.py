@@ -8,7 +8,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import likelihood_fit
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values, check_maximum
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values, check_maximum
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.nonparametric import product_limit
 
@@ -23,11 +23,11 @@ class LawProblem(likelihood_fit.Problem):
     sample: Sample
     fixed: Values
 
-    def solve(self, fixed: Values) -> Estimate:
+    def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
         names = [field.name for field in fields(self.family)]
         if len(fixed) == len(names):
-            return Estimate(fixed, self.sample.log_likelihood(self.family(**fixed)), {})
+            return Maximum(fixed, self.sample.log_likelihood(self.family(**fixed)), {})
         narrow = len(names) > 1 and not {"scale", "shape"} & set(fixed)
         check_maximum(self.sample, self.family.__name__, can_narrow=narrow)
         return self.family._search(self.sample, fixed)

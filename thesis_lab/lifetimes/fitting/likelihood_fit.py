@@ -16,7 +16,7 @@ from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting.fit import Fit, Model
 from thesis_lab.core.parallel import seeded_map
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 
 _METHODS = ("wald", "profile", "bootstrap")
 _FAR = 1e12  # A limit this many times the estimate is no limit.
@@ -28,7 +28,7 @@ class Problem(ABC):
     fixed: Values
 
     @abstractmethod
-    def solve(self, fixed: Values) -> Estimate:
+    def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
 
     @abstractmethod

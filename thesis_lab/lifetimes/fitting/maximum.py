@@ -11,7 +11,7 @@ from thesis_lab.lifetimes.censored_data import Sample
 Values = Mapping[str, float]
 
 
-class Estimate(NamedTuple):
+class Maximum(NamedTuple):
     """Every parameter, held or not. `errors` covers those that have a standard error."""
 
     values: Values

@@ -15,7 +15,7 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import onset_kernels
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.fitting.onset_kernels import (
     ANCHOR,
     DELAY,
@@ -75,7 +75,7 @@ class Sweep:
         if not len(self.onsets) or (early and not 0 <= self.ends[0] < self.onsets[-1]):
             raise InputError("With these fixed values, a phase has no failure to explain.")
 
-    def run(self) -> Estimate:
+    def run(self) -> Maximum:
         """Return the best of all cells, with the constraints that it lies on."""
         if not self.early:
             best = self._over_onsets(None, -1)
@@ -89,7 +89,7 @@ class Sweep:
         exact = self.rows[self.rows[:, 1] == self.rows[:, 2], 0].sum()
         values = self._values(best.x)
         likelihood = best.value - exact * math.log(self.unit)
-        return Estimate(values, likelihood, {}, self._notes(best, values), "profile")
+        return Maximum(values, likelihood, {}, self._notes(best, values), "profile")
 
     def _alternate(self, end: int) -> _Peak:
         best = self._over_onsets(None, end)

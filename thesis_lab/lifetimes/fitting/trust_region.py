@@ -12,12 +12,12 @@ from scipy import optimize
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 
 _WALL = 1e100  # The cost of parameters under which the data cannot happen.
 
 
-def search(family: Any, sample: Sample, fixed: Values) -> Estimate:
+def search(family: Any, sample: Sample, fixed: Values) -> Maximum:
     """Fit any law, from the best of a few guesses."""
 
     def likelihood(values: Values) -> float:
@@ -27,7 +27,7 @@ def search(family: Any, sample: Sample, fixed: Values) -> Estimate:
     start, spread = max(guesses, key=lambda guess: likelihood(guess[0]))
     free = [name for name in start if name not in fixed]
     if not free:
-        return Estimate(start, likelihood(start), {})
+        return Maximum(start, likelihood(start), {})
     # A narrow law pins its scale far more tightly than its shape: search in those proportions.
     units = np.array([min(spread, 1.0) if name == "scale" else 1.0 for name in free])
     derivatives = _differentiator(likelihood, start, free, units, sample.size)
@@ -51,15 +51,15 @@ def search(family: Any, sample: Sample, fixed: Values) -> Estimate:
 
 def curvature(
     likelihood: Callable[[Values], float], best: Values, free: list[str], units: Any = 1.0
-) -> Estimate:
+) -> Maximum:
     """Return an estimate with standard errors from the observed information, if that has any."""
     value, _, hessian = _differentiator(likelihood, best, free, units, 1)((0.0,) * len(free))
     bends = np.linalg.eigvalsh(hessian)
     if len(free) and (bends[0] < 1e-2 or bends[0] < 1e-9 * bends[-1] or value >= _WALL):
         notes = ("the records do not identify the parameters",)
-        return Estimate(best, -value, {}, notes, "profile")
+        return Maximum(best, -value, {}, notes, "profile")
     spreads = units * np.sqrt(np.diag(np.linalg.inv(hessian)))
-    return Estimate(best, -value, {k: best[k] * s for k, s in zip(free, spreads, strict=True)})
+    return Maximum(best, -value, {k: best[k] * s for k, s in zip(free, spreads, strict=True)})
 
 
 def _moved(start: Values, free: list[str], steps: Floats) -> dict[str, float]:

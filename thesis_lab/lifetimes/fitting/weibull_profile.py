@@ -10,20 +10,18 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 
 _LEAST, _MOST = 1e-2, 1e12
 
 
-def search(
-    ages: Floats, spans: Floats, counts: Floats, failures: Floats, fixed: Values
-) -> Estimate:
+def search(ages: Floats, spans: Floats, counts: Floats, failures: Floats, fixed: Values) -> Maximum:
     """Fit to `counts` parts at risk for `spans` of time up to `ages`, where `failures` failed."""
     scale, shape = fixed.get("scale", 0.0), fixed.get("shape", 0.0)
     scale, shape, likelihood, cross, bend = maximum(ages, spans, counts, failures, scale, shape)
     values = {"scale": scale, "shape": shape}
     if "shape" not in fixed and not _LEAST * 1.01 < shape < _MOST / 1.01:
-        return Estimate(
+        return Maximum(
             values, likelihood, {}, ("the records do not identify the shape",), "profile"
         )
     # The information on (log scale, shape) is [[r β², −cross], [−cross, bend]].
@@ -32,7 +30,7 @@ def search(
     if not fixed:
         variances = {k: v / (1 - cross**2 / (own * bend)) for k, v in variances.items()}
     errors = {k: math.sqrt(v) if v > 0 else np.nan for k, v in variances.items() if k not in fixed}
-    return Estimate(values, likelihood, errors)
+    return Maximum(values, likelihood, errors)
 
 
 @kernel

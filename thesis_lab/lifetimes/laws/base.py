@@ -19,7 +19,7 @@ from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.frozen import settle
 from thesis_lab.lifetimes.censored_data import Sample, read
 from thesis_lab.lifetimes.fitting import trust_region
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 
 if TYPE_CHECKING:
     from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
@@ -122,7 +122,7 @@ class Law(ABC):
         return cls(**{field.name: guesses.get(field.name, 1.0) for field in fields(cls)})
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         return trust_region.search(cls, sample, fixed)
 
     @classmethod

@@ -9,7 +9,7 @@ from scipy import special
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import onset_search, trust_region
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
 
 
@@ -50,7 +50,7 @@ class Weibull3(Law):
         return self.shift + self.scale * float(special.gamma(1 + 1 / self.shape))
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         if "shift" in fixed and fixed["shift"] < sample.upper.min():
             return trust_region.search(cls, sample, fixed)
         held = {"onset" if name == "shift" else name: value for name, value in fixed.items()}
@@ -103,7 +103,7 @@ class Bertholon(Law):
         return name in ("rate", "onset")
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         return onset_search.Sweep(sample, fixed, early=False).run()
 
     @classmethod
@@ -150,7 +150,7 @@ class ThreePhase(Bertholon):
         return np.logaddexp(early, super()._log_hazard(times))
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         return onset_search.Sweep(sample, fixed, early=True).run()
 
     @classmethod

@@ -9,7 +9,7 @@ from scipy import special
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import weibull_profile
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
 
 
@@ -44,13 +44,13 @@ class Exponential(Law):
         return cls(np.exp(-log_mean - np.euler_gamma))
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         if sample.between.any():
             return super()._search(sample, fixed)
         failures = float(sample.counts @ sample.failed)
         rate = failures / float(sample.counts @ (sample.lower - sample.entry))
         errors = {"rate": rate / np.sqrt(failures)}
-        return Estimate({"rate": rate}, failures * (np.log(rate) - 1), errors)
+        return Maximum({"rate": rate}, failures * (np.log(rate) - 1), errors)
 
     def mean(self) -> float:
         """Return 1 / rate."""
@@ -92,7 +92,7 @@ class Weibull(Law):
         return cls(np.exp(log_mean + np.euler_gamma / shape), shape)
 
     @classmethod
-    def _search(cls, sample: Sample, fixed: Values) -> Estimate:
+    def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         if sample.between.any():
             return super()._search(sample, fixed)
         ages, counts = sample.lower, sample.counts

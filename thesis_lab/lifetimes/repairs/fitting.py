@@ -15,7 +15,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import likelihood_fit, trust_region, weibull_profile
 from thesis_lab.lifetimes.fitting.law_problem import LawProblem
-from thesis_lab.lifetimes.fitting.maximum import Estimate, Values
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.repairs.histories import Histories
 from thesis_lab.lifetimes.repairs.models import Renewal
@@ -39,7 +39,7 @@ class RepairProblem(likelihood_fit.Problem):
         """Return the process that has these parameters."""
         return Renewal(self.family(**values)) if self.family else replace(self.example, **values)
 
-    def solve(self, fixed: Values) -> Estimate:
+    def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
         if not self.data.failed.any():
             raise InputError("No system has failed.")
@@ -67,17 +67,17 @@ class RepairProblem(likelihood_fit.Problem):
         most = np.where(counted, np.bincount(data.systems), np.inf)
         return replace(self, data=model._run(new, new, ends, most, rng))
 
-    def _given(self, data: Histories, q: float, fixed: Values) -> Estimate:
+    def _given(self, data: Histories, q: float, fixed: Values) -> Maximum:
         ages = _ages(data.gaps, data.first, q if self.kind == 2 else 1.0, q) + data.gaps
         if not ages.max() < 1e150:
-            return Estimate({"scale": 1.0, "shape": 1.0}, -np.inf, {})
+            return Maximum({"scale": 1.0, "shape": 1.0}, -np.inf, {})
         seen, held = ages > 0, {name: value for name, value in fixed.items() if name != "q"}
         failures = data.failed[seen].astype(float)
         return weibull_profile.search(
             ages[seen], data.gaps[seen], np.ones(len(failures)), failures, held
         )
 
-    def _sweep(self, data: Histories, fixed: Values) -> Estimate:
+    def _sweep(self, data: Histories, fixed: Values) -> Maximum:
         def depth(q: float) -> float:
             value = self._given(data, q, fixed).log_likelihood
             return -value if value > -1e300 else 1e300
@@ -116,12 +116,12 @@ class RepairProblem(likelihood_fit.Problem):
             notes.append(
                 f"the records do not identify q: any from 0 to {min(self.q_max, 1):g} fits"
             )
-        return Estimate(
+        return Maximum(
             values, found.log_likelihood, found.errors, (*notes, *found.notes), "profile"
         )
 
 
-def _checked(found: Estimate) -> Estimate:
+def _checked(found: Maximum) -> Maximum:
     if found.notes and found.values["shape"] > 1e4:
         raise InputError(
             "The likelihood has no maximum: every failure can be put at one same age, as when "
