@@ -2,7 +2,7 @@
 
 import pytest
 from probes import claims, commands, queries, signatures
-from probes.answers import COMPUTED, SEARCHED, check, differences, each
+from probes.answers import COMPUTED, SEARCHED, check, differences, each, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
@@ -45,10 +45,19 @@ def test_names_keep_their_arguments_and_defaults(release, name, then):
     assert not broken, "\n".join(broken)
 
 
+def with_pumps_alike(answers):
+    """Drop the numbers of the three equal pumps from rankings, where rounding orders them."""
+    for ranking in answers.keys() & {"culprits", "importance"}:
+        names = answers[ranking]["index"]
+        answers[ranking]["index"] = [name.rstrip(" 123") for name in names]
+    return answers
+
+
 @pytest.mark.parametrize(**each("queries"))
 def test_queries_keep_their_columns_and_values(release, name, then):
     query = queries.QUERIES[name]
-    check(then, query(release), SEARCHED if query in queries.SEARCHES else COMPUTED)
+    tolerance = SEARCHED if query in queries.SEARCHES else COMPUTED
+    check(with_pumps_alike(then), with_pumps_alike(plain(query(release))), tolerance)
 
 
 @pytest.mark.parametrize(**each("flags"))
