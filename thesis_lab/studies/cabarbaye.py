@@ -69,26 +69,28 @@ def objective(law: Bertholon, times: Floats, censored: Flags) -> tuple[Callable,
     The variables are the rate, the onset, log scale and log shape, then the same two logarithms
     and the end of the early phase. It calls the default search's compiled likelihood.
     """
-    knots, early = np.unique(times[~censored]), isinstance(law, ThreePhase)
-    ends = np.c_[times, np.where(censored, np.inf, times), 0 * times]
-    rows = np.ascontiguousarray(np.c_[np.ones(len(times)), ends, np.log(ends.clip(1e-300))])
-    first, last, top = (
-        knots[onset_search.FEWEST - 1],
-        knots[-onset_search.FEWEST] * (1 - 1e-12),
-        np.log(knots[-1]),
-    )
-    box = [(0, 2 * len(knots) / times.sum()), (first * early, last), (top - 6, top + 2)]
-    box += [(0, np.log(onset_search.MAX_SHAPE))]
-    box += [(top - 5, top + 15), (np.log(onset_search.MIN_EARLY_SHAPE), 0), (first, last)] * early
-    x, gradient = np.zeros(10), np.empty(onset_kernels.SIZE)
-    slots = [onset_kernels.RATE, onset_kernels.ANCHOR, onset_kernels.PIVOT, onset_kernels.SHAPE]
-    slots += [onset_kernels.EARLY_PIVOT, onset_kernels.EARLY_SHAPE, onset_kernels.END] * early
-    x[onset_kernels.DELAY], index = -np.inf, np.array(slots)
+    failure_times = np.unique(times[~censored])
+    early = isinstance(law, ThreePhase)
+    first = failure_times[onset_search.FEWEST - 1]
+    last = failure_times[-onset_search.FEWEST] * (1 - 1e-12)
+    log_longest = np.log(failure_times[-1])
+    box = [
+        (0, 2 * len(failure_times) / times.sum()),
+        (first if early else 0.0, last),
+        (log_longest - 6, log_longest + 2),
+        (0, np.log(onset_search.MAX_SHAPE)),
+    ]
+    if early:
+        box += [
+            (log_longest - 5, log_longest + 15),
+            (np.log(onset_search.MIN_EARLY_SHAPE), 0),
+            (first, last),
+        ]
+    upper = np.where(censored, np.inf, times)
+    records = onset_kernels.as_records(np.ones(len(times)), times, upper, np.zeros(len(times)))
 
     def cost(point: Floats) -> float:
-        x[index] = point
-        x[onset_kernels.END] = min(x[onset_kernels.END], x[onset_kernels.ANCHOR])
-        return min(-onset_kernels.log_likelihood(x, rows, gradient), 1e12)
+        return min(-onset_kernels.law_log_likelihood(np.asarray(point, float), records), 1e12)
 
     return cost, box
 

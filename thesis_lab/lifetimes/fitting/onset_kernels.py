@@ -1,145 +1,314 @@
 """The likelihood of a hazard in phases, its gradient, and a bounded Newton ascent.
 
-H(t) = e^a₁ (min(t, end) / c₁)^β₁ + rate · t + e^a₂ ((t − onset)₊ / c₂)^β₂. The pivots c are
-constants near the data, which keeps a and β apart. The onset is written anchor − e^δ, where the
-anchor is the next failure time: that turns the cusp there into a smooth slope.
+The cumulative hazard adds early failures, chance failures and wear:
+
+    H(t) = e^a₁ (min(t, end) / c₁)^β₁  +  rate · t  +  e^a₂ ((t − onset)₊ / c₂)^β₂
+
+Two changes of variable make its likelihood easy to climb.
+
+- A Weibull term (t / scale)^β is written e^a (t / c)^β. The *pivot* c is a constant near the data,
+  and the *level* a is the logarithm of the term at that time. The records fix the level almost
+  whatever the shape, whereas the scale and the shape would lie along a curved ridge.
+- The onset is written anchor − delay, where the *anchor* is the next failure time. The likelihood
+  has a cusp where the onset meets the anchor, which is a smooth slope in the delay's logarithm.
+
+The ascent moves a vector `x` of seven variables, in a `Frame` that holds the three constants.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import inner_kernel, kernel
 
-EARLY, EARLY_SHAPE, END, RATE, WEAR, SHAPE, DELAY = range(7)  # Searched; shapes as logarithms.
-EARLY_PIVOT, PIVOT, ANCHOR = range(7, 10)  # Constant; pivots as logarithms.
-SIZE = 7
+# The position of each variable in x, in its bounds and in a gradient.
+EARLY_LEVEL = 0  # a₁
+LOG_EARLY_SHAPE = 1  # log β₁
+EARLY_END = 2  # Zero for a law with no early phase.
+RATE = 3
+WEAR_LEVEL = 4  # a₂
+LOG_SHAPE = 5  # log β₂
+LOG_DELAY = 6
+VARIABLES = 7
+
+_LARGEST_EXPONENT = 700  # Beyond it exp overflows.
+
+#: `count` parts, watched from `entry`, that failed in (lower, upper], as in a `Sample`.
+_RECORD = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("count", "lower", "upper", "entry", "log_lower", "log_upper", "log_entry")
+    ]
+)
+
+
+class Frame(NamedTuple):
+    """The constants from which the variables are measured."""
+
+    log_early_pivot: float  # log c₁
+    log_wear_pivot: float  # log c₂
+    anchor: float
+
+
+class _Phases(NamedTuple):
+    """The terms of H, with what is the same for every record computed once."""
+
+    early_level: float
+    early_shape: float
+    early_end: float
+    log_early_end: float
+    rate: float
+    wear_level: float
+    shape: float
+    delay: float
+    frame: Frame
+
+
+def as_records(counts: Floats, lower: Floats, upper: Floats, entry: Floats) -> np.ndarray:
+    """Return the columns of a sample as the array of records that the kernels read."""
+    records = np.empty(len(counts), _RECORD)
+    records["count"] = counts
+    for name, times in {"lower": lower, "upper": upper, "entry": entry}.items():
+        records[name] = times
+        with np.errstate(divide="ignore"):
+            records[f"log_{name}"] = np.log(times)
+    return records
 
 
 @inner_kernel
-def _at(x: Floats, shapes: tuple, time: float, log_time: float, slopes: Floats) -> tuple:
-    """Return H and h at a time, with their gradients in the two rows of `slopes`."""
-    first, second, delay, log_end = shapes
-    for k in range(SIZE):
-        slopes[0, k] = slopes[1, k] = 0.0
-    total, hazard = x[RATE] * time, x[RATE]
-    slopes[0, RATE], slopes[1, RATE] = time, 1.0
-    if x[END] > 0 and time > 0:
-        power = first * (min(log_time, log_end) - x[EARLY_PIVOT])
-        part = math.exp(x[EARLY] + power)
-        total += part
-        slopes[0, EARLY], slopes[0, EARLY_SHAPE] = part, part * power
-        if time > x[END]:
-            slopes[0, END] = part * first / x[END]
+def _hazards(
+    phases: _Phases, time: float, log_time: float, d_cumulative: Floats, d_hazard: Floats
+) -> tuple[float, float]:
+    """Return H and its derivative h at a time, and fill their gradients in x."""
+    for k in range(VARIABLES):
+        d_cumulative[k] = 0.0
+        d_hazard[k] = 0.0
+
+    cumulative = phases.rate * time
+    hazard = phases.rate
+    d_cumulative[RATE] = time
+    d_hazard[RATE] = 1.0
+
+    if phases.early_end > 0 and time > 0:
+        log_age = min(log_time, phases.log_early_end)
+        exponent = phases.early_shape * (log_age - phases.frame.log_early_pivot)
+        early = math.exp(phases.early_level + exponent)
+        cumulative += early
+        d_cumulative[EARLY_LEVEL] = early
+        d_cumulative[LOG_EARLY_SHAPE] = early * exponent
+        if time > phases.early_end:
+            d_cumulative[EARLY_END] = early * phases.early_shape / phases.early_end
         else:
-            part *= first / time
-            hazard += part
-            slopes[1, EARLY], slopes[1, EARLY_SHAPE] = part, part * (1 + power)
-    age = time - x[ANCHOR] + delay
+            early_hazard = early * (phases.early_shape / time)
+            hazard += early_hazard
+            d_hazard[EARLY_LEVEL] = early_hazard
+            d_hazard[LOG_EARLY_SHAPE] = early_hazard * (1 + exponent)
+
+    # In this order, the age at the anchor is the delay exactly, however small that is.
+    age = time - phases.frame.anchor + phases.delay
     if age > 0:
-        power = second * (math.log(age) - x[PIVOT])
-        part = math.exp(x[WEAR] + power)
-        rate = part * second / age
-        total, hazard = total + part, hazard + rate
-        slopes[0, WEAR], slopes[0, SHAPE], slopes[0, DELAY] = part, part * power, rate * delay
-        slopes[1, WEAR], slopes[1, SHAPE] = rate, rate * (1 + power)
-        slopes[1, DELAY] = rate * (second - 1) * delay / age
-    return total, hazard
+        exponent = phases.shape * (math.log(age) - phases.frame.log_wear_pivot)
+        wear = math.exp(phases.wear_level + exponent)
+        wear_hazard = wear * phases.shape / age
+        cumulative += wear
+        hazard += wear_hazard
+        d_cumulative[WEAR_LEVEL] = wear
+        d_cumulative[LOG_SHAPE] = wear * exponent
+        d_cumulative[LOG_DELAY] = wear_hazard * phases.delay
+        d_hazard[WEAR_LEVEL] = wear_hazard
+        d_hazard[LOG_SHAPE] = wear_hazard * (1 + exponent)
+        d_hazard[LOG_DELAY] = wear_hazard * (phases.shape - 1) * phases.delay / age
+    return cumulative, hazard
 
 
 @kernel
-def log_likelihood(x: Floats, rows: Floats, gradient: Floats) -> float:
-    """Return the value and fill the gradient. A row is count, then three times and their logs."""
-    shapes = math.exp(x[EARLY_SHAPE]), math.exp(x[SHAPE]), math.exp(x[DELAY]), np.log(x[END])
-    own, other, value = np.empty((2, SIZE)), np.empty((2, SIZE)), 0.0
+def log_likelihood(x: Floats, frame: Frame, records: np.ndarray, gradient: Floats) -> float:
+    """Return the log-likelihood, and fill its gradient in x.
+
+    Each part adds H(entry) − H(lower). A dated failure also adds log h(lower), and a failure
+    within an interval adds log(1 − exp(H(lower) − H(upper))).
+    """
+    phases = _Phases(
+        early_level=x[EARLY_LEVEL],
+        early_shape=math.exp(x[LOG_EARLY_SHAPE]),
+        early_end=x[EARLY_END],
+        log_early_end=np.log(x[EARLY_END]),
+        rate=x[RATE],
+        wear_level=x[WEAR_LEVEL],
+        shape=math.exp(x[LOG_SHAPE]),
+        delay=math.exp(x[LOG_DELAY]),
+        frame=frame,
+    )
+    # The gradients of H at a record's three times, and of h. One allocation is faster than four.
+    d_lower, d_upper, d_entry, d_hazard = np.empty((4, VARIABLES))
+    value = 0.0
     gradient[:] = 0
-    for i in range(len(rows)):
-        count, lower, upper, entry = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
-        total, hazard = _at(x, shapes, lower, rows[i, 4], own)
-        value -= count * total
-        weight = 0.0
-        if upper == lower:
+    for i in range(len(records)):
+        record = records[i]
+        count = record.count
+
+        at_lower, hazard = _hazards(phases, record.lower, record.log_lower, d_lower, d_hazard)
+        value -= count * at_lower
+        hazard_weight = 0.0
+        if record.upper == record.lower:
             value += count * np.log(hazard)
-            weight = count / hazard
-        for k in range(SIZE):
-            gradient[k] += weight * own[1, k] - count * own[0, k]
-        if lower < upper < np.inf:
-            gap = _at(x, shapes, upper, rows[i, 5], other)[0] - total
-            value += count * np.log(-math.expm1(-gap))
-            for k in range(SIZE if gap < 700 else 0):
-                gradient[k] += count * (other[0, k] - own[0, k]) / math.expm1(gap)
-        if entry > 0:
-            value += count * _at(x, shapes, entry, rows[i, 6], other)[0]
-            for k in range(SIZE):
-                gradient[k] += count * other[0, k]
+            hazard_weight = count / hazard
+        for k in range(VARIABLES):
+            gradient[k] += hazard_weight * d_hazard[k] - count * d_lower[k]
+
+        if record.lower < record.upper < np.inf:
+            at_upper, _ = _hazards(phases, record.upper, record.log_upper, d_upper, d_hazard)
+            within = at_upper - at_lower
+            value += count * np.log(-math.expm1(-within))
+            if within < _LARGEST_EXPONENT:
+                odds = math.expm1(within)
+                for k in range(VARIABLES):
+                    gradient[k] += count * (d_upper[k] - d_lower[k]) / odds
+
+        if record.entry > 0:
+            at_entry, _ = _hazards(phases, record.entry, record.log_entry, d_entry, d_hazard)
+            value += count * at_entry
+            for k in range(VARIABLES):
+                gradient[k] += count * d_entry[k]
     return value if math.isfinite(value) else -np.inf
 
 
 @kernel
-def ascend(
-    x: Floats, low: Floats, high: Floats, rows: Floats, enough: float, steps: int
-) -> tuple[float, bool]:
-    """Move `x` uphill within its bounds. Return the value, and whether it has converged.
+def law_log_likelihood(parameters: Floats, records: np.ndarray) -> float:
+    """Return the log-likelihood of a law's own parameters, for optimisers that know no cells.
 
-    Steps are Levenberg's, on differences of the gradient. They stop at a gain under `enough`.
+    They are the rate, the onset, the log scale and the log shape; then, for an early phase, its log
+    scale, its log shape and its end, which is cut at the onset.
     """
-    gradient, moved, trial = np.empty(SIZE), np.empty(SIZE), x.copy()
-    hessian, free, damping = np.empty((SIZE, SIZE)), np.empty(SIZE, np.int64), 1e-4
-    value = log_likelihood(x, rows, gradient)
-    for _ in range(steps if value > -np.inf else 0):
-        count = 0
-        for k in range(SIZE):
-            if (gradient[k] > 0 and x[k] < high[k]) or (gradient[k] < 0 and x[k] > low[k]):
-                free[count] = k
-                count += 1
-        for j in range(count):
-            k = free[j]
-            width = 1e-6 * (x[k] + 1e-3 if k in (RATE, END) else 1.0)
-            for m in range(SIZE):
-                trial[m] = x[m] + width * (m == k)
-            log_likelihood(trial, rows, moved)
-            for m in range(count):
-                hessian[j, m] = (gradient[free[m]] - moved[free[m]]) / width
+    x = np.zeros(VARIABLES)
+    x[RATE], onset, log_scale, x[LOG_SHAPE] = parameters[:4]
+    log_early_scale = 0.0
+    if len(parameters) > 4:
+        log_early_scale, x[LOG_EARLY_SHAPE], early_end = parameters[4:]
+        x[EARLY_END] = min(early_end, onset)
+    # With the scales as pivots the levels are 0, and with the onset as anchor so is the delay.
+    x[LOG_DELAY] = -np.inf
+    frame = Frame(log_early_pivot=log_early_scale, log_wear_pivot=log_scale, anchor=onset)
+    return log_likelihood(x, frame, records, np.empty(VARIABLES))
+
+
+@kernel
+def ascend(
+    x: Floats,
+    frame: Frame,
+    low: Floats,
+    high: Floats,
+    records: np.ndarray,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[float, bool]:
+    """Move `x` uphill within its bounds. Return the log-likelihood, and whether it has converged.
+
+    The steps are Levenberg and Marquardt's: Newton's, damped more after a step that fails and less
+    after one that gains. They stop when a lightly damped step gains less than `tolerance`.
+    """
+    gradient = np.empty(VARIABLES)
+    value = log_likelihood(x, frame, records, gradient)
+    if value == -np.inf:
+        return value, False
+
+    trial = np.empty(VARIABLES)
+    trial_gradient = np.empty(VARIABLES)
+    damping = 1e-4
+    for _ in range(max_steps):
+        free = _free_variables(x, gradient, low, high)
+        curvature = _curvature(x, frame, records, gradient, free)
         while True:
-            step = _solve(hessian, gradient, free, count, damping)
-            for m in range(SIZE):
-                trial[m] = x[m]
-            for j in range(count):
-                k = free[j]
-                trial[k] = min(max(x[k] + step[j], low[k]), high[k])
-            reached = log_likelihood(trial, rows, moved) if np.isfinite(step.sum()) else -np.inf
+            step = _damped_step(curvature, gradient, free, damping)
+            reached = -np.inf
+            if np.isfinite(step.sum()):
+                _copy(x, trial)
+                for j, k in enumerate(free):
+                    trial[k] = min(max(x[k] + step[j], low[k]), high[k])
+                reached = log_likelihood(trial, frame, records, trial_gradient)
             if reached > value:
                 break
             damping *= 8
-            if damping > 1e9 or (reached > value - enough * 1e-3 and damping > 1):
+            flat = damping > 1 and reached > value - tolerance * 1e-3
+            if flat or damping > 1e9:
                 return value, True
-        gain, value = reached - value, reached
-        for k in range(SIZE):
-            x[k], gradient[k] = trial[k], moved[k]
-        if gain < enough and damping < 1e-2:
+
+        gain = reached - value
+        value = reached
+        _copy(trial, x)
+        _copy(trial_gradient, gradient)
+        if gain < tolerance and damping < 1e-2:
             return value, True
         damping = max(damping / 8, 1e-9)
     return value, False
 
 
+@inner_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    """Do ``target[:] = source``, which takes numba seconds to compile."""
+    for k in range(VARIABLES):
+        target[k] = source[k]
+
+
 @kernel
-def _solve(
-    hessian: Floats, gradient: Floats, free: np.ndarray, count: int, damping: float
+def _free_variables(x: Floats, gradient: Floats, low: Floats, high: Floats) -> Integers:
+    """Return the positions of the variables that can move uphill without leaving their bounds."""
+    free = np.empty(VARIABLES, np.int64)
+    count = 0
+    for k in range(VARIABLES):
+        can_rise = gradient[k] > 0 and x[k] < high[k]
+        can_fall = gradient[k] < 0 and x[k] > low[k]
+        if can_rise or can_fall:
+            free[count] = k
+            count += 1
+    return free[:count]
+
+
+@kernel
+def _curvature(
+    x: Floats, frame: Frame, records: np.ndarray, gradient: Floats, free: Integers
 ) -> Floats:
-    """Solve the damped system by elimination. NaN says that it is not positive definite."""
-    system = np.empty((count, count + 1))
-    for j in range(count):
-        for m in range(count):
-            system[j, m] = (hessian[j, m] + hessian[m, j]) / 2
-        system[j, j] += damping * (abs(hessian[j, j]) + abs(gradient[free[j]]) + 1e-12)
-        system[j, count] = gradient[free[j]]
-    for j in range(count):
-        pivot = system[j, j] if system[j, j] > 0 else np.nan
-        for m in range(count + 1):
-            system[j, m] /= pivot
-        for row in range(count):
-            factor = system[row, j] * (row != j)
-            for m in range(count + 1):
-                system[row, m] -= factor * system[j, m]
-    return system[:, count].copy()
+    """Return minus the Hessian in the free variables, by forward differences of the gradient."""
+    curvature = np.empty((len(free), len(free)))
+    moved = np.empty(VARIABLES)
+    moved_gradient = np.empty(VARIABLES)
+    for row, k in enumerate(free):
+        width = 1e-6
+        if k in (RATE, EARLY_END):  # The others are logarithms, so their step is already relative.
+            width *= x[k] + 1e-3
+        _copy(x, moved)
+        moved[k] += width
+        log_likelihood(moved, frame, records, moved_gradient)
+        for column, m in enumerate(free):
+            curvature[row, column] = (gradient[m] - moved_gradient[m]) / width
+    return curvature
+
+
+@kernel
+def _damped_step(curvature: Floats, gradient: Floats, free: Integers, damping: float) -> Floats:
+    """Solve (curvature + damping · D) step = gradient, where D is diagonal and gives the scale.
+
+    The step is NaN if that matrix is not positive definite.
+    """
+    size = len(free)
+    system = np.empty((size, size + 1))  # The last column is the right-hand side.
+    for row in range(size):
+        for column in range(size):
+            system[row, column] = (curvature[row, column] + curvature[column, row]) / 2
+        slope = gradient[free[row]]
+        system[row, row] += damping * (abs(curvature[row, row]) + abs(slope) + 1e-12)
+        system[row, size] = slope
+
+    # Gauss–Jordan elimination. A positive definite matrix keeps a positive diagonal throughout.
+    for j in range(size):
+        diagonal = system[j, j] if system[j, j] > 0 else np.nan
+        for column in range(size + 1):
+            system[j, column] /= diagonal
+        for row in range(size):
+            if row != j:
+                factor = system[row, j]
+                for column in range(size + 1):
+                    system[row, column] -= factor * system[j, column]
+    return system[:, size].copy()
