@@ -144,3 +144,16 @@ def test_trend_test_is_standard_normal_without_a_trend():
 def test_bad_histories(times, options, message):
     with pytest.raises(InputError, match=message):
         GeneralizedRenewal.fit(times, **options)
+
+
+@pytest.mark.parametrize("describe", [lifetimes.mean_cumulative, lifetimes.trend_test])
+def test_descriptions_take_censored_second_as_laws_do(describe):
+    times, ended = [2, 5, 6, 9], [False, False, False, True]
+    assert describe(times, ended).equals(describe(times, censored=ended))
+    assert not describe(times, ended).equals(describe(times))
+
+
+@pytest.mark.parametrize("horizon", [None, 0])
+def test_errors_of_simulate_say_that_its_first_argument_is_a_time(horizon):
+    with pytest.raises(InputError, match="horizon, a time"):
+        PowerLaw(10, 2).simulate(horizon)

@@ -6,9 +6,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import warn
 from thesis_lab.lifetimes.censored_data import Sample, read
+
+_MAX_ITERATIONS = 20_000
+_TOLERANCE = 1e-8  # The change in survival that ends Turnbull's iteration.
+_TINY = 1e-300  # In place of a zero divisor.
 
 
 def kaplan_meier(
@@ -20,16 +24,59 @@ def kaplan_meier(
     entry: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Return the survival Π (1 − failures / parts at risk), just after each failure time.
+    """Estimate the share of parts that survive each failure time, with no law assumed.
 
-    The arguments are those of `Law.fit`. The band, ``lower`` and ``upper``, is Greenwood's on the
-    log-log scale. With intervals the estimate is Turnbull's: it falls somewhere between ``since``
-    and the row's time, and has no band.
+    With d failures among n parts at risk at each failure time up to t::
+
+        S(t) = Π (1 − d / n)
+        Var log S(t) = Σ d / (n · (n − d))
+
+    The variance is Greenwood's, and the band is symmetric in log(−log S). If some failures are
+    known only within an interval, the estimate is Turnbull's, which has no band.
+
+    Parameters
+    ----------
+    times : array_like
+        The age at which each part failed, or was last seen working.
+    censored : array_like of bool, optional
+        True for a part that was still working at its time. By default all have failed.
+    counts : array_like of int, optional
+        How many parts each row stands for. One by default.
+    upper : array_like, optional
+        For a failure between two checks, the age at the second; `times` holds the first.
+    entry : array_like, optional
+        The age from which each part was watched, if not from new.
+    level : float, default 0.95
+        The confidence level of the band, at each time taken alone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``time``: 0, then each time by which the estimate has fallen.
+
+        - ``survival``: the estimate just after that time.
+        - ``lower``, ``upper``: its band. NaN with intervals, and where the estimate is 0.
+        - ``since``: the fall lies between this time and the row's. They differ only with intervals.
+
+    Raises
+    ------
+    InputError
+        If a time is missing or negative, or a row contradicts itself.
+
+    See Also
+    --------
+    Law.fit : Fit a law to the same records.
 
     Examples
     --------
-    >>> kaplan_meier([2, 3, 5, 8], censored=[0, 1, 0, 1])["survival"].to_dict()
-    {0.0: 1.0, 2.0: 0.75, 5.0: 0.375}
+    >>> from thesis_lab.lifetimes import kaplan_meier
+    >>> table = kaplan_meier([2, 3, 5, 8], censored=[False, True, False, True])
+    >>> table.round(3)  # doctest: +NORMALIZE_WHITESPACE
+          survival  lower  upper  since
+    time
+    0.0      1.000  1.000  1.000    0.0
+    2.0      0.750  0.128  0.961    2.0
+    5.0      0.375  0.011  0.808    5.0
     """
     return survival_table(read(times, censored, counts, upper, entry), level)
 
@@ -41,50 +88,90 @@ def survival_table(sample: Sample, level: float = 0.95) -> pd.DataFrame:
         since, times, survival = _turnbull(sample)
         variance = np.full(len(times), np.nan)
     else:
-        since, survival, variance = times, *_ = product_limit(sample)
+        times, survival, variance = product_limit(sample)
+        since = times
     with np.errstate(divide="ignore", invalid="ignore"):
+        # Adding ± z standard errors to log(−log S) raises S to a power.
         power = np.exp(z * np.sqrt(variance) / -np.log(survival))
-        columns = {"survival": survival, "lower": survival**power, "upper": survival ** (1 / power)}
-    table = {name: np.r_[1, values] for name, values in columns.items()}
-    return pd.DataFrame(table | {"since": np.r_[0, since]}, pd.Index(np.r_[0, times], name="time"))
+        lower = survival**power
+        upper = survival ** (1 / power)
+    columns = {
+        "survival": np.r_[1, survival],
+        "lower": np.r_[1, lower],
+        "upper": np.r_[1, upper],
+        "since": np.r_[0, since],
+    }
+    return pd.DataFrame(columns, pd.Index(np.r_[0, times], name="time"))
 
 
 def product_limit(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Return the failure times, the survival, and Greenwood's variance of its logarithm."""
-    times, group = np.unique(sample.lower[sample.exact], return_inverse=True)
-    failures = np.bincount(group, sample.counts[sample.exact], len(times))
+    times, position = np.unique(sample.lower[sample.exact], return_inverse=True)
+    failures = np.bincount(position, sample.counts[sample.exact], len(times))
 
-    def before(marks: Floats) -> np.ndarray:
-        positions = np.searchsorted(times, marks, side="right")
-        return np.cumsum(np.bincount(positions, sample.counts, len(times) + 1))[:-1]
+    def parts_before_each_time(ages: Floats) -> np.ndarray:
+        next_time = np.searchsorted(times, ages, side="right")
+        return _running_total(next_time, sample.counts, len(times))
 
-    at_risk = np.maximum(before(sample.entry) - before(sample.lower), failures)
+    entered = parts_before_each_time(sample.entry)
+    gone = parts_before_each_time(sample.lower)
+    at_risk = np.maximum(entered - gone, failures)  # A part may fail at the age when it enters.
+    survival = np.cumprod(1 - failures / at_risk)
     with np.errstate(divide="ignore"):
         variance = np.cumsum(failures / (at_risk * (at_risk - failures)))
-    return times, np.cumprod(1 - failures / at_risk), variance
+    return times, survival, variance
 
 
 def _turnbull(sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Iterate the hazard of each innermost interval: expected failures over expected at risk."""
+    """Return the starts and ends of the innermost intervals, and the survival after each.
+
+    Each iteration shares every record among the innermost intervals that it covers, in proportion
+    to their probabilities. An interval's hazard is then its failures over its parts at risk.
+    """
+    # A dated failure is the narrowest interval that ends at its time.
     lower = np.where(sample.exact, np.nextafter(sample.lower, 0), sample.lower)
-    opens, closes = np.unique(lower), np.union1d(sample.upper, sample.entry)
-    following = closes[np.searchsorted(closes, opens, side="right")]
-    innermost = following <= np.r_[opens[1:], np.inf]
-    starts, ends = opens[innermost], following[innermost]
-    first, entered = np.searchsorted(starts, lower), np.searchsorted(starts, sample.entry)
-    last, size = np.searchsorted(ends, sample.upper, side="right"), len(starts)
-    present = np.cumsum(np.bincount(entered, sample.counts, size + 1))[:-1]
-    left = np.linspace(1, 0, size + 1)
-    for _ in range(20_000):
-        weights = sample.counts / np.maximum(left[first] - left[last], 1e-300)
-        covering = np.bincount(first, weights, size + 1) - np.bincount(last, weights, size + 1)
-        failures = -np.diff(left) * np.cumsum(covering)[:-1]
-        at_risk = present - (np.cumsum(failures) - failures)
-        hazards = np.clip(failures / np.maximum(at_risk, 1e-300), 0, 1 - 1e-12)
-        previous, left = left, np.r_[1, np.cumprod(1 - hazards)]
-        if np.abs(left - previous).max() < 1e-8:
+    starts, ends = _innermost_intervals(lower, sample)
+    size = len(starts)
+    # A record covers the intervals from `first` up to, but without, `beyond`.
+    first = np.searchsorted(starts, lower)
+    beyond = np.searchsorted(ends, sample.upper, side="right")
+    entered = _running_total(np.searchsorted(starts, sample.entry), sample.counts, size)
+
+    survival = np.linspace(1, 0, size + 1)  # Before each interval, and after the last.
+    for _ in range(_MAX_ITERATIONS):
+        record_probability = survival[first] - survival[beyond]
+        weights = sample.counts / np.maximum(record_probability, _TINY)
+        opening = np.bincount(first, weights, size + 1)
+        closing = np.bincount(beyond, weights, size + 1)
+        covering_weight = np.cumsum(opening - closing)[:-1]
+        failures = -np.diff(survival) * covering_weight
+
+        failed_before = np.cumsum(failures) - failures
+        at_risk = np.maximum(entered - failed_before, _TINY)
+        hazards = np.clip(failures / at_risk, 0, 1 - 1e-12)
+        previous = survival
+        survival = np.r_[1, np.cumprod(1 - hazards)]
+        if np.abs(survival - previous).max() < _TOLERANCE:
             break
     else:
         warn("Turnbull's estimate has not quite converged.")
-    kept = ends < np.inf
-    return starts[kept], ends[kept], left[1:][kept]
+    finite = ends < np.inf
+    return starts[finite], ends[finite], survival[1:][finite]
+
+
+def _innermost_intervals(lower: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    """Return the intervals from a lower end to the next upper end or entry, with no end inside.
+
+    The estimate can fall only within those.
+    """
+    starts = np.unique(lower)
+    possible_ends = np.union1d(sample.upper, sample.entry)
+    ends = possible_ends[np.searchsorted(possible_ends, starts, side="right")]
+    next_starts = np.r_[starts[1:], np.inf]
+    innermost = ends <= next_starts
+    return starts[innermost], ends[innermost]
+
+
+def _running_total(positions: Integers, counts: Floats, size: int) -> np.ndarray:
+    """Return, for each i under `size`, the sum of the counts whose position is i or less."""
+    return np.cumsum(np.bincount(positions, counts, size + 1))[:-1]

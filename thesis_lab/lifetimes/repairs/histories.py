@@ -18,8 +18,8 @@ from thesis_lab.lifetimes.censored_data import Columns
 class Histories:
     """Rows in order of system, then time. A system's last row may be its end of observation."""
 
-    systems: Integers
-    times: Floats
+    systems: Integers  # Numbered from 0.
+    times: Floats  # Since the start of the system's service.
     failed: Flags
 
     @cached_property
@@ -43,119 +43,237 @@ class Histories:
         if not tied.any():
             return self, ()
         step = np.diff(np.union1d(0, self.times)).min()
-        group = np.cumsum(~tied) - 1
-        sizes = np.bincount(group)
-        later = (np.cumsum(sizes) - 1)[group] - np.arange(len(group))
+        group = np.cumsum(~tied) - 1  # A row, and the failures that are tied to it.
+        group_sizes = np.bincount(group)
+        last_rows = np.cumsum(group_sizes) - 1
+        rows_after = last_rows[group] - np.arange(len(group))
+        times = self.times - step * rows_after / group_sizes[group]
         note = (
             f"{tied.sum()} failure(s) share a time with the one before, which a gap's law cannot "
             f"give, so each such group is spread evenly over the {step:.4g} before it, the finest "
             "step in the records"
         )
-        return replace(self, times=self.times - step * later / sizes[group]), (note,)
+        return replace(self, times=times), (note,)
 
 
 def read(times: ArrayLike, system: ArrayLike | None, censored: ArrayLike | None) -> Histories:
     """Check cumulative times, and sort them."""
     columns = Columns(times)
-    values, ended = columns.times, columns.flags(censored, "censored")
-    codes, names = pd.factorize(columns.array(0 if system is None else system, "system").copy())
-    columns.refuse(codes < 0, lambda _, at: f"The system is missing {at}.")
+    ended = columns.flags(censored, "censored")
+    labels = columns.array(0 if system is None else system, "system")
+    systems, names = pd.factorize(labels.copy())
+    columns.refuse(systems < 0, lambda _, at: f"The system is missing {at}.")
     columns.refuse(
-        (values == 0) & ~ended,
+        (columns.times == 0) & ~ended,
         lambda _, at: f"The failure {at} is at time 0. Times count from the start of service.",
     )
-    order = np.lexsort((ended, values, codes))
     if system is None and not ended.any():
-        # Without this, times between failures would pass for a shuffled history.
-        falls = np.diff(values, prepend=0)
-        if (falls < 0).any() and (falls[1:] > 0).any():
-            row = int((falls < 0).argmax())
-            raise InputError(
-                f"Time goes backwards {columns.where(row)}. Give times since the start of service, "
-                "in order: cumsum() makes them of gaps, and system= tells a fleet apart."
-            )
-    found = Histories(codes[order], values[order], ~ended[order])
-    early = np.zeros(len(order), bool)
-    early[order] = ~found.failed & ~found.last
-    columns.refuse(
-        early,
-        lambda i, at: (
-            f"The censored time {at} ends the observation of "
-            f"{'the system' if system is None else repr(str(names[codes[i]]))}, yet more rows "
-            "follow."
-        ),
-    )
-    if not found.failed.any():
+        _refuse_gaps(columns)
+
+    order = np.lexsort((ended, columns.times, systems))
+    histories = Histories(systems[order], columns.times[order], ~ended[order])
+
+    def followed_by_more(row: int, at: str) -> str:
+        name = "the system" if system is None else repr(str(names[systems[row]]))
+        return f"The censored time {at} ends the observation of {name}, yet more rows follow."
+
+    ends_too_soon = np.zeros(len(order), bool)  # In the order of the rows as given.
+    ends_too_soon[order] = ~histories.failed & ~histories.last
+    columns.refuse(ends_too_soon, followed_by_more)
+    if not histories.failed.any():
         raise InputError("No system has failed, so there is nothing to estimate.")
-    return found
+    return histories
+
+
+def _refuse_gaps(columns: Columns) -> None:
+    """Refuse times that go both up and down: they are more likely gaps than a shuffled history."""
+    changes = np.diff(columns.times, prepend=0)
+    falls = changes < 0
+    rises = changes[1:] > 0
+    if falls.any() and rises.any():
+        raise InputError(
+            f"Time goes backwards {columns.where(int(falls.argmax()))}. Give times since the start "
+            "of service, in order: cumsum() makes them of gaps, and system= tells a fleet apart."
+        )
 
 
 def mean_cumulative(
     times: ArrayLike,
+    censored: ArrayLike | None = None,
     *,
     system: ArrayLike | None = None,
-    censored: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """Return the mean failures of a system by each time: Σ failures / systems observed (Nelson).
+    """Estimate the mean number of failures of a system by each age, with no model assumed.
 
-    The arguments are those of `GeneralizedRenewal.fit`. The ``standard_error`` is Lawless and
-    Nadeau's, from the spread between systems, so a single system has none.
+    This is Nelson's mean cumulative function. With d failures among n systems still observed at
+    each failure time up to t::
+
+        M(t) = Σ d / n
+
+    A curve that bends upwards says that the systems age. The standard error is Lawless and
+    Nadeau's, which comes from the spread between systems and assumes no Poisson process.
+
+    Parameters
+    ----------
+    times : array_like
+        The times of failures, counted from the start of each system's service.
+    censored : array_like of bool, optional
+        True for a row that is no failure, but the end of a system's observation. A system without
+        one is observed until its last failure.
+    system : array_like, optional
+        The name of each row's system. By default all rows are of one system.
+    level : float, default 0.95
+        The confidence level of the band, at each time taken alone.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``time``, with a row for each distinct failure time.
+
+        - ``mean``: the failures of one system up to that time, on average.
+        - ``standard_error``: of that mean. NaN for a single system, as is the band.
+        - ``lower``, ``upper``: the band, symmetric in the logarithm of the mean.
+
+    Raises
+    ------
+    InputError
+        If nothing has failed, if rows follow a system's end of observation, or if the times look
+        like gaps between failures.
+
+    See Also
+    --------
+    trend_test : Whether the bend is more than chance.
 
     Examples
     --------
-    >>> mean_cumulative([2, 5, 9, 4], system=list("aaab"), censored=[0, 0, 1, 1])["mean"].tolist()
-    [0.5, 1.5]
+    Pump a fails at 2 and 5, and is observed until 9. Pump b has not failed by 4.
+
+    >>> from thesis_lab.lifetimes import mean_cumulative
+    >>> ended = [False, False, True, True]
+    >>> table = mean_cumulative([2, 5, 9, 4], ended, system=["a", "a", "a", "b"])
+    >>> table.round(2)  # doctest: +NORMALIZE_WHITESPACE
+          mean  standard_error  lower  upper
+    time
+    2.0    0.5            0.35   0.13   2.00
+    5.0    1.5            0.35   0.95   2.38
     """
     return cumulative_table(read(times, system, censored), level)
 
 
-def cumulative_table(found: Histories, level: float = 0.95) -> pd.DataFrame:
+def cumulative_table(histories: Histories, level: float = 0.95) -> pd.DataFrame:
     """Return `mean_cumulative` of checked histories."""
     z = special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
-    dates, ends = np.unique(found.times[found.failed]), found.times[found.last]
-    observed = len(ends) - np.searchsorted(np.sort(ends), dates)
-    slot, owner = np.searchsorted(dates, found.times[found.failed]), found.systems[found.failed]
+    times, mean, variance = _nelson(histories)
+    error = np.sqrt(variance.clip(0))
+    columns = {
+        "mean": mean,
+        "standard_error": error,
+        "lower": mean * np.exp(-z * error / mean),
+        "upper": mean * np.exp(z * error / mean),
+    }
+    return pd.DataFrame(columns, pd.Index(times, name="time"))
 
-    def running(slots: Integers, values: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(slots, values, len(dates) + 1))[:-1]
 
-    # Var = Σ (a_i − b)²: a_i sums a system's own shares, and b the fleet's mean, until its end.
-    shares = 1 / observed[slot]
-    own = pd.Series(shares).groupby(owner).cumsum().to_numpy()
-    mean, common = running(slot, shares), running(slot, shares**2)
-    gone, totals = np.searchsorted(dates, ends, side="right"), np.bincount(owner, shares, len(ends))
-    variance = running(slot, own**2 - (own - shares) ** 2) - running(gone, totals**2)
-    variance += observed * common**2 - 2 * common * (mean - running(gone, totals))
-    variance += running(gone, (totals - np.r_[0, common][gone]) ** 2)
-    error = np.sqrt(variance.clip(0)) if len(ends) > 1 else np.full(len(dates), np.nan)
-    band = {"lower": mean * np.exp(-z * error / mean), "upper": mean * np.exp(z * error / mean)}
-    return pd.DataFrame(
-        {"mean": mean, "standard_error": error, **band}, pd.Index(dates, name="time")
-    )
+def _nelson(histories: Histories) -> tuple[Floats, Floats, Floats]:
+    """Return the distinct failure times, the mean cumulative function, and its variance.
+
+    A failure among n observed systems has the share 1 / n of the mean. The variance is Σ (aᵢ − bᵢ)²
+    over systems, where aᵢ sums the shares of system i, and bᵢ what it could expect: 1 / n of every
+    share while it is observed. All the systems still observed have the same b, so running totals
+    give the variance without a table of systems by times.
+    """
+    failure_times = histories.times[histories.failed]  # (failure,)
+    owner = histories.systems[histories.failed]  # (failure,)
+    ends = histories.times[histories.last]  # (system,)
+    times = np.unique(failure_times)
+    observed = len(ends) - np.searchsorted(np.sort(ends), times)  # (time,)
+    failed_at = np.searchsorted(times, failure_times)  # (failure,)
+    gone_at = np.searchsorted(times, ends, side="right")  # (system,)
+
+    def over_failures(values: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.bincount(failed_at, values, len(times)))
+
+    def over_systems_gone(values: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.bincount(gone_at, values, len(times) + 1))[:-1]
+
+    shares = 1 / observed[failed_at]
+    mean = over_failures(shares)
+    if len(ends) == 1:
+        return times, mean, np.full(len(times), np.nan)
+
+    a_after = pd.Series(shares).groupby(owner).cumsum().to_numpy()  # (failure,)
+    a_before = a_after - shares
+    a_final = np.bincount(owner, shares, len(ends))  # (system,)
+    b = over_failures(shares**2)  # (time,)
+    b_final = np.r_[0, b][gone_at]  # (system,)
+
+    # For the systems still observed, Σ (a − b)² = Σ a² + (n b² − 2 b Σ a).
+    sum_a = mean - over_systems_gone(a_final)
+    sum_a_squared = over_failures(a_after**2 - a_before**2) - over_systems_gone(a_final**2)
+    of_observed = sum_a_squared + (observed * b**2 - 2 * b * sum_a)
+    of_gone = over_systems_gone((a_final - b_final) ** 2)
+    return times, mean, of_observed + of_gone
 
 
 def trend_test(
-    times: ArrayLike, *, system: ArrayLike | None = None, censored: ArrayLike | None = None
+    times: ArrayLike, censored: ArrayLike | None = None, *, system: ArrayLike | None = None
 ) -> pd.DataFrame:
-    """Test whether failures come faster (a positive statistic) or slower as systems age.
+    """Test whether failures come faster, or slower, as systems age.
 
-    Laplace's statistic is Σ (t − T / 2) / √(Σ T² / 12), over failures t of systems observed until
-    T. It assumes a Poisson process. Lewis and Robinson divide it by the gaps' coefficient of
-    variation, and assume only renewal. The arguments are those of `GeneralizedRenewal.fit`.
+    Over the failure times t of systems observed until T, Laplace's statistic is::
+
+        U = Σ (t − T / 2) / √(Σ T² / 12)
+
+    It is about standard normal if failures are a Poisson process of constant rate. Lewis and
+    Robinson divide it by the coefficient of variation of the gaps between failures, and so assume
+    only that the gaps are independent and alike.
+
+    Parameters
+    ----------
+    times : array_like
+        The times of failures, counted from the start of each system's service.
+    censored : array_like of bool, optional
+        True for a row that is no failure, but the end of a system's observation. A system without
+        one is observed until its last failure, which is then its T and is left out of the sums.
+    system : array_like, optional
+        The name of each row's system. By default all rows are of one system.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``test``, with the rows ``Laplace`` and ``Lewis–Robinson``.
+
+        - ``statistic``: positive if failures come faster with age, negative if slower.
+        - ``p_value``: two-sided. A small one says that there is a trend.
+
+    Raises
+    ------
+    InputError
+        If fewer than two failures come before the end of observation, or if the records are
+        refused as by `mean_cumulative`.
 
     Examples
     --------
-    >>> trend_test([50, 80, 90, 96, 99, 100]).round(3).loc["Laplace"].tolist()
-    [2.556, 0.011]
+    >>> from thesis_lab.lifetimes import trend_test
+    >>> trend_test([50, 80, 90, 96, 99, 100]).round(3)  # doctest: +NORMALIZE_WHITESPACE
+                    statistic  p_value
+    test
+    Laplace             2.556    0.011
+    Lewis–Robinson      2.197    0.028
     """
-    found = read(times, system, censored)
-    free = found.failed & ~found.last  # A failure that ends the observation is not free to fall.
-    gaps, ends = found.gaps[found.failed], found.times[found.last][found.systems[free]]
+    histories = read(times, system, censored)
+    # A failure that ends the observation was not free to fall anywhere in it.
+    free = histories.failed & ~histories.last
     if free.sum() < 2:
         raise InputError("A trend test needs at least two failures before the end of observation.")
-    laplace = (found.times[free] - ends / 2).sum() / np.sqrt((ends**2).sum() / 12)
+    system_ends = histories.times[histories.last]
+    ends = system_ends[histories.systems[free]]
+    laplace = (histories.times[free] - ends / 2).sum() / np.sqrt((ends**2).sum() / 12)
+
+    gaps = histories.gaps[histories.failed]
     with np.errstate(divide="ignore", invalid="ignore"):
-        scores = np.array([laplace, laplace * gaps.mean() / gaps.std(ddof=1)])
-    columns = {"statistic": scores, "p_value": 2 * special.ndtr(-np.abs(scores))}
+        lewis_robinson = laplace * gaps.mean() / gaps.std(ddof=1)
+    statistics = np.array([laplace, lewis_robinson])
+    columns = {"statistic": statistics, "p_value": 2 * special.ndtr(-np.abs(statistics))}
     return pd.DataFrame(columns, pd.Index(["Laplace", "Lewis–Robinson"], name="test"))
