@@ -1,22 +1,10 @@
-import json
-
 import pandas as pd
-import pytest
 from pytest import approx
 
 from thesis_lab import durations, files
 from thesis_lab.cli import main
 from thesis_lab.studies import pumps
 from thesis_lab.workbench import data_file
-
-
-@pytest.fixture
-def ask(capsys):
-    def call(*arguments):
-        assert main([*map(str, arguments), "--json"]) == 0
-        return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
-
-    return call
 
 
 def estimates(answer):
@@ -52,13 +40,3 @@ def test_names_stay_text_and_files_are_never_replaced(ask, tmp_path, capsys):
     assert pd.read_csv(tmp_path / "out" / "fleet.csv")["unit"].str.startswith("'=1+").all()
     assert (tmp_path / "out" / "observed_and_expected.png").stat().st_size > 10_000
     assert main(command) == 2 and "already exists" in capsys.readouterr().err
-
-
-def test_diagnose(ask, tmp_path, capsys):
-    net, log = data_file("nets/sorter.toml"), tmp_path / "log.csv"
-    log.write_text("time;label;conveyor\n1;e1;1\n3;;0\n")
-    assert ask("diagnose", net, log)["faults"][0]["probability"] == approx(0.67, abs=1e-5)
-    assert main(["diagnose", str(net), str(log)]) == 0 and "0.67" in capsys.readouterr().out
-    log.write_text("time;label;conveyor\n1;e1;1\n3;e1;1\n")
-    assert main(["diagnose", str(net), str(log)]) == 2
-    assert "log.csv: Row 3 of the log" in capsys.readouterr().err

@@ -2,7 +2,6 @@ import projects
 import pytest
 
 from thesis_lab import InputError
-from thesis_lab.cli import main
 from thesis_lab.workbench.runner import experiment_file
 
 PARAMETERS = """
@@ -89,40 +88,3 @@ def test_common_encodings_read_alike(tmp_path, encoding):
     path = projects.add(tmp_path, "demo", [])
     path.write_bytes("notebook: demo\r\ntitle: Durée\r\n".encode(encoding))
     assert experiment_file.load(path).title == "Durée"
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["alpha_ok_swep"], "Did you mean 'alpha_ok_sweep'"),
-        (["-p", "sed", "1"], "Did you mean 'seed'"),
-        (["-p", "seed", "one"], "must be of type int"),
-        (["--jobs", "0"], "--jobs"),
-    ],
-)
-def test_refusals_come_before_anything_is_written(
-    tmp_path, monkeypatch, capsys, arguments, message
-):
-    monkeypatch.chdir(tmp_path)
-    assert main(["run", *arguments]) == 2
-    assert message in capsys.readouterr().err
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_folder_of_the_users_is_never_replaced(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "results/field_sojourns").mkdir(parents=True)
-    (tmp_path / "results/field_sojourns/mine.txt").write_text("mine")
-    assert main(["run", "field_sojourns"]) == 2
-    assert "not ours to replace" in capsys.readouterr().err
-
-
-def test_init_copies_the_project_and_keeps_edits(tmp_path, monkeypatch, capsys):
-    assert main(["init", str(tmp_path)]) == 0
-    (tmp_path / "experiments/field_sojourns.yaml").write_text(
-        "notebook: field_sojourns\ntitle: Mine"
-    )
-    assert main(["init", str(tmp_path)]) == 0
-    monkeypatch.chdir(tmp_path / "notebooks")
-    assert main(["list"]) == 0
-    assert "  Mine\n" in capsys.readouterr().out

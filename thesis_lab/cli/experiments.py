@@ -1,0 +1,183 @@
+"""The commands on experiments: ``list``, ``init``, ``run`` and ``compare``."""
+
+import sys
+import textwrap
+from argparse import Namespace
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from thesis_lab.cli import exit_codes
+from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.core import checks, project
+from thesis_lab.core.errors import InputError
+from thesis_lab.workbench.results import comparison, folders, report
+from thesis_lab.workbench.runner import batch, experiment_file
+from thesis_lab.workbench.runner.dask_pool import Cluster
+
+_CLUSTER_JOBS = 256  # Handed to a scheduler at once.
+_LONGEST_MESSAGE = 400  # The run record has the whole of it.
+
+
+def add_list(commands: Commands) -> None:
+    """Add the ``list`` command."""
+    parser = add_command(commands, "list", "list the experiments")
+    parser.add_argument("--parameters", action="store_true", help="show their parameters too")
+    parser.set_defaults(command=_list)
+
+
+def _list(options: Namespace) -> int:
+    paths = experiment_file.find(project.current(), [])
+    experiments = _load_valid(paths)
+    width = max((len(path.stem) for path in paths), default=0)
+    for plan in experiment_file.plan(experiments, quick=False, overrides=[]):
+        print(f"{plan.experiment.name:{width}}  {plan.experiment.title}")
+        if options.parameters:
+            for name, value in plan.fixed.items():
+                print(f"    {name} = {value!r}")
+            for name, values in plan.experiment.grid.items():
+                print(f"    {name} in {values!r}")
+    return exit_codes.REFUSED if len(experiments) < len(paths) else exit_codes.SUCCESS
+
+
+def add_init(commands: Commands) -> None:
+    """Add the ``init`` command."""
+    parser = add_command(commands, "init", "copy the notebooks, experiments and data, to edit them")
+    parser.add_argument("folder", metavar="DIR", type=Path)
+    parser.set_defaults(command=_init)
+
+
+def _init(options: Namespace) -> int:
+    written, kept = project.copy_to(options.folder)
+    print(f"Wrote {len(written)} files in {options.folder}.")
+    if kept:
+        print(f"Left {len(kept)} that were already there as they are.")
+    print("From that folder, `thesis-lab run` uses your copies and `jupyter lab` opens them.")
+    return exit_codes.SUCCESS
+
+
+def add_run(commands: Commands) -> None:
+    """Add the ``run`` command."""
+    parser = add_command(
+        commands, "run", "run experiments; write their notebooks, figures and tables"
+    )
+    parser.add_argument("names", metavar="NAME", nargs="*", help="default: all")
+    parser.add_argument("--quick", action="store_true", help="run at a small scale")
+    parser.add_argument(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        help="set a parameter; write a list as '[1, 2]'",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, default="results", help="default: results"
+    )
+    parser.add_argument(
+        "--jobs", metavar="N", type=int, help="notebooks to run at once; default: one for each core"
+    )
+    parser.add_argument("--force", action="store_true", help="run even what is up to date")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a dask.distributed cluster to run on"
+    )
+    parser.set_defaults(command=_run)
+
+
+def _run(options: Namespace) -> int:
+    if options.jobs is not None and options.jobs < 1:
+        raise InputError(f"--jobs must be 1 or more, not {options.jobs}.")
+    paths = experiment_file.find(project.current(), options.names)
+    experiments = _load_valid(paths)
+    if not experiments:
+        return exit_codes.REFUSED
+    plans = experiment_file.plan(experiments, options.quick, options.parameter)
+    print(f"Running {len(plans)} from {_short(paths[0].parent)}", flush=True)
+
+    def say_waiting() -> None:
+        print(f"Waiting for another batch in {options.out}.", flush=True)
+
+    with ExitStack() as stack:
+        cluster = None
+        if options.scheduler:
+            cluster = stack.enter_context(closing(Cluster(options.scheduler)))
+        stack.enter_context(folders.exclusive(options.out, say_waiting))
+        jobs = options.jobs or (_CLUSTER_JOBS if cluster else batch.cores())
+        outcomes = batch.run(
+            plans, options.out, jobs, _print_outcome, force=options.force, cluster=cluster
+        )
+        statuses = [outcome.record["status"] for outcome in outcomes]
+        completed = statuses.count("completed")
+        print(f"{completed} of {len(paths)} completed.")
+        try:
+            print(f"Report: {_short(report.write_report(options.out))}")
+        except InputError as error:
+            print(error, file=sys.stderr)
+    if "interrupted" in statuses or "not started" in statuses:
+        return exit_codes.INTERRUPTED
+    return exit_codes.FAILED if completed < len(paths) else exit_codes.SUCCESS
+
+
+def _print_outcome(outcome: batch.Outcome) -> None:
+    record = outcome.record
+    where = f" See {_short(outcome.folder)}" if outcome.folder else ""
+    if outcome.skipped:
+        print(f"{record['experiment']}: up to date.{where}", flush=True)
+    elif record["status"] == "completed":
+        print(_describe_success(record) + where, flush=True)
+    else:
+        print(_describe_failure(record) + where, file=sys.stderr, flush=True)
+
+
+def _describe_success(record: Mapping[str, Any]) -> str:
+    text = f"{record['experiment']}: completed in {record['duration']:.0f} s."
+    if record["claims"]:
+        counts = ", ".join(f"{verdict} {count}" for verdict, count in record["claims"].items())
+        text += f" Claims: {counts}."
+    return text
+
+
+def _describe_failure(record: Mapping[str, Any]) -> str:
+    error = record["error"]
+    point = "".join(f" [{name}={value}]" for name, value in error["point"].items())
+    text = f"{record['experiment']}{point}: {record['status']}"
+    if cell := error["cell"]:
+        text += f" in cell {cell['number']} (`{cell['starts']}`)"
+    message = textwrap.shorten(error["message"], _LONGEST_MESSAGE).rstrip(".")
+    return f"{text}. {message}."
+
+
+def add_compare(commands: Commands) -> None:
+    """Add the ``compare`` command."""
+    parser = add_command(commands, "compare", "check that two results folders hold the same tables")
+    parser.add_argument("folders", metavar="DIR", type=Path, nargs=2)
+    parser.add_argument("--tolerance", type=float, default=1e-6, help="relative; default: 1e-6")
+    parser.set_defaults(command=_compare)
+
+
+def _compare(options: Namespace) -> int:
+    tolerance = checks.number(options.tolerance, "--tolerance", zero=True)
+    first, second = options.folders
+    differences, compared = comparison.compare(first, second, tolerance)
+    for difference in differences:
+        print(difference)
+    print(f"{compared} tables compared, timings aside: {len(differences)} differences.")
+    return exit_codes.FAILED if differences else exit_codes.SUCCESS
+
+
+def _load_valid(paths: list[Path]) -> list[experiment_file.Experiment]:
+    """Load the experiments that are valid, and say what is wrong with the others."""
+    experiments = []
+    for path in paths:
+        try:
+            experiments.append(experiment_file.load(path))
+        except InputError as error:
+            print(f"{path.stem}: refused. {error}", file=sys.stderr)
+    return experiments
+
+
+def _short(path: Path) -> Path:
+    """Return a path from the working folder, if it is inside it."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

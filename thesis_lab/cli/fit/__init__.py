@@ -1,0 +1,80 @@
+"""``thesis-lab fit``: a model from a user's file, with a command for each kind of file.
+
+A kind gives its own flags, and a function from the parsed flags to a `Summary`.
+"""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from thesis_lab.cli import exit_codes
+from thesis_lab.cli.fit import inspections, lifetimes, repairs, sojourns
+from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.cli.records import add_reading_flags
+from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
+from thesis_lab.core.errors import InputError
+
+
+class _Kind(NamedTuple):
+    help: str
+    add_flags: Callable[[ArgumentParser], None]
+    analyse: Callable[[Namespace], Summary]
+
+
+_KINDS = {
+    "lifetimes": _Kind(
+        "fit a law to the ages at which parts failed",
+        lifetimes.add_flags,
+        lifetimes.analyse,
+    ),
+    "repairs": _Kind(
+        "fit a repair model to the failure times of systems",
+        repairs.add_flags,
+        repairs.analyse,
+    ),
+    "sojourns": _Kind(
+        "fit a duration model to the time spent in each state",
+        sojourns.add_flags,
+        sojourns.analyse_sojourns,
+    ),
+    "sequences": _Kind(
+        "fit a duration model to the state at every step",
+        sojourns.add_flags,
+        sojourns.analyse_sequences,
+    ),
+    "inspections": _Kind(
+        "fit a duration model to occasional inspections, and rank the fleet",
+        inspections.add_flags,
+        inspections.analyse,
+    ),
+}
+
+
+def add_fit(commands: Commands) -> None:
+    """Add the ``fit`` command."""
+    fit = add_command(commands, "fit", "fit a model to a file of your own")
+    fit.set_defaults(command=_fit)
+    kinds = fit.add_subparsers(required=True, dest="kind", title="kinds of file")
+    for name, kind in _KINDS.items():
+        parser = add_command(kinds, name, kind.help)
+        parser.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV or xlsx")
+        kind.add_flags(parser)
+        parser.add_argument(
+            "--seed", type=int, default=0, help="of bootstraps and starts; default: 0"
+        )
+        parser.add_argument("--save", metavar="TOML", type=Path, help="write the fit to a new file")
+        add_output_flags(parser)
+        add_reading_flags(parser)
+
+
+def _fit(options: Namespace) -> int:
+    from thesis_lab import files
+
+    if options.save and options.save.exists():  # Said before a fit that may be long.
+        raise InputError(f"{options.save} already exists. Choose another name.")
+    summary = carry_out(_KINDS[options.kind].analyse, options)
+    if options.save:
+        files.save(summary.fit, options.save)
+    show(summary, options)
+    return exit_codes.SUCCESS
