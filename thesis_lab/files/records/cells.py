@@ -1,4 +1,8 @@
-"""Columns of cells as numbers, flags and names. What is ambiguous is an error, never a guess."""
+"""Columns of cells as numbers and names. What is ambiguous is an error, never a guess.
+
+A function of one cell raises `ValueError` with the end of a sentence, such as "is not a number.",
+and `convert` puts the row, the column and the cell in front of it.
+"""
 
 import datetime as dt
 import re
@@ -10,54 +14,31 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.files.records.sheet import key
 
-BLANKS = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
-_YES = {"1", "yes", "y", "true", "t", "oui", "o", "vrai", "v", "x"}
-_NO = {"0", "no", "n", "false", "non", "faux"}
-_FAILED = {
-    "f",
-    "failed",
-    "failure",
-    "fail",
-    "broken",
-    "dead",
-    "d",
-    "defaillance",
-    "defaillant",
-    "panne",
-    "en panne",
-    "hs",
-    "repair",
-    "reparation",
-}
-_WORKING = {
-    "s",
-    "suspended",
-    "suspension",
-    "suspendu",
-    "c",
-    "censored",
-    "censure",
-    "censuree",
-    "running",
-    "working",
-    "in service",
-    "en service",
-    "alive",
-    "ok",
-    "end",
-    "fin",
-    "survived",
-}
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: For the mark in an ambiguous number, the file's decimal mark. One that is absent is unsettled.
+DecimalMarks = dict[str, str]
+
+_BLANKS = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
 _INFINITE = {"inf", "+inf", "infinity", "infini", "∞"}
+_OTHER_MARK = {".": ",", ",": "."}
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
+_HAS_A_MARK = re.compile(r"[+-]?[\d ']*[.,][\d .,']*([eE][+-]?\d+)?")
+_STARTS_WITH_A_DIGIT = re.compile(r"\D{0,2}\d")  # After a sign and a decimal mark, at most.
+_INTEGER = re.compile(r"0|[1-9]\d{0,14}")  # With no leading zero: 007 and 7 are two names.
+
+
+def _number_pattern(decimal: str) -> re.Pattern[str]:
+    grouped = rf"\d{{1,3}}([ '{_OTHER_MARK[decimal]}]\d{{3}})+"
+    return re.compile(rf"[+-]?(\d*|{grouped})([{decimal}]\d*)?([eE][+-]?\d+)?")
+
+
+_NUMBER = {decimal: _number_pattern(decimal) for decimal in ".,"}
 
 
 def convert(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
     """Apply a function to each distinct cell. Its `ValueError` gets the row and the column."""
     codes, values = pd.factorize(column)
-    results = np.full(len(values) + 1, None, object)
+    results = np.full(len(values) + 1, None, object)  # The last is for blanks, whose code is -1.
     for code, value in enumerate(values):
         try:
             results[code] = function(value)
@@ -82,89 +63,60 @@ def texts(columns: Iterable[pd.Series]) -> set[str]:
     return {cell for column in columns for cell in column.unique() if isinstance(cell, str)}
 
 
-def decimal_mark(cells: set[str], separator: str) -> dict[str, str]:
-    """Return the decimal mark to assume in 1,234 and in 1.234, where the file settles it."""
-    found = set()
-    for cell in cells:
-        if re.fullmatch(
-            r"[+-]?[\d ']*[.,][\d .,']*([eE][+-]?\d+)?", cell
-        ) and not _EITHER.fullmatch(cell):
-            found.add(_own_mark(cell))
-    if len(found) == 1:
-        return dict.fromkeys(".,", found.pop())
-    return {} if found else {",": ","} if separator == ";" else {".": "."}
+def is_blank(text: str) -> bool:
+    """Return whether a text is a sign of a missing value, such as N/A."""
+    return text.casefold() in _BLANKS
 
 
-def _own_mark(text: str) -> str:
+def is_word(text: str) -> bool:
+    """Return whether a text has a letter other than an exponent's, and is not a blank."""
+    return any(letter.isalpha() and letter != "e" for letter in text.lower()) and not is_blank(text)
+
+
+def decimal_marks(numbers: set[str], separator: str) -> DecimalMarks:
+    """Return how to read 1,234 and 1.234, from the file's other numbers or from its separator."""
+    shown = {
+        _apparent_decimal_mark(text)
+        for text in numbers
+        if _HAS_A_MARK.fullmatch(text) and not _AMBIGUOUS.fullmatch(text)
+    }
+    if len(shown) > 1:
+        return {}
+    if shown:
+        return dict.fromkeys(".,", shown.pop())
+    usual = "," if separator == ";" else "."
+    return {usual: usual}
+
+
+def _apparent_decimal_mark(text: str) -> str:
+    """Return a number's last mark or, if that is repeated and so groups thousands, the other."""
+    if "," not in text and "." not in text:
+        return "."
     last = max(".,", key=text.rfind)
-    return last if text.count(last) == 1 else ".,".replace(last, "")
+    return last if text.count(last) == 1 else _OTHER_MARK[last]
 
 
-def number(cell: Any, marks: dict[str, str]) -> float | None:
+def number(cell: Any, marks: DecimalMarks) -> float | None:
     """Return a cell's number, or None for a sign of a missing one."""
     if isinstance(cell, bool | dt.date | dt.time | dt.timedelta):
         raise ValueError("is not a number.")
     if not isinstance(cell, str):
         return float(cell)
     text = cell.lstrip("'").replace("−", "-").replace("’", "'")
-    if text.casefold() in BLANKS | _INFINITE:
-        return np.inf if text.casefold() in _INFINITE else None
-    mark = _own_mark(text) if "," in text or "." in text else "."
-    if _EITHER.fullmatch(text):
-        if mark not in marks:
+    if is_blank(text):
+        return None
+    if text.casefold() in _INFINITE:
+        return np.inf
+    decimal = _apparent_decimal_mark(text)
+    if _AMBIGUOUS.fullmatch(text):
+        if decimal not in marks:
             raise ValueError("may have a decimal or a thousands mark. Set `decimal` to ',' or '.'.")
-        mark = marks[mark]
-    other = ".,".replace(mark, "")
-    whole = rf"(\d*|\d{{1,3}}([ '{other}]\d{{3}})+)"
-    if not re.fullmatch(rf"[+-]?{whole}([{mark}]\d*)?([eE][+-]?\d+)?", text) or not re.match(
-        r"\D{0,2}\d", text
-    ):
+        decimal = marks[decimal]
+    if not (_NUMBER[decimal].fullmatch(text) and _STARTS_WITH_A_DIGIT.match(text)):
         raise ValueError("is not a number.")
-    return float(re.sub(f"[ '{other}]", "", text).replace(",", "."))
-
-
-def word(cell: Any) -> str:
-    """Return a cell as a key, with 1, 1.0 and TRUE alike."""
-    return key(name(cell)) or str(cell)
-
-
-def looks_like_flags(column: pd.Series) -> bool:
-    """Return whether a column holds only statuses, and more than one."""
-    words = {word(cell) for cell in column.dropna().unique()[:50]}
-    return len(words) > 1 and words <= _YES | _NO | _FAILED | _WORKING
-
-
-def failures(column: pd.Series, yes_is_failed: bool | None, failed: Any) -> pd.Series:
-    """Return which rows are failures. `yes_is_failed` is what the column's name says."""
-    words = {word(cell) for cell in filled(column).unique()}
-    named = {word(cell) for cell in ([] if failed is None else np.atleast_1d(failed).tolist())}
-    for group in (_YES, _NO, _FAILED):
-        named |= group if named & group - {"f"} else set()
-    if named and len(words - named) > 1 and words - named - _YES - _NO - _WORKING:
-        raise InputError(
-            f"Column {column.name!r} has several values that `failed` does not list: "
-            f"{sorted(words - named)[:10]}. Use one value for all that are still working."
-        )
-    if named and len(words) > 1 and not named & words:
-        raise unknown("value", failed, sorted(words), f"column {column.name!r}")
-
-    def meaning(cell: Any) -> bool:
-        own = word(cell)
-        if named:
-            return own in named
-        # F is "false" beside T or V, and in a column of the censored that has no other word.
-        false = own == "f" and (
-            bool(words & {"t", "v"}) or (yes_is_failed is False and words == {"f"})
-        )
-        if own in _FAILED | _WORKING and not false:
-            return own in _FAILED
-        if (own in _YES | _NO or false) and yes_is_failed is not None:
-            return (own in _YES) == yes_is_failed
-        raise ValueError(
-            "may mean failed or still working. Set `failed` to the value that means failed."
-        )
-
-    return convert(column, meaning).astype(bool)
+    for thousands in (" ", "'", _OTHER_MARK[decimal]):
+        text = text.replace(thousands, "")
+    return float(text.replace(",", "."))
 
 
 def name(cell: Any) -> str:
@@ -173,25 +125,32 @@ def name(cell: Any) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
 
 
-def names(column: pd.Series, known: Iterable[Any] | None = None, kind: str = "name") -> pd.Series:
-    """Return names with one spelling each: the `known` one, or else the commonest."""
+def names(column: pd.Series) -> pd.Series:
+    """Return integers if all the cells are, and otherwise names in their commonest spelling."""
     column = convert(column, name)
     counts = Counter(column.dropna())
-    spellings: dict[str, Any] = {}
-    for text, _ in counts.most_common()[::-1]:
-        spellings[text.casefold()] = text
-    if known is None:
-        if all(re.fullmatch(r"0|[1-9]\d{0,14}", text) for text in counts):
-            return convert(column, int).infer_objects()
-        return convert(column, lambda text: spellings[text.casefold()])
+    if all(_INTEGER.fullmatch(text) for text in counts):
+        return convert(column, int).infer_objects()
+    spellings: dict[str, str] = {}
+    for text, _ in counts.most_common():
+        spellings.setdefault(text.casefold(), text)
+    return convert(column, lambda text: spellings[text.casefold()])
+
+
+def known_names(column: pd.Series, known: Iterable[Any], what: str) -> pd.Series:
+    """Return the `known` name that each cell spells, or None for a blank. Refuse any other."""
     exact = {str(item): item for item in known}
-    loose = {text.casefold(): item for text, item in exact.items()}
+    caseless = {text.casefold(): item for text, item in exact.items()}
+    if len(caseless) < len(exact):  # Some differ only by their case, which then matters.
+        caseless = {}
 
     def match(text: str) -> Any:
-        if text in exact or (text.casefold() in loose and len(loose) == len(exact)):
-            return exact.get(text, loose[text.casefold()])
-        if text.casefold() in BLANKS | {"ε"}:
+        if text in exact:
+            return exact[text]
+        if text.casefold() in caseless:
+            return caseless[text.casefold()]
+        if is_blank(text) or text.casefold() == "ε":  # The empty label of a Petri net.
             return None
-        raise ValueError(f"is not expected. {unknown(kind, text, exact)}")
+        raise ValueError(f"is not expected. {unknown(what, text, exact)}")
 
-    return convert(column, match)
+    return convert(convert(column, name), match)

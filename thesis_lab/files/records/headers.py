@@ -2,138 +2,185 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.records.sheet import key
 
+TIME_ROLES = ("time", "upper", "entry", "duration", "installed")
+_STATUS_ROLES = {"event", "censored", "status"}
+
+# The usual headers of each role, as `bare` gives them, with bars between.
 _TIME = (
     "time|times|age|date|temps|hours|heures|days|jours|years|annees|cycles|km|timestamp|"
     "horodatage|instant|t"
 )
 _SPAN = "duration|duree|lifetime|life|duree de vie|time to failure|ttf"
-AGES = {"age", *_SPAN.split("|")}
 _UNIT = (
     "unit|system|id|asset|machine|equipment|serial|unite|systeme|equipement|appareil|identifiant"
 )
-_STATUS = {
-    "event": "event|failed|failure|evenement|defaillance|defaillant|panne",
-    "censored": "censored|suspended|censure|censuree|suspendu|running|en service",
-    "status": "status|statut",
-}
-_INSTALLED = {
-    "installed": "installed|installation|start|start date|date installed|install date|"
-    "installation date|mise en service|date de mise en service|debut"
-}
-_STATE = {"state": "state|etat|condition|reading|lecture"}
+_EVENT = "event|failed|failure|evenement|defaillance|defaillant|panne"
+_CENSORED = "censored|suspended|censure|censuree|suspendu|running|en service"
+_STATUS = "status|statut"
+_INSTALLED = (
+    "installed|installation|start|start date|date installed|install date|installation date|"
+    "mise en service|date de mise en service|debut"
+)
+_STATE = "state|etat|condition|reading|lecture"
+AGES = {"age", *_SPAN.split("|")}
 
-#: For each kind of file, its roles with the headers that they go by; then the roles it needs.
-KINDS: dict[str, tuple[dict[str, str], tuple[str, ...]]] = {
-    "lifetimes": (
-        {
+
+class Kind(NamedTuple):
+    """A kind of file: the usual headers of each of its roles, and the roles it must have."""
+
+    headers: dict[str, str]
+    needed: tuple[str, ...]
+
+
+KINDS = {
+    "lifetimes": Kind(
+        headers={
             "time": f"lower|borne inferieure|{_TIME}|{_SPAN}|end date|fin",
             "upper": "upper|borne superieure",
-        }
-        | {
             "entry": "entry|entree",
             "count": "count|counts|n|nb|number|quantity|qty|nombre|quantite|effectif",
-        }
-        | _STATUS
-        | {"status": "status|statut|state|etat"}
-        | _INSTALLED,
-        ("time",),
+            "event": _EVENT,
+            "censored": _CENSORED,
+            "status": f"{_STATUS}|state|etat",
+            "installed": _INSTALLED,
+        },
+        needed=("time",),
     ),
-    "repairs": ({"system": f"system|{_UNIT}", "time": _TIME} | _STATUS | _INSTALLED, ("time",)),
-    "sojourns": (
-        {"unit": _UNIT} | _STATE | {"duration": f"{_SPAN}|time|temps"} | _STATUS,
-        ("unit", "state", "duration"),
+    "repairs": Kind(
+        headers={
+            "system": _UNIT,
+            "time": _TIME,
+            "event": _EVENT,
+            "censored": _CENSORED,
+            "status": _STATUS,
+            "installed": _INSTALLED,
+        },
+        needed=("time",),
     ),
-    "sequences": ({"unit": _UNIT, "time": _TIME} | _STATE, ("time", "state")),
-    "inspections": (
-        {"unit": _UNIT, "time": _TIME} | _STATE | _INSTALLED,
-        ("unit", "time", "state"),
+    "sojourns": Kind(
+        headers={
+            "unit": _UNIT,
+            "state": _STATE,
+            "duration": f"{_SPAN}|time|temps",
+            "event": _EVENT,
+            "censored": _CENSORED,
+            "status": _STATUS,
+        },
+        needed=("unit", "state", "duration"),
     ),
-    "log": ({"time": _TIME, "label": "label|event|etiquette|evenement"}, ("time",)),
+    "sequences": Kind(
+        headers={"unit": _UNIT, "time": _TIME, "state": _STATE},
+        needed=("time", "state"),
+    ),
+    "inspections": Kind(
+        headers={"unit": _UNIT, "time": _TIME, "state": _STATE, "installed": _INSTALLED},
+        needed=("unit", "time", "state"),
+    ),
+    "log": Kind(
+        headers={"time": _TIME, "label": "label|event|etiquette|evenement"},
+        needed=("time",),
+    ),
 }
 
 
 def bare(header: Any) -> str:
     """Return a header's key without what is in brackets. N° is an identifier, unlike N."""
-    return key(re.sub(r"[(\[].*[)\]]", "", re.sub(r"^[Nn] ?[°º]$", "no", str(header))))
+    text = re.sub(r"^[Nn] ?[°º]$", "no", str(header))
+    return key(re.sub(r"[(\[].*[)\]]", "", text))
 
 
 class Roles:
-    """The roles of one kind of file, with the user's own headers and further needed columns."""
+    """The roles of one kind of file, and how to find them in a header.
+
+    `named` gives the user's own header for some roles. Each of `extra`, such as a sensor or a
+    covariate, is a further role that goes by its own name. The headers in `ignore` get no role.
+    """
 
     def __init__(
-        self, kind: str, columns: Mapping[str, str], extra: Sequence[str], ignore: Sequence[str]
+        self, kind: str, named: Mapping[str, str], extra: Sequence[str], ignore: Sequence[str]
     ) -> None:
         if kind not in KINDS:
             raise unknown("kind of file", kind, KINDS)
-        usual, needed = KINDS[kind]
-        self._names = {name: [key(name)] for name in extra}
-        self._names |= {
-            role: names.split("|") for role, names in usual.items() if role not in extra
-        }
-        for role in columns:
-            if role not in self._names:
-                raise unknown("role", role, self._names, "`columns`")
-        self._given = {name: name for name in extra} | dict(columns)
+        roles = dict.fromkeys([*extra, *KINDS[kind].headers])
+        for role in named:
+            if role not in roles:
+                raise unknown("role", role, roles, "`columns`")
+        self._named = {name: name for name in extra} | dict(named)
         self._ignored = {key(name) for name in ignore}
-        self._needed = list(dict.fromkeys([*needed, *self._given]))
+        self._needed = {*KINDS[kind].needed, *self._named}
+
+        settled = set(self._named)
+        if settled & _STATUS_ROLES:  # A status that the user names stands alone.
+            settled |= _STATUS_ROLES
+        self._usual = {
+            role: headers.split("|")
+            for role, headers in KINDS[kind].headers.items()
+            if role not in settled
+        }
 
     def score(self, header: list[Any]) -> float:
         """Rate a row as a header: 1 or more if it has every column needed."""
-        found = [role for role, places in self._places(header).items() if places]
-        return (
-            sum(role in found for role in self._needed)
-            / len(self._needed)
-            * (1 + 1e-3 * len(found))
-        )
+        found = {role for role, positions in self._candidates(header).items() if positions}
+        share_of_needed = len(found & self._needed) / len(self._needed)
+        return share_of_needed * (1 + 1e-3 * len(found))  # Optional roles break ties.
 
     def assign(self, header: list[str]) -> dict[str, int]:
         """Return the position of each role that the file has."""
-        places = self._places(header)
-        for role, found in places.items():
-            if len(found) > 1 or (not found and role in self._needed):
-                trouble = (
-                    f"Several columns could be the {role}" if found else f"No column is the {role}"
-                )
-                seen = [header[i] for i in found] or header[:20]
+        assigned = {}
+        for role, positions in self._candidates(header).items():
+            advice = f"Name it with `columns`, as {role}=HEADER"
+            if len(positions) > 1:
+                rivals = [header[position] for position in positions]
+                raise InputError(f"Several columns could be the {role}, among {rivals}. {advice}.")
+            if positions:
+                assigned[role] = positions[0]
+            elif role in self._needed:
                 raise InputError(
-                    f"{trouble}, among {seen}. Name it with `columns`, as {role}=HEADER"
-                    + ("." if found else ", under a row of headers.")
+                    f"No column is the {role}, among {header[:20]}. {advice}, under a row of "
+                    "headers."
                 )
-        return {role: found[0] for role, found in places.items() if found}
+        return assigned
 
     def unused(self, header: list[str]) -> list[int]:
         """Return the columns that have no role, and that the user did not set aside."""
         used = self.assign(header).values()
         return [
-            i
-            for i, name in enumerate(header)
-            if i not in used and name and key(name) not in self._ignored
+            position
+            for position, name in enumerate(header)
+            if position not in used and name and key(name) not in self._ignored
         ]
 
-    def _places(self, header: list[Any]) -> dict[str, list[int]]:
-        cells = {
-            i: str(c) for i, c in enumerate(header) if c is not None and key(c) not in self._ignored
+    def _candidates(self, header: list[Any]) -> dict[str, list[int]]:
+        """Return the positions that could have each role. The user's own names choose first."""
+        names = {
+            position: str(cell)
+            for position, cell in enumerate(header)
+            if cell is not None and key(cell) not in self._ignored
         }
-        short = {i: bare(cell) for i, cell in cells.items()}
-        places = {}
-        for role, wanted in self._given.items():
-            places[role] = (
-                [i for i in cells if cells[i] == wanted]
-                or [i for i in cells if key(cells[i]) == key(wanted) != ""]
-                or [i for i in cells if short[i] == key(wanted) != ""]
-            )
-        taken = {i for found in places.values() for i in found}
-        # A status that the user names stands alone.
-        skipped = {*self._given, *(_STATUS if _STATUS.keys() & self._given.keys() else ())}
-        for role, names in self._names.items():
-            if role not in skipped:
-                free = [i for i in cells if i not in taken]
-                places[role] = [i for i in free if short[i] == role] or [
-                    i for i in free if short[i] in names
-                ]
-        return places
+        candidates = {role: _find_named(wanted, names) for role, wanted in self._named.items()}
+        taken = {position for positions in candidates.values() for position in positions}
+        free = {position: bare(name) for position, name in names.items() if position not in taken}
+        for role, usual in self._usual.items():
+            # The role's own name comes before its synonyms.
+            candidates[role] = _find([role], free) or _find(usual, free)
+        return candidates
+
+
+def _find(wanted: Sequence[str], names: Mapping[int, str]) -> list[int]:
+    return [position for position, name in names.items() if name in wanted]
+
+
+def _find_named(wanted: str, names: Mapping[int, str]) -> list[int]:
+    """Find a header as written, or else loosely spelled, or else without its brackets."""
+    if exact := _find([wanted], names):
+        return exact
+    if not key(wanted):  # Only punctuation, which has no loose spelling.
+        return []
+    loose = {position: key(name) for position, name in names.items()}
+    unbracketed = {position: bare(name) for position, name in names.items()}
+    return _find([key(wanted)], loose) or _find([key(wanted)], unbracketed)

@@ -1,7 +1,7 @@
 """Columns and rows that read without error, but may not mean what they seem to."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from thesis_lab.files.records.sheet import key
 _SUMMARY = re.compile(r"(grand |sub ?|sous )?tota(l|ux)\b.*|sum|somme|average|mean|moyenne")
 _FOOTER = 3  # Rows at the end in which a summary is looked for.
 _CLOCKS = {"time", "times", "t", "temps", "date", "end date", "fin", "instant", "lower"}
+_VAGUE_COUNTS = {"n", "nb", "number", "nombre"}
 _UNITS = (
     "s|sec(ond)?e?s?",
     "min(ute)?s?|mn",
@@ -27,30 +28,25 @@ _UNITS = (
 )
 
 
-def refuse_totals(columns: Iterable[pd.Series]) -> None:
+def refuse_total(column: pd.Series) -> None:
     """Refuse a last row that is labelled as a summary of the others."""
-    for column in columns:
-        for row, cell in column.tail(_FOOTER).items():
-            if _SUMMARY.fullmatch(key(cell)) and (column == cell).sum() == 1:
-                raise InputError(
-                    f"Row {row}, column {column.name!r}: {cell!r} looks like a summary of the "
-                    "other rows. Delete the row or, if it is a record, change that word."
-                )
+    for row, cell in column.tail(_FOOTER).items():
+        if _SUMMARY.fullmatch(key(cell)) and (column == cell).sum() == 1:
+            raise InputError(
+                f"Row {row}, column {column.name!r}: {cell!r} looks like a summary of the "
+                "other rows. Delete the row or, if it is a record, change that word."
+            )
 
 
 def mention_sum(times: pd.Series) -> None:
     """Warn of a last lifetime that may be a total with no label."""
-    if len(times) > 3 and np.isclose(times.iloc[-1], times.iloc[:-1].sum(), 1e-9, 0):
+    if len(times) > 3 and np.isclose(times.iloc[-1], times.iloc[:-1].sum(), rtol=1e-9, atol=0):
         warn(f"The time in row {times.index[-1]} is the sum of the others. If a total, delete it.")
 
 
 def refuse_serial_numbers(counts: pd.Series) -> None:
     """Refuse a vaguely named count that never repeats."""
-    if (
-        bare(counts.name) in ("n", "nb", "number", "nombre")
-        and counts.is_unique
-        and len(counts) > 1
-    ):
+    if bare(counts.name) in _VAGUE_COUNTS and counts.is_unique and len(counts) > 1:
         raise InputError(
             f"Column {counts.name!r} may count parts or only number them. Name it with `columns`, "
             f"as count={counts.name}, or set it aside with `ignore`."
@@ -58,8 +54,9 @@ def refuse_serial_numbers(counts: pd.Series) -> None:
 
 
 def _unit(column: pd.Series) -> str | None:
-    stated = re.search(r"[(\[](.*)[)\]]", str(column.name))
-    word = key(stated[1] if stated else column.name)
+    """Return the pattern of the unit that a header has in brackets, or consists of."""
+    bracketed = re.search(r"[(\[](.*)[)\]]", str(column.name))
+    word = key(bracketed[1] if bracketed else column.name)
     return next((unit for unit in _UNITS if re.fullmatch(unit, word)), None)
 
 
@@ -72,13 +69,12 @@ def refuse_mixed_units(columns: Iterable[pd.Series]) -> None:
         )
 
 
-def is_age(time: pd.Series, installed: pd.Series, named: Collection[str]) -> bool:
+def is_age(time: pd.Series, installed: pd.Series) -> bool:
     """Return whether numeric times count from the installation, and not on the same clock as it."""
-    if "installed" in named:
-        return False
     if bare(time.name) in AGES:
         return True
-    if _unit(time) == _unit(installed) and (_unit(time) or bare(time.name) in _CLOCKS):
+    unit = _unit(time)
+    if unit == _unit(installed) and (unit or bare(time.name) in _CLOCKS):
         return False
     raise InputError(
         f"Column {time.name!r} may be an age, or on the same clock as {installed.name!r}. For an "
