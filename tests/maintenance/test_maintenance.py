@@ -227,9 +227,8 @@ def shop():
 def test_schedules_match_simulation_and_exhaustive_search():
     own, runs = shop(), 20_000
     schedule = [(10, "a", "ASGO"), (20, "b", "AGAN")]
-    states = own.machine.network.simulate(39, runs, own.machine._expanded(schedule), rng=0)[
-        "machine"
-    ]
+    on_copies = [(10, "a", "ASGO"), (20, "b 1", "AGAN"), (20, "b 2", "AGAN")]
+    states = own.machine.network.simulate(39, runs, on_copies, rng=0)["machine"]
     costs = (10 * (states == "stopped") + 4 * (states == "scrap")).groupby("unit").mean() + 23 / 40
     assert own.evaluate(schedule)["cost_rate"] == approx(costs.mean(), abs=4 * costs.sem())
     options = itertools.product([5, 10, 99], ["AGAN", "ASGO"], [5, 10, 99])

@@ -117,6 +117,19 @@ def test_simulation_and_files(tmp_path):
     )
 
 
+def test_simulate_says_whether_it_counts_steps_or_cases():
+    dynamic = DynamicNetwork([PUMP])
+    static = Network([Node("pump", ["up", "down"], [0.9, 0.1])])
+    assert dynamic.simulate(3, rng=0).index.tolist() == [(0, 0), (0, 1), (0, 2), (0, 3)]
+    assert static.simulate(3, rng=0).index.tolist() == [0, 1, 2]
+    with pytest.raises(InputError, match="last time of a history and not a number of units"):
+        dynamic.simulate(2.5)
+    with pytest.raises(InputError, match="number of runs, one for each case"):
+        static.simulate(2.5)
+    with pytest.raises(LimitError, match="1,000,000 runs .* horizon of 1,000"):
+        dynamic.simulate(1000, 10**6)
+
+
 def test_static_networks():
     causes = [Node(name, ["no", "yes"], [1 - p, p]) for name, p in (("a", 0.1), ("b", 0.3))]
     net = Network(

@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
 
 from thesis_lab import InputError, files, networks
-from thesis_lab.networks import Component, Machine, components, machine
+from thesis_lab.networks import Component, Machine, machine, machine_nodes
 from thesis_lab.studies import aggab
 
 MIXED = {
@@ -42,7 +44,7 @@ def test_helper_nodes_and_the_iterative_mean_change_nothing(monkeypatch):
     plain, actions = Machine(MIXED), {5: {"pump": "ASGO"}}
     mean = plain.mttf(until="stopped")
     assert mean == approx(plain.reliability(2000, until="stopped").sum())
-    monkeypatch.setattr(components, "_ONE_TABLE", 1)
+    monkeypatch.setattr(machine_nodes, "_ONE_TABLE", 1)
     monkeypatch.setattr(machine, "_DENSE", 1)
     chained = Machine(MIXED)
     assert len(chained.network.nodes) > len(plain.network.nodes)
@@ -82,5 +84,17 @@ def test_files_and_errors(tmp_path):
         Machine({"a": Component(0.1, needs=["bb"]), "b": Component(0.1)})
     with pytest.raises(InputError, match="Unknown action 'ASGO' in those of 'oven'"):
         aggab.blow_moulder().availability(9, {1: {"oven": "ASGO"}})
-    with pytest.raises(InputError, match="probability for one step"):
-        Component(3)
+
+
+@pytest.mark.parametrize(
+    "build", [Component, lambda rate: Component(0.1, stress={"fan": rate})], ids=["own", "stress"]
+)
+def test_following_the_advice_on_a_true_rate_gives_the_exponential_law(build):
+    rate = 1.5  # Failures a year.
+    with pytest.raises(InputError, match=r"probability for one step.*exp\(−rate · step\)") as error:
+        build(rate)
+    offered = float(re.search(r"([\d.]+) if a step is one unit", str(error.value))[1])
+    for step, probability in ((1, offered), (1 / 12, 1 - np.exp(-rate / 12))):
+        reliability = Machine({"pump": Component(probability)}).reliability(3)
+        years = step * reliability.index
+        assert reliability.to_numpy() == approx(stats.expon(scale=1 / rate).sf(years), rel=1e-5)

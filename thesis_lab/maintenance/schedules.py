@@ -14,6 +14,7 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.frozen import FrozenDict, settle
 from thesis_lab.maintenance.optimum import Optimum, feasible
 from thesis_lab.networks import Machine
+from thesis_lab.networks.interface import actions_on_copies, component_of
 from thesis_lab.networks.scenario import Timeline
 
 Plan = Mapping[str, tuple[int, str]]
@@ -71,11 +72,11 @@ class Workshop:
 
     def evaluate(self, schedule: Timeline) -> pd.Series:
         """Return the ``cost_rate`` with its three parts, and the mean ``availability``."""
-        planned = sorted(set(self.machine._expanded(schedule)))
+        planned = sorted(set(actions_on_copies(self.machine, schedule)))
         if planned and planned[-1][0] >= self.horizon:
             raise InputError(f"The action {planned[-1]} is past the last step, {self.horizon - 1}.")
         shares = self.machine.network.marginals(self.horizon - 1, None, planned)["machine"].mean()
-        groups = self.machine._copies
+        groups = component_of(self.machine)
         parts = {
             "actions": sum(self._price(groups[copy], action) for _, copy, action in planned)
             / self.horizon

@@ -1,21 +1,44 @@
 """Conversion to and from pyAgrum, which is needed only here."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node, tables
 
+# What pyAgrum adds to a name in each of the two slices.
+_FIRST = "[0]"
+_SECOND = "[1]"
+
 
 def to_pyagrum(network: Network | DynamicNetwork) -> Any:
-    """Return a ``pyagrum.BayesNet``, or a two-slice ``pyagrum.ktbn.KTBN``. Actions are left out.
+    """Convert a network for pyAgrum. Actions are left out.
+
+    Parameters
+    ----------
+    network : Network, DynamicNetwork or Machine
+        What to convert.
+
+    Returns
+    -------
+    pyagrum.BayesNet or pyagrum.ktbn.KTBN
+        The first for a static network, and the second, of two slices, for a dynamic one.
+
+    Raises
+    ------
+    InputError
+        If pyAgrum 3.3 or later is not installed.
 
     Examples
     --------
-    >>> from_pyagrum(to_pyagrum(Network([Node("pump", ["up", "down"], [0.9, 0.1])])))
-    Network(['pump'])
+    >>> from thesis_lab.networks import Network, Node, to_pyagrum
+    >>> converted = to_pyagrum(Network([Node("pump", ["up", "down"], [0.9, 0.1])]))
+    >>> converted.cpt("pump").tolist()
+    [0.9, 0.1]
     """
     try:
         import pyagrum
@@ -23,59 +46,107 @@ def to_pyagrum(network: Network | DynamicNetwork) -> Any:
     except ImportError:
         raise InputError("This needs pyAgrum 3.3 or later: pip install pyagrum.") from None
     network = getattr(network, "network", network)
-    nodes, dynamic = network.nodes, isinstance(network, DynamicNetwork)
-    result: Any = ktbn.KTBN(2) if dynamic else pyagrum.BayesNet()
-    for name, node in nodes.items():
-        variable = pyagrum.LabelizedVariable(name, "", list(node.states))
-        (result.addTemporal if dynamic else result.add)(variable)
-    for ending in ("[0]", "[1]") if dynamic else ("",):
-        for name, node in nodes.items():
-            axes = [f"{other}[0]" for other in node.previous if ending == "[1]"]
-            axes += [other + ending for other in (*node.parents, name)]
-            for parent in axes[:-1]:
-                result.addArc(parent, axes[-1])
-            cpt, table = result.cpt(axes[-1]), tables(nodes, node, first=ending != "[1]")[0]
-            cpt[:] = table.transpose([axes.index(axis) for axis in cpt.names[::-1]]).copy()
-    return result
+    nodes = network.nodes
+    variables = [pyagrum.LabelizedVariable(n.name, "", list(n.states)) for n in nodes.values()]
+    model: Any
+    if isinstance(network, DynamicNetwork):
+        model = ktbn.KTBN(2)
+        for variable in variables:
+            model.addTemporal(variable)
+        for node in nodes.values():
+            _set_table(model, _first_axes(node), tables(nodes, node, first=True)[0])
+        for node in nodes.values():
+            _set_table(model, _later_axes(node), node.table)
+    else:
+        model = pyagrum.BayesNet()
+        for variable in variables:
+            model.add(variable)
+        for node in nodes.values():
+            _set_table(model, [*node.parents, node.name], node.table)
+    return model
 
 
 def from_pyagrum(model: Any) -> Network | DynamicNetwork:
-    """Return the network of a ``pyagrum.BayesNet`` or a two-slice ``KTBN``; see `to_pyagrum`."""
+    """Convert a network from pyAgrum.
+
+    Parameters
+    ----------
+    model : pyagrum.BayesNet or pyagrum.ktbn.KTBN
+        A static network, or a dynamic one of two slices whose variables are all temporal.
+
+    Returns
+    -------
+    Network or DynamicNetwork
+        The same variables, links and tables.
+
+    Raises
+    ------
+    InputError
+        If the model is of any other kind.
+
+    Examples
+    --------
+    >>> import pyagrum
+    >>> from thesis_lab.networks import from_pyagrum
+    >>> from_pyagrum(pyagrum.fastBN("pump{up|down}->alarm{off|on}")).nodes["alarm"]
+    Node('alarm', ['off', 'on'], parents=['pump'], previous=[])
+    """
     if hasattr(model, "topologicalOrder"):
-        names = [model.variable(i).name() for i in sorted(model.nodes())]
-        given = {name: model.cpt(name).names[:0:-1] for name in names}
-        return Network(
-            [
-                Node(n, model.variable(n).labels(), model.cpt(n).toarray(), parents=given[n])
-                for n in names
-            ]
-        )
+        names = [model.variable(number).name() for number in sorted(model.nodes())]
+        return Network([_static_node(model, name) for name in names])
     if not hasattr(model, "temporalVarNames") or model.k() != 2 or model.nbAtemporalVars():
         raise InputError("Give a pyagrum.BayesNet, or a KTBN of two slices and temporal variables.")
-    nodes = []
-    for name in sorted(model.temporalVarNames()):
-        first, later = (model.cpt(f"{name}[{t}]") for t in (0, 1))
-        previous = [axis[:-3] for axis in later.names[:0:-1] if axis.endswith("[0]")]
-        # Our nodes have the same parents at time 0 as later, so take those of both.
-        now = [axis[:-3] for axis in later.names[:0:-1] if axis.endswith("[1]")]
-        parents = list(dict.fromkeys([*now, *(axis[:-3] for axis in first.names[:0:-1])]))
-        axes = [*(f"{n}[0]" for n in previous), *(f"{n}[1]" for n in (*parents, name))]
-        table, initial = (
-            _aligned(model, later, axes),
-            _aligned(model, first, [f"{n}[0]" for n in (*parents, name)]),
-        )
-        same = not previous and np.array_equal(table, initial)
-        links: dict[str, Any] = {
-            "parents": parents,
-            "previous": previous,
-            "initial": None if same else initial,
-        }
-        nodes.append(Node(name, model.variable(f"{name}[0]").labels(), table, **links))
-    return DynamicNetwork(nodes)
+    return DynamicNetwork([_dynamic_node(model, name) for name in sorted(model.temporalVarNames())])
 
 
-def _aligned(model: Any, cpt: Any, axes: list[str]) -> np.ndarray:
-    own = list(cpt.names[::-1])
-    absent = [axis for axis in axes if axis not in own]
-    table = cpt.toarray()[(None,) * len(absent)].transpose([(absent + own).index(a) for a in axes])
+def _first_axes(node: Node) -> list[str]:
+    return [name + _FIRST for name in (*node.parents, node.name)]
+
+
+def _later_axes(node: Node) -> list[str]:
+    previous = [name + _FIRST for name in node.previous]
+    return previous + [name + _SECOND for name in (*node.parents, node.name)]
+
+
+def _axes_of(cpt: Any) -> list[str]:
+    """Return the axes of a table's array, the child last. pyAgrum names them in reverse."""
+    return list(reversed(cpt.names))
+
+
+def _set_table(model: Any, axes: list[str], table: Floats) -> None:
+    *parents, child = axes
+    for parent in parents:
+        model.addArc(parent, child)
+    cpt = model.cpt(child)
+    cpt[:] = table.transpose([axes.index(axis) for axis in _axes_of(cpt)]).copy()
+
+
+def _get_table(model: Any, axes: list[str]) -> Floats:
+    """Return the table of the last axis, repeated along those that it does not depend on."""
+    cpt = model.cpt(axes[-1])
+    absent = [axis for axis in axes if axis not in cpt.names]
+    table = np.expand_dims(cpt.toarray(), tuple(range(len(absent))))
+    own_axes = absent + _axes_of(cpt)
+    table = table.transpose([own_axes.index(axis) for axis in axes])
     return np.broadcast_to(table, [model.variable(axis).domainSize() for axis in axes])
+
+
+def _static_node(model: Any, name: str) -> Node:
+    cpt = model.cpt(name)
+    return Node(name, model.variable(name).labels(), cpt.toarray(), parents=_axes_of(cpt)[:-1])
+
+
+def _dynamic_node(model: Any, name: str) -> Node:
+    def parents_in(parent_slice: str, child_slice: str) -> list[str]:
+        axes = _axes_of(model.cpt(name + child_slice))[:-1]
+        return [axis.removesuffix(parent_slice) for axis in axes if axis.endswith(parent_slice)]
+
+    # Our nodes have the same parents at time 0 as later, so take those of both.
+    parents = list(dict.fromkeys(parents_in(_SECOND, _SECOND) + parents_in(_FIRST, _FIRST)))
+    states = model.variable(name + _FIRST).labels()
+    node = Node(name, states, parents=parents, previous=parents_in(_FIRST, _SECOND))
+    table = _get_table(model, _later_axes(node))
+    initial = _get_table(model, _first_axes(node))
+    if not node.previous and np.array_equal(table, initial):
+        return replace(node, table=table)
+    return replace(node, table=table, initial=initial)

@@ -31,15 +31,23 @@ class Factor:
 
     Parameters
     ----------
-    variables : sequence
+    variables : sequence of hashable
         The names of the axes, in order.
     table : array_like
         Finite weights, zero or more.
 
+    Raises
+    ------
+    InputError
+        If the table has not one axis for each variable, or a weight is negative or infinite.
+
     Examples
     --------
-    >>> Factor(["pump", "alarm"], [[0.95, 0.05], [0.1, 0.9]]).table.shape
-    (2, 2)
+    P(alarm | pump), and its row for a pump that is down:
+
+    >>> from thesis_lab.networks import Factor
+    >>> Factor(["pump", "alarm"], [[0.95, 0.05], [0.1, 0.9]]).table[1]
+    array([0.1, 0.9])
     """
 
     variables: Sequence[Hashable]
@@ -69,19 +77,32 @@ def eliminate(
     Parameters
     ----------
     factors : iterable of Factor
-        The network's conditional tables.
-    query : sequence
+        The network's conditional tables, such as those of `Network.factors`.
+    query : sequence of hashable
         The variables to keep.
     evidence : mapping, optional
         For a variable, the position of its observed value, or P(reading | value) for each value.
-    order : sequence, optional
+    order : sequence of hashable, optional
         The variables to eliminate first. The rest follow as they appear in `factors`.
         The order changes the cost, never the result.
     budget : Budget, optional
         Limits on time and on the size of an intermediate table.
 
+    Returns
+    -------
+    Factor
+        The joint law of the query, with its axes in that order.
+
+    Raises
+    ------
+    InputError
+        If a variable is unknown or has two sizes, or if the evidence is impossible.
+    LimitError
+        If the budget runs out.
+
     Examples
     --------
+    >>> from thesis_lab.networks import Factor, eliminate
     >>> pump = Factor(["pump"], [0.9, 0.1])
     >>> alarm = Factor(["pump", "alarm"], [[0.95, 0.05], [0.1, 0.9]])
     >>> eliminate([pump, alarm], ["pump"], evidence={"alarm": 1}).table.round(3)
@@ -89,15 +110,8 @@ def eliminate(
     """
     budget = budget or Budget()
     query = (query,) if isinstance(query, str) else tuple(query)
-    potentials: list[Potential] = [(tuple(f.variables), f.table) for f in factors]
-    sizes: dict[Hashable, int] = {}
-    for names, table in potentials:
-        for name, size in zip(names, table.shape, strict=True):
-            if sizes.setdefault(name, size) != size:
-                raise InputError(
-                    f"Variable {name!r} has {size} values in the factor over {names} "
-                    f"and {sizes[name]} in an earlier one."
-                )
+    potentials: list[Potential] = [(tuple(factor.variables), factor.table) for factor in factors]
+    sizes = _sizes(potentials)
     for name in (*query, *(evidence or ()), *(order or ())):
         if name not in sizes:
             raise unknown("variable", name, sizes)
@@ -117,44 +131,72 @@ def sum_out(
 ) -> Floats:
     """Eliminate the variables of `order` and return the normalised table over `query`."""
     rank = {name: position for position, name in enumerate(order)}
+    # A potential waits in the bucket of its first variable to go. The last bucket is the query's.
     buckets: defaultdict[int, list[Potential]] = defaultdict(list)
 
-    def file(potential: Potential) -> None:
-        first = min((rank[name] for name in potential[0] if name in rank), default=len(order))
-        buckets[first].append(potential)
+    def put_in_bucket(names: tuple[Hashable, ...], table: Floats) -> None:
+        first = min((rank[name] for name in names if name in rank), default=len(order))
+        buckets[first].append((names, table))
 
-    for potential in potentials:
-        file(potential)
-    for position, name in enumerate(order):
+    for names, table in potentials:
+        put_in_bucket(names, table)
+    for position, eliminated in enumerate(order):
         tick()
         bucket = buckets.pop(position)
-        kept = tuple(dict.fromkeys(v for names, _ in bucket for v in names if v != name))
-        file((kept, _contract(bucket, kept, budget, name)))
+        mentioned = dict.fromkeys(name for names, _ in bucket for name in names)
+        del mentioned[eliminated]
+        kept = tuple(mentioned)
+        put_in_bucket(kept, _contract(bucket, kept, budget, eliminated))
     return _contract(buckets[len(order)], query, budget, query)
 
 
+def _sizes(potentials: Iterable[Potential]) -> dict[Hashable, int]:
+    """Return each variable's number of values, on which the potentials must agree."""
+    sizes: dict[Hashable, int] = {}
+    for names, table in potentials:
+        for name, size in zip(names, table.shape, strict=True):
+            if sizes.setdefault(name, size) != size:
+                raise InputError(
+                    f"Variable {name!r} has {size} values in the factor over {names} "
+                    f"and {sizes[name]} in an earlier one."
+                )
+    return sizes
+
+
 def _contract(
-    bucket: list[Potential], kept: tuple[Hashable, ...], budget: Budget, at: Hashable
+    bucket: list[Potential], kept: tuple[Hashable, ...], budget: Budget, eliminated: Hashable
 ) -> Floats:
     """Multiply the potentials, smallest first, and sum out all but `kept`."""
-    sizes = {v: n for names, table in bucket for v, n in zip(names, table.shape, strict=True)}
+    what = f"Eliminating {eliminated!r}"
+    sizes: dict[Hashable, int] = {}
+    for names, table in bucket:
+        sizes.update(zip(names, table.shape, strict=True))
     if len(sizes) > _MOST_AXES:
-        raise LimitError(f"Eliminating {at!r} joins {len(sizes)} variables. Choose another order.")
+        raise LimitError(f"{what} joins {len(sizes)} variables. Choose another order.")
     axis = {name: position for position, name in enumerate(sizes)}
-    bucket = sorted(bucket, key=lambda potential: potential[1].size)
-    names, product = bucket[0] if len(bucket) > 1 else ((), np.ones(()))
-    rest = bucket[1:] or bucket
-    for done, (other, table) in enumerate(rest, start=1):
-        joined = kept if done == len(rest) else tuple(dict.fromkeys(names + other))
-        reserve(budget, 8 * math.prod(sizes[v] for v in joined), f"Eliminating {at!r}")
-        left, right, out = ([axis[v] for v in group] for group in (names, other, joined))
-        operands: list[Any] = [product, left, table, right, out]
-        names, product = joined, np.einsum(*operands)
+    bucket = sorted(bucket, key=_cells)
+    if len(bucket) == 1:  # The sum is taken in the last product, so there must be one.
+        bucket.insert(0, ((), np.ones(())))
+    (names, product), *rest = bucket
+    for done, (other_names, table) in enumerate(rest, start=1):
+        joined = kept if done == len(rest) else tuple(dict.fromkeys(names + other_names))
+        reserve(budget, 8 * math.prod(sizes[name] for name in joined), what)
+        left: list[Any] = [product, [axis[name] for name in names]]
+        right: list[Any] = [table, [axis[name] for name in other_names]]
+        product = np.einsum(*left, *right, [axis[name] for name in joined])
+        names = joined
         total = product.sum()
         if not total > 0:
-            raise InputError(f"The evidence is impossible: no value of {at!r} agrees with it.")
+            raise InputError(
+                f"The evidence is impossible: no value of {eliminated!r} agrees with it."
+            )
         product /= total  # Long products would underflow.
     return product
+
+
+def _cells(potential: Potential) -> int:
+    _, table = potential
+    return table.size
 
 
 def _likelihood(name: Hashable, seen: int | ArrayLike, size: int) -> Floats:

@@ -1,80 +1,233 @@
-"""The compiled forward and backward passes over the stages of a slice."""
+"""The compiled forward and backward passes over the stages of a slice.
+
+`frontier_plan` defines stages, terms and runs. The other arrays are:
+
+    likelihoods  (time, column)  P(evidence | state), with a column for each state of each node
+    actions      (time, node)    0 for a node's own table, or k for that of its k-th action
+    marginals    (time, column)  P(state | evidence), which the passes fill
+    work         (cell,)         the frontiers α of one slice, end to end
+
+A kernel of one slice takes a single row of those that have a time axis. α and β are known only up
+to a factor, and are rescaled wherever evidence could make them underflow.
+"""
+
+from typing import Any
 
 import numpy as np
+from numpy import uint64  # Unsigned indices spare a test for sign, which blocks vectorisation.
 
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
-from thesis_lab.networks.frontier_plan import (
-    CELLS,
-    END,
-    FIRST,
-    IN,
-    IN_STEP,
-    LAST,
-    NODE,
-    OUT,
-    OUT_STEP,
-    RUN,
-    SLOT,
-    STATES,
-    TABLE,
-)
 
 _TINY = 1e-280  # Dropping what is smaller keeps slow subnormal numbers out.
-U = np.uint64  # Unsigned indices spare the test for negative ones, which blocks vectorisation.
+
+
+@kernel
+def forward(
+    stages: np.ndarray,
+    terms: np.ndarray,
+    tables: Floats,
+    likelihoods: Floats,
+    actions: np.ndarray,
+    work: Floats,
+    alpha: Floats,  # (joint state,)
+    alphas: Floats,  # (time, joint state)
+    marginals: Floats,
+    log_likelihoods: Floats,  # (time,)
+) -> tuple[Floats, int, int]:
+    """Run a slice for each row of evidence, starting from `alpha`.
+
+    `alphas` gets the α that enters each, and `marginals` the filtered laws, if they have rows.
+    Return the last α, then the row and the node at which the evidence is impossible, or −1.
+    """
+    last = stages[-1]
+    outgoing = work[last.target : last.end]
+    betas = _two_betas(stages if len(marginals) else stages[:1])
+    no_counts = np.empty(0)
+    _copy(alpha, work)
+    for t in range(len(likelihoods)):
+        if len(alphas):
+            _copy(work[: len(alpha)], alphas[t])
+        log_likelihoods[t], impossible_node = _forward_slice(
+            stages, terms, tables, likelihoods[t], actions[t], work
+        )
+        if impossible_node >= 0:
+            return alpha, t, impossible_node
+        if len(marginals):
+            betas[0, : len(outgoing)] = 1  # Filtering knows of no later evidence.
+            _backward_slice(
+                stages,
+                terms,
+                tables,
+                likelihoods[t],
+                actions[t],
+                work,
+                betas,
+                marginals[t],
+                no_counts,
+            )
+        if t + 1 < len(likelihoods):
+            _copy(outgoing, work)
+    return outgoing.copy(), -1, -1
+
+
+@kernel
+def backward(
+    stages: np.ndarray,
+    terms: np.ndarray,
+    tables: Floats,
+    likelihoods: Floats,
+    actions: np.ndarray,
+    work: Floats,
+    alphas: Floats,  # (time, joint state)
+    beta: Floats,  # (joint state,)
+    marginals: Floats,
+    counts: Floats,  # laid out as `tables`, or empty
+) -> Floats:
+    """Fill the smoothed `marginals`, add to any expected `counts`, and return the first β."""
+    betas = _two_betas(stages)
+    _copy(beta, betas[0])
+    for t in range(len(likelihoods) - 1, -1, -1):
+        _copy(alphas[t], work)
+        _forward_slice(stages, terms, tables, likelihoods[t], actions[t], work)
+        _backward_slice(
+            stages, terms, tables, likelihoods[t], actions[t], work, betas, marginals[t], counts
+        )
+    return betas[0, : alphas.shape[1]].copy()
 
 
 @vector_kernel
-def _push(
-    stage: Integers, terms: np.ndarray, table: Floats, seen: Floats, source: Floats, target: Floats
+def _forward_slice(
+    stages: np.ndarray,
+    terms: np.ndarray,
+    tables: Floats,
+    likelihoods: Floats,
+    actions: np.ndarray,
+    work: Floats,
+) -> tuple[float, int]:
+    """Fill every frontier. Return the log-likelihood, and the node that made it −∞, or −1."""
+    log_likelihood = 0.0
+    for s in range(len(stages)):
+        stage = stages[s]
+        table = tables[_table_in_force(stage, actions) :]
+        evidence = likelihoods[stage.column : stage.column + stage.states]
+        source = work[stage.source : stage.target]
+        target = work[stage.target : stage.end]
+        _forward_stage(stage, terms, table, evidence, source, target)
+        if _is_informative(evidence) or s == len(stages) - 1:
+            total = _normalise(target)
+            if total == 0:
+                return -np.inf, stage.node
+            log_likelihood += np.log(total)
+    return log_likelihood, -1
+
+
+@kernel
+def _backward_slice(
+    stages: np.ndarray,
+    terms: np.ndarray,
+    tables: Floats,
+    likelihoods: Floats,
+    actions: np.ndarray,
+    work: Floats,
+    betas: Floats,
+    marginals: Floats,
+    counts: Floats,
 ) -> None:
-    run, a, b = U(stage[RUN]), U(stage[IN_STEP]), U(stage[OUT_STEP])
-    for k in range(len(target)):
-        target[k] = 0.0
-    for e in range(U(stage[FIRST]), U(stage[LAST])):
-        i, o, weight = U(terms[e, 0]), U(terms[e, 1]), table[terms[e, 2]] * seen[terms[e, 3]]
-        if a == 1 and b == 1:
-            for k in range(run):
-                target[o + k] += weight * source[i + k]
-        else:
-            for k in range(run):
-                target[o + k * b] += weight * source[i + k * a]
+    """Take ``betas[0]`` back through a filled slice, in place. Add to any expected `counts`."""
+    later = betas[0]
+    earlier = betas[1]
+    family_buffer = np.empty(stages["cells"].max() if len(counts) else 0)
+    for s in range(len(stages) - 1, -1, -1):
+        stage = stages[s]
+        table = _table_in_force(stage, actions)
+        evidence = likelihoods[stage.column : stage.column + stage.states]
+        marginal = marginals[stage.column : stage.column + stage.states]
+        alpha = work[stage.source : stage.target]
+        beta = earlier[: len(alpha)]
+        family = family_buffer[: stage.cells]
+        family[:] = 0
+        _backward_stage(
+            stage, terms, tables[table:], evidence, alpha, later, beta, marginal, family
+        )
+        total = _normalise(marginal)
+        if total == 0:
+            marginal[:] = np.nan
+        if table == stage.table:  # A step under an action says nothing of the node's own table.
+            for cell in range(len(family)):
+                counts[table + cell] += family[cell] / total
+        if _is_informative(evidence) or s == 0:
+            for i in range(len(alpha)):  # β of an impossible state could swamp the others.
+                beta[i] = beta[i] if alpha[i] > 0 else 0.0
+            _normalise(beta)
+        later, earlier = earlier, later
+    if len(stages) % 2 == 1:
+        _copy(betas[1, : stages[0].target], betas[0])
 
 
 @vector_kernel
-def _pull(
-    stage: Integers,
+def _forward_stage(
+    stage: Any, terms: np.ndarray, table: Floats, evidence: Floats, source: Floats, target: Floats
+) -> None:
+    """Take α through a stage: target[j] = Σ table[cell] · evidence[state] · source[i]."""
+    run_length = uint64(stage.run_length)
+    source_stride = uint64(stage.source_stride)
+    target_stride = uint64(stage.target_stride)
+    for cell in range(len(target)):
+        target[cell] = 0.0
+    for position in range(uint64(stage.first_term), uint64(stage.end_term)):
+        term = terms[position]
+        i = uint64(term.source)
+        j = uint64(term.target)
+        weight = table[term.cell] * evidence[term.state]
+        if source_stride == 1 and target_stride == 1:  # Spelt out, so that it vectorises.
+            for k in range(run_length):
+                target[j + k] += weight * source[i + k]
+        else:
+            for k in range(run_length):
+                target[j + k * target_stride] += weight * source[i + k * source_stride]
+
+
+@vector_kernel
+def _backward_stage(
+    stage: Any,
     terms: np.ndarray,
     table: Floats,
-    seen: Floats,
-    forward: Floats,
-    later: Floats,
-    earlier: Floats,
-    marginal: Floats,
-    family: Floats,
+    evidence: Floats,
+    alpha: Floats,  # before the stage
+    later_beta: Floats,  # after it
+    beta: Floats,  # before it
+    marginal: Floats,  # (state,)
+    family: Floats,  # (cell,), or empty
 ) -> None:
     """Take β back through a stage, and add up α · table · β by state and by table cell."""
-    run, a, b = U(stage[RUN]), U(stage[IN_STEP]), U(stage[OUT_STEP])
-    for k in range(len(earlier)):
-        earlier[k] = 0.0
-    for e in range(U(stage[FIRST]), U(stage[LAST])):
-        i, o, weight = U(terms[e, 0]), U(terms[e, 1]), table[terms[e, 2]] * seen[terms[e, 3]]
-        total = 0.0
-        if a == 1 and b == 1:
-            for k in range(run):
-                earlier[i + k] += weight * later[o + k]
-                total += forward[i + k] * later[o + k]
+    run_length = uint64(stage.run_length)
+    source_stride = uint64(stage.source_stride)
+    target_stride = uint64(stage.target_stride)
+    for cell in range(len(beta)):
+        beta[cell] = 0.0
+    for position in range(uint64(stage.first_term), uint64(stage.end_term)):
+        term = terms[position]
+        i = uint64(term.source)
+        j = uint64(term.target)
+        weight = table[term.cell] * evidence[term.state]
+        alpha_beta = 0.0
+        if source_stride == 1 and target_stride == 1:
+            for k in range(run_length):
+                beta[i + k] += weight * later_beta[j + k]
+                alpha_beta += alpha[i + k] * later_beta[j + k]
         else:
-            for k in range(run):
-                earlier[i + k * a] += weight * later[o + k * b]
-                total += forward[i + k * a] * later[o + k * b]
-        marginal[terms[e, 3]] += weight * total
+            for k in range(run_length):
+                beta[i + k * source_stride] += weight * later_beta[j + k * target_stride]
+                alpha_beta += alpha[i + k * source_stride] * later_beta[j + k * target_stride]
+        marginal[term.state] += weight * alpha_beta
         if len(family):
-            family[terms[e, 2]] += weight * total
+            family[term.cell] += weight * alpha_beta
 
 
 @vector_kernel
 def _normalise(values: Floats) -> float:
+    """Divide values by their sum, and return that sum."""
     total = 0.0
     for k in range(len(values)):
         total += values[k]
@@ -84,156 +237,32 @@ def _normalise(values: Floats) -> float:
     return total
 
 
-@inner_kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for k in range(len(source)):
-        target[k] = source[k]
+@kernel
+def _two_betas(stages: np.ndarray) -> Floats:
+    """Return room for the β on each side of any stage."""
+    widest = stages[0].target
+    for stage in stages:
+        widest = max(widest, stage.end - stage.target)
+    return np.ones((2, widest))
 
 
 @inner_kernel
-def _table(stage: Integers, actions: np.ndarray) -> int:
-    """Return where the table in force begins."""
-    action = actions[stage[NODE]] if stage[NODE] < len(actions) else 0
-    return stage[TABLE] + stage[CELLS] * action
+def _table_in_force(stage: Any, actions: np.ndarray) -> int:
+    """Return where the node's own table begins, or that of the action taken on it."""
+    action = actions[stage.node] if stage.node < len(actions) else 0
+    return stage.table + stage.cells * action
 
 
 @inner_kernel
-def _informs(seen: Floats) -> bool:
+def _is_informative(evidence: Floats) -> bool:
     found = False
-    for value in seen:
-        found |= value != 1
+    for likelihood in evidence:
+        found |= likelihood != 1
     return found
 
 
-@vector_kernel
-def _slice(
-    stages: Integers,
-    terms: np.ndarray,
-    tables: Floats,
-    seen: Floats,
-    actions: np.ndarray,
-    work: Floats,
-) -> tuple[float, int]:
-    """Fill every frontier. Return the log-likelihood, and the node that made it −∞, if any."""
-    total = 0.0
-    for s in range(len(stages)):
-        stage = stages[s]
-        table, own = tables[_table(stage, actions) :], seen[stage[SLOT] :][: stage[STATES]]
-        target = work[stage[OUT] : stage[END]]
-        _push(stage, terms, table, own, work[stage[IN] : stage[OUT]], target)
-        if _informs(own) or s == len(stages) - 1:
-            weight = _normalise(target)
-            if weight == 0:
-                return -np.inf, stage[NODE]
-            total += np.log(weight)
-    return total, -1
-
-
-@kernel
-def _trace(
-    stages: Integers,
-    terms: np.ndarray,
-    tables: Floats,
-    seen: Floats,
-    actions: np.ndarray,
-    work: Floats,
-    betas: Floats,
-    marginals: Floats,
-    counts: Floats,
-) -> None:
-    """Take ``betas[0]`` back through a filled slice. Add to any expected `counts`."""
-    later, earlier = betas[0], betas[1]
-    family = np.empty(stages[:, CELLS].max() if len(counts) else 0)
-    for s in range(len(stages) - 1, -1, -1):
-        stage = stages[s]
-        start, states = _table(stage, actions), slice(stage[SLOT], stage[SLOT] + stage[STATES])
-        source, cells = work[stage[IN] : stage[OUT]], family[: stage[CELLS]]
-        result, cells[:] = earlier[: len(source)], 0
-        _pull(
-            stage,
-            terms,
-            tables[start:],
-            seen[states],
-            source,
-            later,
-            result,
-            marginals[states],
-            cells,
-        )
-        total = _normalise(marginals[states])
-        if total == 0:
-            marginals[states] = np.nan
-        for k in range(len(cells) if start == stage[TABLE] else 0):
-            counts[start + k] += cells[k] / total
-        if _informs(seen[states]) or s == 0:
-            for k in range(len(source)):  # β of an impossible state could swamp the others.
-                result[k] = result[k] if source[k] > 0 else 0.0
-            _normalise(result)
-        later, earlier = earlier, later
-    if len(stages) % 2:
-        _copy(later[: stages[0, OUT]], earlier)
-
-
-@kernel
-def _betas(stages: Integers) -> Floats:
-    return np.ones((2, max(stages[0, OUT], (stages[:, END] - stages[:, OUT]).max())))
-
-
-@kernel
-def forward(
-    stages: Integers,
-    terms: np.ndarray,
-    tables: Floats,
-    seen: Floats,
-    actions: np.ndarray,
-    work: Floats,
-    alpha: Floats,
-    kept: Floats,
-    marginals: Floats,
-    logs: Floats,
-) -> tuple[Floats, int, int]:
-    """Run a slice for each row of evidence.
-
-    `kept` gets the α that enters each, and `marginals` the filtered laws, if they have rows. Return
-    the last α, then the row and the node at which the evidence is impossible, or −1.
-    """
-    final, betas = (
-        work[stages[-1, OUT] : stages[-1, END]],
-        _betas(stages if len(marginals) else stages[:1]),
-    )
-    _copy(alpha, work)
-    for t in range(len(seen)):
-        if len(kept):
-            _copy(work[: len(alpha)], kept[t])
-        logs[t], node = _slice(stages, terms, tables, seen[t], actions[t], work)
-        if node >= 0:
-            return alpha, t, node
-        if len(marginals):
-            betas[0, : len(final)] = 1
-            _trace(stages, terms, tables, seen[t], actions[t], work, betas, marginals[t], logs[:0])
-        if t + 1 < len(seen):
-            _copy(final, work)
-    return final.copy(), -1, -1
-
-
-@kernel
-def backward(
-    stages: Integers,
-    terms: np.ndarray,
-    tables: Floats,
-    seen: Floats,
-    actions: np.ndarray,
-    work: Floats,
-    kept: Floats,
-    beta: Floats,
-    marginals: Floats,
-    counts: Floats,
-) -> Floats:
-    """Fill the smoothed `marginals`, add to any expected `counts`, and return the first β."""
-    betas = _betas(stages)
-    _copy(beta, betas[0])
-    for t in range(len(seen) - 1, -1, -1):
-        _copy(kept[t], work)
-        _slice(stages, terms, tables, seen[t], actions[t], work)
-        _trace(stages, terms, tables, seen[t], actions[t], work, betas, marginals[t], counts)
-    return betas[0, : kept.shape[1]].copy()
+@inner_kernel
+def _copy(source: Floats, target: Floats) -> None:
+    """Copy `source` to the start of `target`."""
+    for k in range(len(source)):
+        target[k] = source[k]

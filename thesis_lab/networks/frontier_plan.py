@@ -1,200 +1,251 @@
 """One time slice as a sequence of sparse linear maps: the frontier algorithm (Zweig 1996).
 
-The frontier starts as the joint law of the nodes carried over from the step before. Each stage
+The *frontier* starts as the joint law of the nodes carried over from the step before. Each *stage*
 multiplies it by one node's table, and sums out what nothing needs any more. It ends as the joint
 law of the nodes to carry on, so no transition matrix is ever formed.
+
+A frontier is stored flat, so a stage is a list of *terms*, each of which does
+
+    target[j] += table[cell] · P(evidence | state) · source[i].
+
+Axes that the table ignores repeat one term at evenly spaced i and j. Such a *run* is listed once.
 """
 
-import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import LimitError
+from thesis_lab.networks.frontier_order import Scopes, Sizes, Variable, best_order, joint_size
 from thesis_lab.networks.node import Node, tables
 
 MAX_BYTES = 4e9
-_RUNS = 1024, 128  # The longest run of adjacent cells, and of spaced ones.
-# Columns of a stage. A term is (input, output, table cell, state), repeated along a run.
-FIRST, LAST, RUN, IN_STEP, OUT_STEP, IN, OUT, END, TABLE, CELLS, SLOT, STATES, NODE = range(13)
+_HUGE = 10**300  # A count of joint states is cut to this, so that it fits in a float.
+_LONGEST_ADJACENT_RUN = 1024
+_LONGEST_SPACED_RUN = 128
+_VECTOR_RUN = 16  # A run of this length is worth vectorising.
 
-Variable = tuple[int, int]  # A node's position, and 0 for the step before or 1 for this one.
-Scopes = Mapping[Variable, tuple[Variable, ...]]
-Order = list[tuple[Variable, list[Variable]]]
+
+class Stage(NamedTuple):
+    """Where one stage finds its inputs and puts its results. Every range excludes its end."""
+
+    first_term: int
+    end_term: int
+    run_length: int
+    source_stride: int  # along a run
+    target_stride: int
+    source: int  # The frontier before it is work[source:target],
+    target: int  # and the one after it is work[target:end].
+    end: int
+    table: int  # The node's own table begins at tables[table]. Those of its actions follow.
+    cells: int  # in one table
+    column: int  # The node's states begin here in a row of likelihoods or of marginals.
+    states: int
+    node: int  # Its position, plus the number of nodes if it is of the step before.
+
+
+STAGE = np.dtype([(name, np.int64) for name in Stage._fields])
+TERM_FIELDS = ("source", "target", "cell", "state")
+TERM = np.dtype([(name, np.uint32) for name in TERM_FIELDS])
 
 
 class Program(NamedTuple):
-    """What the kernels need. Frontier k lies in a work array from its stage's IN to its OUT."""
+    """One slice, as the kernels take it."""
 
-    stages: Integers
-    terms: np.ndarray
-    tables: Floats
+    stages: np.ndarray  # of STAGE
+    terms: np.ndarray  # of TERM
+    tables: Floats  # all of them, flattened
 
     @property
     def carried(self) -> int:
         """The size of the joint law that it ends with."""
-        return int(self.stages[-1, END] - self.stages[-1, OUT])
+        last = self.stages[-1]
+        return int(last["end"] - last["target"])
 
+    @property
+    def work_size(self) -> int:
+        """The size of all its frontiers together."""
+        return int(self.stages[-1]["end"])
 
-def carried(nodes: Mapping[str, Node]) -> list[int]:
-    """Return the positions of the nodes that the next step depends on."""
-    needed = {name for node in nodes.values() for name in node.previous}
-    return [i for i, name in enumerate(nodes) if name in needed]
+    def table_cells(self) -> list[tuple[int, slice]]:
+        """Return each stage's node, and where that node's own table lies in `tables`."""
+        stages = map(Stage._make, self.stages.tolist())
+        return [(stage.node, slice(stage.table, stage.table + stage.cells)) for stage in stages]
 
 
 def compile_slice(nodes: Mapping[str, Node], *, first: bool, factored: bool) -> Program:
     """Return the program of time 0, or of any later step.
 
     A `factored` program carries nothing. Each node of the step before is a root instead, whose
-    table the caller sets, and whose results go in a second set of slots.
+    table the caller sets, and whose results go in a second set of columns.
     """
-    position, sizes = (
-        {name: i for i, name in enumerate(nodes)},
-        [len(n.states) for n in nodes.values()],
-    )
-    scopes: dict[Variable, tuple[Variable, ...]] = {}
-    values: dict[Variable, list[Floats]] = {}
-    for i, node in enumerate(nodes.values()):
-        before = [] if first else [(position[name], 0) for name in node.previous]
-        scopes[i, 1] = (*before, *((position[name], 1) for name in node.parents), (i, 1))
-        values[i, 1] = tables(nodes, node, first=first)
-    old = [] if first else [(i, 0) for i in carried(nodes)]
-    start, keep = ([], set()) if factored else (old, {(i, 1) for i in carried(nodes)})
-    for variable in old if factored else ():
-        scopes[variable], values[variable] = (variable,), [np.ones(sizes[variable[0]])]
+    sizes = [len(node.states) for node in nodes.values()]
+    scopes, tables_of = _families(nodes, first)
+    carried = _carried(nodes)
+    incoming = [] if first else [Variable(node, now=False) for node in carried]
+    outgoing = {Variable(node, now=True) for node in carried}
+    if factored:
+        for root in incoming:
+            scopes[root] = (root,)
+            tables_of[root] = [np.ones(sizes[root.node])]
+        incoming = []
+        outgoing = set()
 
-    def size(variables: Sequence[Variable]) -> int:
-        return math.prod(sizes[i] for i, _ in variables)
+    # Ordering a large network is slow, so first refuse one whose outgoing law alone is too large.
+    outgoing_size = min(joint_size(outgoing, sizes), _HUGE)
+    check_memory(20 * outgoing_size, outgoing_size, factored=factored)
+    order = best_order(scopes, incoming, outgoing, sizes)
+    frontier_sizes = [joint_size(frontier, sizes) for _, frontier in order]
+    widest = max(frontier_sizes)
+    check_memory(sum(frontier_sizes) + 4 * widest, widest, factored=factored)
 
-    what = "The factored approximation" if factored else "Exact inference"
-    refuse_past(8.0 * min(size(list(keep)), 10**300) * 20, what, size(list(keep)))
-    order = _best_order(scopes, start, keep, sizes)
-    widest, work = max(size(f) for _, f in order), sum(size(f) for _, f in order)
-    refuse_past(8.0 * min(work + 4 * widest, 10**300), what, widest)
-
-    slots = np.cumsum([0, *sizes, *sizes])
-    stages, terms, flat, frontier, offset, count, cells = [], [], [], start, 0, 0, 0
+    first_column = np.cumsum([0, *sizes, *sizes])  # (node now, then node before)
+    stages = []
+    terms = []
+    flat_tables = []
+    before = incoming
+    first_term = source = table = 0
     for variable, after in order:
-        own, run = _terms(scopes[variable], values[variable], frontier, after, sizes)
-        spans = offset, offset + size(frontier), offset + size(frontier) + size(after)
-        column = variable[0] + len(sizes) * (1 - variable[1])
-        place = cells, values[variable][0].size, slots[column], sizes[variable[0]], column
-        stages.append((count, count + len(own), *run, *spans, *place))
-        terms.append(own)
-        flat += [table.ravel() for table in values[variable]]
-        frontier, offset, count = after, spans[1], count + len(own)
-        cells += len(values[variable]) * place[1]
-    return Program(np.array(stages, np.int64), np.concatenate(terms), np.concatenate(flat))
-
-
-def refuse_past(size: float, what: str, states: int) -> None:
-    """Refuse work that needs more than the limit, before any of it is allocated."""
-    if size > MAX_BYTES:
-        other = "use method='factored', " * what.startswith("Exact")
-        raise LimitError(
-            f"{what} would hold joint laws of {float(min(states, 10**300)):.3g} states, in "
-            f"{size / 1e9:.3g} GB, past the limit of {MAX_BYTES / 1e9:g} GB. Instead, {other}"
-            "simulate, shorten the horizon, or split the network into independent parts."
+        own_tables = tables_of[variable]
+        own_terms, run = _terms(scopes[variable], own_tables, before, after, sizes)
+        node = variable.node if variable.now else variable.node + len(nodes)
+        target = source + joint_size(before, sizes)
+        stage = Stage(
+            first_term=first_term,
+            end_term=first_term + len(own_terms),
+            run_length=run.length,
+            source_stride=run.source_stride,
+            target_stride=run.target_stride,
+            source=source,
+            target=target,
+            end=target + joint_size(after, sizes),
+            table=table,
+            cells=own_tables[0].size,
+            column=first_column[node],
+            states=sizes[variable.node],
+            node=node,
         )
+        stages.append(stage)
+        terms.append(own_terms)
+        flat_tables += [each.ravel() for each in own_tables]
+        before = after
+        first_term = stage.end_term
+        source = stage.target
+        table += len(own_tables) * stage.cells
+    return Program(
+        stages=np.array(stages, STAGE),
+        terms=np.concatenate(terms).view(TERM).ravel(),
+        tables=np.concatenate(flat_tables),
+    )
 
 
-def _best_order(
-    scopes: Scopes, start: list[Variable], keep: set[Variable], sizes: list[int]
-) -> Order:
-    """Try taking each node's parents just before it, then whatever leaves the least frontier."""
-    rng = np.random.default_rng(0)  # The order changes the cost, never the result.
-    logs, ranks = [math.log(size) for size in sizes], _depth_first(scopes)
-
-    def growth(noise: float, v: Variable, frontier: set[Variable], uses: Counter) -> float:
-        added = sum(logs[u[0]] for u in scopes[v] if u not in frontier)
-        last = (u for u in scopes[v] if uses[u] == 1 + _is_root(u, scopes, frontier))
-        return added - sum(logs[u[0]] for u in last if u not in keep) + noise * rng.random()
-
-    def cost(order: Order) -> int:
-        return sum(math.prod(sizes[i] for i, _ in frontier) for _, frontier in order)
-
-    best = _order(scopes, start, keep, lambda v, *_: ranks[v])
-    for attempt in range(min(60, 1 + 40_000 // len(scopes) ** 2)):
-        best = min(
-            best, _order(scopes, start, keep, partial(growth, 0.5 * bool(attempt))), key=cost
-        )
-        if cost(best) < 20_000:
-            break
-    return best
+def check_memory(numbers: int, joint_states: int, *, factored: bool) -> None:
+    """Refuse to hold more numbers than the limit allows, before any is allocated."""
+    size = 8.0 * min(numbers, _HUGE)
+    if size <= MAX_BYTES:
+        return
+    method = "The factored approximation" if factored else "Exact inference"
+    alternative = "" if factored else "use method='factored', "
+    raise LimitError(
+        f"{method} would hold joint laws of {float(min(joint_states, _HUGE)):.3g} states, in "
+        f"{size / 1e9:.3g} GB, past the limit of {MAX_BYTES / 1e9:g} GB. Instead, {alternative}"
+        "simulate, shorten the horizon, or split the network into independent parts."
+    )
 
 
-def _order(scopes: Scopes, start: list[Variable], keep: set[Variable], price: Callable) -> Order:
-    """Return each stage with the frontier after it, always taking the cheapest that is ready."""
-    uses = Counter(v for scope in scopes.values() for v in scope)
-    waiting, frontier, order = {v for v in scopes if v[1]}, set(start), []
-    while waiting:
-        ready = (v for v in sorted(waiting) if waiting.isdisjoint(scopes[v][:-1]))
-        chosen = min((round(price(v, frontier, uses), 9), v) for v in ready)[1]
-        waiting.remove(chosen)
-        for v in [*(u for u in scopes[chosen] if _is_root(u, scopes, frontier)), chosen]:
-            uses.subtract(scopes[v])
-            frontier = {u for u in (*frontier, v) if uses[u] or u in keep}
-            order.append((v, sorted(frontier)))
-    return order
+def _carried(nodes: Mapping[str, Node]) -> list[int]:
+    """Return the positions of the nodes that the next step depends on."""
+    needed = {name for node in nodes.values() for name in node.previous}
+    return [position for position, name in enumerate(nodes) if name in needed]
 
 
-def _depth_first(scopes: Scopes) -> dict[Variable, int]:
-    parents = {v for scope in scopes.values() for v in scope[:-1]}
-    stack, ranks = [v for v in reversed(list(scopes)) if v not in parents], dict[Variable, int]()
-    while stack:
-        first = next((u for u in scopes[stack[-1]][:-1] if u[1] and u not in ranks), None)
-        if first:
-            stack.append(first)
-        else:
-            ranks[stack.pop()] = len(ranks)
-    return ranks
+def _families(
+    nodes: Mapping[str, Node], first: bool
+) -> tuple[Scopes, dict[Variable, list[Floats]]]:
+    """Return the axes of each node's table, and that table followed by those of its actions."""
+    before = {name: Variable(position, now=False) for position, name in enumerate(nodes)}
+    now = {name: Variable(position, now=True) for position, name in enumerate(nodes)}
+    scopes = {}
+    tables_of = {}
+    for name, node in nodes.items():
+        previous = [] if first else [before[other] for other in node.previous]
+        parents = [now[other] for other in node.parents]
+        scopes[now[name]] = (*previous, *parents, now[name])
+        tables_of[now[name]] = tables(nodes, node, first=first)
+    return scopes, tables_of
 
 
-def _is_root(variable: Variable, scopes: Mapping, frontier: set[Variable]) -> bool:
-    """Return whether this is a node of the step before that has yet to be brought in."""
-    return not variable[1] and variable in scopes and variable not in frontier
+class _Run(NamedTuple):
+    length: int
+    source_stride: int
+    target_stride: int
 
 
 def _terms(
     scope: tuple[Variable, ...],
-    values: list[Floats],
+    own_tables: list[Floats],
     before: list[Variable],
     after: list[Variable],
-    sizes: list[int],
-) -> tuple[np.ndarray, tuple[int, int, int]]:
-    """List a stage's products. Adjacent axes that the table ignores are left as one run."""
+    sizes: Sizes,
+) -> tuple[np.ndarray, _Run]:
+    """Return a stage's terms, by (term, field of TERM), and the run along which each repeats."""
+    source_stride = _strides(before, sizes)
+    target_stride = _strides(after, sizes)
+    run_axes = _run_axes(scope, {*before, *after}, sizes)
 
-    def strides(axes: Sequence[Variable]) -> Counter:
-        return Counter(
-            {v: math.prod(sizes[i] for i, _ in axes[k + 1 :]) for k, v in enumerate(axes)}
-        )
+    # A term for each cell that is not zero under every action.
+    cells = np.flatnonzero(sum(own_tables))
+    terms = np.zeros((len(cells), len(TERM_FIELDS)), np.uint32)
+    source, target, cell, own_state = terms.T
+    cell[:] = cells
+    own_state[:] = cells % sizes[scope[-1].node]
+    outer_index = cells
+    for axis in reversed(scope):
+        outer_index, state = np.divmod(outer_index, sizes[axis.node])
+        source += (state * source_stride[axis]).astype(np.uint32)
+        target += (state * target_stride[axis]).astype(np.uint32)
 
-    into, out = strides(before), strides(after)
+    # Copy them for each state of the other axes, so that terms near in memory come together.
+    for axis in reversed(before):
+        if axis not in scope and axis not in run_axes:
+            one_state_on = [source_stride[axis], target_stride[axis], 0, 0]
+            shifts = np.outer(range(sizes[axis.node]), one_state_on).astype(np.uint32)
+            terms = (shifts[:, None] + terms).reshape(-1, len(TERM_FIELDS))
+
+    if not run_axes:
+        return terms, _Run(1, 1, 1)
+    fastest = run_axes[0]
+    return terms, _Run(joint_size(run_axes, sizes), source_stride[fastest], target_stride[fastest])
+
+
+def _strides(axes: Sequence[Variable], sizes: Sizes) -> Counter[Variable]:
+    """Return how far one state of each axis moves in a flat frontier: 0 if it is not there."""
+    strides = Counter[Variable]()
+    stride = 1
+    for axis in reversed(axes):
+        strides[axis] = stride
+        stride *= sizes[axis.node]
+    return strides
+
+
+def _run_axes(
+    scope: tuple[Variable, ...], axes: Iterable[Variable], sizes: Sizes
+) -> list[Variable]:
+    """Choose neighbouring axes that the table ignores, the one that varies fastest first."""
     runs: list[list[Variable]] = [[]]
-    for v in sorted({*before, *after}, reverse=True):
-        if v in scope or math.prod(sizes[i] for i, _ in (*runs[-1], v)) > _RUNS[len(runs) > 1]:
+    for axis in sorted(axes, reverse=True):
+        if axis in scope:
             runs.append([])
-        if v not in scope:
-            runs[-1].append(v)
-    lengths = [math.prod(sizes[i] for i, _ in run) for run in runs]
+            continue
+        longest = _LONGEST_ADJACENT_RUN if len(runs) == 1 else _LONGEST_SPACED_RUN
+        if joint_size([*runs[-1], axis], sizes) > longest:
+            runs.append([])
+        runs[-1].append(axis)
     # The run nearest to the last axis is the kindest to the cache.
-    chosen = next((k for k, n in enumerate(lengths) if n >= 16), int(np.argmax(lengths)))
-    run = runs[chosen]
-
-    cells = np.flatnonzero(sum(values))
-    rows = np.zeros((len(cells), 4), np.uint32)
-    rows[:, 2], rows[:, 3], rest = cells, cells % sizes[scope[-1][0]], cells
-    for v in scope[::-1]:
-        rest, state = np.divmod(rest, sizes[v[0]])
-        rows[:, 0] += (state * into[v]).astype(np.uint32)
-        rows[:, 1] += (state * out[v]).astype(np.uint32)
-    for v in before[::-1]:  # Terms that touch the same stretch of memory come together.
-        if v not in scope and v not in run:
-            moves = np.outer(range(sizes[v[0]]), [into[v], out[v], 0, 0]).astype(np.uint32)
-            rows = (moves[:, None] + rows).reshape(-1, 4)
-    steps = (into[run[0]], out[run[0]]) if run else (1, 1)
-    return rows, (lengths[chosen], *steps)
+    for run in runs:
+        if joint_size(run, sizes) >= _VECTOR_RUN:
+            return run
+    return max(runs, key=lambda run: joint_size(run, sizes))

@@ -14,7 +14,6 @@ from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, LimitError, located, plain, unknown, warn
 from thesis_lab.core.fitting.fit import Fit, labelled
 from thesis_lab.networks import scenario as scenarios
-from thesis_lab.networks.frontier_plan import CELLS, NODE, TABLE
 from thesis_lab.networks.inference import Exact
 from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node, by_name, shape, tables
@@ -215,8 +214,8 @@ def _expectation(nodes: Mapping[str, Node], codes: Integers, starts: Integers, u
     def expect(current: Mapping[Key, Floats]) -> tuple[dict[Key, Floats], float]:
         programs, places = (engine.first, engine.later), []
         for k, program in enumerate(programs):
-            for stage in program.stages:
-                name, cells = names[stage[NODE]], slice(stage[TABLE], stage[TABLE] + stage[CELLS])
+            for node, cells in program.table_cells():
+                name = names[node]
                 key = (name, k == 0 and (name, True) in current)
                 program.tables[cells] = current[key].ravel()
                 places.append((key, k, cells))

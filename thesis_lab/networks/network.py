@@ -5,30 +5,33 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Seed
-from thesis_lab.core.diagram import BLUE, GREY, Arrow, Drawable, Shape, render
-from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.diagram import Drawable
+from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.fitting.fit import labelled
 from thesis_lab.core.frozen import settle
-from thesis_lab.networks import scenario as scenarios
+from thesis_lab.networks.drawing import draw
 from thesis_lab.networks.elimination import Factor
 from thesis_lab.networks.inference import Exact, Factored
-from thesis_lab.networks.node import by_name, in_order, tables
-from thesis_lab.networks.scenario import Timeline
+from thesis_lab.networks.node import by_name, tables
+from thesis_lab.networks.scenario import Timeline, build_scenario
+from thesis_lab.networks.simulation import draw_histories
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Graph(Drawable):
+    """What static and dynamic networks share."""
+
     nodes: Any
 
     def __post_init__(self) -> None:
         settle(self, nodes=by_name(self.nodes))
-        for node in self.nodes.values():
-            tables(self.nodes, node), tables(self.nodes, node, first=True)
+        for node in self.nodes.values():  # Refuse a table that is missing or has the wrong shape.
+            tables(self.nodes, node)
+            tables(self.nodes, node, first=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, _Graph):
@@ -51,55 +54,26 @@ class _Graph(Drawable):
         pairs = [(name, state) for name, node in self.nodes.items() for state in node.states]
         return labelled(pairs, ["node", "state"])
 
-    def _sample(self, horizon: int, runs: int, actions: Timeline, rng: Seed) -> pd.DataFrame:
-        chosen = scenarios.build(self.nodes, horizon, None, actions).actions
-        generator, runs = checks.generator(rng), checks.count(runs, "The number of runs")
-        if chosen.size * runs > 2 * scenarios.MAX_CELLS:
-            raise LimitError(
-                f"The simulation passes the limit of {2 * scenarios.MAX_CELLS:,} cells."
-            )
-        drawn = {name: np.zeros((len(chosen), runs), np.int32) for name in self.nodes}
-        first, later = (
-            {n: tables(self.nodes, node, first=f) for n, node in self.nodes.items()}
-            for f in (True, False)
-        )
-        position, order = {name: i for i, name in enumerate(self.nodes)}, in_order(self.nodes)
-        for t, row in enumerate(chosen):
-            for name in order:
-                node, table = self.nodes[name], (later if t else first)[name][row[position[name]]]
-                given = [drawn[n][t - 1] for n in node.previous if t] + [
-                    drawn[n][t] for n in node.parents
-                ]
-                limits = table[tuple(given)].cumsum(axis=-1)
-                drawn[name][t] = (generator.random((runs, 1)) * limits[..., -1:] >= limits).sum(
-                    axis=1
-                )
-        columns = {
-            n: pd.Categorical.from_codes(codes.T.ravel(), self.nodes[n].states)
-            for n, codes in drawn.items()
-        }
-        index = pd.MultiIndex.from_product(
-            [range(runs), range(len(chosen))], names=["unit", "time"]
-        )
-        return pd.DataFrame(columns, index)
-
     def to_svg(self) -> str:
-        """Return a drawing. A dashed arrow comes from the step before."""
-        shapes, arrows = {}, []
-        for name, node in self.nodes.items():
-            look = ("white", BLUE) if name in node.previous else (GREY, "black")
-            states = (
-                ", ".join(node.states) if len(node.states) < 5 else f"{len(node.states)} states"
-            )
-            shapes[name] = Shape("box", *look, text=name, caption=states)
-            arrows += [Arrow(other, name) for other in node.parents]
-            arrows += [Arrow(other, name, dashed=True) for other in node.previous if other != name]
-        key = [Shape("box", "white", BLUE, caption="depends on its own past")]
-        key += [
-            Shape("box", GREY, caption="does not"),
-            Shape("none", "none", "none", "- - →", caption="acts a step later"),
-        ]
-        return render(shapes, arrows, key if any(n.previous for n in self.nodes.values()) else [])
+        """Draw the network. A dashed arrow comes from the step before.
+
+        Returns
+        -------
+        str
+            An SVG image.
+
+        Raises
+        ------
+        LimitError
+            If there are over 200 nodes or 500 arrows.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import Network, Node
+        >>> Network([Node("pump", ["up", "down"], [0.9, 0.1])]).to_svg()
+        '<svg ...>pump</text>...</svg>'
+        """
+        return draw(self.nodes)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({list(self.nodes)})"
@@ -108,6 +82,9 @@ class _Graph(Drawable):
 class DynamicNetwork(_Graph):
     """A Bayesian network that repeats at times 0, 1, 2… It draws itself in a notebook.
 
+    The probability of a history is the product, over times and nodes, of
+    P(node at t | its ``previous`` at t − 1, its ``parents`` at t).
+
     *Evidence* maps a time to what was seen of some nodes: a state, or P(reading | state) as a list
     or a mapping. *Actions* map a time to the action taken on some nodes, which governs their step
     to the next time. Either may also be a table by time, or a list of (time, node, value).
@@ -115,16 +92,21 @@ class DynamicNetwork(_Graph):
     Parameters
     ----------
     nodes : sequence of Node
-        Kept as a mapping by name.
+        The variables of one time step, in any order. They are kept as a mapping by name.
+
+    Raises
+    ------
+    InputError
+        If a link names no node, the parents make a cycle, or a table has the wrong shape.
 
     Examples
     --------
-    >>> from thesis_lab.networks import Node
+    >>> from thesis_lab.networks import DynamicNetwork, Node
     >>> net = DynamicNetwork([
     ...     Node("pump", ["up", "down"], [[0.99, 0.01], [0, 1]], previous=["pump"], initial=[1, 0]),
     ...     Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])])
-    >>> round(float(net.marginals(100, evidence={9: {"alarm": "on"}}).loc[9, ("pump", "down")]), 3)
-    0.63
+    >>> net.marginals(100, evidence={9: {"alarm": "on"}})["pump"].loc[9].round(3).to_dict()
+    {'up': 0.37, 'down': 0.63}
     """
 
     def marginals(
@@ -135,10 +117,43 @@ class DynamicNetwork(_Graph):
         *,
         method: str = "exact",
     ) -> pd.DataFrame:
-        """Return P(state at t | all the evidence), for times 0 to `horizon` by (node, state).
+        """Return P(state at t | all the evidence): smoothed before the evidence, predicted after.
 
-        This predicts after the evidence and smooths before it. ``method="factored"`` forgets the
-        correlations between nodes at each step: it suits large networks, and can be far off.
+        Parameters
+        ----------
+        horizon : int
+            The last time of the result, in steps. Evidence after it still counts.
+        evidence : mapping, pandas.DataFrame or list, optional
+            What was seen, such as ``{9: {"alarm": "on"}}``.
+        actions : mapping, pandas.DataFrame or list, optional
+            What was done, such as ``{9: {"pump": "replace"}}``. It shows a step later.
+        method : {"exact", "factored"}, default "exact"
+            ``"factored"`` forgets the correlations between nodes at each step. It suits large
+            networks, and can be far off.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``time`` from 0 to `horizon`, and a column for each (``node``,
+            ``state``).
+
+        Raises
+        ------
+        InputError
+            If the evidence is impossible. The message names its node and its time.
+        LimitError
+            If the work needs over 4 GB, or the result over 10⁸ cells.
+
+        Examples
+        --------
+        A pump was found down at time 2. It may have failed a step earlier:
+
+        >>> from thesis_lab.networks import DynamicNetwork, Node
+        >>> wear = [[0.9, 0.1], [0, 1]]
+        >>> pump = Node("pump", ["up", "down"], wear, previous=["pump"], initial=[1, 0])
+        >>> table = DynamicNetwork([pump]).marginals(3, {2: {"pump": "down"}})
+        >>> table["pump", "down"].round(3).tolist()
+        [0.0, 0.526, 1.0, 1.0]
         """
         return self._table(horizon, evidence, actions, method, smooth=True)
 
@@ -150,23 +165,124 @@ class DynamicNetwork(_Graph):
         *,
         method: str = "exact",
     ) -> pd.DataFrame:
-        """Return P(state at t | the evidence up to t), laid out as `marginals` is."""
+        """Return P(state at t | the evidence up to t): what was known at each time.
+
+        Parameters
+        ----------
+        horizon : int
+            The last time of the result, in steps.
+        evidence : mapping, pandas.DataFrame or list, optional
+            What was seen, such as ``{9: {"alarm": "on"}}``.
+        actions : mapping, pandas.DataFrame or list, optional
+            What was done, such as ``{9: {"pump": "replace"}}``. It shows a step later.
+        method : {"exact", "factored"}, default "exact"
+            ``"factored"`` suits large networks, and can be far off.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``time`` from 0 to `horizon`, and a column for each (``node``,
+            ``state``).
+
+        Raises
+        ------
+        InputError
+            If the evidence is impossible. The message names its node and its time.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import DynamicNetwork, Node
+        >>> wear = [[0.9, 0.1], [0, 1]]
+        >>> pump = Node("pump", ["up", "down"], wear, previous=["pump"], initial=[1, 0])
+        >>> table = DynamicNetwork([pump]).filter(3, {2: {"pump": "down"}})
+        >>> table["pump", "down"].round(3).tolist()
+        [0.0, 0.1, 1.0, 1.0]
+        """
         return self._table(horizon, evidence, actions, method, smooth=False)
 
     def log_likelihood(
         self, evidence: Timeline, actions: Timeline = None, *, method: str = "exact"
     ) -> float:
-        """Return log P(evidence). Impossible evidence is an error that names its node and time."""
-        engine, scenario = self._engine(method), scenarios.build(self.nodes, 0, evidence, actions)
+        """Return log P(evidence) = Σ log P(evidence at t | earlier evidence).
+
+        Parameters
+        ----------
+        evidence : mapping, pandas.DataFrame or list
+            What was seen, such as ``{9: {"alarm": "on"}}``.
+        actions : mapping, pandas.DataFrame or list, optional
+            What was done, such as ``{5: {"pump": "replace"}}``.
+        method : {"exact", "factored"}, default "exact"
+            ``"factored"`` suits large networks, and can be far off.
+
+        Returns
+        -------
+        float
+            The natural logarithm.
+
+        Raises
+        ------
+        InputError
+            If the evidence is impossible. The message names its node and its time.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import DynamicNetwork, Node
+        >>> wear = [[0.9, 0.1], [0, 1]]
+        >>> pump = Node("pump", ["up", "down"], wear, previous=["pump"], initial=[1, 0])
+        >>> round(DynamicNetwork([pump]).log_likelihood({10: {"pump": "up"}}), 4)  # 10 log 0.9
+        -1.0536
+        """
+        engine = self._engine(method)
+        scenario = build_scenario(self.nodes, 0, evidence, actions)
         if isinstance(engine, Factored):
-            return float(engine.marginals(scenario, smooth=False)[1])
-        return float(engine.advance(scenario)[1].sum() + scenario.log_scale)
+            _, log_likelihood = engine.marginals(scenario, smooth=False)
+            return float(log_likelihood)
+        _, by_time = engine.advance(scenario)
+        return float(by_time.sum() + scenario.log_scale)
 
     def simulate(
         self, horizon: int, runs: int = 1, actions: Timeline = None, *, rng: Seed = None
     ) -> pd.DataFrame:
-        """Draw histories: a row for each (unit, time), and a column of states for each node."""
-        return self._sample(horizon, runs, actions, rng)
+        """Draw histories of the network, from time 0 to a horizon.
+
+        The first argument is a time: ``simulate(100)`` is one history of 100 steps, whereas a
+        duration model takes the number of units first. For 100 histories, give ``runs=100``.
+
+        Parameters
+        ----------
+        horizon : int
+            The last time of each history, in steps.
+        runs : int, default 1
+            The number of histories.
+        actions : mapping, pandas.DataFrame or list, optional
+            What is done in every history, such as ``{9: {"pump": "replace"}}``.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of the random draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each (``unit``, ``time``), and a categorical column of states for each node.
+
+        Raises
+        ------
+        LimitError
+            If the result would have over 2 · 10⁸ cells.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import DynamicNetwork, Node
+        >>> wear = [[0.9, 0.1], [0, 1]]
+        >>> pump = Node("pump", ["up", "down"], wear, previous=["pump"], initial=[1, 0])
+        >>> histories = DynamicNetwork([pump]).simulate(5, runs=2000, rng=0)
+        >>> at_the_end = histories["pump"].xs(5, level="time")
+        >>> print(len(at_the_end), round((at_the_end == "up").mean(), 1))  # 0.9⁵ = 0.59
+        2000 0.6
+        """
+        what = "The horizon, which is the last time of a history and not a number of units,"
+        horizon = checks.count(horizon, what, zero=True)
+        runs = checks.count(runs, "The number of runs, one for each history,")
+        return draw_histories(self.nodes, horizon, runs, actions, checks.generator(rng))
 
     def _engine(self, method: str) -> Exact | Factored:
         if method not in ("exact", "factored"):
@@ -176,29 +292,37 @@ class DynamicNetwork(_Graph):
     def _table(
         self, horizon: int, evidence: Timeline, actions: Timeline, method: str, smooth: bool
     ) -> pd.DataFrame:
-        engine, scenario = (
-            self._engine(method),
-            scenarios.build(self.nodes, horizon, evidence, actions),
-        )
-        values = engine.marginals(scenario, smooth=smooth)[0][: int(horizon) + 1]
-        return pd.DataFrame(values, pd.RangeIndex(len(values), name="time"), self._columns)
+        engine = self._engine(method)
+        scenario = build_scenario(self.nodes, horizon, evidence, actions)
+        marginals, _ = engine.marginals(scenario, smooth=smooth)
+        times = pd.RangeIndex(int(horizon) + 1, name="time")  # The evidence may go on after it.
+        return pd.DataFrame(marginals[: len(times)], times, self._columns)
 
 
 class Network(_Graph):
-    """A static Bayesian network. Evidence maps a node to a state, or to P(reading | state).
+    """A static Bayesian network: P(all the nodes) = Π P(node | its parents).
+
+    *Evidence* maps a node to its state, or to P(reading | state) as a list or a mapping. A network
+    draws itself in a notebook.
 
     Parameters
     ----------
     nodes : sequence of Node
-        None may have `previous`.
+        The variables, in any order. None may have ``previous`` or ``initial``. They are kept as a
+        mapping by name.
+
+    Raises
+    ------
+    InputError
+        If a link names no node, the parents make a cycle, or a table has the wrong shape.
 
     Examples
     --------
-    >>> from thesis_lab.networks import Node
+    >>> from thesis_lab.networks import Network, Node
     >>> net = Network([Node("pump", ["up", "down"], [0.9, 0.1]),
     ...                Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])])
-    >>> net.marginals({"alarm": "on"})["pump"].round(3).to_dict()
-    {'up': 0.333, 'down': 0.667}
+    >>> net.marginals()["alarm"].round(3).to_dict()
+    {'off': 0.865, 'on': 0.135}
     """
 
     def __post_init__(self) -> None:
@@ -208,21 +332,110 @@ class Network(_Graph):
         super().__post_init__()
 
     def marginals(self, evidence: Mapping[str, Any] | None = None) -> pd.Series:
-        """Return P(state | evidence), by (node, state)."""
-        return pd.Series(self._solve(evidence)[0][0], self._columns, name="probability")
+        """Return P(state | evidence) for every node.
+
+        Parameters
+        ----------
+        evidence : mapping, optional
+            What was seen, such as ``{"alarm": "on"}``.
+
+        Returns
+        -------
+        pandas.Series
+            The probability, by (``node``, ``state``).
+
+        Raises
+        ------
+        InputError
+            If the evidence is impossible.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import Network, Node
+        >>> pump = Node("pump", ["up", "down"], [0.9, 0.1])
+        >>> alarm = Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])
+        >>> Network([pump, alarm]).marginals({"alarm": "on"})["pump"].round(3).to_dict()
+        {'up': 0.333, 'down': 0.667}
+        """
+        probabilities, _ = self._solve(evidence)
+        return pd.Series(probabilities, self._columns, name="probability")
 
     def log_likelihood(self, evidence: Mapping[str, Any]) -> float:
-        """Return log P(evidence)."""
-        return float(self._solve(evidence)[1])
+        """Return log P(evidence).
+
+        Parameters
+        ----------
+        evidence : mapping
+            What was seen, such as ``{"alarm": "on"}``.
+
+        Returns
+        -------
+        float
+            The natural logarithm.
+
+        Raises
+        ------
+        InputError
+            If the evidence is impossible.
+
+        Examples
+        --------
+        >>> from math import exp
+        >>> from thesis_lab.networks import Network, Node
+        >>> pump = Node("pump", ["up", "down"], [0.9, 0.1])
+        >>> alarm = Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])
+        >>> round(exp(Network([pump, alarm]).log_likelihood({"alarm": "on"})), 3)
+        0.135
+        """
+        _, log_likelihood = self._solve(evidence)
+        return float(log_likelihood)
 
     def simulate(self, runs: int, *, rng: Seed = None) -> pd.DataFrame:
-        """Draw independent cases, with a column of states for each node."""
-        return self._sample(0, runs, None, rng).droplevel("time")
+        """Draw independent cases.
+
+        Parameters
+        ----------
+        runs : int
+            The number of cases. A static network has no horizon, unlike a `DynamicNetwork`.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of the random draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``unit``, and a categorical column of states for each node.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import Network, Node
+        >>> cases = Network([Node("pump", ["up", "down"], [0.9, 0.1])]).simulate(1000, rng=0)
+        >>> cases["pump"].value_counts(normalize=True).round(1).to_dict()
+        {'up': 0.9, 'down': 0.1}
+        """
+        runs = checks.count(runs, "The number of runs, one for each case,")
+        return draw_histories(self.nodes, 0, runs, None, checks.generator(rng)).droplevel("time")
 
     def factors(self) -> Sequence[Factor]:
-        """Return the tables, from which `eliminate` gives the joint law of several nodes."""
+        """Return the tables, from which `eliminate` gives the joint law of several nodes.
+
+        Returns
+        -------
+        list of Factor
+            P(node | parents) for each node, whose own axis is the last.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import Network, Node, eliminate
+        >>> pump = Node("pump", ["up", "down"], [0.9, 0.1])
+        >>> alarm = Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])
+        >>> eliminate(Network([pump, alarm]).factors(), ["pump", "alarm"]).table.round(3)
+        array([[0.855, 0.045],
+               [0.01 , 0.09 ]])
+        """
         return [Factor([*node.parents, name], node.table) for name, node in self.nodes.items()]
 
-    def _solve(self, evidence: Mapping[str, Any] | None) -> tuple[np.ndarray, float]:
-        scenario = scenarios.build(self.nodes, 0, {0: evidence or {}}, None)
-        return self._exact.marginals(scenario, smooth=True)
+    def _solve(self, evidence: Mapping[str, Any] | None) -> tuple[Floats, float]:
+        """Treat the network as the time 0 of a dynamic one."""
+        scenario = build_scenario(self.nodes, 0, {0: evidence or {}}, None)
+        marginals, log_likelihood = self._exact.marginals(scenario, smooth=True)
+        return marginals[0], log_likelihood

@@ -15,25 +15,38 @@ from thesis_lab.core.frozen import FrozenDict, read_only, settle
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
-    """A variable of a Bayesian network.
+    """A variable of a `Network` or a `DynamicNetwork`, with its conditional table.
 
     Parameters
     ----------
     name : str
+        What evidence, actions and other nodes call it.
     states : sequence of str
-    table : array_like
+        The values that it can take.
+    table : array_like, optional
         P(node | previous, parents). Its axes are `previous`, then `parents`, then the node itself.
-        Only a node given to `fit` may go without one.
-    parents, previous : sequence of str
-        The nodes that it depends on, at the same time and one step before.
-    initial : array_like
+        Only a node whose table is to be learned may go without one.
+    parents : sequence of str, optional
+        The nodes that it depends on at the same time.
+    previous : sequence of str, optional
+        The nodes that it depends on one step before, which may include itself.
+    initial : array_like, optional
         Its table at time 0, with or without the axes of `parents`. Needed if it has `previous`.
-    actions : mapping of str to array_like
+    actions : mapping of str to array_like, optional
         Tables that an action puts in place of `table` for one step. Leading axes may be left out.
+
+    Raises
+    ------
+    InputError
+        If the last axis of a table does not hold a probability for each state, with a sum of 1.
 
     Examples
     --------
-    >>> Node("pump", ["up", "down"], previous=["pump"], initial=[1, 0], table=[[0.9, 0.1], [0, 1]])
+    A pump fails with probability 0.1 at each step, and stays down until it is replaced:
+
+    >>> from thesis_lab.networks import Node
+    >>> Node("pump", ["up", "down"], [[0.9, 0.1], [0, 1]],
+    ...      previous=["pump"], initial=[1, 0], actions={"replace": [1, 0]})
     Node('pump', ['up', 'down'], parents=[], previous=['pump'])
     """
 
@@ -47,14 +60,17 @@ class Node:
     actions: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        with located(f"node {checks.name(self.name, 'The name of a node')!r}"):
-            for what in ("states", "parents", "previous"):
-                settle(self, **{what: checks.names(getattr(self, what), f"Its {what}")})
+        own_name = checks.name(self.name, "The name of a node")
+        with located(f"node {own_name!r}"):
+            settle(self, states=checks.names(self.states, "Its states"))
+            settle(self, parents=checks.names(self.parents, "Its parents"))
+            settle(self, previous=checks.names(self.previous, "Its previous"))
             if not self.states:
                 raise InputError("It has no state.")
-            for what in ("table", "initial"):
-                if getattr(self, what) is not None:
-                    settle(self, **{what: self._checked(getattr(self, what), f"Its {what}")})
+            if self.table is not None:
+                settle(self, table=self._checked(self.table, "Its table"))
+            if self.initial is not None:
+                settle(self, initial=self._checked(self.initial, "Its initial"))
             if not isinstance(self.actions, Mapping):
                 raise InputError("Its actions must map each name to a table.")
             tables = {
@@ -71,14 +87,19 @@ class Node:
                 f"{len(self.states)} states."
             )
         totals = table.sum(axis=-1, keepdims=True)
-        worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
-        checks.total_of_one(
-            totals[worst], f"{what}'s probabilities at {list(map(int, worst[:-1]))}"
-        )
-        return read_only(np.array(table / np.where(abs(totals - 1) < 1e-14, 1, totals), order="C"))
+        errors = np.abs(totals - 1)
+        worst = np.unravel_index(errors.argmax(), totals.shape)
+        row = [int(index) for index in worst[:-1]]
+        checks.total_of_one(totals[worst], f"{what}'s probabilities at {row}")
+        # Dividing again by a total within rounding of 1 would change a copied or a saved node.
+        totals = np.where(errors < 1e-14, 1, totals)
+        return read_only(np.array(table / totals, order="C"))
 
     def _key(self) -> tuple[Any, ...]:
         return self.name, self.states, self.parents, self.previous
+
+    def _all_tables(self) -> list[Any]:
+        return [self.table, self.initial, *self.actions.values()]
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -86,11 +107,10 @@ class Node:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Node):
             return NotImplemented
-        own, others = ([n.table, n.initial, *n.actions.values()] for n in (self, other))
         return (
             self._key() == other._key()
             and list(self.actions) == list(other.actions)
-            and all(map(np.array_equal, own, others))
+            and all(map(np.array_equal, self._all_tables(), other._all_tables()))
         )
 
     def __repr__(self) -> str:
@@ -103,23 +123,23 @@ def by_name(nodes: Any) -> FrozenDict:
     listed = list(nodes.values()) if isinstance(nodes, Mapping) else nodes
     if not isinstance(listed, list | tuple) or not all(isinstance(n, Node) for n in listed):
         raise InputError("A network takes a list of Node objects.")
-    if not checks.names([node.name for node in listed], "The nodes"):
+    names = checks.names([node.name for node in listed], "The nodes")
+    if not names:
         raise InputError("A network needs at least one node.")
     named = FrozenDict({node.name: node for node in listed})
     for node in listed:
         for other in (*node.previous, *node.parents):
             if other not in named:
                 raise unknown("node", other, named, f"the links of node {node.name!r}")
-    in_order(named)
+    in_order(named)  # Refuses a cycle.
     return named
 
 
 def in_order(nodes: Mapping[str, Node]) -> list[str]:
     """Return the names, each after its parents."""
+    parents = {name: node.parents for name, node in nodes.items()}
     try:
-        return list(
-            TopologicalSorter({n: node.parents for n, node in nodes.items()}).static_order()
-        )
+        return list(TopologicalSorter(parents).static_order())
     except CycleError as error:
         raise InputError(
             f"The parents make a cycle: {' → '.join(map(repr, error.args[1]))}. "
@@ -135,18 +155,20 @@ def shape(nodes: Mapping[str, Node], node: Node, *, first: bool = False) -> tupl
 
 def tables(nodes: Mapping[str, Node], node: Node, *, first: bool = False) -> list[Floats]:
     """Return a node's table at time 0, or else its own and those of its actions, at full shape."""
-    full = shape(nodes, node, first=first)
-    own = node.initial if first and node.initial is not None else node.table
-    if own is None or (first and node.previous and node.initial is None):
+    starts_differently = bool(node.previous) or node.initial is not None
+    own = node.initial if first and starts_differently else node.table
+    if own is None:
         missing = "table" if node.table is None else "initial probabilities"
         raise InputError(f"Node {node.name!r} has no {missing}. Give them, or use networks.fit.")
+    full = shape(nodes, node, first=first)
     found = [own] if first else [own, *node.actions.values()]
     for table in found:
-        short = table is not node.table and table.shape == full[-table.ndim :]
-        if table.shape != full and not short:
-            axes = [f"{n} before" for n in node.previous if not first] + [*node.parents, node.name]
+        # Only the main table must have all its leading axes.
+        needed = full if table is node.table else full[-table.ndim :]
+        if table.shape != needed:
+            before = [] if first else [f"{name} before" for name in node.previous]
             raise InputError(
                 f"Node {node.name!r} has a table of shape {table.shape}, where {full} is needed: "
-                f"one axis for each of {axes}."
+                f"one axis for each of {[*before, *node.parents, node.name]}."
             )
     return [np.broadcast_to(table, full) for table in found]
