@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce quick test lint lab benchmark constraints
+.PHONY: reproduce quick test lint docs lab benchmark constraints
 
 reproduce: $(READY)  ## Run every experiment at full scale and write results/
 	$(BIN)/thesis-lab run
@@ -17,6 +17,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(READY)  ## Build the guides and the reference as one offline site
+	rm -rf build/docs build/docs-source
+	$(BIN)/python docs/tools/write_pages.py build/docs-source
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs \
+		--doctree-dir build/docs-source/.doctrees build/docs-source build/docs
+	@echo "Open build/docs/index.html"
 
 lab: $(READY)
 	$(BIN)/jupyter lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb
