@@ -22,7 +22,7 @@ Ages = dict[int, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A semi-Markov chain. Edges from the extra state ``len(states)`` give the initial law."""
+    """A semi-Markov chain. Edges from the extra state `outside` give the initial law."""
 
     states: tuple[Hashable, ...]
     step: float
@@ -33,6 +33,16 @@ class Chain:
     probability: Floats  # by regime and edge
     regime: Integers  # by step; the last holds for ever
 
+    @property
+    def outside(self) -> int:
+        """The position of the extra state, which the system leaves at step 0."""
+        return len(self.states)
+
+    @property
+    def initial(self) -> Floats:
+        """The probability of starting in each phase."""
+        return self.jumps(0)[self.outside]
+
     def jumps(self, step: int) -> Floats:
         """Return P(enters a phase | leaves a state) at `step`, with the initial law as last row."""
         matrix = np.zeros((len(self.states) + 1, len(self.sojourns)))
@@ -42,7 +52,7 @@ class Chain:
 
     def new(self, weights: Floats | None = None) -> Ages:
         """Return the ages of a system that has just entered a phase, by default its first."""
-        weights = self.jumps(0)[-1] if weights is None else weights
+        weights = self.initial if weights is None else weights
         return {int(phase): weights[phase : phase + 1] for phase in np.flatnonzero(weights)}
 
     def by_state(self, values: Floats) -> Floats:
@@ -55,10 +65,13 @@ class Chain:
     def stopped_at(self, goal: Flags) -> "Chain":
         """Return the chain that stays for ever in the first state of `goal` that it meets."""
         kept = ~np.append(goal, False)[self.source]
-        pairs = zip(self.state_of, self.sojourns, strict=True)
+        sojourns = [
+            Sojourn(None, self.step) if goal[state] else sojourn
+            for state, sojourn in zip(self.state_of, self.sojourns, strict=True)
+        ]
         return replace(
             self,
-            sojourns=tuple(Sojourn(None, self.step) if goal[k] else law for k, law in pairs),
+            sojourns=tuple(sojourns),
             source=self.source[kept],
             target=self.target[kept],
             probability=np.ascontiguousarray(self.probability[:, kept]),
@@ -80,24 +93,38 @@ def build(
     """Lay out a validated model."""
     schedule = schedule or Schedule((None,), np.ones((1, 1)), np.zeros(1, int), step)
     position = {state: k for k, state in enumerate(states)}
-    phases: dict[tuple[int, int], tuple[int, Any]] = {}
-    edges: dict[tuple[int, int], Floats] = {}
-    origins = [(position[state], state, row) for state, row in transitions.items()]
-    for source, previous, row in [(len(states), None, initial), *origins]:
+    # The start is a jump from outside, with no previous state.
+    origins: list[tuple[int, Hashable, Any]] = [(len(states), None, initial)]
+    origins += [(position[state], state, row) for state, row in transitions.items()]
+
+    phase_of: dict[tuple[Hashable, int], int] = {}  # By state and the identity of its law.
+    state_of = []
+    laws: list[Any] = []
+    edges: dict[tuple[int, int], Floats] = {}  # By source and phase, a probability per context.
+    for source, previous, row in origins:
         for z, context in enumerate(schedule.names):
-            for state, weight in _case(row, context, previous, previous).items():
-                if weight > 0:
-                    law = _case(sojourns.get(state), context, previous, state)
-                    phase, _ = phases.setdefault((position[state], id(law)), (len(phases), law))
-                    edges.setdefault((source, phase), np.zeros(len(schedule.names)))[z] = weight
-    state_of = np.array([state for state, _ in phases])
+            for state, probability in _case(row, context, previous, previous).items():
+                if probability == 0:
+                    continue
+                law = _case(sojourns.get(state), context, previous, state)
+                if (state, id(law)) not in phase_of:
+                    phase_of[state, id(law)] = len(laws)
+                    state_of.append(position[state])
+                    laws.append(law)
+                edge = (source, phase_of[state, id(law)])
+                edges.setdefault(edge, np.zeros(len(schedule.names)))[z] = probability
+
+    def source_and_next_state(edge: tuple[int, int]) -> tuple[int, int]:
+        source, phase = edge
+        return source, state_of[phase]
+
     # The most probable path needs the edges between two given states to lie together.
-    ordered = sorted(edges, key=lambda edge: (edge[0], state_of[edge[1]]))
+    ordered = sorted(edges, key=source_and_next_state)
     return Chain(
         states=states,
         step=step,
-        state_of=state_of,
-        sojourns=tuple(Sojourn(law, step) for _, law in phases.values()),
+        state_of=np.array(state_of),
+        sojourns=tuple(Sojourn(law, step) for law in laws),
         source=np.array([source for source, _ in ordered]),
         target=np.array([phase for _, phase in ordered]),
         probability=schedule.weights @ np.array([edges[edge] for edge in ordered]).T,
@@ -106,6 +133,7 @@ def build(
 
 
 def _case(value: Any, context: Hashable, previous: Hashable, state: Hashable) -> Any:
+    """Return what holds in this context and after this previous state. `state` is for messages."""
     while isinstance(value, ByContext | ByPrevious):
         if isinstance(value, ByContext):
             value = value.cases[context]

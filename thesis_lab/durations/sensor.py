@@ -25,6 +25,7 @@ class Sensor:
 
     Examples
     --------
+    >>> from thesis_lab.durations import Sensor
     >>> lamp = Sensor({"ok": {"green": 0.9, "red": 0.1}, "failed": {"green": 0.2, "red": 0.8}})
     >>> lamp.evidence({10: "green", 30: "red"})  # doctest: +NORMALIZE_WHITESPACE
            ok  failed
@@ -50,28 +51,75 @@ class Sensor:
         readings : pandas.Series, mapping or pandas.DataFrame
             Readings indexed by time, or by unit and time; or the columns ``time``, ``reading``
             and, for a fleet, ``unit``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each reading, indexed by ``time`` or by unit and time, and a column for each
+            state.
+
+        Raises
+        ------
+        InputError
+            If a reading is missing, or is not in the table.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import Sensor
+        >>> gauge = Sensor({"ok": {"dry": 0.8, "wet": 0.2}, "worn": {"dry": 0.1, "wet": 0.9}})
+        >>> gauge.evidence({40: "wet", 50: "dry"})  # doctest: +NORMALIZE_WHITESPACE
+               ok  worn
+        time
+        40    0.2   0.9
+        50    0.8   0.1
         """
         if not isinstance(readings, pd.Series | pd.DataFrame | Mapping):
             raise InputError("Readings need their times: give a pandas Series indexed by time.")
         seen = _series(readings, "reading")
         names, matrix = self._matrix()
         index = seen.values.index
-        index = index if seen.units is not None else index.rename("time")
+        if seen.units is None:
+            index = index.rename("time")
         return pd.DataFrame(matrix.T[seen.codes(names, "reading")], index, list(self.table))
 
     def simulate(self, states: Any, *, rng: Seed = None) -> pd.Series:
-        """Draw one reading for each true state, such as those from `to_sequences`."""
+        """Draw one reading for each true state, independently of the others.
+
+        Parameters
+        ----------
+        states : pandas.Series, mapping, list or pandas.DataFrame
+            The true states by time, or by unit and time, such as those from `to_sequences`; or the
+            columns ``time``, ``state`` and, for a fleet, ``unit``.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator, to make the draws repeatable.
+
+        Returns
+        -------
+        pandas.Series
+            Named ``reading``, with the same times and units. `Sensor.evidence` takes it as it is.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import Sensor
+        >>> gauge = Sensor({"ok": {"dry": 0.8, "wet": 0.2}, "worn": {"dry": 0.1, "wet": 0.9}})
+        >>> gauge.simulate({10: "ok", 20: "ok", 30: "worn"}, rng=3).to_dict()
+        {10: 'dry', 20: 'dry', 30: 'wet'}
+        """
         seen = _series(states, "state")
         names, matrix = self._matrix()
         codes = seen.codes(tuple(self.table), "state")
-        drawn, generator = np.zeros(len(codes), dtype=int), checks.generator(rng)
+        generator = checks.generator(rng)
+        drawn = np.zeros(len(codes), dtype=int)
         for code, row in enumerate(matrix):
-            drawn[codes == code] = generator.choice(len(row), (codes == code).sum(), p=row)
+            in_state = codes == code
+            drawn[in_state] = generator.choice(len(row), in_state.sum(), p=row)
         return pd.Series(pd.Index(names)[drawn], seen.values.index, name="reading")
 
     def _matrix(self) -> tuple[tuple[Hashable, ...], checks.Floats]:
-        names = tuple(dict.fromkeys(name for row in self.table.values() for name in row))
-        return names, np.array([[row.get(n, 0.0) for n in names] for row in self.table.values()])
+        """Return the readings, and their probabilities with the axes (state, reading)."""
+        rows = self.table.values()
+        names = tuple(dict.fromkeys(name for row in rows for name in row))
+        return names, np.array([[row.get(name, 0.0) for name in names] for row in rows])
 
 
 def _series(data: Any, column: str) -> Observations:

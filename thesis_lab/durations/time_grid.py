@@ -20,9 +20,11 @@ _SLACK = 1e-6
 def check_size(steps: float, width: float, what: str, most: int = MAX_STEPS) -> None:
     """Refuse a table of `steps` rows by `width` columns that is past the limits."""
     if steps > most:
-        found, limit = f"{steps:,.12g} steps", most
+        found = f"{steps:,.12g} steps"
+        limit = most
     elif steps * width > MAX_CELLS:
-        found, limit = f"a table of {steps * width:,.12g} cells", MAX_CELLS
+        found = f"a table of {steps * width:,.12g} cells"
+        limit = MAX_CELLS
     else:
         return
     raise LimitError(
@@ -34,6 +36,11 @@ def floor(times: Floats | float, step: float) -> Floats:
     """Return the number of whole steps in each time."""
     with np.errstate(over="ignore"):
         return np.floor(np.divide(times, step) + _SLACK)
+
+
+def ceil(times: Floats | float, step: float) -> Floats:
+    """Return the number of steps that it takes to cover each time."""
+    return -floor(-times, step)
 
 
 def nearest(times: Floats, step: float) -> tuple[Floats, Flags]:

@@ -52,14 +52,16 @@ def validate(
 
 def _refuse_misspelling(reader: "_Reader", fields: dict[str, Any]) -> None:
     """Catch a misspelt destination, which would pass for a new absorbing state."""
-    orphans = [str(s) for s in fields["states"] if s not in (*reader.destinations, *reader.starts)]
+    entered = (*reader.destinations, *reader.starts)
+    never_entered = [str(state) for state in fields["states"] if state not in entered]
     for state in reader.destinations:
-        if state not in reader.declared and state not in fields["down"]:
-            for near in difflib.get_close_matches(str(state), orphans, n=1, cutoff=0.7):
-                raise InputError(
-                    f"State {state!r} is never left, and {near!r} is never entered. Did you mean "
-                    f"{near!r}? If not, give {state!r} an empty row of transitions."
-                )
+        if state in reader.declared or state in fields["down"]:
+            continue
+        if near := difflib.get_close_matches(str(state), never_entered, n=1, cutoff=0.7):
+            raise InputError(
+                f"State {state!r} is never left, and {near[0]!r} is never entered. Did you mean "
+                f"{near[0]!r}? If not, give {state!r} an empty row of transitions."
+            )
 
 
 def known_states(names: Any, states: tuple[Hashable, ...], where: str) -> tuple[Hashable, ...]:
@@ -88,6 +90,7 @@ class _Reader:
         self.contexts: tuple[Hashable, ...] | None = None
 
     def each_context(self, value: Any, what: str, check: Callable[[Any, str], Any]) -> Any:
+        """Apply `check` to a value, or to each of its cases if it is a `ByContext`."""
         if not isinstance(value, ByContext):
             return check(value, what)
         self.contexts = self.contexts or tuple(value.cases)
@@ -99,6 +102,8 @@ class _Reader:
         return ByContext({z: check(v, f"{what} in context {z!r}") for z, v in value.cases.items()})
 
     def row(self, state: Hashable, row: Any) -> Any:
+        """Return a checked row of transitions, or None if the state is absorbing."""
+
         def check(weights: Any, what: str) -> FrozenDict:
             weights = checks.distribution(weights, what)
             if weights.get(state, 0) > 0:
@@ -115,27 +120,37 @@ class _Reader:
         return self.each_context(row, f"The transitions from {state!r}", check)
 
     def law(self, state: Hashable, law: Any, states: tuple[Hashable, ...]) -> Any:
+        """Return a checked sojourn law. `ByContext` and `ByPrevious` may hold one another."""
+
+        def check_plain(value: Any, what: str) -> Any:
+            return discretised.validated(value, self.step, what)
+
         def check(value: Any, what: str) -> Any:
             if not isinstance(value, ByPrevious):
-                return self.each_context(
-                    value, what, lambda case, where: discretised.validated(case, self.step, where)
-                )
-            known_states([s for s in value.cases if s is not None], states, f"{state!r}'s sojourn")
-            return ByPrevious({s: check(v, f"{what} after {s!r}") for s, v in value.cases.items()})
+                return self.each_context(value, what, check_plain)
+            named = [previous for previous in value.cases if previous is not None]
+            known_states(named, states, f"{state!r}'s sojourn")
+            cases = {
+                previous: check(case, f"{what} after {previous!r}")
+                for previous, case in value.cases.items()
+            }
+            return ByPrevious(cases)
 
         return self.each_context(law, f"The sojourn in {state!r}", check)
 
     def start(self, initial: Any, states: tuple[Hashable, ...]) -> Any:
+        """Return the checked probabilities of the initial states."""
+
         def check(value: Any, what: str) -> FrozenDict:
-            weights = checks.distribution(
-                {value: 1} if isinstance(value, Hashable) else value, what
-            )
+            given = {value: 1} if isinstance(value, Hashable) else value
+            weights = checks.distribution(given, what)
             self.starts += known_states(weights, states, "`initial`")
             return weights
 
         return self.each_context(initial, "The initial probabilities", check)
 
     def schedule(self, context: Any) -> Schedule | None:
+        """Return the schedule of the contexts collected so far, or None if there are none."""
         if self.contexts is None:
             if context is not None:
                 raise InputError("A context is given, but nothing depends on it. Use ByContext.")

@@ -29,6 +29,10 @@ class Timeline:
         """The most rows that one unit has."""
         return int(np.diff(self.starts).max())
 
+    def rows(self, unit: int) -> slice:
+        """Return the rows of a unit."""
+        return slice(self.starts[unit], self.starts[unit + 1])
+
     def index(self) -> pd.Index:
         """Return the rows' labels: time, or unit and time."""
         times = time_grid.index(self.longest - 1, self.step)
@@ -144,7 +148,8 @@ def read(data: Any, states: tuple[Hashable, ...], step: float) -> Evidence:
         logs = _likelihoods(seen, states)
         with np.errstate(divide="ignore"):
             np.log(logs, out=logs)
-    if len(rows) == timeline.starts[-1] and (np.diff(rows) == 1).all():
+    every_step_in_order = len(rows) == timeline.starts[-1] and (np.diff(rows) == 1).all()
+    if every_step_in_order:
         return Evidence(timeline, logs)
     dense = np.zeros((timeline.starts[-1], len(states)))
     np.add.at(dense, rows, logs)
@@ -157,7 +162,9 @@ def _likelihoods(seen: Observations, states: tuple[Hashable, ...]) -> Floats:
         if name not in states:
             raise unknown("state", name, states, "the evidence's columns")
     values = np.empty((len(frame), len(states)))
-    for position, state in enumerate(states if len(frame) else ()):
+    if not len(frame):
+        return values
+    for position, state in enumerate(states):
         found = list(frame.columns).count(state)
         if found != 1:
             raise InputError(
@@ -170,4 +177,6 @@ def _likelihoods(seen: Observations, states: tuple[Hashable, ...]) -> Floats:
 
 
 def _place(units: pd.Index | None, unit: int, time: float) -> str:
-    return f"at time {time:.10g}" + ("" if units is None else f" of unit {plain(units[unit])!r}")
+    if units is None:
+        return f"at time {time:.10g}"
+    return f"at time {time:.10g} of unit {plain(units[unit])!r}"

@@ -4,7 +4,7 @@ A record is a row of unit, state, duration and censored. A unit's rows are in or
 its entry into its first state. A sojourn still running d after entry is censored at duration d.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +44,8 @@ def read(frame: Any, step: float, down: tuple[Hashable, ...] = ()) -> Records:
     unit, units = _codes(frame, "unit")
     if (np.diff(unit) < 0).any():
         order = np.argsort(unit, kind="stable")
-        frame, unit = frame.iloc[order], unit[order]
+        frame = frame.iloc[order]
+        unit = unit[order]
     state, states = _codes(frame, "state")
     last = np.append(np.diff(unit) != 0, True)
 
@@ -54,9 +55,10 @@ def read(frame: Any, step: float, down: tuple[Hashable, ...] = ()) -> Records:
     censored = np.zeros(len(frame), dtype=bool)
     if "censored" in frame:
         censored = checks.flags(frame["censored"], "`censored`", place)
-    if (censored & ~last).any():
+    censored_early = censored & ~last
+    if censored_early.any():
         raise InputError(
-            f"The sojourn {place((censored & ~last).argmax())} is censored, but the unit has later "
+            f"The sojourn {place(censored_early.argmax())} is censored, but the unit has later "
             "rows. Censored means still running: only a unit's last row can be."
         )
     repeated = (np.diff(state) == 0) & ~last[:-1]
@@ -72,21 +74,29 @@ def read(frame: Any, step: float, down: tuple[Hashable, ...] = ()) -> Records:
     given = frame["duration"].mask(blank, 0) if blank.any() else frame["duration"]
     duration = checks.column(given, "The duration", place)
     censored = censored | (final & (duration == 0))
-    steps = np.where(censored, time_grid.floor(duration, step), -time_grid.floor(-duration, step))
-    instant, between = ~censored & (duration == 0), time_grid.nearest(duration, step)[1]
+    steps = _whole_steps(duration, censored, step, place)
+    return Records(units.rename("unit"), tuple(states.tolist()), unit, state, steps, censored, last)
+
+
+def _whole_steps(
+    duration: Floats, censored: Flags, step: float, place: Callable[[Any], str]
+) -> Floats:
+    """Round completed sojourns up, to one step at least, and censored ones down."""
+    instant = ~censored & (duration == 0)
     if instant.any():
         warn(
             f"{instant.sum():,} completed sojourns last 0, first {place(instant.argmax())}. "
             f"Each was counted as one step of {step:g}."
         )
-    if between.any():
+    _, off_grid = time_grid.nearest(duration, step)
+    if off_grid.any():
         warn(
-            f"{between.sum():,} durations are not multiples of the step {step:g}, first "
-            f"{place(between.argmax())}. Completed ones were rounded up and censored ones down. "
+            f"{off_grid.sum():,} durations are not multiples of the step {step:g}, first "
+            f"{place(off_grid.argmax())}. Completed ones were rounded up and censored ones down. "
             "A shorter `step` keeps more of their precision."
         )
-    steps = np.maximum(steps, ~censored)
-    return Records(units.rename("unit"), tuple(states.tolist()), unit, state, steps, censored, last)
+    completed_steps = np.maximum(time_grid.ceil(duration, step), 1)
+    return np.where(censored, time_grid.floor(duration, step), completed_steps)
 
 
 def _codes(frame: pd.DataFrame, name: str) -> tuple[Integers, pd.Index]:
@@ -102,8 +112,33 @@ def to_sequences(records: pd.DataFrame, *, step: float = 1) -> pd.Series:
     A completed sojourn of d steps fills d rows. A censored one fills d + 1, since it was still
     running at its end. The result is valid evidence for a `DurationModel`.
 
+    Parameters
+    ----------
+    records : pandas.DataFrame
+        The columns ``unit``, ``state``, ``duration`` and, optionally, ``censored``, as
+        `DurationModel.simulate` gives. A unit's rows are in order of time.
+    step : float, default 1
+        The time between two rows of the result. A duration that is no multiple of it is rounded
+        with a warning: up if it is complete, down if it is censored.
+
+    Returns
+    -------
+    pandas.Series
+        Named ``state`` and indexed by ``unit`` and ``time``, from time 0.
+
+    Raises
+    ------
+    InputError
+        If a state follows itself, or a sojourn other than a unit's last is censored.
+
+    See Also
+    --------
+    to_records : The reverse.
+
     Examples
     --------
+    >>> import pandas as pd
+    >>> from thesis_lab.durations import to_sequences
     >>> records = pd.DataFrame(
     ...     {"unit": "A", "state": ["ok", "worn"], "duration": [2, 1], "censored": [False, True]})
     >>> to_sequences(records).tolist()
@@ -127,11 +162,27 @@ def to_records(sequences: Any, *, step: float = 1) -> pd.DataFrame:
     sequences : list, pandas.Series or pandas.DataFrame
         One unit's states as a list; a Series indexed by time, or by unit and time; or the columns
         ``unit``, ``time`` and ``state``.
-    step : float
+    step : float, default 1
         The time between two entries.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each sojourn, with the columns ``unit``, ``state``, ``duration`` and ``censored``,
+        as `fit` takes them. Each unit's last sojourn is censored. A lone unit is named 0.
+
+    Raises
+    ------
+    InputError
+        If a step has no state, or several. For occasional inspections, see `fit_inspections`.
+
+    See Also
+    --------
+    to_sequences : The reverse.
 
     Examples
     --------
+    >>> from thesis_lab.durations import to_records
     >>> to_records(["ok", "ok", "worn", "worn"])
        unit state  duration  censored
     0     0    ok         2     False
@@ -155,7 +206,9 @@ def to_records(sequences: Any, *, step: float = 1) -> pd.DataFrame:
         )
     state = np.empty_like(codes)
     state[rows] = codes
-    begins = np.flatnonzero(np.diff(state, prepend=-1) | np.diff(unit, prepend=-1))
+    new_state = np.diff(state, prepend=-1) != 0
+    new_unit = np.diff(unit, prepend=-1) != 0
+    begins = np.flatnonzero(new_state | new_unit)
     censored = np.append(np.diff(unit[begins]) != 0, True)
     steps = np.diff(begins, append=len(unit)) - censored
     return pd.DataFrame(

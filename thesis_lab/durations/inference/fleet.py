@@ -26,27 +26,36 @@ def infer(
     chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False
 ) -> Posterior:
     """Filter every unit, or smooth it."""
-    timeline, logs = evidence.timeline, evidence.log_likelihoods
+    timeline = evidence.timeline
     edges, laws = _arrays(chain, timeline.longest)
-    result = Posterior(np.empty_like(logs), np.empty(len(timeline)), [{}] * len(timeline))
+    result = Posterior(
+        probabilities=np.empty_like(evidence.log_likelihoods),
+        log_likelihoods=np.empty(len(timeline)),
+        ages=[{}] * len(timeline),
+    )
     impossible = np.empty(len(timeline), dtype=int)
 
     def work(first: int, stop: int) -> None:
-        size, phases = timeline.longest, len(chain.sojourns)
-        weights = log_convolution.empty(phases, size)
+        size = timeline.longest
+        phases = len(chain.sojourns)
+        window = log_convolution.empty(phases, size)
         trace = forward_backward.Trace(
-            np.empty((size, phases)), np.empty((size, len(chain.states) + 1)), np.empty(size)
+            entries=np.empty((size, phases)),
+            exits=np.empty((size, len(chain.states) + 1)),
+            norms=np.empty(size),
         )
         for unit in range(first, stop):
-            rows = slice(timeline.starts[unit], timeline.starts[unit + 1])
-            arguments = (edges, laws, logs[rows], weights, trace, result.probabilities[rows])
-            impossible[unit] = forward_backward.forward(*arguments)
-            if impossible[unit] < 0:
-                result.log_likelihoods[unit] = trace.norms[: rows.stop - rows.start].sum()
-                if ages:
-                    result.ages[unit] = _ages(weights, laws)
-                if smooth:
-                    forward_backward.backward(*arguments)
+            rows = timeline.rows(unit)
+            logs = evidence.log_likelihoods[rows]
+            out = result.probabilities[rows]
+            impossible[unit] = forward_backward.forward(edges, laws, logs, window, trace, out)
+            if impossible[unit] >= 0:
+                continue
+            result.log_likelihoods[unit] = trace.norms[: len(logs)].sum()
+            if ages:
+                result.ages[unit] = _ages(window, laws)
+            if smooth:
+                forward_backward.backward(edges, laws, logs, window, trace, out)
 
     in_threads(work, len(timeline))
     _refuse_impossible(timeline, impossible)
@@ -55,16 +64,18 @@ def infer(
 
 def best_paths(chain: Chain, evidence: Evidence) -> Integers:
     """Return the position of the state on each unit's likeliest path, by row of the timeline."""
-    timeline, logs = evidence.timeline, evidence.log_likelihoods
-    arc = chain.source * len(chain.states) + chain.state_of[chain.target]
-    cuts = np.flatnonzero(np.diff(arc, prepend=-1, append=-1))
+    timeline = evidence.timeline
+    logs = evidence.log_likelihoods
+    arc = chain.source * len(chain.states) + chain.state_of[chain.target]  # by edge
+    cuts = np.flatnonzero(np.diff(arc, prepend=-1, append=-1))  # where each arc's edges begin
     time_grid.check_size(timeline.longest, len(cuts), "The most probable path")
     edges, laws = _arrays(chain, timeline.longest)
-    paths, impossible = np.empty(len(logs), dtype=int), np.empty(len(timeline), dtype=int)
+    paths = np.empty(len(logs), dtype=int)
+    impossible = np.empty(len(timeline), dtype=int)
 
     def work(first: int, stop: int) -> None:
         for unit in range(first, stop):
-            rows = slice(timeline.starts[unit], timeline.starts[unit + 1])
+            rows = timeline.rows(unit)
             impossible[unit] = viterbi.best_path(edges, laws, cuts, logs[rows], paths[rows])
 
     in_threads(work, len(timeline))
@@ -73,26 +84,27 @@ def best_paths(chain: Chain, evidence: Evidence) -> Integers:
 
 
 def _arrays(chain: Chain, size: int) -> tuple[forward_backward.Edges, log_convolution.Laws]:
+    """Return the chain as the kernels take it, for histories of up to `size` steps."""
     time_grid.check_size(size, len(chain.sojourns), "The evidence")
-    tables = [sojourn.tables(size + 1) for sojourn in chain.sojourns]
-    log_sf, log_mass = (np.array(rows) for rows in zip(*tables, strict=True))
-    memoryless = np.array([sojourn.memoryless for sojourn in chain.sojourns])
     with np.errstate(divide="ignore"):
         log_probability = np.log(chain.probability)
-    return (
-        forward_backward.Edges(
-            chain.state_of, chain.source, chain.target, log_probability, chain.regime
-        ),
-        log_convolution.Laws(log_sf, log_mass, np.exp(log_sf), np.exp(log_mass), memoryless),
+    edges = forward_backward.Edges(
+        chain.state_of, chain.source, chain.target, log_probability, chain.regime
     )
+    tables = [sojourn.tables(size + 1) for sojourn in chain.sojourns]
+    log_sf = np.array([table.log_sf for table in tables])
+    log_mass = np.array([table.log_mass for table in tables])
+    memoryless = np.array([sojourn.memoryless for sojourn in chain.sojourns])
+    laws = log_convolution.Laws(log_sf, log_mass, np.exp(log_sf), np.exp(log_mass), memoryless)
+    return edges, laws
 
 
-def _ages(weights: log_convolution.Window, laws: log_convolution.Laws) -> Ages:
+def _ages(window: log_convolution.Window, laws: log_convolution.Laws) -> Ages:
     """Read the posterior off the window, where position equals age once the pass has ended."""
     ages = {}
-    for phase, (first, stop) in enumerate(zip(weights.first, weights.stop, strict=True)):
-        logs = weights.logs[phase, first:stop] + laws.log_sf[phase, first:stop]
-        values = np.exp(logs + weights.offset[phase])
+    for phase, (first, stop) in enumerate(zip(window.first, window.stop, strict=True)):
+        logs = window.logs[phase, first:stop] + laws.log_sf[phase, first:stop]
+        values = np.exp(logs + window.offset[phase])
         if values.any():
             ages[phase] = np.concatenate([np.zeros(first), np.trim_zeros(values, "b")])
     return ages

@@ -1,7 +1,21 @@
 """The forward and backward recursions of a hidden semi-Markov chain, for one unit.
 
-The forward pass carries one weight per (phase, entry step), normalised at every step, so a whole
-history costs O(T · D), with D the longest sojourn that still has weight. All values are logarithms.
+With b_t the likelihood of the evidence at step t, f and sf the sojourn's mass and survival, and
+M the jumps, the forward pass carries a weight α[p, e] for each phase and step of entry:
+
+    α[p, t] = entries[t, p] = Σ_k exits[t, k] · M_t[k, p]
+    norms[t] = Σ_p b_t(p) · Σ_{e ≤ t} α[p, e] · sf_p(t − e)
+    α[p, e] ← α[p, e] · b_t(p) / norms[t]
+    filtered[t, k] = Σ_{p in k} Σ_{e ≤ t} α[p, e] · sf_p(t − e)
+    exits[t + 1, k] = Σ_{p in k} Σ_{e ≤ t} α[p, e] · f_p(t + 1 − e)
+
+The backward pass finds β, the likelihood of the evidence from t on over the product of its norms,
+given an entry or an exit at t. The smoothed probabilities γ follow from what leaves and enters:
+
+    γ[t − 1, k] = γ[t, k] + exits[t, k] · β_exit[k] − Σ_{p in k} entries[t, p] · β_entry[p]
+
+A whole history costs O(T · D), with D the longest sojourn that still has weight. All values but
+`filtered` and γ are kept as logarithms.
 """
 
 import math
@@ -47,12 +61,17 @@ def forward(
     """Fill `filtered` and `trace`. Return the first impossible step, or −1."""
     size, states = evidence.shape
     phases = len(edges.state_of)
-    entries, exits, present = trace.entries, trace.exits, np.empty(phases)
+    entries = trace.entries
+    exits = trace.exits
+    present = np.empty(phases)
     window.stop[:] = window.first
-    entries[:size], exits[:size], filtered[:] = -np.inf, -np.inf, 0.0
-    exits[0, states] = 0.0
+    entries[:size] = -np.inf
+    exits[:size] = -np.inf
+    filtered[:] = 0.0
+    exits[0, states] = 0.0  # The start is a jump from outside.
     for t in range(size):
-        now, row = size - 1 - t, edges.regime[min(t, len(edges.regime) - 1)]
+        now = size - 1 - t  # The position of step t in the window.
+        row = edges.regime[min(t, len(edges.regime) - 1)]
         for edge in range(len(edges.source)):
             flow = exits[t, edges.source[edge]] + edges.log_probability[row, edge]
             entries[t, edges.target[edge]] = log_add(entries[t, edges.target[edge]], flow)
@@ -67,7 +86,8 @@ def forward(
         for p in range(phases):
             present[p] = math.exp(present[p] - peak)
             total += present[p]
-        trace.norms[t] = norm = peak + math.log(total)
+        norm = peak + math.log(total)
+        trace.norms[t] = norm
         for p in range(phases):
             k = edges.state_of[p]
             filtered[t, k] += present[p] / total
@@ -84,32 +104,33 @@ def backward(
     """Turn `filtered` into the smoothed probabilities."""
     size, states = evidence.shape
     phases = len(edges.state_of)
-    # The later evidence, given: entry into a phase now; exit from a state now; no exit at all.
-    begun, ended, unbroken = np.empty(phases), np.empty(states + 1), np.zeros(states)
-    occupancy = filtered[size - 1].copy()
+    beta_entry = np.empty(phases)
+    beta_exit = np.empty(states + 1)
+    beta_stay = np.zeros(states)  # Given that the state holds from t to the end.
+    gamma = filtered[size - 1].copy()
     window.stop[:] = window.first
     for t in range(size - 1, -1, -1):
         total = 0.0
         for k in range(states):
             # The running sum below has an absolute error; keep what is ruled out at exactly 0.
-            ruled_out = evidence[t, k] == -np.inf or occupancy[k] < 0
-            filtered[t, k] = 0.0 if ruled_out else occupancy[k]
+            ruled_out = evidence[t, k] == -np.inf or gamma[k] < 0
+            filtered[t, k] = 0.0 if ruled_out else gamma[k]
             total += filtered[t, k]
-            unbroken[k] += evidence[t, k] - trace.norms[t]
+            beta_stay[k] += evidence[t, k] - trace.norms[t]
         for k in range(states):
             filtered[t, k] /= total
         for p in range(phases):
             k = edges.state_of[p]
-            begun[p] = unbroken[k] + laws.log_sf[p, size - 1 - t]
+            beta_entry[p] = beta_stay[k] + laws.log_sf[p, size - 1 - t]
             if t < size - 1:
-                push(window, laws, p, t + 1, ended[k])
+                push(window, laws, p, t + 1, beta_exit[k])
                 scale(window, p, evidence[t, k] - trace.norms[t])
-                begun[p] = log_add(begun[p], leaving(window, laws, p, t + 1))
-            occupancy[k] -= math.exp(trace.entries[t, p] + begun[p])
-        ended[:] = -np.inf
+                beta_entry[p] = log_add(beta_entry[p], leaving(window, laws, p, t + 1))
+            gamma[k] -= math.exp(trace.entries[t, p] + beta_entry[p])
+        beta_exit[:] = -np.inf
         row = edges.regime[min(t, len(edges.regime) - 1)]
         for edge in range(len(edges.source)):
-            flow = edges.log_probability[row, edge] + begun[edges.target[edge]]
-            ended[edges.source[edge]] = log_add(ended[edges.source[edge]], flow)
+            flow = edges.log_probability[row, edge] + beta_entry[edges.target[edge]]
+            beta_exit[edges.source[edge]] = log_add(beta_exit[edges.source[edge]], flow)
         for k in range(states):
-            occupancy[k] += math.exp(trace.exits[t, k] + ended[k])
+            gamma[k] += math.exp(trace.exits[t, k] + beta_exit[k])

@@ -50,7 +50,8 @@ def empty(phases: int, size: int) -> Window:
 @inner_kernel
 def log_add(a: float, b: float) -> float:
     """Return log(exp(a) + exp(b))."""
-    high, low = max(a, b), min(a, b)
+    high = max(a, b)
+    low = min(a, b)
     return high + math.log1p(math.exp(low - high)) if low > high - 40 else high
 
 
@@ -61,16 +62,20 @@ def push(window: Window, laws: Laws, phase: int, now: int, value: float) -> None
     live = first < window.stop[phase]
     if live and laws.memoryless[phase]:
         value = log_add(value, window.offset[phase] + laws.log_sf[phase, first - now])
-        window.stop[phase], live = first, False
+        window.stop[phase] = first  # All earlier weights are merged into the new one.
+        live = False
     if value == -np.inf:
-        window.logs[phase, now], window.plain[phase, now] = -np.inf, 0.0
+        window.logs[phase, now] = -np.inf
+        window.plain[phase, now] = 0.0
         return
     if not live:
-        window.offset[phase], window.stop[phase] = value, now + 1
+        window.offset[phase] = value
+        window.stop[phase] = now + 1
     elif value > window.offset[phase] + _HEADROOM:
         _rebase(window, phase, value - window.offset[phase])
     window.first[phase] = now
-    window.logs[phase, now] = relative = value - window.offset[phase]
+    relative = value - window.offset[phase]
+    window.logs[phase, now] = relative
     window.plain[phase, now] = math.exp(relative) if live else 1.0
 
 
@@ -104,7 +109,9 @@ def leaving(window: Window, laws: Laws, phase: int, now: int) -> float:
 
 @inner_kernel
 def _total(window: Window, phase: int, now: int, table: Floats, log_table: Floats) -> float:
-    first, stop = window.first[phase], window.stop[phase]
+    """Return log Σ weight · table[age], from plain numbers if they can be trusted."""
+    first = window.first[phase]
+    stop = window.stop[phase]
     if stop - first <= 1:
         if stop == first:
             return -np.inf
@@ -112,10 +119,13 @@ def _total(window: Window, phase: int, now: int, table: Floats, log_table: Float
     quick = _dot(window.plain[phase, first:stop], table[phase, first - now : stop - now])
     if quick > 1e-200:
         return window.offset[phase] + math.log(quick)
-    logs, log_values = window.logs[phase, first:stop], log_table[phase, first - now : stop - now]
-    heaviest = peak = -np.inf
+    logs = window.logs[phase, first:stop]
+    log_values = log_table[phase, first - now : stop - now]
+    heaviest = -np.inf
+    peak = -np.inf
     for i in range(len(logs)):
-        heaviest, peak = max(heaviest, logs[i]), max(peak, logs[i] + log_values[i])
+        heaviest = max(heaviest, logs[i])
+        peak = max(peak, logs[i] + log_values[i])
     if peak == -np.inf:
         return peak
     terms = 0.0
@@ -130,9 +140,11 @@ def _total(window: Window, phase: int, now: int, table: Floats, log_table: Float
 
 @inner_kernel
 def _rebase(window: Window, phase: int, shift: float) -> None:
+    """Move the offset by `shift`, leaving the weights that the window stands for as they are."""
     window.offset[phase] += shift
     for i in range(window.first[phase], window.stop[phase]):
-        window.logs[phase, i] = value = window.logs[phase, i] - shift
+        value = window.logs[phase, i] - shift
+        window.logs[phase, i] = value
         window.plain[phase, i] = math.exp(value) if value > -700 else 0.0
 
 

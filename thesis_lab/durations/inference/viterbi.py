@@ -1,7 +1,12 @@
 """The likeliest sequence of states of one unit, by dynamic programming over whole sojourns.
 
 An *arc* gathers the edges between two given states. They differ only by the hidden context, so
-they are summed, not maximised over. All values are logarithms.
+they are summed, not maximised over. The best history that leaves state k after step t has
+
+    best[t + 1, k] = max over arcs j → k and e ≤ t of
+                     best[e, j] + log P(arc at e, lasts t + 1 − e) + Σ_{e ≤ u ≤ t} evidence[u, k]
+
+At the last step the sojourn need only last that long or longer. All values are logarithms.
 """
 
 import numpy as np
@@ -24,15 +29,18 @@ def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: 
     arcs = len(cuts) - 1
     # The best history that leaves a state at a step, and the arc and step of its last entry.
     best = np.full((size + 1, states + 1), -np.inf)
-    came = np.zeros((size + 1, states, 2), dtype=np.int32)
+    last_arc = np.zeros((size + 1, states), dtype=np.int32)
+    last_entry = np.zeros((size + 1, states), dtype=np.int32)
     # The same on entry by an arc, less the evidence seen so far for the state entered.
-    score, seen = np.empty((arcs, size)), np.zeros(states)
-    ceiling = np.full((arcs, size // _BLOCK + 1), -np.inf)
-    oldest = np.zeros(arcs, dtype=np.int64)
+    score = np.empty((arcs, size))
+    seen = np.zeros(states)
+    ceiling = np.full((arcs, size // _BLOCK + 1), -np.inf)  # The best score in each block.
+    oldest = np.zeros(arcs, dtype=np.int64)  # The first entry step that may still win.
     best[0, states] = 0.0
     for t in range(size):
         for a in range(arcs):
-            low, high = cuts[a], cuts[a + 1]
+            low = cuts[a]
+            high = cuts[a + 1]
             k = edges.state_of[edges.target[low]]
             if evidence[t, k] == -np.inf:
                 oldest[a] = t + 1
@@ -42,7 +50,8 @@ def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: 
             peak, at = _best_entry(edges, laws, low, high, score[a], ceiling[a], oldest[a], t)
             if peak + seen[k] + evidence[t, k] > best[t + 1, k]:
                 best[t + 1, k] = peak + seen[k] + evidence[t, k]
-                came[t + 1, k, 0], came[t + 1, k, 1] = a, at
+                last_arc[t + 1, k] = a
+                last_entry[t + 1, k] = at
             # Without memory, the best entry so far stays ahead of all earlier ones.
             if _memoryless(edges, laws, low, high) and peak > -np.inf:
                 oldest[a] = at
@@ -55,11 +64,13 @@ def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: 
             return t
         for k in range(states):
             seen[k] = 0.0 if evidence[t, k] == -np.inf else seen[k] + evidence[t, k]
-    t, k = size, int(np.argmax(best[size, :states]))
+    t = size
+    k = int(np.argmax(best[size, :states]))
     while t > 0:
-        a, e = came[t, k, 0], came[t, k, 1]
-        path[e:t] = k
-        t, k = e, edges.source[cuts[a]]
+        entry = last_entry[t, k]
+        path[entry:t] = k
+        k = edges.source[cuts[last_arc[t, k]]]
+        t = entry
     return -1
 
 
@@ -75,13 +86,17 @@ def _best_entry(
     t: int,
 ) -> tuple[float, int]:
     """Return the best score of a sojourn whose last step is t, and the step at which it began."""
-    table, end = (laws.log_mass, t + 1) if t < len(score) - 1 else (laws.log_sf, t)
-    if t < len(score) - 1 and _absorbing(edges, laws, low):
+    completed = t < len(score) - 1  # The last sojourn is still running.
+    if completed and _absorbing(edges, laws, low):
         return -np.inf, t
-    peak, at = score[first] + _mixture(edges, table, low, high, first, end - first), first
+    table = laws.log_mass if completed else laws.log_sf
+    end = t + 1 if completed else t
+    peak = score[first] + _mixture(edges, table, low, high, first, end - first)
+    at = first
     newest = t if _memoryless(edges, laws, low, high) else first
     for block in range(t // _BLOCK, newest // _BLOCK - 1, -1):
-        start, stop = max(block * _BLOCK, newest), min((block + 1) * _BLOCK, t + 1)
+        start = max(block * _BLOCK, newest)
+        stop = min((block + 1) * _BLOCK, t + 1)
         bound = -np.inf
         for edge in range(low, high):
             bound = max(bound, laws.log_sf[edges.target[edge], t + 1 - stop])
@@ -89,7 +104,8 @@ def _best_entry(
             for e in range(start, stop):
                 value = score[e] + _mixture(edges, table, low, high, e, end - e)
                 if value > peak:
-                    peak, at = value, e
+                    peak = value
+                    at = e
     return peak, at
 
 
@@ -107,7 +123,9 @@ def _memoryless(edges: Edges, laws: Laws, low: int, high: int) -> bool:
 
 @inner_kernel
 def _mixture(edges: Edges, table: Floats, low: int, high: int, entry: int, steps: int) -> float:
-    row, total = edges.regime[min(entry, len(edges.regime) - 1)], -np.inf
+    """Return log Σ P(edge at `entry`) · table[its phase, `steps`], over edges `low` to `high`."""
+    row = edges.regime[min(entry, len(edges.regime) - 1)]
+    total = -np.inf
     for edge in range(low, high):
         total = log_add(total, edges.log_probability[row, edge] + table[edges.target[edge], steps])
     return total

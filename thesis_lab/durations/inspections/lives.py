@@ -134,7 +134,8 @@ class _Reader:
             for state in np.flatnonzero(design.exact)
             for reading in np.flatnonzero(design.sensor[state])
         }
-        self.possible_when_working = design.possible_readings[~design.down].any(axis=0)
+        _, readings_when_working = np.nonzero(design.possible_readings[~design.down])
+        self.possible_when_working = set(readings_when_working.tolist())
         self.crowded: list[int] = []  # The rows that fall in the step of the row before.
 
     def lives_of(self, unit: Hashable, rows: list[int]) -> list[Life]:
@@ -179,7 +180,7 @@ class _Reader:
             reading in self.exact_state_of and reading not in life.columns and not at_start
         )
         if dates_entry:
-            at = int(-time_grid.floor(-age, self.step))  # Rounded up, as sojourns are.
+            at = int(time_grid.ceil(age, self.step))  # Rounded up, as sojourns are.
         elif age > 0:
             at = max(1, int(age / self.step + 0.5))
         else:
@@ -191,7 +192,7 @@ class _Reader:
         if dates_entry:
             life.add(at - 1, design.not_in_column(self.exact_state_of[reading]), ADDED)
         if survivor:
-            if not self.possible_when_working[reading]:
+            if reading not in self.possible_when_working:
                 raise InputError(
                     f"Unit {life.unit!r} is down when first seen, {self.where(row)}, so it is no "
                     "survivor."

@@ -5,7 +5,7 @@ Each gives one time per pass, so a whole curve costs one pass per step. Both agr
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,20 @@ from thesis_lab.core.compiled import vector_kernel
 from thesis_lab.core.errors import InputError
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.model import DurationModel
-from thesis_lab.durations.sojourns.discretised import Sojourn
+from thesis_lab.durations.sojourns.discretised import Sojourn, quantile
 from thesis_lab.networks.elimination import Potential, sum_out
 
 _TAIL = 1e-14  # A GDM needs a bound: cut continuous laws where this little is left.
 _SLICES = 256  # Between two looks at the clock.
+
+
+class GdmTables(NamedTuple):
+    """The GDM as a two-slice network of the state X and the steps S left in it, child last."""
+
+    initial: Floats  # P(X_1)
+    first_sojourn: Floats  # P(S_1 | X_1)
+    next_state: Floats  # P(X_t | X_t−1, S_t−1)
+    next_sojourn: Floats  # P(S_t | S_t−1, X_t)
 
 
 def backward_elimination(
@@ -38,31 +47,47 @@ def backward_elimination(
     ----------
     model : DurationModel
         A model with no context and one sojourn law for each state.
-    times : array_like
-        The times to compute.
-    evidence : optional
+    times : float or array_like
+        The times to compute. Each is rounded down to a step.
+    evidence : pandas.DataFrame, pandas.Series or mapping, optional
         One unit's evidence, as for `DurationModel.filter`.
     budget : Budget, optional
-        `LimitError` is raised past it.
+        The time and memory allowed. By default, those of ``Budget()``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``time``, in the order asked, with a column for each state.
+
+    Raises
+    ------
+    LimitError
+        Past the budget.
+
+    See Also
+    --------
+    DurationModel.filter : The same probabilities at every step, in one pass.
 
     Examples
     --------
-    >>> from thesis_lab.durations import Table
+    >>> from thesis_lab.durations import DurationModel, Table, backward_elimination
     >>> model = DurationModel({"ok": {"failed": 1}}, {"ok": Table([0.25, 0.75])}, "ok", ["failed"])
     >>> backward_elimination(model, [0, 1, 2])["ok"].tolist()
     [1.0, 0.75, 0.0]
     """
-    budget, what = budget or Budget(), "Backward elimination"
+    budget = budget or Budget()
+    what = "Backward elimination"
     tick = start_clock(budget, what)
     initial, jumps, sojourns = _plain(model)
     steps, likelihoods = _query(model, times, evidence)
     reserve(budget, 8.0 * len(likelihoods) * len(jumps) * (len(jumps) + 3), what)
-    survival, mass = (
-        np.exp([s.tables(len(likelihoods) + 1) for s in sojourns]).swapaxes(0, 1).copy()
-    )
+    tables = [sojourn.tables(len(likelihoods) + 1) for sojourn in sojourns]
+    survival = np.exp([table.log_sf for table in tables])
+    mass = np.exp([table.log_mass for table in tables])
 
     def one_time(t: int) -> Floats:
-        pieces, entered = np.zeros((*jumps.shape, t + 2)), np.empty(jumps.shape)
+        pieces = np.zeros((*jumps.shape, t + 2))
+        entered = np.empty(jumps.shape)
         pieces[:, :, 0] = np.eye(len(jumps))
         countdown = mass[:, t:0:-1].copy()
         for first in range(0, t + 1, _SLICES):
@@ -97,7 +122,8 @@ def _eliminate_slices(
     for ahead in range(first, stop):
         largest = 0.0
         for x in range(states):
-            lasting, seen = countdown[x, t - ahead :], likelihoods[t - ahead, x]
+            lasting = countdown[x, t - ahead :]  # P(the sojourn lasts ahead, ahead − 1, ... steps)
+            seen = likelihoods[t - ahead, x]
             for y in range(states):
                 message = pieces[x, y, 1:]
                 pieces[x, y, 0] *= seen
@@ -105,15 +131,17 @@ def _eliminate_slices(
                 for j in range(ahead):
                     message[j] *= seen
                     total += lasting[j] * message[j]
-                entered[x, y], largest = total, max(largest, total)
+                entered[x, y] = total
+                largest = max(largest, total)
         # Long evidence would underflow.
         rescale = 1 / largest if 0 < largest < 1e-100 or largest > 1e100 else 1.0
         for x in range(states):
             for y in range(states):
                 for z in range(states):
                     pieces[x, y, ahead + 1] += jumps[x, z] * entered[z, y]
-                for j in range(0 if rescale == 1 else ahead + 2):
-                    pieces[x, y, j] *= rescale
+                if rescale != 1:
+                    for j in range(ahead + 2):
+                        pieces[x, y, j] *= rescale
 
 
 def unrolled_elimination(
@@ -124,11 +152,36 @@ def unrolled_elimination(
     This is algorithm 1 on the tables P(X_t | X_t−1, S_t−1) and P(S_t | X_t, S_t−1) of eqs. 2.9 to
     2.12, eliminating the oldest slice first. With D the longest sojourn, the second table takes
     O(D²) memory, one time costs O(t · D²) and a curve O(T² · D²). A continuous law is cut where
-    less than 1e-14 of it remains. The parameters are those of `backward_elimination`.
+    less than 1e-14 of it remains.
+
+    Parameters
+    ----------
+    model : DurationModel
+        A model with no context and one sojourn law for each state.
+    times : float or array_like
+        The times to compute. Each is rounded down to a step.
+    evidence : pandas.DataFrame, pandas.Series or mapping, optional
+        One unit's evidence, as for `DurationModel.filter`.
+    budget : Budget, optional
+        The time and memory allowed. By default, those of ``Budget()``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``time``, in the order asked, with a column for each state.
+
+    Raises
+    ------
+    LimitError
+        Past the budget.
+
+    See Also
+    --------
+    DurationModel.filter : The same probabilities at every step, in one pass.
 
     Examples
     --------
-    >>> from thesis_lab.durations import Table
+    >>> from thesis_lab.durations import DurationModel, Table, unrolled_elimination
     >>> model = DurationModel({"ok": {"failed": 1}}, {"ok": Table([0.25, 0.75])}, "ok", ["failed"])
     >>> unrolled_elimination(model, [0, 1, 2])["ok"].tolist()
     [1.0, 0.75, 0.0]
@@ -151,23 +204,25 @@ def unrolled_elimination(
     return _curve(model, steps, one_time)
 
 
-def gdm_tables(model: DurationModel, budget: Budget) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return P(X_1), P(S_1 | X_1), P(X_t | X_t−1, S_t−1) and P(S_t | S_t−1, X_t), child last."""
+def gdm_tables(model: DurationModel, budget: Budget) -> GdmTables:
+    """Return the tables of eqs. 2.9 to 2.12. Position i along S stands for i + 1 steps left."""
     initial, jumps, sojourns = _plain(model)
-    leaving = [sojourn for sojourn in sojourns if sojourn.law is not None]
-    ends = [(getattr(s.law, "quantile", None) or s.law.ppf)(1 - _TAIL) for s in leaving]
-    bound, states = float(-time_grid.floor(-max(ends, default=model.step), model.step)), len(jumps)
+    states = len(jumps)
+    ends = [quantile(sojourn.law, 1 - _TAIL) for sojourn in sojourns if sojourn.law is not None]
+    bound = float(time_grid.ceil(max(ends, default=model.step), model.step))
     reserve(budget, 8 * states * bound * (bound + states + 1), "The GDM's table of remaining times")
     size = int(bound)
-    first = np.exp([sojourn.tables(size + 1)[1][1:] for sojourn in sojourns])
+
+    first = np.exp([sojourn.tables(size + 1).log_mass[1:] for sojourn in sojourns])
     first[first < 1e-100] = 0.0  # Products of such numbers are subnormal, and many times slower.
     first[:, -1] += np.maximum(1 - first.sum(axis=1), 0.0)
+    # With one step left the system jumps and draws a new sojourn. Otherwise it stays, and S falls.
     next_state = np.repeat(np.eye(states)[:, None], size, axis=1)
     next_state[:, 0] = jumps
     next_sojourn = np.zeros((size, states, size))
     next_sojourn[0] = first
     next_sojourn[np.arange(1, size), :, np.arange(size - 1)] = 1.0
-    return initial, first, next_state, next_sojourn
+    return GdmTables(initial, first, next_state, next_sojourn)
 
 
 def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
@@ -175,10 +230,15 @@ def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
     chain = model._chain
     if model.context is not None or len(set(chain.state_of)) < len(chain.state_of):
         raise InputError("The thesis's methods take no context, and one sojourn law per state.")
-    laws = dict(zip(chain.state_of, chain.sojourns, strict=True))
-    moves = chain.by_state(chain.jumps(0).T).T
-    jumps = np.ascontiguousarray(moves[:-1] + np.diag(moves[:-1].sum(axis=1) == 0))
-    return moves[-1], jumps, [laws.get(k, Sojourn(None, model.step)) for k in range(len(jumps))]
+    to_state = chain.by_state(chain.jumps(0).T).T
+    initial = to_state[chain.outside]
+    jumps = to_state[: chain.outside]
+    absorbing = jumps.sum(axis=1) == 0
+    jumps = np.ascontiguousarray(jumps + np.diag(absorbing))
+    sojourns = [Sojourn(None, model.step)] * len(jumps)  # For a state that is never entered.
+    for state, sojourn in zip(chain.state_of, chain.sojourns, strict=True):
+        sojourns[state] = sojourn
+    return initial, jumps, sojourns
 
 
 def _query(model: DurationModel, times: ArrayLike, evidence: Any) -> tuple[Integers, Floats]:

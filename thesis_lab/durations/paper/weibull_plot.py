@@ -29,19 +29,27 @@ def weibull_regression(
     ----------
     at_least : array_like
         Estimates of P(S ≥ s) for s = 1, 2, ... steps. Values of 0 and 1 are left out.
-    step : float
+    step : float, default 1
         The length of a step.
-    corrected : bool
+    corrected : bool, default False
         Whether to regress on s − 1, which removes the error.
 
     Returns
     -------
     law : Weibull
+        The law of the regression line. The result is a named tuple of this and the next.
     statistic : float
         The mean of abs(log(observed / fitted)) over the probabilities used. Lower is better.
 
+    Raises
+    ------
+    InputError
+        If the probabilities increase, or fewer than two distinct ones lie between 0 and 1.
+
     Examples
     --------
+    >>> from thesis_lab.durations import weibull_regression
+    >>> from thesis_lab.lifetimes import Weibull
     >>> exact = Weibull(scale=5, shape=2).sf(range(12))
     >>> [round(weibull_regression(exact, corrected=c).law.scale, 2) for c in (False, True)]
     [6.24, 5.0]
@@ -49,9 +57,11 @@ def weibull_regression(
     values = checks.levels(at_least, "The probabilities P(S ≥ s)")
     if values.ndim != 1 or (np.diff(values) > 0).any():
         raise InputError("The probabilities P(S ≥ s) must be one list that never increases.")
-    times = (np.arange(len(values)) + (not corrected)) * checks.number(step, "The step")
+    s = np.arange(1, len(values) + 1)
+    times = (s - 1 if corrected else s) * checks.number(step, "The step")
     used = (values > 0) & (values < 1) & (times > 0)
-    times, values = times[used], values[used]
+    times = times[used]
+    values = values[used]
     if len(np.unique(values)) < 2:
         raise InputError("The regression needs at least three distinct durations.")
     shape, intercept = np.polyfit(np.log(times), np.log(-np.log(values)), 1)

@@ -34,19 +34,27 @@ class Flows:
     occupancy: Floats  # of being in the state
     resolution: float  # below which a probability is not fit to divide by
 
+    def as_divisor(self, probabilities: Floats) -> Floats:
+        """Return the probabilities, with NaN for those too small to divide by."""
+        return np.where(probabilities > self.resolution, probabilities, np.nan)
+
 
 def renew(chain: Chain, ages: Ages, last: int) -> Flows:
     """Follow a system, whose running sojourns have the given ages, over steps 0 to `last`."""
     size = last + 1
-    exits, occupancy = np.zeros((len(chain.states) + 1, size)), np.zeros((len(chain.states), size))
-    entries, survival, mass = (np.zeros((len(chain.sojourns), size)) for _ in range(3))
+    exits = np.zeros((len(chain.states) + 1, size))  # The last row is `chain.outside`.
+    occupancy = np.zeros((len(chain.states), size))
+    entries = np.zeros((len(chain.sojourns), size))
+    survival = np.zeros(entries.shape)
+    mass = np.zeros(entries.shape)
     for phase, (state, sojourn) in enumerate(zip(chain.state_of, chain.sojourns, strict=True)):
         weights = ages.get(phase, np.zeros(0))
         if sojourn.law is None:
             occupancy[state] += weights.sum()
             continue
         log_sf, log_mass = sojourn.tables(size + len(weights))
-        survival[phase], mass[phase] = np.exp(log_sf[:size]), np.exp(log_mass[:size])
+        survival[phase] = np.exp(log_sf[:size])
+        mass[phase] = np.exp(log_mass[:size])
         occupancy[state] += _ahead(weights, log_sf, log_sf, size)
         exits[state, 1:] += _ahead(weights, log_sf, log_mass[1:], last)
         del log_sf, log_mass
@@ -64,7 +72,7 @@ def renew(chain: Chain, ages: Ages, last: int) -> Flows:
 
 def time_left(sojourn: Sojourn, entries: Floats, longest: int) -> Floats:
     """Return Donat's Ψ: P(in this phase now, with d steps left), for d from 1 to `longest`."""
-    mass = np.exp(sojourn.tables(len(entries) + longest)[1])
+    mass = np.exp(sojourn.tables(len(entries) + longest).log_mass)
     padded = np.concatenate([entries, np.zeros(longest)])
     return np.maximum(_convolve(padded, mass)[len(entries) :], 0.0)
 
@@ -75,7 +83,8 @@ def _ahead(weights: Floats, log_sf: Floats, log_values: Floats, size: int) -> Fl
     ages = np.flatnonzero(weights)
     usual = ages[log_sf[ages] > -300]
     if len(usual) and size:
-        first, stop = usual[0], usual[-1] + 1
+        first = usual[0]
+        stop = usual[-1] + 1
         values = np.exp(log_values[first : stop - 1 + size])
         reach = min(size, _extent(values))
         if reach:
@@ -95,7 +104,8 @@ def _extent(values: Floats) -> int:
 def _convolve(first: Floats, second: Floats) -> Floats:
     """Return the start of the convolution, as long as `first`."""
     result = np.zeros(len(first))
-    left, right = first[: _extent(first)], second[: _extent(second)]
+    left = first[: _extent(first)]
+    right = second[: _extent(second)]
     if len(left) and len(right):
         if len(left) * len(right) <= _DIRECT_STEPS**2:
             full = np.convolve(left, right)
@@ -109,6 +119,7 @@ def _convolve(first: Floats, second: Floats) -> Floats:
 
 
 def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
+    """Fill `entries`, and add to `exits` the ends of the sojourns that those begin."""
     size = entries.shape[1]
     block = size if size <= _DIRECT_STEPS else _BLOCK
     support = np.array([_extent(row) for row in mass])
@@ -121,7 +132,9 @@ def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
             break
         for phase in np.flatnonzero(support).tolist():
             # The last 2^j blocks feed the next 2^j: every pair of steps meets exactly once.
-            span = min(block * (number & -number), 1 << int(support[phase]).bit_length())
+            blocks = number & -number  # The largest power of two that divides `number`.
+            longest_sojourn = 1 << int(support[phase]).bit_length()  # Rounded up to such a power.
+            span = min(block * blocks, longest_sojourn)
             recent = entries[phase, stop - span : stop]
             if recent.any():
                 spectrum = spectra.get((phase, span))
@@ -147,6 +160,7 @@ def _solve_block(
     entries: Floats,
     exits: Floats,
 ) -> None:
+    """Solve steps `start` to `stop` by direct sums, given the exits due to earlier entries."""
     for t in range(start, stop):
         row = regime[min(t, len(regime) - 1)]
         for edge in range(len(source)):
@@ -154,6 +168,7 @@ def _solve_block(
         for phase in range(len(state_of)):
             weight = entries[phase, t]
             if weight != 0:
-                ahead, shape = exits[state_of[phase], t:stop], mass[phase]
+                ahead = exits[state_of[phase], t:stop]
+                own_mass = mass[phase]
                 for d in range(min(support[phase], stop - t)):
-                    ahead[d] += weight * shape[d]
+                    ahead[d] += weight * own_mass[d]

@@ -33,11 +33,12 @@ class ByContext(_Cases):
     Parameters
     ----------
     cases : mapping
-        What applies in each context. All of a model's `ByContext` name the same contexts.
+        What applies in each context. All of a model's `ByContext` name the same contexts, and the
+        `context` of its `DurationModel` says which is in force.
 
     Examples
     --------
-    >>> from thesis_lab.durations import DurationModel, Table
+    >>> from thesis_lab.durations import ByContext, DurationModel, Table
     >>> wear = ByContext({"normal": Table([0, 1]), "fast": Table([1])})
     >>> model = DurationModel({"ok": {"failed": 1}}, {"ok": wear}, "ok", ["failed"],
     ...                       context={"normal": 0.75, "fast": 0.25})
@@ -57,7 +58,7 @@ class ByPrevious(_Cases):
 
     Examples
     --------
-    >>> from thesis_lab.durations import DurationModel, Table
+    >>> from thesis_lab.durations import ByPrevious, DurationModel, Table
     >>> run = ByPrevious({None: Table([0, 0, 1]), "failed": Table([1])})  # shorter once repaired
     >>> model = DurationModel({"ok": {"failed": 1}, "failed": {"ok": 1}},
     ...                       {"ok": run, "failed": Table([1])}, "ok", ["failed"])
@@ -110,7 +111,7 @@ def as_schedule(context: Any, step: float) -> Schedule:
         context = pd.Series(list(context))
         times = np.arange(len(context), dtype=np.float64) * step
     # A row comes into force at the first step that is not before its time.
-    steps = -time_grid.floor(-times, step)
+    steps = time_grid.ceil(times, step)
     if not len(steps) or steps[0] != 0 or (np.diff(times) <= 0).any():
         raise InputError("The context's times must start at 0 and increase.")
     time_grid.check_size(steps[-1], 1, "The context's schedule")
@@ -122,6 +123,8 @@ def as_schedule(context: Any, step: float) -> Schedule:
 def _distinct_rows(
     context: pd.DataFrame | pd.Series, times: Floats
 ) -> tuple[tuple[Hashable, ...], Floats, Integers]:
+    """Return the contexts, the distinct laws over them, and which law each row gives."""
+
     def place(row: int) -> str:
         return f"at time {times[row]:g}"
 

@@ -4,9 +4,10 @@ A sojourn S lasts N = ceil(S / step) steps, so P(N > d) = sf(d · step), with no
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import integrate
 
 from thesis_lab.core.checks import Floats
@@ -43,6 +44,18 @@ def validated(law: Any, step: float, what: str) -> Any:
     return law
 
 
+def quantile(law: Any, levels: ArrayLike) -> Any:
+    """Return quantiles of one of our laws, or of a frozen scipy distribution."""
+    return law.quantile(levels) if hasattr(law, "quantile") else law.ppf(levels)
+
+
+class LogTables(NamedTuple):
+    """The law of N, for d = 0, 1, ... steps."""
+
+    log_sf: Floats  # log P(N > d)
+    log_mass: Floats  # log P(N = d)
+
+
 @dataclass(frozen=True, eq=False)
 class Sojourn:
     """The number of steps spent in a state. With no law, the state is never left."""
@@ -63,11 +76,12 @@ class Sojourn:
             values = np.asarray(self.law.logsf(time_grid.times(steps, self.step)), dtype=float)
         return np.where(steps > 0, np.minimum(values, 0.0), 0.0)
 
-    def tables(self, size: int) -> tuple[Floats, Floats]:
+    def tables(self, size: int) -> LogTables:
         """Return log P(N > d) and log P(N = d), for d from 0 to `size` − 1."""
         log_sf = self.log_survival(np.arange(size))
         log_sf[~(log_sf > _LOG_FLOOR)] = -np.inf
-        return log_sf, np.concatenate([[-np.inf], log_between(log_sf[:-1], log_sf[1:])])
+        log_mass = np.concatenate([[-np.inf], log_between(log_sf[:-1], log_sf[1:])])
+        return LogTables(log_sf, log_mass)
 
     def mean_left(self, oldest: int = 0) -> Floats:
         """Return E[N − a | N > a] = Σ_{d ≥ a} P(N > d) / P(N > a), for ages a up to `oldest`."""
@@ -80,9 +94,10 @@ class Sojourn:
             most = int(min(len(self.law) * self.law._unit / self.step + 2, time_grid.MAX_STEPS))
         for extra in (1024, most):
             log_sf = self.log_survival(np.arange(oldest + extra + 1))
-            if not log_sf[-1] > log_sf[oldest] - 60:
+            tail_counts = log_sf[-1] > log_sf[oldest] - 60
+            if not tail_counts:
                 break
-        else:
+        if tail_counts:
             log_sf[-1] += np.log(self._tail(oldest + most))
         with np.errstate(invalid="ignore"):
             sums = np.logaddexp.accumulate(log_sf[::-1])[::-1]
@@ -95,13 +110,13 @@ class Sojourn:
         start = first * self.step
         base, after = self.law.logsf([start, start + self.step])
 
-        def integrand(u: float) -> float:
+        def integrand(u: float) -> float:  # With u = log(t / start).
             with np.errstate(all="ignore"):
                 return float(np.exp(u + self.law.logsf(start * np.exp(u)) - base))
 
         # Break the range at quantiles, or the quadrature could step over a narrow law.
-        quantile = getattr(self.law, "quantile", None) or self.law.ppf
-        marks = np.log(np.maximum(quantile([1e-9, 1e-4, 0.5, 1 - 1e-4, 1 - 1e-12]) / start, 1e-300))
+        quantiles = quantile(self.law, [1e-9, 1e-4, 0.5, 1 - 1e-4, 1 - 1e-12])
+        marks = np.log(np.maximum(quantiles / start, 1e-300))
         points = [mark for mark in (*marks, 0.01, 0.1, 1, 10) if 0 < mark < 500]
         area = integrate.quad(integrand, 0, 500, points=points, limit=500, full_output=True)[0]
         return first * area + 0.5 + (base - after) / 12
@@ -114,4 +129,4 @@ class Sojourn:
             draws = self.law.sample(size, rng=rng)
         else:
             draws = self.law.rvs(size=size, random_state=rng)
-        return np.maximum(-time_grid.floor(-draws, self.step), 1)
+        return np.maximum(time_grid.ceil(draws, self.step), 1)
