@@ -52,3 +52,15 @@ def test_endless_and_oversized_simulations_are_refused():
         model.simulate(10**10, horizon=5)
     with pytest.raises(LimitError):
         model.simulate(3, horizon=1e12)
+
+
+@pytest.mark.parametrize("meant_as_horizon", [100, 2.5, 10**9])
+@pytest.mark.parametrize("mixed", [False, True])
+def test_errors_say_that_the_first_argument_is_no_horizon(meant_as_horizon, mixed):
+    model = cycle(Table([1]), Table([1]))
+    if mixed:
+        model = durations.Profiles({"only": model}, {"only": 1})
+    with pytest.raises(InputError, match=r"units, not a horizon: simulate\(1, horizon=100\)"):
+        model.simulate(meant_as_horizon)
+    advised = model.simulate(1, horizon=100)
+    assert advised.groupby("unit")["duration"].sum().tolist() == [100]

@@ -6,6 +6,7 @@ of entries, which the embedded jump chain gives by one linear solve.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,21 @@ from thesis_lab.durations.model_arrays import Ages, Chain
 from thesis_lab.durations.prediction.renewal_equation import renew
 
 
+class _Route(NamedTuple):
+    """What happens on the way to the goal, whenever it does."""
+
+    entries: Floats  # (phase,): the expected number of entries
+    never: float  # P(the goal is never reached)
+
+
 class Passage(RemainingLife):
     """The time that `chain`, whose running sojourns have these `ages`, takes to reach `goal`."""
 
     def __init__(self, chain: Chain, ages: Ages, goal: Flags) -> None:
-        self._chain, self._ages, self._goal = chain.stopped_at(goal), ages, goal
-        self._curve = np.zeros(0)
+        self._chain = chain.stopped_at(goal)
+        self._ages = ages
+        self._goal = goal
+        self._curve = np.zeros(0)  # The longest survival curve computed so far.
 
     def _survival(self, last: int) -> Floats:
         """Return P(the goal is not reached by step t), for t from 0 to `last`."""
@@ -36,7 +46,7 @@ class Passage(RemainingLife):
         arrivals = flows.entries[self._goal[self._chain.state_of]].sum(axis=0)
         arrivals[0] = flows.occupancy[self._goal, 0].sum()
         before = np.concatenate([[1.0], flows.occupancy[~self._goal, :-1].sum(axis=0)])
-        return np.minimum(arrivals / np.where(before > flows.resolution, before, np.nan), 1.0)
+        return np.minimum(arrivals / flows.as_divisor(before), 1.0)
 
     def _sf(self, times: Floats) -> Floats:
         last = time_grid.horizon_steps(times.max(), self._chain.step, len(self._chain.sojourns))
@@ -47,7 +57,7 @@ class Passage(RemainingLife):
         last = max(len(self._curve) - 1, 1023)
         most = min(time_grid.MAX_STEPS, time_grid.MAX_CELLS // len(self._chain.sojourns))
         while self._survival(last)[-1] > wanted:
-            if self._entries[1] >= 1 - level:
+            if self._route.never >= 1 - level:
                 return np.inf
             time_grid.check_size(last + 1, 1, f"The remaining life's {level:g} quantile", most)
             last = min(4 * last, most)
@@ -55,7 +65,7 @@ class Passage(RemainingLife):
 
     def mean(self) -> float:
         """Return the mean time to the goal, which is infinite if it may never be reached."""
-        entries, never = self._entries
+        entries, never = self._route
         if never > 0:
             return np.inf
         steps = 0.0
@@ -69,31 +79,41 @@ class Passage(RemainingLife):
 
     def _arrival(self) -> Floats:
         """Return the probability that the goal is first met in each phase."""
-        weights = self._entries[0].copy()
+        weights = self._route.entries.copy()
         for phase, ages in self._ages.items():
             weights[phase] += ages.sum()
         return weights * self._goal[self._chain.state_of]
 
     @cached_property
-    def _entries(self) -> tuple[Floats, float]:
-        """Return each phase's expected entries on the way, and P(the goal is never reached)."""
-        chain, goal = self._chain, self._goal
+    def _route(self) -> _Route:
+        """Follow the context schedule to its last change, then solve the embedded jump chain.
+
+        With Q its jumps among the transient states, and π the states at that step, the expected
+        numbers of exits from those states are π (I − Q)⁻¹.
+        """
+        chain = self._chain
         # Past the schedule's last change, jumps no longer depend on when they happen.
-        settled = len(chain.regime) - 1
-        flows = renew(chain, self._ages, settled)
-        pending, jumps = flows.occupancy[:, -1], chain.jumps(settled)[:-1]
-        moves = chain.by_state(jumps.T).T
-        hopeful = _closure(goal, moves.T > 0)
-        passing = hopeful & ~goal & _closure(pending > 0, moves > 0)
-        inner = np.eye(passing.sum()) - moves[np.ix_(passing, passing)]
-        later = np.linalg.solve(inner.T, pending[passing]) @ jumps[passing]
-        never = pending[~hopeful].sum() + later[~hopeful[chain.state_of]].sum()
-        return flows.entries.sum(axis=1) + later, float(never)
+        last_change = len(chain.regime) - 1
+        flows = renew(chain, self._ages, last_change)
+        present = flows.occupancy[:, -1]  # (state,): π
+        to_phase = chain.jumps(last_change)[: chain.outside]  # (state, phase)
+        to_state = chain.by_state(to_phase.T).T  # (state, state)
+
+        leads_to_goal = _closure(self._goal, to_state.T > 0)
+        reachable = _closure(present > 0, to_state > 0)
+        transient = leads_to_goal & ~self._goal & reachable
+        among_transient = to_state[np.ix_(transient, transient)]  # Q
+        exits = np.linalg.solve((np.eye(transient.sum()) - among_transient).T, present[transient])
+        later_entries = exits @ to_phase[transient]
+
+        never = present[~leads_to_goal].sum() + later_entries[~leads_to_goal[chain.state_of]].sum()
+        return _Route(flows.entries.sum(axis=1) + later_entries, float(never))
 
 
 def _closure(start: Flags, arcs: Flags) -> Flags:
     """Return the states that can be reached from `start` along `arcs`."""
-    reached, frontier = start.copy(), start
+    reached = start.copy()
+    frontier = start
     while frontier.any():
         frontier = arcs[frontier].any(axis=0) & ~reached
         reached |= frontier
