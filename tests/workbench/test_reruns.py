@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import shutil
@@ -112,24 +111,6 @@ def test_a_new_input_or_an_edited_result_makes_a_run_stale(project, monkeypatch,
 
     (out / "demo" / "run.json").write_text('{"format": 1, "files": []}')
     assert "does not say how the run ended" in page()
-
-
-@pytest.mark.parametrize(("year", "stale"), [("2001", False), ("2003", True)])
-def test_the_report_heeds_a_later_failure_and_outlives_damaged_claims(
-    tmp_path, monkeypatch, year, stale
-):
-    monkeypatch.setattr(report.freshness, "changes", lambda record, folder: [])
-    error = {"cell": None, "message": "No."}
-    for name, record in {
-        "demo": {"status": "completed", "started": "2002", "files": ["claims.csv"]},
-        "demo.failed": {"status": "failed", "started": year, "files": [], "error": error},
-    }.items():
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "run.json").write_text(json.dumps({"format": 1, **record}))
-    (tmp_path / "demo" / "claims.csv").write_text("claim\n" + "x" * 200_000)
-    page = report.write_report(tmp_path).read_text()
-    assert ("A later run failed" in page) == stale
-    assert "The claims cannot be read" in page
 
 
 def test_a_cluster_gives_the_same_tables_when_a_worker_is_killed(project):

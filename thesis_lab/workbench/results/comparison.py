@@ -1,82 +1,96 @@
 """Whether two results folders hold the same tables, timings aside."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.workbench.results import folders as results
+from thesis_lab.workbench.results import folders
 
 
 def compare(first: Path, second: Path, tolerance: float) -> tuple[list[str], int]:
     """Return the differences, and how many tables were compared."""
-    runs, found, count = [_runs(folder) for folder in (first, second)], [], 0
-    for name in sorted(runs[0].keys() | runs[1].keys()):
+    first_runs = _files_by_experiment(first)
+    second_runs = _files_by_experiment(second)
+    differences = []
+    compared = 0
+    for name in sorted(first_runs.keys() | second_runs.keys()):
         lacking = [
             str(folder)
-            for folder, own in zip((first, second), runs, strict=True)
-            if not own.get(name)
+            for folder, runs in ((first, first_runs), (second, second_runs))
+            if not runs.get(name)
         ]
         if lacking:
-            found.append(f"{name}: no completed run in {' or '.join(lacking)}")
+            differences.append(f"{name}: no completed run in {' or '.join(lacking)}")
             continue
-        folders = first / name, second / name
-        timed = {table for folder in folders for table in _timed(folder)}
-        tables = {file for own in runs for file in own[name] if file.endswith(".csv")}
-        for table in sorted(table for table in tables if Path(table).stem not in timed):
-            count += 1
-            difference = _difference(folders[0] / table, folders[1] / table, tolerance)
-            found += [f"{name}/{table}: {difference}"] if difference else []
-    return found, count
+        timed = _timed_tables(first / name) | _timed_tables(second / name)
+        for file in sorted({*first_runs[name], *second_runs[name]}):
+            if file.endswith(".csv") and Path(file).stem not in timed:
+                compared += 1
+                if difference := _difference(first / name / file, second / name / file, tolerance):
+                    differences.append(f"{name}/{file}: {difference}")
+    return differences, compared
 
 
-def _runs(folder: Path) -> dict[str, list[str]]:
+def _files_by_experiment(out: Path) -> dict[str, list[str]]:
     """Return the files of each experiment's completed run; none for one that only failed."""
-    records = (
-        {".": folder}
-        if (folder / results.RECORD).exists()
-        else {p.name: p for p in results.folders(folder)}
-    )
-    if not records:
-        raise InputError(f"{folder} holds no results.")
-    runs: dict[str, list[str]] = {}
-    for name, path in records.items():
-        record = results.read_record(path) or {}
+    if (out / folders.RECORD).exists():  # The folder of a single run.
+        runs = {".": out}
+    else:
+        runs = {folder.name: folder for folder in folders.run_folders(out)}
+    if not runs:
+        raise InputError(f"{out} holds no results.")
+    files: dict[str, list[str]] = {}
+    for name, folder in runs.items():
+        record = folders.read_record(folder) or {}
         if record.get("status") == "completed":
-            runs[name] = record["files"]
-        runs.setdefault(name.removesuffix(".failed"), [])
-    return runs
+            files[name] = record["files"]
+        files.setdefault(name.removesuffix(".failed"), [])
+    return files
 
 
-def _timed(folder: Path) -> Iterator[str]:
-    for path in folder.rglob("captions.json"):
-        yield from (name for name, (_, timings) in results.read_captions(path).items() if timings)
+def _timed_tables(folder: Path) -> set[str]:
+    return {
+        name
+        for path in folder.rglob(folders.CAPTIONS)
+        for name, caption in folders.read_captions(path).items()
+        if caption.timings
+    }
 
 
 def _difference(first: Path, second: Path, tolerance: float) -> str:
-    if not (first.exists() and second.exists()):
-        return f"missing from {(second if first.exists() else first).parent}"
+    """Describe the first difference between two tables. It is empty if they agree."""
+    for path in (first, second):
+        if not path.exists():
+            return f"missing from {path.parent}"
     if first.read_bytes() == second.read_bytes():
         return ""
     try:
-        a, b = (pd.read_csv(path, dtype=str, keep_default_na=False) for path in (first, second))
+        left = pd.read_csv(first, dtype=str, keep_default_na=False)
+        right = pd.read_csv(second, dtype=str, keep_default_na=False)
     except ValueError as error:
         return f"cannot be read: {error}"
-    if list(a) != list(b) or len(a) != len(b):
-        return f"{len(a)} rows of {list(a)} against {len(b)} of {list(b)}"
-    rows = (
-        a["timing"] != "True"
-        if first.name == "claims.csv" and "timing" in a
-        else np.ones(len(a), bool)
-    )
-    for column in a:
-        x, y = (pd.to_numeric(table[column], errors="coerce").astype(float) for table in (a, b))
-        # Rounding leaves noise in proportion to a column's largest value, even around 0.
-        noise = 1e-6 * tolerance * np.nan_to_num(x.abs().where(np.isfinite(x)).max())
-        differing = rows & (a[column] != b[column]) & ~np.isclose(x, y, tolerance, noise)
+    if list(left) != list(right) or len(left) != len(right):
+        return f"{len(left)} rows of {list(left)} against {len(right)} of {list(right)}"
+    for column in left:
+        differing = _differing_cells(left[column], right[column], tolerance)
+        if first.name == folders.CLAIMS and "timing" in left:
+            differing &= left["timing"] != "True"
         if differing.any():
             row = int(differing.argmax())
-            return f"row {row + 2}, column {column!r}: {a[column][row]} against {b[column][row]}"
+            line = row + 2  # In the file, from 1 and under the header.
+            return (
+                f"row {line}, column {column!r}: {left[column][row]} against {right[column][row]}"
+            )
     return ""
+
+
+def _differing_cells(left: pd.Series, right: pd.Series, tolerance: float) -> pd.Series:
+    """Return where two columns of text hold neither the same text nor close numbers."""
+    left_numbers = pd.to_numeric(left, errors="coerce").astype(float)
+    right_numbers = pd.to_numeric(right, errors="coerce").astype(float)
+    # Rounding leaves noise in proportion to a column's largest value, even around 0.
+    largest = np.nan_to_num(left_numbers[np.isfinite(left_numbers)].abs().max())
+    close = np.isclose(left_numbers, right_numbers, rtol=tolerance, atol=1e-6 * tolerance * largest)
+    return (left != right) & ~close

@@ -13,11 +13,12 @@ import platform
 import re
 import secrets
 import shutil
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
@@ -28,7 +29,18 @@ from thesis_lab.workbench.results import freshness
 
 FORMAT = 1
 RECORD = "run.json"
+CAPTIONS = "captions.json"
+CLAIMS = "claims.csv"
 _PACKAGES = ("thesis-lab", "numpy", "scipy", "pandas", "numba", "matplotlib", "papermill")
+_HIDDEN = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}\.(?P<stage>running|replaced)")
+_LONGEST_LABEL = 80  # Of a point of the grid, in its folder's name.
+
+
+class Caption(NamedTuple):
+    """The caption of a figure or a table, and whether its numbers are timings."""
+
+    text: str
+    timings: bool
 
 
 def environment() -> dict[str, Any]:
@@ -48,7 +60,8 @@ def read_record(folder: Path) -> dict[str, Any] | None:
         return None
     try:
         record = json.loads(read_text(folder / RECORD, megabytes=100))
-        version, _ = record["format"], list(record["files"])
+        version = record["format"]
+        record["files"] = list(record["files"])
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"{folder} exists and holds no run record, so it is not ours to replace. "
@@ -60,11 +73,11 @@ def read_record(folder: Path) -> dict[str, Any] | None:
     return record
 
 
-def read_captions(path: Path) -> dict[str, tuple[str, bool]]:
-    """Return the caption of each figure and table, and whether it holds timings."""
+def read_captions(path: Path) -> dict[str, Caption]:
+    """Return the caption of each figure and table that a notebook saved."""
     try:
         entries = json.loads(read_text(path, megabytes=10))
-        return {name: (entry["caption"], entry["timings"]) for name, entry in entries.items()}
+        return {name: Caption(each["caption"], each["timings"]) for name, each in entries.items()}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged. Run its experiment again.") from None
 
@@ -74,7 +87,7 @@ def read_rows(path: Path) -> Iterator[dict[str, str]]:
     return csv.DictReader(io.StringIO(read_text(path, megabytes=2000)))
 
 
-def folders(out: Path) -> list[Path]:
+def run_folders(out: Path) -> list[Path]:
     """Return the folders that hold a run."""
     return sorted(path.parent for path in out.glob(f"[!.]*/{RECORD}"))
 
@@ -93,14 +106,26 @@ def exclusive(out: Path, waiting: Callable[[], None]) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"Cannot write in {out}: {error.strerror}. Use --out.") from None
     try:
-        for path in out.glob(".*"):
-            if match := re.fullmatch(r"\.(.+)\.[0-9a-f]{8}\.(running|replaced)", path.name):
-                if match[2] == "replaced" and not (out / match[1]).exists():
-                    path.rename(out / match[1])
-                shutil.rmtree(path, ignore_errors=True)
+        _clear_up(out)
         yield
     finally:
         lock.release()
+
+
+def _hidden(folder: Path, stage: str) -> Path:
+    """Return a new name beside a folder, for a run that is "running" or being "replaced"."""
+    return folder.with_name(f".{folder.name}.{secrets.token_hex(4)}.{stage}")
+
+
+def _clear_up(out: Path) -> None:
+    """Remove hidden folders, but put back results that were moved aside and never replaced."""
+    for path in out.glob(".*"):
+        if hidden := _HIDDEN.fullmatch(path.name):
+            folder = out / hidden["name"]
+            if hidden["stage"] == "replaced" and not folder.exists():
+                path.rename(folder)
+            else:
+                shutil.rmtree(path, ignore_errors=True)
 
 
 def forget_failure(folder: Path) -> None:
@@ -116,7 +141,7 @@ def failed_folder(folder: Path) -> Path:
 
 def open_draft(folder: Path) -> Path:
     """Make the hidden folder in which a run works."""
-    draft = folder.with_name(f".{folder.name}.{secrets.token_hex(4)}.running")
+    draft = _hidden(folder, "running")
     try:
         draft.mkdir(parents=True)
     except OSError as error:
@@ -127,9 +152,8 @@ def open_draft(folder: Path) -> Path:
 def point_folder(number: int, point: Mapping[str, Any]) -> str:
     """Return the folder of a point of the grid, inside its experiment's."""
     label = ",".join(f"{name}={value}" for name, value in point.items())
-    return f"points/{number:03d}-" + re.sub(r"[^\w=,.+-]+", "_", label, flags=re.ASCII)[:80].strip(
-        "."
-    )
+    label = re.sub(r"[^\w=,.+-]+", "_", label, flags=re.ASCII)
+    return f"points/{number:03d}-{label[:_LONGEST_LABEL].strip('.')}"
 
 
 def gather(draft: Path, points: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
@@ -138,8 +162,7 @@ def gather(draft: Path, points: Sequence[tuple[str, Mapping[str, Any]]]) -> None
     for folder, point in points:
         for path in sorted((draft / folder).glob("*.csv")):
             for row in read_rows(path):
-                labels = {f"grid_{k}" if k in row else k: as_text(v) for k, v in point.items()}
-                tables.setdefault(path.name, []).append(labels | row)
+                tables.setdefault(path.name, []).append(_labelled(row, point))
     for name, rows in tables.items():
         text = io.StringIO()
         columns = list(dict.fromkeys(column for row in rows for column in row))
@@ -149,30 +172,32 @@ def gather(draft: Path, points: Sequence[tuple[str, Mapping[str, Any]]]) -> None
         write(draft / name, text.getvalue())
 
 
+def _labelled(row: dict[str, str], point: Mapping[str, Any]) -> dict[str, Any]:
+    labels = {}
+    for name, value in point.items():
+        column = f"grid_{name}" if name in row else name
+        labels[column] = as_text(value)
+    return labels | row
+
+
 def count_verdicts(folder: Path) -> dict[str, int]:
     """Return how many of a run's claims got each verdict."""
-    if not (folder / "claims.csv").exists():
+    if not (folder / CLAIMS).exists():
         return {}
-    verdicts = [row["verdict"] for row in read_rows(folder / "claims.csv") if "verdict" in row]
-    return {verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts), reverse=True)}
+    counts = Counter(row["verdict"] for row in read_rows(folder / CLAIMS) if "verdict" in row)
+    return dict(sorted(counts.items(), reverse=True))  # Reproduced, not tested, differs.
 
 
 def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:
     """Add the record to a finished run and move it into place. Return where it went."""
     files = _files(draft)
-    digests = record["digests"] | {
-        "outputs": {name: freshness.digest(draft / name) for name in files}
-    }
+    outputs = {name: freshness.digest(draft / name) for name in files}
+    digests = record["digests"] | {"outputs": outputs}
     write_json(draft / RECORD, {"format": FORMAT, **record, "digests": digests, "files": files})
     completed = record["status"] == "completed"
     target = folder if completed else failed_folder(folder)
-    for name in _users_files(target):
-        place = draft / name
-        while place.exists():
-            place = place.with_name(f"{place.stem}.kept{place.suffix}")
-        place.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy2(target / name, place, follow_symlinks=False)
-    earlier = target.with_name(f".{target.name}.{secrets.token_hex(4)}.replaced")
+    _carry_over(target, draft)
+    earlier = _hidden(target, "replaced")
     if target.exists():
         target.rename(earlier)
     draft.rename(target)
@@ -180,6 +205,16 @@ def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:
     if completed:
         forget_failure(folder)
     return target
+
+
+def _carry_over(earlier: Path, draft: Path) -> None:
+    """Copy the user's files into a new run, under another name if the run has taken theirs."""
+    for name in _users_files(earlier):
+        place = draft / name
+        while place.exists():
+            place = place.with_name(f"{place.stem}.kept{place.suffix}")
+        place.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(earlier / name, place, follow_symlinks=False)
 
 
 def _files(folder: Path) -> list[str]:

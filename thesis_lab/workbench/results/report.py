@@ -1,13 +1,16 @@
-"""One page, ``index.html``, for all the runs in a results folder."""
+"""One page, ``index.html``, for all the runs in a results folder.
+
+This module gathers what the page says, as plain text, and ``templates/report.html`` lays it out.
+A damaged file is reported in its place, and the rest of the page is still written.
+"""
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from html import escape
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import quote
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.writing import write
@@ -15,67 +18,113 @@ from thesis_lab.workbench.results import folders, freshness, pages
 
 NAME = "index.html"
 _MOST_POINTS = 12  # Of a grid, whose figures are shown.
-_CLAIM_COLUMNS = ("source", "claim", "published", "ours", "tolerance", "verdict", "reason")
+_MOST_CHANGES = 8  # Named for a stale run.
+_SIGNS = {"at most": "≤ ", "at least": "≥ "}
 
 
-class _Run(NamedTuple):
-    folder: Path
-    record: Mapping[str, Any]
-    state: str
+class _Exhibit(NamedTuple):
+    """A figure, a drawing or a table. Files are named from the run's folder."""
+
+    caption: str
+    images: list[str]
+    sources: list[str]
+
+
+class _Gallery(NamedTuple):
+    """What one notebook saved, or why that cannot be listed."""
+
+    exhibits: list[_Exhibit]
+    problem: str = ""
+
+
+class _Claims(NamedTuple):
+    """A run's claims, or why they cannot be read."""
+
+    rows: list[dict[str, str]]
+    problem: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Run:
+    """All that the page says of one run."""
+
+    name: str  # Of its folder.
+    title: str
+    paper: str
+    state: str  # completed, stale or failed
     remark: str
+    quick: bool
+    started: str
+    seconds: int
+    parameters: str
+    environment: str
+    verdicts: Mapping[str, int]
+    documents: list[str]
+    galleries: list[_Gallery]
+    claims: _Claims | None
+    tables: list[str]
 
 
 def write_report(out: Path) -> Path:
     """Write the report, unless a page of the user's own has its name."""
     path = out / NAME
-    if path.exists() and pages.MARK.encode() not in path.read_bytes()[:300]:
+    if path.exists() and not pages.is_ours(path):
         raise InputError(f"{path} is not ours to replace, so there is no report. Move it.")
+    runs = [_describe(folder) for folder in folders.run_folders(out)]
     papers = defaultdict(list)
-    for run in _runs(out):
-        papers[run.record.get("paper") or "Other experiments"].append(run)
-    runs = [run for paper in sorted(papers) for run in papers[paper]]
-    parts = ["<h1>thesis_lab: results</h1>", _overview(runs)]
-    for paper in sorted(papers):
-        parts += [f"<h2>{escape(paper)}</h2>", *map(_section, papers[paper])]
-    write(
-        path,
-        pages.page("thesis_lab: results", "\n".join([*parts, _environment(runs)])),
-        overwrite=True,
-    )
+    environments = defaultdict(list)
+    for run in sorted(runs, key=lambda run: run.paper):
+        papers[run.paper].append(run)
+        environments[run.environment].append(run.name)
+    page = pages.render("report.html", papers=papers, environments=environments)
+    write(path, page, overwrite=True)
     return path
 
 
-def _runs(out: Path) -> Iterable[_Run]:
-    for folder in folders.folders(out):
-        try:
-            record = folders.read_record(folder) or {}
-        except InputError as problem:
-            yield _Run(folder, {"files": []}, "failed", str(problem))
-            continue
-        if record["status"] != "completed":
-            error = record["error"]
-            cell = f" in cell {error['cell']['number']}" if error["cell"] else ""
-            yield _Run(
-                folder,
-                record,
-                "failed",
-                "This run "
-                f"{record['status'].replace('interrupted', 'was interrupted')}{cell}: "
-                f"{error['message']}",
-            )
-        elif changed := freshness.changes(record, folder):
-            yield _Run(
-                folder, record, "stale", f"Changed since this run: {', '.join(changed[:8])}."
-            )
-        elif _failed_later(folder, record):
-            yield _Run(
-                folder,
-                record,
-                "stale",
-                "A later run failed. These are the results of an earlier one.",
-            )
-        else:
-            yield _Run(folder, record, "completed", "")
+def _describe(folder: Path) -> _Run:
+    try:
+        record = folders.read_record(folder) or {}
+    except InputError as problem:
+        record = {"files": []}
+        state, remark = "failed", str(problem)
+    else:
+        state, remark = _state(folder, record)
+    files = [name for name in record["files"] if (folder / name).is_file()]
+    notebooks = [name for name in files if name.endswith((".html", ".ipynb"))]
+    listings = [name for name in files if name.endswith(folders.CAPTIONS)]
+    parameters = [f"{name} = {value!r}" for name, value in record.get("parameters", {}).items()]
+    versions = [f"{name} {version}" for name, version in record.get("versions", {}).items()]
+    return _Run(
+        name=folder.name,
+        title=record.get("title", ""),
+        paper=record.get("paper") or "Other experiments",
+        state=state,
+        remark=remark,
+        quick=bool(record.get("quick")),
+        started=record.get("started", ""),
+        seconds=round(record.get("duration", 0)),
+        parameters=", ".join(parameters),
+        environment=f"{record.get('platform', 'unknown')}: {', '.join(versions)}",
+        verdicts=record.get("claims", {}),
+        documents=[*notebooks[: 2 * _MOST_POINTS], folders.RECORD],
+        galleries=[_gallery(folder, listing, files) for listing in listings[:_MOST_POINTS]],
+        claims=_claims(folder / folders.CLAIMS) if folders.CLAIMS in files else None,
+        tables=_closing_tables(record, files),
+    )
+
+
+def _state(folder: Path, record: Mapping[str, Any]) -> tuple[str, str]:
+    """Return whether a run is completed, stale or failed, and a remark that says why."""
+    if record["status"] != "completed":
+        error = record["error"]
+        ending = "was interrupted" if record["status"] == "interrupted" else record["status"]
+        where = f" in cell {error['cell']['number']}" if error["cell"] else ""
+        return "failed", f"This run {ending}{where}: {error['message']}"
+    if changed := freshness.changes(record, folder):
+        return "stale", f"Changed since this run: {', '.join(changed[:_MOST_CHANGES])}."
+    if _failed_later(folder, record):
+        return "stale", "A later run failed. These are the results of an earlier one."
+    return "completed", ""
 
 
 def _failed_later(folder: Path, record: Mapping[str, Any]) -> bool:
@@ -86,113 +135,68 @@ def _failed_later(folder: Path, record: Mapping[str, Any]) -> bool:
     return False
 
 
-def _tag(word: str) -> str:
-    return f'<span class="tag {escape(word)}">{escape(word)}</span>'
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    head = "".join(f"<th>{escape(name)}</th>" for name in header)
-    body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
-    return f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>'
-
-
-def _overview(runs: list[_Run]) -> str:
-    rows = []
-    for folder, record, state, _ in runs:
-        claims = ", ".join(f"{verdict}\xa0{n}" for verdict, n in record.get("claims", {}).items())
-        link = f'<a href="#{quote(folder.name)}">{escape(folder.name)}</a>'
-        scale = " (quick)" * bool(record.get("quick"))
-        rows.append([link, escape(record.get("title", "")), _tag(state) + scale, escape(claims)])
-    return _table(["Experiment", "Question", "Run", "Claims"], rows)
-
-
-def _section(run: _Run) -> str:
-    folder, record, state, remark = run
-    files = [name for name in record["files"] if (folder / name).is_file()]
-
-    def address(name: str) -> str:
-        return quote(f"{folder.name}/{name}")
-
-    def links(names: Iterable[str]) -> str:
-        return " · ".join(
-            f'<a href="{address(n)}">{escape(n)}</a>'
-            for n in names
-            if n in [*files, folders.RECORD]
-        )
-
-    settings = ", ".join(
-        f"{key} = {value!r}" for key, value in record.get("parameters", {}).items()
-    )
-    scale = ", at a small scale" * bool(record.get("quick"))
-    when = f"{record.get('started', '')}, {record.get('duration', 0):.0f} s{scale}. {settings}"
-    notebooks = [name for name in files if name.endswith((".html", ".ipynb"))][: 2 * _MOST_POINTS]
-    parts = [
-        f'<h3 id="{escape(folder.name)}">{escape(record.get("title") or folder.name)}</h3>',
-        f"<p>{_tag(state)} {escape(remark)}</p>",
-        f'<p class="small">{escape(when)}<br>{links([*notebooks, folders.RECORD])}</p>',
-    ]
-    for listing in [name for name in files if name.endswith("captions.json")][:_MOST_POINTS]:
-        prefix = listing.removesuffix("captions.json")
-        try:
-            captions = folders.read_captions(folder / listing)
-        except InputError as problem:
-            parts.append(f"<p>{escape(str(problem))}</p>")
-            continue
-        for name, (text, _) in captions.items():
-            caption, stem = escape(f"{prefix} {text}".strip()), prefix + name
-            images = [
-                f'<img src="{address(n)}" alt="{caption}">'
-                for n in (f"{stem}.png", f"{stem}.svg")
-                if n in files
-            ]
-            if name != "claims":
-                sources = links(f"{stem}.{ending}" for ending in ("pdf", "csv"))
-                parts.append(
-                    f"<figure>{''.join(images)}<figcaption>{caption} "
-                    f"{sources}</figcaption></figure>"
-                )
-    if "claims.csv" in files:
-        parts += [_claims(folder / "claims.csv"), f'<p class="small">{links(["claims.csv"])}</p>']
-    elif record.get("points"):
-        parts.append(
-            f'<p class="small">{links(n for n in files if "/" not in n and n.endswith(".csv"))}</p>'
-        )
-    return "\n".join(parts)
-
-
-def _claims(path: Path) -> str:
-    def cell(row: dict[str, str], name: str) -> str:
-        text = row.get(name) or ""
-        if name == "verdict":
-            return _tag(text)
-        if name == "claim" and row.get("entry"):
-            text += f" [{row['entry']}]"
-        if name in ("published", "ours", "tolerance") and text:
-            with suppress(ValueError):
-                text = f"{float(text):.7g}" if name != "tolerance" else f"{float(text):.2g}"
-        sign = {"at most": "≤ ", "at least": "≥ "}.get(row.get("relation", ""), "")
-        return escape(sign * (name == "published" and bool(text)) + text)
-
+def _gallery(folder: Path, listing: str, files: list[str]) -> _Gallery:
     try:
-        rows = list(folders.read_rows(path))
-    except (InputError, csv.Error) as problem:
-        return f"<p>{escape(f'The claims cannot be read: {problem}')}</p>"
-    return _table(
-        map(str.capitalize, _CLAIM_COLUMNS),
-        ([cell(row, n) for n in _CLAIM_COLUMNS] for row in rows),
-    )
+        captions = folders.read_captions(folder / listing)
+    except InputError as problem:
+        return _Gallery([], str(problem))
+    point = listing.removesuffix(folders.CAPTIONS)  # The folder of a grid's point, or nothing.
 
+    def saved(name: str, *endings: str) -> list[str]:
+        wanted = [f"{point}{name}.{ending}" for ending in endings]
+        return [file for file in wanted if file in files]
 
-def _environment(runs: list[_Run]) -> str:
-    groups = defaultdict(list)
-    for run in runs:
-        versions = ", ".join(
-            f"{name} {number}" for name, number in run.record.get("versions", {}).items()
+    exhibits = [
+        _Exhibit(
+            caption=f"{point} {caption.text}".strip(),
+            images=saved(name, "png", "svg"),
+            sources=saved(name, "pdf", "csv"),
         )
-        groups[f"{run.record.get('platform', 'unknown')}: {versions}"].append(run.folder.name)
-    rows = (
-        [escape(key), "all" if len(groups) == 1 else escape(", ".join(names))]
-        for key, names in groups.items()
-    )
-    more = '<p class="small">Each run.json lists every installed package.</p>'
-    return "<h2>Environment</h2>" + _table(["Platform and versions", "Runs"], rows) + more
+        for name, caption in captions.items()
+        if name != "claims"
+    ]
+    return _Gallery(exhibits)
+
+
+def _closing_tables(record: Mapping[str, Any], files: list[str]) -> list[str]:
+    """Return the tables linked under a run: its claims, or else those stacked from a grid."""
+    if folders.CLAIMS in files:
+        return [folders.CLAIMS]
+    if record.get("points"):
+        return [name for name in files if "/" not in name and name.endswith(".csv")]
+    return []
+
+
+def _claims(path: Path) -> _Claims:
+    try:
+        return _Claims([_claim(row) for row in folders.read_rows(path)])
+    except (InputError, csv.Error) as problem:
+        return _Claims([], str(problem))
+
+
+def _claim(row: Mapping[str, str]) -> dict[str, str]:
+    def text(column: str) -> str:
+        return row.get(column) or ""
+
+    claim = text("claim")
+    if text("entry"):
+        claim += f" [{text('entry')}]"
+    published = _rounded(text("published"), digits=7)
+    if published:
+        published = _SIGNS.get(text("relation"), "") + published
+    return {
+        "source": text("source"),
+        "claim": claim,
+        "published": published,
+        "ours": _rounded(text("ours"), digits=7),
+        "tolerance": _rounded(text("tolerance"), digits=2),
+        "verdict": text("verdict"),
+        "reason": text("reason"),
+    }
+
+
+def _rounded(text: str, digits: int) -> str:
+    try:
+        return f"{float(text):.{digits}g}"
+    except ValueError:
+        return text

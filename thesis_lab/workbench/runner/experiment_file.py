@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from thesis_lab.workbench.runner.notebook_parameters import Parameter, declared
 FORMAT = 1
 MAX_POINTS = 10_000
 DEFAULT_TIMEOUT = 3600.0
+_MOST_ALIASES = 20  # Nested aliases can make a few lines stand for gigabytes.
 _KEYS = ("format", "title", "paper", "notebook", "parameters", "quick", "grid", "timeout")
 
 
@@ -55,21 +57,23 @@ class Plan:
 class _TextLoader(yaml.BaseLoader):
     """Reads every value as text, and refuses a key given twice."""
 
+    aliases = 0
+
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value!r} is given twice", key.start_mark
-                )
+                problem = f"{key.value!r} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        # Nested aliases can make a few lines stand for gigabytes.
-        self.aliases = getattr(self, "aliases", 0) + self.check_event(yaml.AliasEvent)
-        if self.aliases > 20:
-            raise yaml.MarkedYAMLError(None, None, "more than 20 aliases", self.get_mark())
+        if self.check_event(yaml.AliasEvent):
+            self.aliases += 1
+        if self.aliases > _MOST_ALIASES:
+            problem = f"more than {_MOST_ALIASES} aliases"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark())
         return super().compose_node(parent, index)
 
 
@@ -85,18 +89,23 @@ def _parse(text: str, where: str) -> Any:
 def find(project: Path, names: Sequence[str]) -> list[Path]:
     """Return the files of the named experiments, or of all. A name may also be a file's path."""
     known = experiment_files(project)
-    paths = [] if names else known
-    for name in names:
-        matches = [path for path in known if name in (path.stem, path.name)]
-        if Path(name).suffix.lower() in (".yaml", ".yml") and Path(name).is_file():
-            matches = [Path(name).resolve()]
-        if not matches:
-            raise unknown("experiment", name, [path.stem for path in known])
-        paths += [path for path in matches if path not in paths]
+    if names:
+        paths = list(dict.fromkeys(path for name in names for path in _files_named(name, known)))
+    else:
+        paths = known
     for first, second in itertools.combinations(paths, 2):
         if first.stem == second.stem:
             raise InputError(f"{first} and {second} would write the same results. Rename one.")
     return paths
+
+
+def _files_named(name: str, known: list[Path]) -> list[Path]:
+    if Path(name).suffix.lower() in (".yaml", ".yml") and Path(name).is_file():
+        return [Path(name).resolve()]
+    matches = [path for path in known if name in (path.stem, path.name)]
+    if not matches:
+        raise unknown("experiment", name, [path.stem for path in known])
+    return matches
 
 
 def load(path: Path) -> Experiment:
@@ -111,24 +120,23 @@ def load(path: Path) -> Experiment:
     project = path.parent.parent if path.parent.name == "experiments" else path.parent
     notebook = _notebook(content.get("notebook"), path, project)
     known = declared(notebook)
-    sections = {key: _section(content, key, path, known) for key in ("parameters", "quick", "grid")}
-    for name, raw in sections["grid"].items():
-        if not isinstance(raw, list) or not raw or name in sections["parameters"]:
+    fixed = _section(content, "parameters", path, known)
+    quick = _section(content, "quick", path, known)
+    grid = _section(content, "grid", path, known)
+    for name, raw in grid.items():
+        if not isinstance(raw, list) or not raw or name in fixed:
             raise InputError(
                 f"{name!r} in the grid of {path} must be a list of values, "
                 "and must not stand under `parameters` too."
             )
+    timeout = _timeout(content.get("timeout", DEFAULT_TIMEOUT), path)
 
-    def values(key: str) -> dict[str, list[Any]]:
-        where, axes = f"`{key}` of {path}", sections["grid"]
-        return {n: _values(known[n], raw, n in axes, where) for n, raw in sections[key].items()}
+    def lists_of_values(section: dict[str, Any], key: str) -> dict[str, list[Any]]:
+        return {
+            name: _values(known[name], raw, axis=name in grid, where=f"`{key}` of {path}")
+            for name, raw in section.items()
+        }
 
-    try:
-        timeout = float(content.get("timeout", DEFAULT_TIMEOUT))
-    except (TypeError, ValueError):
-        timeout = math.nan
-    if not timeout > 0:
-        raise InputError(f"`timeout` in {path} must be a positive number of seconds.")
     return Experiment(
         name=path.stem,
         title=str(content.get("title", "")),
@@ -137,9 +145,9 @@ def load(path: Path) -> Experiment:
         project=project,
         notebook=notebook,
         declared=known,
-        parameters={name: value for name, (value,) in values("parameters").items()},
-        quick=values("quick"),
-        grid=values("grid"),
+        parameters={name: value for name, [value] in lists_of_values(fixed, "parameters").items()},
+        quick=lists_of_values(quick, "quick"),
+        grid=lists_of_values(grid, "grid"),
         timeout=timeout,
     )
 
@@ -152,24 +160,44 @@ def plan(
     for name, _ in overrides:
         if name not in names:
             raise unknown("parameter", name, names, "-p")
-    plans = []
-    for experiment in experiments:
-        chosen = {name: [parameter.default] for name, parameter in experiment.declared.items()}
-        chosen |= {name: [value] for name, value in experiment.parameters.items()}
-        chosen |= {**experiment.grid, **(experiment.quick if quick else {})}
-        for name, text in overrides:
-            if name in experiment.declared:
-                parameter, where = experiment.declared[name], f"-p for {experiment.name}"
-                nested = text.lstrip().startswith(("[", "{"))
-                literal = isinstance(parameter.default, str) and name not in experiment.grid
-                raw = _parse(text, where) if nested and not literal else text
-                chosen[name] = _values(parameter, raw, name in experiment.grid, where)
-        axes = {name: chosen.pop(name) for name in experiment.grid}
-        if math.prod(map(len, axes.values())) > MAX_POINTS:
-            raise LimitError(f"The grid of {experiment.name} has more than {MAX_POINTS:,} points.")
-        points = [dict(zip(axes, at, strict=True)) for at in itertools.product(*axes.values())]
-        plans.append(Plan(experiment, quick, {k: value for k, (value,) in chosen.items()}, points))
-    return plans
+    return [_plan_one(experiment, quick, overrides) for experiment in experiments]
+
+
+def _plan_one(experiment: Experiment, quick: bool, overrides: Sequence[tuple[str, str]]) -> Plan:
+    # Each parameter has a list of values, with several only for an axis of the grid.
+    chosen = {name: [parameter.default] for name, parameter in experiment.declared.items()}
+    chosen |= {name: [value] for name, value in experiment.parameters.items()}
+    chosen |= experiment.grid
+    if quick:
+        chosen |= experiment.quick
+    for name, text in overrides:
+        if name in experiment.declared:
+            chosen[name] = _override(experiment, name, text)
+
+    axes = {name: chosen.pop(name) for name in experiment.grid}
+    if math.prod(len(values) for values in axes.values()) > MAX_POINTS:
+        raise LimitError(f"The grid of {experiment.name} has more than {MAX_POINTS:,} points.")
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    fixed = {name: value for name, [value] in chosen.items()}
+    return Plan(experiment, quick, fixed, points)
+
+
+def _override(experiment: Experiment, name: str, text: str) -> list[Any]:
+    """Read the value of a ``-p``. Brackets make it YAML, unless the parameter is plain text."""
+    parameter = experiment.declared[name]
+    axis = name in experiment.grid
+    where = f"-p for {experiment.name}"
+    bracketed = text.lstrip().startswith(("[", "{"))
+    plain_text = isinstance(parameter.default, str) and not axis
+    raw = _parse(text, where) if bracketed and not plain_text else text
+    return _values(parameter, raw, axis, where)
+
+
+def _timeout(raw: Any, path: Path) -> float:
+    with suppress(TypeError, ValueError):
+        if float(raw) > 0:
+            return float(raw)
+    raise InputError(f"`timeout` in {path} must be a positive number of seconds.")
 
 
 def _notebook(name: Any, path: Path, project: Path) -> Path:
@@ -200,7 +228,7 @@ def _section(content: dict, key: str, path: Path, known: Mapping[str, Parameter]
 def _values(parameter: Parameter, raw: Any, axis: bool, where: str) -> list[Any]:
     """Read one value or, for an axis of the grid, one or a list of them."""
     if axis and isinstance(raw, list) and raw:
-        flat = isinstance(parameter.default, list | tuple) and not isinstance(raw[0], list)
-        if not flat:
+        takes_a_list = isinstance(parameter.default, list | tuple)
+        if not takes_a_list or isinstance(raw[0], list):
             return [parameter.read(item, where) for item in raw]
     return [parameter.read(raw, where)]

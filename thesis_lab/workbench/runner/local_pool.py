@@ -14,6 +14,7 @@ import psutil
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 INTERRUPTED = {"status": "interrupted", "message": "The batch was stopped.", "cell": None}
+NOT_STARTED = INTERRUPTED | {"status": "not started"}
 # jsonschema loads this optional checker of IRIs if it can. That takes 3 s, and notebooks need none.
 _START = (
     "import sys; sys.modules['rfc3987_syntax'] = None; "
@@ -43,7 +44,7 @@ class Workers:
         """Run one notebook and return its outcome. `progress` hears each cell's number."""
         with self._lock:
             if self._stopped:
-                return INTERRUPTED | {"status": "not started"}
+                return NOT_STARTED
             worker = self._idle.pop() if self._idle else _Worker()
             self._running.add(worker)
             worker.send({**job, "environment": dict(environment)})
@@ -56,8 +57,10 @@ class Workers:
         why = worker.end()
         with self._lock:
             self._running.remove(worker)
-        if outcome or self._stopped:
-            return outcome or INTERRUPTED
+        if outcome:
+            return outcome
+        if self._stopped:
+            return INTERRUPTED
         return {"status": "failed", "message": why, "cell": None}
 
     def stop(self) -> None:
@@ -88,7 +91,8 @@ class _Worker:
             start_new_session=True,  # Ctrl-C is ours to handle.
         )
         assert self._process.stdin and self._process.stdout
-        self._orders, self._answers = self._process.stdin, self._process.stdout
+        self._orders = self._process.stdin
+        self._answers = self._process.stdout
 
     def send(self, job: Mapping[str, Any]) -> None:
         with contextlib.suppress(OSError):
@@ -115,8 +119,9 @@ class _Worker:
         code = self._process.wait()
         with self._answers, self._log:
             self._log.seek(0)
-            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
-        return f"Its process ended with code {code}. {last}".strip()
+            log = self._log.read().decode(errors="replace")
+        last_line = log.strip().split("\n")[-1]
+        return f"Its process ended with code {code}. {last_line}".strip()
 
     def kill(self) -> None:
         with contextlib.suppress(psutil.Error):

@@ -11,7 +11,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.reading import read_text
@@ -41,24 +41,33 @@ class Parameter:
             ) from None
 
 
-def read_cells(path: Path) -> list[tuple[str, list[str]]]:
-    """Return the source and tags of a notebook's cells. nbformat would take seconds to import."""
+class Cell(NamedTuple):
+    """What the runner needs of a notebook's cell."""
+
+    source: str
+    tags: list[str]
+
+
+def read_cells(path: Path) -> list[Cell]:
+    """Return a notebook's cells, without nbformat, which takes seconds to import."""
     text = read_text(path, MAX_NOTEBOOK_MEGABYTES)
     try:
-        cells = json.loads(text)["cells"]
-        return [("".join(c["source"]), list(c["metadata"].get("tags", []))) for c in cells]
+        return [
+            Cell("".join(cell["source"]), list(cell["metadata"].get("tags", [])))
+            for cell in json.loads(text)["cells"]
+        ]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is not a Jupyter notebook of version 4: {error}.") from None
 
 
 def declared(path: Path) -> dict[str, Parameter]:
     """Return the parameters of a notebook, which has none if no cell is tagged ``parameters``."""
-    cells = [source for source, tags in read_cells(path) if "parameters" in tags]
+    cells = [cell for cell in read_cells(path) if "parameters" in cell.tags]
     if len(cells) > 1:
         raise InputError(f"{path} has {len(cells)} cells tagged 'parameters'. Merge them.")
     found = {}
     try:
-        statements = ast.parse(cells[0]).body if cells else []
+        statements = ast.parse(cells[0].source).body if cells else []
     except SyntaxError as error:
         raise InputError(
             f"The parameters cell of {path}, line {error.lineno}: {error.msg}."
@@ -86,6 +95,7 @@ def _assignment(statement: ast.stmt) -> tuple[str, Any, ast.expr | None]:
 
 
 def _type_of(value: Any) -> str:
+    """Return the annotation that a default implies. In a union, int is tried before float."""
     if isinstance(value, list | tuple):
         kinds = sorted({_type_of(item) for item in value}, reverse=True)
         return f"list[{' | '.join(kinds)}]" if kinds else "list"
@@ -93,6 +103,7 @@ def _type_of(value: Any) -> str:
 
 
 def _convert(raw: Any, kind: ast.expr) -> Any:
+    """Return `raw` as the type that an annotation names, or raise `ValueError`."""
     match kind:
         case ast.BinOp(left=left, op=ast.BitOr(), right=right):
             if isinstance(right, ast.Constant):  # Try None before a str takes its name.
@@ -122,24 +133,34 @@ def _convert(raw: Any, kind: ast.expr) -> Any:
 
 
 def _scalar(text: str, kind: str) -> Any:
-    word = text.strip().lower()
     if kind == "str":
         return text
-    if kind == "bool" and word in _BOOLEANS:
+    word = text.strip().lower()
+    if kind == "bool":
+        if word not in _BOOLEANS:
+            raise ValueError
         return _BOOLEANS[word]
-    if kind != "bool" and _NUMBER.fullmatch(word) and math.isfinite(float(word)):
-        if kind == "float":
-            return float(word)
-        if Decimal(word) == int(Decimal(word)):
-            return int(Decimal(word))
-    raise ValueError
+    if not _NUMBER.fullmatch(word) or not math.isfinite(float(word)):
+        raise ValueError
+    if kind == "float":
+        return float(word)
+    exact = Decimal(word)  # A float would round a long seed.
+    if exact != int(exact):
+        raise ValueError
+    return int(exact)
 
 
 def _guess(raw: Any) -> Any:
+    """Return what text stands for when no type is given."""
     if isinstance(raw, list):
         return [_guess(item) for item in raw]
     if isinstance(raw, dict):
         return {key: _guess(item) for key, item in raw.items()}
     if _NUMBER.fullmatch(raw):
         return _scalar(raw, "int" if raw.lstrip("+-").isdigit() else "float")
-    return {"true": True, "false": False, **dict.fromkeys(_NOTHING)}.get(raw.lower(), raw)
+    word = raw.lower()
+    if word in _NOTHING:
+        return None
+    if word in ("true", "false"):
+        return _BOOLEANS[word]
+    return raw
