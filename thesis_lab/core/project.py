@@ -29,19 +29,41 @@ def current() -> Path:
     if PROJECT_VARIABLE in os.environ:
         return Path(os.environ[PROJECT_VARIABLE])
     here = Path.cwd()
-    for folder in (here, here.parent) if here.name in _FOLDERS else (here,):
-        if experiment_files(folder):
-            return folder
+    if experiment_files(here):
+        return here
+    if here.name in _FOLDERS and experiment_files(here.parent):
+        return here.parent
     return shipped()
 
 
 def data_file(name: str) -> Path:
     """Return the path of a file under ``data/``: the project's own copy, or the shipped one.
 
+    The project is that of the experiment being run. By hand, it is the folder with an
+    ``experiments/`` that you work in, such as one that ``thesis-lab init`` wrote.
+
+    Parameters
+    ----------
+    name : str
+        The file's path inside ``data/``, such as ``"examples/fans.csv"``.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of a file that exists.
+
+    Raises
+    ------
+    thesis_lab.InputError
+        If neither the project nor the package has such a file.
+
     Examples
     --------
-    >>> data_file("mgus2.csv").exists()
-    True
+    >>> from thesis_lab import files
+    >>> from thesis_lab.workbench import data_file
+    >>> fans = files.read(data_file("examples/fans.csv"), "lifetimes")
+    >>> len(fans), int(fans["censored"].sum())
+    (70, 58)
     """
     for project in (current(), shipped()):
         if (project / "data" / name).is_file():
@@ -52,29 +74,50 @@ def data_file(name: str) -> Path:
 def user_file(path: str, example: str) -> Path:
     """Return a path given to a notebook or, if it is empty, an example under ``data/``.
 
-    Under ``thesis-lab run`` a relative path counts from where the command was typed.
+    Parameters
+    ----------
+    path : str
+        The value of the notebook's parameter. ``~`` is the home folder. A relative path counts
+        from the working folder or, under ``thesis-lab run``, from where that was typed.
+    example : str
+        The file to use if `path` is empty, as `data_file` takes it.
+
+    Returns
+    -------
+    pathlib.Path
+        The user's path, which is not checked, or that of the example.
+
+    Raises
+    ------
+    thesis_lab.InputError
+        If `path` is empty and the example does not exist.
 
     Examples
     --------
+    >>> from thesis_lab.workbench import user_file
     >>> user_file("", "examples/fans.csv").name
     'fans.csv'
+    >>> user_file("records/pumps.xlsx", "examples/fans.csv").name
+    'pumps.xlsx'
     """
-    return (
-        Path(os.environ.get(CALLER_VARIABLE, ""), Path(path).expanduser())
-        if path
-        else data_file(example)
-    )
+    if not path:
+        return data_file(example)
+    caller = Path(os.environ.get(CALLER_VARIABLE, ""))
+    return caller / Path(path).expanduser()
 
 
 def copy_to(folder: Path) -> tuple[list[Path], list[Path]]:
     """Copy the shipped project. Return the files written, and those left as the user had them."""
-    written, kept = [], []
+    written = []
+    kept = []
     for source in sorted(path for name in _FOLDERS for path in (shipped() / name).rglob("*")):
         relative = source.relative_to(shipped())
-        if source.is_file() and not any(part.startswith(".") for part in relative.parts):
-            if (folder / relative).exists():
-                kept.append(relative)
-            else:
-                write(folder / relative, source.read_bytes())
-                written.append(relative)
+        hidden = any(part.startswith(".") for part in relative.parts)
+        if hidden or not source.is_file():
+            continue
+        if (folder / relative).exists():
+            kept.append(relative)
+        else:
+            write(folder / relative, source.read_bytes())
+            written.append(relative)
     return written, kept

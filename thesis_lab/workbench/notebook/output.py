@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OUTPUT_VARIABLE = "THESIS_LAB_OUTPUT"
+_PIXELS_PER_INCH = 96  # As in CSS.
 
 
 class Output:
@@ -26,14 +27,25 @@ class Output:
 
     Parameters
     ----------
-    folder : path, optional
+    folder : str or pathlib.Path, optional
         Where to save when the notebook is run by hand. By default such a run saves nothing.
-        Files that were there before are never overwritten.
+        Files that were there before are never overwritten. A batch run uses its own folder.
 
     Examples
     --------
-    >>> output = Output()
-    >>> output.table("lives", pd.Series([3, 5], name="years"), "Two lives.")  # doctest: +SKIP
+    Outside a notebook, IPython prints a line in angle brackets for each thing that it would show.
+
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import pandas as pd
+    >>> from thesis_lab.workbench import Output
+    >>> with TemporaryDirectory() as folder:
+    ...     output = Output(folder)
+    ...     output.table("lives", pd.Series([3, 5], name="years"), "Two lives.")
+    ...     saved = Path(folder, "lives.csv").read_text()
+    <IPython.core.display.HTML object>
+    >>> saved.split()
+    ['years', '3', '5']
     """
 
     def __init__(self, folder: str | Path | None = None) -> None:
@@ -50,42 +62,154 @@ class Output:
         *,
         timings: bool = False,
     ) -> None:
-        """Show a figure. Save it as ``name.png`` and ``name.pdf``, and its numbers as CSV.
+        """Show a figure. Save it as ``name.png`` and ``name.pdf``, its numbers as ``name.csv``.
 
-        `timings` marks numbers that depend on the machine, which ``thesis-lab compare`` leaves out.
+        Parameters
+        ----------
+        name : str
+            The name of its files, without an ending: letters, digits, ``_``, ``-`` and ``.``.
+        figure : matplotlib.figure.Figure
+            The figure, such as that of a `thesis_lab.plots.Plot`.
+        numbers : pandas.DataFrame or pandas.Series
+            What the figure shows, so that a reader can check it or draw it again.
+        caption : str
+            Plain text, shown under it in the notebook and in the report.
+        timings : bool, default False
+            Whether the numbers depend on the machine. ``thesis-lab compare`` then leaves them out.
+
+        Raises
+        ------
+        thesis_lab.InputError
+            If `name` cannot name a file, or a file that this output did not write has that name.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from thesis_lab import lifetimes, plots
+        >>> from thesis_lab.workbench import Output
+        >>> plot = plots.hazard(lifetimes.Weibull.fit([410, 620, 790, 950, 1180]), unit="hours")
+        >>> with TemporaryDirectory() as folder:
+        ...     Output(folder).figure("wear", plot.figure, plot.numbers, "The hazard grows.")
+        ...     saved = sorted(path.name for path in Path(folder).iterdir())
+        <IPython.core.display.Image object>
+        <IPython.core.display.HTML object>
+        >>> saved
+        ['wear.csv', 'wear.pdf', 'wear.png']
         """
-        png, pdf = BytesIO(), BytesIO()
-        figure.savefig(png, format="png", dpi=150)
-        engine = figure.get_layout_engine()
-        figure.set_layout_engine(None)  # The layout is done, and costs as much as the drawing.
-        try:
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        finally:
-            figure.set_layout_engine(engine)
-        self._save(
-            name, caption, timings, png=png.getvalue(), pdf=pdf.getvalue(), csv=to_csv(numbers)
-        )
-        _show(caption, png=png.getvalue(), width=round(96 * figure.get_figwidth()))
+        png, pdf = _png_and_pdf(figure)
+        self._save(name, caption, timings=timings, png=png, pdf=pdf, csv=to_csv(numbers))
+        _show(caption, png=png, width=round(_PIXELS_PER_INCH * figure.get_figwidth()))
 
     def table(
         self, name: str, table: pd.DataFrame | pd.Series, caption: str, *, timings: bool = False
     ) -> None:
-        """Show a table, and save it as ``name.csv``. `timings` is as in `figure`."""
-        self._save(name, caption, timings, csv=to_csv(table))
-        _show(
-            caption, html=pd.DataFrame(table).to_html(max_rows=40, na_rep="", float_format=_short)
-        )
+        """Show a table, and save it as ``name.csv``.
+
+        Parameters
+        ----------
+        name : str
+            The name of its files, without an ending: letters, digits, ``_``, ``-`` and ``.``.
+        table : pandas.DataFrame or pandas.Series
+            At most 40 rows are shown, and all are saved. So is the index, unless it is made of
+            integers and has no name.
+        caption : str
+            Plain text, shown under it in the notebook and in the report.
+        timings : bool, default False
+            Whether the numbers depend on the machine. ``thesis-lab compare`` then leaves them out.
+
+        Raises
+        ------
+        thesis_lab.InputError
+            If `name` cannot name a file, or a file that this output did not write has that name.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> import pandas as pd
+        >>> from thesis_lab.workbench import Output
+        >>> failures = pd.Series({"seal": 12, "bearing": 5}, name="failures").rename_axis("part")
+        >>> with TemporaryDirectory() as folder:
+        ...     Output(folder).table("failures", failures, "Seals fail most often.")
+        ...     saved = Path(folder, "failures.csv").read_text()
+        <IPython.core.display.HTML object>
+        >>> saved.split()
+        ['part,failures', 'seal,12', 'bearing,5']
+        """
+        self._save(name, caption, timings=timings, csv=to_csv(table))
+        html = pd.DataFrame(table).to_html(max_rows=40, na_rep="", float_format=_short)
+        _show(caption, html=html)
 
     def drawing(self, name: str, model: Any, caption: str) -> None:
-        """Show a model that draws itself, such as a Petri net, and save it as ``name.svg``."""
+        """Show a model that draws itself, and save the drawing as ``name.svg``.
+
+        Parameters
+        ----------
+        name : str
+            The name of its files, without an ending: letters, digits, ``_``, ``-`` and ``.``.
+        model : object
+            Anything with a ``to_svg()`` method, such as a `thesis_lab.petri.Net` or a
+            `thesis_lab.networks.Network`.
+        caption : str
+            Plain text, shown under it in the notebook and in the report.
+
+        Raises
+        ------
+        thesis_lab.InputError
+            If `name` cannot name a file, or a file that this output did not write has that name.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from thesis_lab import files
+        >>> from thesis_lab.workbench import Output, data_file
+        >>> net = files.load(data_file("nets/sorter.toml"))
+        >>> with TemporaryDirectory() as folder:
+        ...     Output(folder).drawing("sorter", net, "The sorter and its faults.")
+        ...     saved = [path.name for path in Path(folder).iterdir()]
+        <IPython.core.display.HTML object>
+        >>> saved
+        ['sorter.svg']
+        """
         svg = model.to_svg()
-        self._save(name, caption, False, svg=svg)
+        self._save(name, caption, svg=svg)
         _show(caption, html=svg.replace("<svg ", '<svg style="max-width: 100%" ', 1))
 
     def live(self, name: str, draw: Callable[..., Any], caption: str, **controls: Any) -> None:
-        """Show a figure under ipywidgets `controls`, whose values `draw` turns into a `plots.Plot`.
+        """Show a figure that is drawn again whenever one of its controls changes.
 
-        A batch run saves the figure at their first values instead.
+        A batch run has no controls: it saves the figure at their first values, as `Output.figure`
+        does. A run by hand saves nothing.
+
+        Parameters
+        ----------
+        name : str
+            The name of its files, without an ending: letters, digits, ``_``, ``-`` and ``.``.
+        draw : callable
+            Takes the value of each control as a keyword, and returns a `thesis_lab.plots.Plot`.
+            If it raises `thesis_lab.InputError`, the message takes the place of the caption.
+        caption : str
+            Plain text, shown under it in the notebook and in the report.
+        **controls : ipywidgets.ValueWidget
+            A slider, a menu or another control for each argument of `draw`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from ipywidgets import FloatSlider
+        >>> from thesis_lab import lifetimes, plots
+        >>> from thesis_lab.workbench import Output
+        >>> def draw(shape):
+        ...     ages = range(0, 2001, 50)
+        ...     curve = pd.Series(lifetimes.Weibull(1000, shape).sf(ages), ages)
+        ...     figure, ax = plots.figure("A larger shape gathers the failures")
+        ...     plots.lines(ax, curve, xlabel="Age (hours)", ylabel="Survival")
+        ...     return plots.Plot(figure, curve.to_frame())
+        >>> slider = FloatSlider(2, min=0.5, max=5, description="Shape")
+        >>> Output().live("wear", draw, "A Weibull law.", shape=slider)  # doctest: +ELLIPSIS
+        VBox(...)
         """
         if OUTPUT_VARIABLE in os.environ:
             plot = draw(**{key: control.value for key, control in controls.items()})
@@ -105,41 +229,85 @@ class Output:
         tolerances: Mapping[str, Any] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        """Compare our values with ``data/claims/name.toml``, then show and save the verdicts.
+        """Compare our values with published ones, show the verdicts and save ``claims.csv``.
+
+        A claim is *reproduced*, *differs* or is *not tested*. One with several entries is judged
+        by the entry that agrees least.
 
         Parameters
         ----------
         name : str
-            The claims file, without its ending.
+            The claims file is ``data/claims/name.toml``, as `data_file` finds it.
         ours : mapping
-            Our value for every claim, or None where this run does not cover it.
+            Our value for every claim of the file: a number, a list in the published order, or a
+            mapping or Series with the published keys. None if this run does not cover the claim.
         tolerances : mapping, optional
-            Tolerances that come from the run itself, such as a multiple of a standard error.
+            For some claims, an absolute tolerance to use in place of the file's, such as a multiple
+            of this run's standard error.
         settings : mapping, optional
-            The run's parameters. A claim that needs others is not tested.
+            The run's parameters. A claim whose ``needs`` they do not meet is not tested.
 
         Raises
         ------
         ClaimError
-            If a claim that was reproduced no longer is. Timings never raise.
+            If a claim differs, and its file marks it neither ``differs`` nor ``timing``.
+        thesis_lab.InputError
+            If the file is missing or malformed, or `ours` lacks a claim or has an unknown one.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> import pandas as pd
+        >>> from thesis_lab.workbench import Output
+        >>> ours = {
+        ...     "scales": {"mgus": 133.97341, "pcm": 26.19572},
+        ...     "shapes": None,
+        ...     "survival": None,
+        ...     "kaplan_meier": None,
+        ... }
+        >>> with TemporaryDirectory() as folder:
+        ...     Output(folder).claims("field_sojourns", ours)
+        ...     saved = pd.read_csv(Path(folder, "claims.csv"), index_col="id")
+        <IPython.core.display.HTML object>
+        >>> saved.loc[["scales", "shapes"], "verdict"].tolist()
+        ['reproduced', 'not tested']
         """
         published = claims.read(data_file(f"claims/{name}.toml"))
         table = claims.compare(published, ours, tolerances or {}, settings or {})
         caption = "The published values against ours."
-        self._save("claims", caption, False, csv=to_csv(table))
+        self._save("claims", caption, csv=to_csv(table))
         shown = table.drop(columns=["id", "enforced", "timing"])
         _show(caption, html=shown.to_html(index=False, na_rep="", float_format=_short))
         claims.enforce(table)
 
-    def _save(self, name: str, caption: str, timings: bool, **contents: str | bytes) -> None:
+    def _save(
+        self, name: str, caption: str, *, timings: bool = False, **contents: str | bytes
+    ) -> None:
+        """Write a file for each of `contents`, whose keys are the endings."""
         if not re.fullmatch(r"\w[\w.-]*", name):
             raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_' and '-'.")
-        if self._folder is not None:
-            for ending, content in contents.items():
-                write(self._folder / f"{name}.{ending}", content, overwrite=name in self._captions)
-            self._captions[name] = {"caption": caption, "timings": timings}
-            if OUTPUT_VARIABLE in os.environ:
-                write_json(self._folder / "captions.json", self._captions)
+        if self._folder is None:
+            return
+        saved_before = name in self._captions  # As when a cell is run again.
+        for ending, content in contents.items():
+            write(self._folder / f"{name}.{ending}", content, overwrite=saved_before)
+        self._captions[name] = {"caption": caption, "timings": timings}
+        if OUTPUT_VARIABLE in os.environ:
+            write_json(self._folder / "captions.json", self._captions)
+
+
+def _png_and_pdf(figure: "Figure") -> tuple[bytes, bytes]:
+    png = BytesIO()
+    figure.savefig(png, format="png", dpi=150)
+    pdf = BytesIO()
+    engine = figure.get_layout_engine()
+    figure.set_layout_engine(None)  # The layout is done, and costs as much as the drawing.
+    try:
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    finally:
+        figure.set_layout_engine(engine)
+    return png.getvalue(), pdf.getvalue()
 
 
 def _short(value: float) -> str:

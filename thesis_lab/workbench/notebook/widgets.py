@@ -15,17 +15,17 @@ def panel(draw: Callable[..., Any], controls: Mapping[str, Any], caption: str) -
     text = ipywidgets.HTML()
 
     def update(_: Any = None) -> None:
+        values = {name: control.value for name, control in controls.items()}
         try:
-            image.value = draw(
-                **{name: control.value for name, control in controls.items()}
-            )._repr_png_()
+            image.value = draw(**values)._repr_png_()
             message = f"<em>{escape(caption)}</em>"
         except InputError as error:  # Such as readings that the model cannot produce.
             message = f"<strong>{escape(str(error))}</strong>"
         text.value = f'<div class="tex2jax_ignore mathjax_ignore">{message}</div>'
 
     for control in controls.values():
-        control.style.description_width, control.layout.width = "11em", "28em"
+        control.style.description_width = "11em"
+        control.layout.width = "28em"
         if control.has_trait("continuous_update"):
             control.continuous_update = False
         control.observe(update, "value")
