@@ -177,7 +177,7 @@ def test_the_predictive_rule_acts_on_the_models_remaining_life():
         sojourns={s: CYCLIC.sojourns[s] for s in LAMP.table},
     )
     life = once.remaining_life(LAMP.evidence(readings).assign(down=0))
-    assert 1 - rule.lasting @ belief[:, 0] / belief.sum() == approx(life.cdf(2))
+    assert 1 - rule.survival @ belief[:, 0] / belief.sum() == approx(life.cdf(2))
 
 
 def test_sampling_the_tree_agrees_with_the_whole_tree(monkeypatch):
@@ -254,6 +254,8 @@ def test_schedules_match_simulation_and_exhaustive_search():
         (lambda: shop().optimize([10], min_availability=0.999), "No candidate reaches"),
         (lambda: Asset(CYCLIC, COSTS).evaluate(Periodic(0.7)), "multiple of"),
         (lambda: Asset(CYCLIC, COSTS).evaluate(ConditionBased(1, "wrn")), "mean 'worn'"),
+        (lambda: Asset(CYCLIC, COSTS).simulate(100), "policy first, not 100.*not a horizon"),
+        (lambda: Asset(CYCLIC, COSTS).simulate(Corrective(), 2.5), "number of cycles, each from"),
         (lambda: shop().evaluate([(50, "a", "AGAN")]), "past the last step"),
     ],
 )

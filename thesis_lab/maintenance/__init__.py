@@ -2,6 +2,7 @@
 
 from thesis_lab.maintenance.asset import Asset
 from thesis_lab.maintenance.optimum import Optimum
+from thesis_lab.maintenance.overhaul import overhaul_period
 from thesis_lab.maintenance.policies import (
     ConditionBased,
     Corrective,
@@ -10,7 +11,7 @@ from thesis_lab.maintenance.policies import (
     Periodic,
     Predictive,
 )
-from thesis_lab.maintenance.replacement import overhaul_period, replacement_age
+from thesis_lab.maintenance.replacement import replacement_age
 from thesis_lab.maintenance.schedules import Workshop
 from thesis_lab.maintenance.uncertainty import sensitivity
 

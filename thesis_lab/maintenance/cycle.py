@@ -1,8 +1,10 @@
 """One cycle of a duration model, from new to a failure or a renewal, computed exactly."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64  # Unsigned indices let the loops vectorise.
 from scipy import sparse
 
 from thesis_lab.core.checks import Floats, Integers
@@ -10,14 +12,32 @@ from thesis_lab.core.compiled import kernel, vector_kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.durations import DurationModel
 from thesis_lab.durations.interface import chain_of, down_flags
+from thesis_lab.maintenance.policies import Amounts
 
-MAX_STEPS, MAX_AGES = 100_000, 20_000
+MAX_STEPS = 100_000
+MAX_AGES = 20_000
 NEGLIGIBLE = 1e-12
-U = np.uint64  # Unsigned indices let the loops vectorise.
+
+
+class AgeChain(NamedTuple):
+    """A cycle as a Markov chain on the pairs (working phase, age). What leaves it has failed."""
+
+    start: Floats  # (pair,)
+    step: sparse.csr_array  # (next pair, pair)
+    state_of: Integers  # (pair,)
 
 
 class Cycle:
     """The working phases of a model. A phase is a state with one of its sojourn laws."""
+
+    steps: int  # A life is longer than this with negligible probability.
+    reliability: Floats  # (step,)
+    state_of: Integers  # (phase,)
+    start: Floats  # (phase,)
+    jumps: Floats  # (phase, next phase): what a row lacks of 1 is the probability of failing
+    survival: Floats  # (phase, age): P(sojourn > age)
+    exit_probability: Floats  # (phase, age): P(sojourn = age)
+    spans: Integers  # (phase,): the number of ages at which survival is not negligible
 
     def __init__(self, model: DurationModel) -> None:
         chain = chain_of(model)
@@ -34,49 +54,69 @@ class Cycle:
                 f"A life may pass the limit of {MAX_STEPS:,} steps. Use a longer step."
             )
         self.steps = round(float(life.quantile(1 - NEGLIGIBLE)) / model.step)
-        self.survival = model.reliability(self.steps * model.step).to_numpy()
-        working = np.flatnonzero(~down[chain.state_of])
-        self.state_of, moves = chain.state_of[working], chain.jumps(0)
-        self.start, self.jumps = moves[-1, working], moves[self.state_of][:, working].copy()
-        self.stays = np.exp(
-            [chain.sojourns[p].log_survival(np.arange(self.steps + 2)) for p in working]
-        )
-        for i, p in enumerate(working):
-            if chain.sojourns[p].memoryless:  # One step at a time, mostly back to itself.
-                self.jumps[i] *= 1 - self.stays[i, 1]
-                self.jumps[i, i], self.stays[i, 1:] = self.stays[i, 1], 0
-        self.spans = (self.stays > 1e-3 * NEGLIGIBLE).sum(axis=1)
-        self.stays[self.stays <= 1e-3 * NEGLIGIBLE] = 0
-        self.ends = -np.diff(self.stays, prepend=1)
+        self.reliability = model.reliability(self.steps * model.step).to_numpy()
 
-    def inspected(self, period: int, passing: Floats) -> Floats:
-        """Return the mean steps, failures and inspections, given each state's chance to pass."""
-        tables = self.start, self.jumps, self.ends, self.stays, self.spans
-        return _inspected(*tables, period, passing[self.state_of])
+        working = np.flatnonzero(~down[chain.state_of])
+        self.state_of = chain.state_of[working]
+        entering = chain.jumps(0)  # (state left, phase), with the initial law as its last row
+        self.start = entering[-1, working]
+        self.jumps = entering[self.state_of][:, working].copy()
+
+        sojourns = [chain.sojourns[phase] for phase in working]
+        ages = np.arange(self.steps + 2)
+        self.survival = np.exp([sojourn.log_survival(ages) for sojourn in sojourns])
+        for phase, sojourn in enumerate(sojourns):
+            if sojourn.memoryless:  # The same as sojourns of one step, mostly back to itself.
+                staying = self.survival[phase, 1]
+                self.jumps[phase] *= 1 - staying
+                self.jumps[phase, phase] = staying
+                self.survival[phase, 1:] = 0
+        self.survival[self.survival <= 1e-3 * NEGLIGIBLE] = 0
+        self.spans = np.count_nonzero(self.survival, axis=1)
+        self.exit_probability = -np.diff(self.survival, prepend=1)
+
+    def renewed_at(self, period: int) -> Amounts:
+        """Return the means of a cycle that is cut short at an age, in steps."""
+        surviving = self.reliability[period] if period < len(self.reliability) else 0.0
+        return Amounts(steps=self.reliability[:period].sum(), failures=1 - surviving, inspections=0)
+
+    def inspected(self, period: int, passing: Floats) -> Amounts:
+        """Return the means of a cycle with inspections, given each state's chance to pass one."""
+        means = _inspected(
+            self.start,
+            self.jumps,
+            self.exit_probability,
+            self.survival,
+            self.spans,
+            period,
+            passing[self.state_of],
+        )
+        return Amounts(*means)
 
     @cached_property
-    def ages(self) -> tuple[Floats, sparse.csr_array, Integers]:
-        """The same as a Markov chain on (phase, age): its start, its step, and each one's state."""
-        if self.spans.sum() > MAX_AGES:
+    def age_chain(self) -> AgeChain:
+        """The same model with the age in its state, on which beliefs can be carried."""
+        phases = len(self.spans)
+        pairs = self.spans.sum()
+        if pairs > MAX_AGES:
             raise LimitError(
                 f"The sojourns span over the limit of {MAX_AGES:,} steps. Use a longer step."
             )
-        phase, firsts = (
-            np.repeat(range(len(self.spans)), self.spans),
-            np.cumsum(self.spans) - self.spans,
-        )
-        age = np.arange(len(phase)) - firsts[phase]
-        staying = self.stays[phase, np.minimum(age + 1, self.steps + 1)] / self.stays[phase, age]
-        staying[firsts + self.spans - 1] = 0
-        entering = sparse.csr_array(
-            (np.ones(len(firsts)), (firsts, range(len(firsts)))), (len(phase), len(firsts))
-        )
-        leaving = sparse.csr_array(self.jumps[phase].T * (1 - staying))
-        older = sparse.diags_array(staying[:-1], offsets=-1, shape=(len(phase),) * 2)
-        return (
-            entering @ self.start,
-            sparse.csr_array(older + entering @ leaving),
-            self.state_of[phase],
+        youngest = np.cumsum(self.spans) - self.spans  # (phase,): its pair of age 0
+        oldest = youngest + self.spans - 1
+        phase = np.repeat(range(phases), self.spans)  # (pair,)
+        age = np.arange(pairs) - youngest[phase]
+        next_age = np.minimum(age + 1, self.steps + 1)
+        staying = self.survival[phase, next_age] / self.survival[phase, age]
+        staying[oldest] = 0
+
+        ageing = sparse.diags_array(staying[:-1], offsets=-1, shape=(pairs, pairs))
+        leaving = sparse.csr_array(self.jumps[phase].T * (1 - staying))  # (next phase, pair)
+        entering = sparse.csr_array((np.ones(phases), (youngest, range(phases))), (pairs, phases))
+        return AgeChain(
+            start=entering @ self.start,
+            step=sparse.csr_array(ageing + entering @ leaving),
+            state_of=self.state_of[phase],
         )
 
 
@@ -84,47 +124,66 @@ class Cycle:
 def _inspected(
     start: Floats,
     jumps: Floats,
-    ends: Floats,
-    stays: Floats,
+    exit_probability: Floats,
+    survival: Floats,
     spans: Integers,
     period: int,
-    passing: Floats,
-) -> Floats:
-    phases, last = len(start), ends.shape[1] - 2
-    live, flows = np.zeros((phases, last + 1)), np.zeros(phases)  # `live` runs backward in time.
-    window = np.zeros((phases, 2), np.int64)  # The first and last entry that have weight.
-    live[:, last], alive, served, failures, inspections = start, 1.0, 0.0, 0.0, 0.0
+    passing: Floats,  # (phase,)
+) -> tuple[float, float, float]:
+    """Return the mean steps, failures and inspections, by the Markov renewal equation.
+
+    With E_p(u) the probability of entering phase p at step u and passing every inspection since,
+
+        leaving_p(t) = Σ_u E_p(u) · P(sojourn = t − u),    E_q(t) = Σ_p leaving_p(t) · jumps[p, q].
+    """
+    phases = len(start)
+    last = survival.shape[1] - 2
+    # E_p(u) is entered[p, last − u], so that the sums over u run forward through both arrays.
+    entered = np.zeros((phases, last + 1))
+    entered[:, last] = start
+    earliest = np.zeros(phases, np.int64)  # The first and the last u that have any weight.
+    latest = np.zeros(phases, np.int64)
+    leaving = np.zeros(phases)
+    in_service = 1.0
+    steps = 0.0
+    failures = 0.0
+    inspections = 0.0
     for t in range(1, last + 1):
-        served += alive
+        steps += in_service
         for p in range(phases):
-            flows[p] = _weigh(live[p], ends[p], last, t, window[p, 0], window[p, 1])
+            leaving[p] = _convolve(entered[p], exit_probability[p], t, earliest[p], latest[p])
         for p in range(phases):
-            entry = 0.0
+            entering = 0.0
             for other in range(phases):
-                entry += flows[other] * jumps[other, p]
-            alive, failures = alive + entry - flows[p], failures + flows[p] - entry
-            window[p, 0] = max(window[p, 0], t + 1 - spans[p])
-            if entry > 1e-18:
-                empty = window[p, 0] > window[p, 1] or live[p, last - window[p, 1]] == 0
-                live[p, last - t], window[p, 0], window[p, 1] = (
-                    entry,
-                    t if empty else window[p, 0],
-                    t,
-                )
+                entering += leaving[other] * jumps[other, p]
+            # What leaves a working phase and enters no other has failed.
+            in_service = in_service + entering - leaving[p]
+            failures = failures + leaving[p] - entering
+            earliest[p] = max(earliest[p], t + 1 - spans[p])
+            if entering > 1e-18:
+                was_empty = earliest[p] > latest[p] or entered[p, last - latest[p]] == 0
+                if was_empty:
+                    earliest[p] = t
+                latest[p] = t
+                entered[p, last - t] = entering
         if t % period == 0:
-            inspections, alive = inspections + alive, 0.0
+            inspections += in_service
+            in_service = 0.0
             for p in range(phases):
-                for u in range(last - window[p, 1], last - window[p, 0] + 1):
-                    live[p, u] *= passing[p]
-                alive += _weigh(live[p], stays[p], last, t, window[p, 0], window[p, 1])
-        if alive < NEGLIGIBLE / 10:
+                for cell in range(last - latest[p], last - earliest[p] + 1):
+                    entered[p, cell] *= passing[p]
+                in_service += _convolve(entered[p], survival[p], t, earliest[p], latest[p])
+        if in_service < NEGLIGIBLE / 10:
             break
-    return np.array([served, failures, inspections])
+    return steps, failures, inspections
 
 
 @vector_kernel
-def _weigh(live: Floats, table: Floats, last: int, t: int, first: int, latest: int) -> float:
-    total, a, d = 0.0, U(last - latest), U(t - latest)
-    for i in range(U(max(latest - first + 1, 0))):
-        total += live[a + i] * table[d + i]
+def _convolve(entered: Floats, by_age: Floats, t: int, earliest: int, latest: int) -> float:
+    """Return Σ E(u) · by_age[t − u] for u from `earliest` to `latest`. E is stored backward."""
+    first_cell = uint64(len(entered) - 1 - latest)
+    first_age = uint64(t - latest)
+    total = 0.0
+    for k in range(uint64(max(latest - earliest + 1, 0))):
+        total += entered[first_cell + k] * by_age[first_age + k]
     return total

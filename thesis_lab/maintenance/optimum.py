@@ -9,28 +9,34 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError
 
+SAME_COST = 1e-9  # Costs closer than this, relatively, are equal up to rounding.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum:
-    """What the searches of this package return.
+    """The best policy that a search found, against doing no preventive work.
 
     Attributes
     ----------
-    policy
-        The best: an age or a period (infinite if none pays), a policy, or a schedule.
-    cost_rate, baseline : float
-        The cost per unit of time under it, and with no preventive work.
+    policy : float, policy or dict
+        The best: an age or a period (infinite if none pays), one of the policies of an `Asset`,
+        or a plan for `Workshop.periodic`.
+    cost_rate : float
+        The cost per unit of time under it.
+    baseline : float
+        The cost per unit of time with no preventive work.
     table : pandas.DataFrame
-        The candidates that were evaluated.
+        The candidates that were evaluated, each with its ``cost_rate``.
     proven : bool
         Whether every candidate was evaluated exactly, or the range was swept finely.
 
     Examples
     --------
-    >>> from thesis_lab.lifetimes import Exponential
+    >>> from thesis_lab.lifetimes import Weibull
     >>> from thesis_lab.maintenance import replacement_age
-    >>> replacement_age(Exponential(0.01), preventive=1, failure=5)
-    Preventive work never pays here: without it the cost is 0.05 per unit of time.
+    >>> best = replacement_age(Weibull(scale=1000, shape=2.5), preventive=200, failure=1500)
+    >>> round(best.policy), round(best.cost_rate, 2), round(best.baseline, 2)
+    (405, 0.84, 1.69)
     """
 
     policy: Any
@@ -41,22 +47,39 @@ class Optimum:
 
     @property
     def pays(self) -> bool:
-        """Whether it costs less than doing no preventive work."""
-        return bool(self.cost_rate < self.baseline * (1 - 1e-9))
+        """Whether the policy costs less than doing no preventive work.
+
+        Examples
+        --------
+        A part that does not age gains nothing from being replaced:
+
+        >>> from thesis_lab.lifetimes import Exponential
+        >>> from thesis_lab.maintenance import replacement_age
+        >>> best = replacement_age(Exponential(0.01), preventive=1, failure=5)
+        >>> best.pays
+        False
+        >>> best
+        Preventive work never pays here: without it the cost is 0.05 per unit of time.
+        """
+        return bool(self.cost_rate < self.baseline * (1 - SAME_COST))
 
     def __repr__(self) -> str:
-        if abs(self.cost_rate - self.baseline) <= 1e-9 * self.baseline:
-            whole = "never pays here" if self.policy == np.inf else "pays for no candidate"
-            verdict = whole if self.proven else "was not found to pay"
+        if abs(self.cost_rate - self.baseline) <= SAME_COST * self.baseline:
+            if not self.proven:
+                verdict = "was not found to pay"
+            elif self.policy == np.inf:
+                verdict = "never pays here"
+            else:
+                verdict = "pays for no candidate"
             return (
                 f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} per "
                 "unit of time."
             )
+        heading = "Best" if self.proven else "Best found, not proven"
         policy = f"{self.policy:.6g}" if isinstance(self.policy, float) else repr(self.policy)
         return (
-            f"{'Best' if self.proven else 'Best found, not proven'}: {policy}, at "
-            f"{self.cost_rate:.6g} "
-            f"per unit of time, against {self.baseline:.6g} with no preventive work."
+            f"{heading}: {policy}, at {self.cost_rate:.6g} per unit of time, against "
+            f"{self.baseline:.6g} with no preventive work."
         )
 
 

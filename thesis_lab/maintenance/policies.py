@@ -2,31 +2,40 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
 from thesis_lab.core.frozen import settle
 
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """What each event costs, and how long work takes.
+    """What each event costs an `Asset`, and how long work takes.
+
+    Costs are in any one currency, and times in the unit of the model.
 
     Parameters
     ----------
-    preventive, failure, inspection : float
-        The cost of a planned renewal, of one after a failure, and of an inspection.
-    downtime : float
+    preventive : float
+        The cost of a planned renewal.
+    failure : float
+        The whole cost of a renewal after a failure. `preventive` is not added to it.
+    inspection : float, default 0.0
+        The cost of one inspection, which takes no time.
+    downtime : float, default 0.0
         The cost of each unit of time out of service.
-    preventive_time, repair_time : float or law
-        How long each renewal takes. Only the mean matters.
+    preventive_time : float or Law, default 0.0
+        How long a planned renewal takes. Of a law, only the mean matters and is kept.
+    repair_time : float or Law, default 0.0
+        How long a renewal takes after a failure, likewise.
 
     Examples
     --------
-    >>> Costs(preventive=100, failure=1000, repair_time=8).repair_time
+    >>> from thesis_lab.lifetimes import Exponential
+    >>> from thesis_lab.maintenance import Costs
+    >>> Costs(preventive=100, failure=1000, repair_time=Exponential(rate=0.125)).repair_time
     8.0
     """
 
@@ -38,22 +47,45 @@ class Costs:
     repair_time: Any = 0.0
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            value = getattr(self, name)
-            value = (
-                float(value.mean()) if name.endswith("_time") and hasattr(value, "sf") else value
-            )
-            settle(self, **{name: checks.number(value, f"In the costs, {name}", zero=True)})
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name in ("preventive_time", "repair_time") and hasattr(value, "sf"):
+                value = float(value.mean())
+            value = checks.number(value, f"In the costs, {field.name}", zero=True)
+            settle(self, **{field.name: value})
 
 
 @dataclass(frozen=True)
 class Corrective:
-    """Renew only after a failure. `Asset` has an example."""
+    """The policy of renewing only after a failure.
+
+    Examples
+    --------
+    >>> from thesis_lab.maintenance import Asset, Corrective, Costs
+    >>> from thesis_lab.studies import pumps
+    >>> asset = Asset(pumps.TRUTH, Costs(preventive=200, failure=1500))
+    >>> round(asset.evaluate(Corrective()).cost_rate), round(1500 / pumps.TRUTH.mttf())
+    (196, 196)
+    """
 
 
 @dataclass(frozen=True)
 class Periodic:
-    """Renew `period` after the last renewal, or at a failure. `Asset` has an example."""
+    """The policy of renewing at a set age, or at a failure if that comes first.
+
+    Parameters
+    ----------
+    period : float
+        The time from one renewal to the next planned one: a multiple of the model's step.
+
+    Examples
+    --------
+    >>> from thesis_lab.maintenance import Asset, Costs, Periodic
+    >>> from thesis_lab.studies import pumps
+    >>> asset = Asset(pumps.TRUTH, Costs(preventive=200, failure=1500))
+    >>> [round(asset.evaluate(Periodic(years)).cost_rate) for years in (2, 6, 12)]
+    [108, 105, 187]
+    """
 
     period: float
 
@@ -63,9 +95,23 @@ class Periodic:
 
 @dataclass(frozen=True)
 class ConditionBased:
-    """Inspect every `period`, and renew on a reading of `threshold` or worse.
+    """The policy of inspecting at set times, and renewing on a bad reading or at a failure.
 
-    Readings go from best to worst in the order of the sensor's table. `Asset` has an example.
+    Parameters
+    ----------
+    period : float
+        The time between inspections: a multiple of the model's step.
+    threshold : hashable
+        The best reading that calls for a renewal. Readings go from best to worst in the order of
+        the sensor's table, or of the model's states if there is no sensor.
+
+    Examples
+    --------
+    >>> from thesis_lab.maintenance import Asset, ConditionBased, Costs
+    >>> from thesis_lab.studies import pumps
+    >>> asset = Asset(pumps.TRUTH, Costs(preventive=200, failure=1500, inspection=10))
+    >>> round(asset.evaluate(ConditionBased(period=1, threshold="worn")).cost_rate)
+    85
     """
 
     period: float
@@ -77,17 +123,34 @@ class ConditionBased:
 
 @dataclass(frozen=True)
 class Predictive:
-    """Inspect every `period`, and renew if P(failure by the next inspection) reaches `risk`.
+    """The policy of inspecting at set times, and renewing when a failure is likely enough.
 
-    That probability is given all the readings since the last renewal. `Asset` has an example.
+    It renews if P(failure by the next inspection | all the readings since new) ≥ risk.
+
+    Parameters
+    ----------
+    period : float
+        The time between inspections: a multiple of the model's step.
+    risk : float
+        The probability that calls for a renewal, above 0 and at most 1.
+
+    Examples
+    --------
+    >>> from thesis_lab.maintenance import Asset, Costs, Predictive
+    >>> from thesis_lab.studies import pumps
+    >>> costs = Costs(preventive=200, failure=1500, inspection=10)
+    >>> asset = Asset(pumps.TRUTH, costs, pumps.INSPECTOR)
+    >>> round(asset.evaluate(Predictive(period=2, risk=0.1), rng=0).cost_rate)
+    83
     """
 
     period: float
     risk: float
 
     def __post_init__(self) -> None:
-        risk = checks.levels(checks.number(self.risk, "The risk"), "The risk")
-        settle(self, period=checks.number(self.period, "The period"), risk=float(risk))
+        risk = checks.number(self.risk, "The risk")
+        settle(self, risk=float(checks.levels(risk, "The risk")))
+        settle(self, period=checks.number(self.period, "The period"))
 
 
 Policy = Corrective | Periodic | ConditionBased | Predictive
@@ -95,9 +158,30 @@ Policy = Corrective | Periodic | ConditionBased | Predictive
 
 @dataclass(frozen=True)
 class Performance:
-    """A policy's long-run cost and failures per unit of time, and its share of time in service.
+    """How a policy does in the long run, as `Asset.evaluate` and `Asset.simulate` find it.
 
-    Each has a standard error, which is 0 if it is `exact`. `Asset` has an example.
+    Attributes
+    ----------
+    cost_rate : float
+        The cost per unit of time.
+    availability : float
+        The share of time in service.
+    failure_rate : float
+        The failures per unit of time.
+    cost_error, availability_error, failure_error : float
+        The standard errors of those three that come from sampling. They are 0 for an exact result,
+        and never include the uncertainty of the model.
+    exact : bool
+        Whether nothing was sampled.
+
+    Examples
+    --------
+    >>> from thesis_lab.maintenance import Asset, Costs, Periodic
+    >>> from thesis_lab.studies import pumps
+    >>> asset = Asset(pumps.TRUTH, Costs(preventive=200, failure=1500, repair_time=0.5))
+    >>> result = asset.evaluate(Periodic(8))
+    >>> round(result.availability, 3), round(result.failure_rate, 3), result.exact
+    (0.959, 0.082, True)
     """
 
     cost_rate: float
@@ -109,22 +193,34 @@ class Performance:
     exact: bool = True
 
 
-def performance(costs: Costs, cycles: Floats) -> Performance:
-    """Apply the renewal-reward theorem: a rate is a cycle's mean amount over its mean length.
+class Amounts(NamedTuple):
+    """What happens between two renewals. Each field is an exact mean, or an array of samples."""
 
-    `cycles` holds the time in service, failures and inspections: their means, or a sample of each.
-    """
-    served, failures, inspections = cycles
-    out = costs.repair_time * failures + costs.preventive_time * (1 - failures)
-    spent = costs.failure * failures + costs.preventive * (1 - failures)
-    spent, length = spent + costs.inspection * inspections + costs.downtime * out, served + out
-    if np.ndim(cycles) == 1:
-        return Performance(float(spent / length), float(served / length), float(failures / length))
-    amounts = np.array([spent, served, failures])
-    rates = amounts.mean(axis=1) / length.mean()
-    errors = (
-        (amounts - rates[:, None] * length).std(axis=1, ddof=1)
-        / length.mean()
-        / np.sqrt(len(length))
+    steps: Any  # in service
+    failures: Any  # A cycle ends with one failure, or none.
+    inspections: Any
+
+
+def performance(costs: Costs, amounts: Amounts, step: float) -> Performance:
+    """Apply the renewal-reward theorem: a rate is a cycle's mean amount over its mean length."""
+    failures = amounts.failures
+    planned = 1 - failures
+    uptime = amounts.steps * step
+    downtime = costs.repair_time * failures + costs.preventive_time * planned
+    length = uptime + downtime
+    cost = (
+        costs.failure * failures
+        + costs.preventive * planned
+        + costs.inspection * amounts.inspections
+        + costs.downtime * downtime
     )
+    if not isinstance(length, np.ndarray):
+        return Performance(float(cost / length), float(uptime / length), float(failures / length))
+
+    rewards = np.array([cost, uptime, failures])  # (reward, sample)
+    mean_length = length.mean()
+    rates = rewards.mean(axis=1) / mean_length
+    # The error of a ratio of means, by the delta method.
+    residuals = rewards - rates[:, None] * length
+    errors = residuals.std(axis=1, ddof=1) / mean_length / np.sqrt(len(length))
     return Performance(*rates.tolist(), *errors.tolist(), exact=False)  # type: ignore[misc]

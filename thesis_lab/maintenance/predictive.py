@@ -6,86 +6,125 @@ are left, the tree is sampled instead, in independent batches that give the erro
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.compiled import kernel
 from thesis_lab.maintenance.cycle import NEGLIGIBLE, Cycle
+from thesis_lab.maintenance.policies import Amounts
 
-_MOST_EXACT, _SAMPLED, _BATCHES = 1000, 60, 16
+_MOST_EXACT = 1000  # Branches at one inspection.
+_SAMPLED = 60  # About so many are kept when they are sampled.
+_BATCHES = 16
 
 
 class Rule:
-    """The filter and the decision of one policy. A belief is a column."""
+    """The filter and the decision of one policy.
+
+    Beliefs are arrays by (pair of phase and age, branch), and need not be normalised.
+    """
 
     def __init__(self, cycle: Cycle, sensor: Floats, period: int, risk: float) -> None:
-        self.start, step, states = cycle.ages
-        self._period, self._risk, self._reads = min(period, cycle.steps + 1), risk, sensor[states]
-        self._step, back = step.tocsc(), step.T.tocsr()
-        self.lasting, self.serving = np.ones(len(states)), np.zeros(len(states))
+        chain = cycle.age_chain
+        self.start = chain.start
+        self._step = chain.step.tocsc()
+        self._period = min(period, cycle.steps + 1)
+        self._risk = risk
+        self._likelihoods = sensor[chain.state_of]  # (pair, reading)
+        # From each pair: P(no failure by the next inspection), and the mean steps served till then.
+        self.survival = np.ones(len(self.start))
+        self.mean_steps = np.zeros(len(self.start))
+        step_back = chain.step.T.tocsr()
         for _ in range(self._period):
-            self.serving, self.lasting = self.serving + self.lasting, back @ self.lasting
+            self.mean_steps += self.survival
+            self.survival = step_back @ self.survival
 
     def branch(self, beliefs: Floats) -> Floats:
         """Go to the next inspection. Belief b and reading r become column b · readings + r."""
-        step, beliefs = self._step, np.ascontiguousarray(beliefs)
-        beliefs = _repeat(step.indptr, step.indices, step.data, beliefs, self._period)
-        return (beliefs[:, :, None] * self._reads[:, None, :]).reshape(len(beliefs), -1)
+        step = self._step
+        beliefs = np.ascontiguousarray(beliefs)
+        predicted = _matrix_power_times(step.indptr, step.indices, step.data, self._period, beliefs)
+        joint = predicted[:, :, None] * self._likelihoods[:, None, :]  # (pair, branch, reading)
+        return joint.reshape(len(beliefs), -1)
 
-    def goes_on(self, beliefs: Floats) -> np.ndarray:
+    def goes_on(self, beliefs: Floats) -> Flags:
         """Return which beliefs call for no action."""
-        return (1 - self.lasting) @ beliefs < self._risk * beliefs.sum(axis=0)
+        return (1 - self.survival) @ beliefs < self._risk * beliefs.sum(axis=0)
 
 
-@kernel
-def _repeat(starts: Integers, rows: Integers, values: Floats, x: Floats, times: int) -> Floats:
-    """Return Aⁿx for a CSC matrix A. Most ages have no weight, and are skipped."""
-    x, following = x.copy(), np.zeros_like(x)
-    live, reached = np.abs(x).sum(axis=1) > 0, np.zeros(len(x), np.bool_)
-    for _ in range(times):
-        for i in range(len(x)):
-            if live[i]:
-                for k in range(starts[i], starts[i + 1]):
-                    row, value = np.uint64(rows[k]), values[k]  # Unsigned spares a check.
-                    reached[row] = True
-                    for j in range(x.shape[1]):
-                        following[row, j] += value * x[i, j]
-                live[i], x[i] = False, 0.0
-        x, following, live, reached = following, x, reached, live
-    return x
+def cycle_means(rule: Rule, rng: np.random.Generator) -> Amounts:
+    """Return a cycle's exact means or, if the tree is too large, a sample of estimates of them."""
+    exact = _follow_tree(rule, None)
+    if exact is not None:
+        return exact
+    batches = np.array([_follow_tree(rule, rng) for _ in range(_BATCHES)])
+    return Amounts(*batches.T)
 
 
-def cycles(rule: Rule, rng: np.random.Generator) -> Floats:
-    """Return a cycle's mean steps, failures and inspections, or a sample of such means."""
-    exact = _follow(rule, None)
-    return np.transpose([_follow(rule, rng) for _ in range(_BATCHES)]) if exact is None else exact
-
-
-def _follow(rule: Rule, rng: np.random.Generator | None) -> Floats | None:
-    beliefs, totals = rule.start[:, None], np.zeros(3)
-    probes = np.cos(
-        np.outer([1.0, 2.3], np.arange(len(beliefs)) ** 1.5)
-    )  # They tell beliefs apart.
+def _follow_tree(rule: Rule, rng: np.random.Generator | None) -> Amounts | None:
+    """Add up a cycle from one inspection to the next. Without `rng`, give up on a large tree."""
+    beliefs = rule.start[:, None]
+    # Two arbitrary projections, which only equal beliefs have in common.
+    projections = np.cos(np.outer([1.0, 2.3], np.arange(len(beliefs)) ** 1.5))
+    steps = 0.0
+    failures = 0.0
+    inspections = 0.0
     while beliefs.size:
-        weights = beliefs.sum(axis=1)
-        totals += rule.serving @ weights, (1 - rule.lasting) @ weights, rule.lasting @ weights
+        in_service = beliefs.sum(axis=1)
+        steps += rule.mean_steps @ in_service
+        failures += (1 - rule.survival) @ in_service
+        inspections += rule.survival @ in_service
+
         beliefs = rule.branch(beliefs)
-        beliefs = beliefs[:, rule.goes_on(beliefs) & (beliefs.sum(axis=0) > NEGLIGIBLE / 100)]
-        marks = (probes @ beliefs / beliefs.sum(axis=0)).round(10)
-        _, firsts, group = np.unique(
-            marks[0] + 1j * marks[1], return_index=True, return_inverse=True
-        )
-        masses = np.bincount(group, beliefs.sum(axis=0), len(firsts)).astype(float)
+        matters = beliefs.sum(axis=0) > NEGLIGIBLE / 100
+        beliefs = beliefs[:, rule.goes_on(beliefs) & matters]
+        distinct, masses = _merge_equal(beliefs, projections)
         if rng is None and len(masses) > _MOST_EXACT:
             return None
         if rng is not None and len(masses) > _SAMPLED:
             masses = _resampled(masses, rng)
-        chosen: Integers = firsts[masses > 0]
-        beliefs = beliefs[:, chosen] * (masses[masses > 0] / beliefs[:, chosen].sum(axis=0))
-    return totals
+        kept = masses > 0
+        beliefs = beliefs[:, distinct[kept]]
+        beliefs = beliefs * (masses[kept] / beliefs.sum(axis=0))
+    return Amounts(steps, failures, inspections)
+
+
+def _merge_equal(beliefs: Floats, projections: Floats) -> tuple[Integers, Floats]:
+    """Return one branch for each distinct belief, and the mass of all those that share it."""
+    masses = beliefs.sum(axis=0)
+    x, y = (projections @ beliefs / masses).round(10)
+    _, distinct, group = np.unique(x + 1j * y, return_index=True, return_inverse=True)
+    return distinct, np.bincount(group, masses, len(distinct)).astype(float)
 
 
 def _resampled(masses: Floats, rng: np.random.Generator) -> Floats:
-    """Keep few branches, each with its expected mass, by systematic sampling."""
-    unit = masses.sum() / _SAMPLED
-    light = masses < unit
-    hits = np.diff(np.floor(rng.random() + np.r_[0, np.cumsum(masses * light)] / unit))
-    return np.where(light, hits * unit, masses)
+    """Keep few branches, each with its expected mass, by systematic sampling of the light ones."""
+    quantum = masses.sum() / _SAMPLED
+    light = masses < quantum
+    cumulative = np.r_[0, np.cumsum(np.where(light, masses, 0))]
+    hits = np.diff(np.floor(rng.random() + cumulative / quantum))
+    return np.where(light, hits * quantum, masses)
+
+
+@kernel
+def _matrix_power_times(
+    starts: Integers, rows: Integers, values: Floats, power: int, x: Floats
+) -> Floats:
+    """Return Aⁿx for a CSC matrix A. Most ages have no weight, and are skipped."""
+    x = x.copy()
+    next_x = np.zeros_like(x)
+    has_weight = np.abs(x).sum(axis=1) > 0
+    next_has_weight = np.zeros(len(x), np.bool_)
+    for _ in range(power):
+        for i in range(len(x)):
+            if has_weight[i]:
+                for k in range(starts[i], starts[i + 1]):
+                    row = np.uint64(rows[k])  # Unsigned spares a check.
+                    value = values[k]
+                    next_has_weight[row] = True
+                    for j in range(x.shape[1]):
+                        next_x[row, j] += value * x[i, j]
+                # Leave the arrays clear, to take the result of the next product.
+                has_weight[i] = False
+                x[i] = 0.0
+        x, next_x = next_x, x
+        has_weight, next_has_weight = next_has_weight, has_weight
+    return x

@@ -6,50 +6,80 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.durations import DurationModel
+from thesis_lab.maintenance.policies import Amounts
 from thesis_lab.maintenance.predictive import Rule
 
 
-def cycles(
+class _Lives:
+    """Lives drawn from new to the first failure, with their sojourns laid end to end."""
+
+    def __init__(self, model: DurationModel, size: int, rng: np.random.Generator) -> None:
+        records = _stopped_at_failure(model).simulate(size, rng=rng)
+        self._state = pd.Index(model.states).get_indexer(records["state"])  # (sojourn,)
+        self._end = (records["duration"] / model.step).round().to_numpy().cumsum()  # (sojourn,)
+        last_sojourn = np.flatnonzero(records["censored"])  # (unit,)
+        self._sojourn = np.r_[0, last_sojourn[:-1] + 1]  # (unit,): the one that it has reached
+        self._birth = np.r_[0, self._end[last_sojourn[:-1]]]  # (unit,)
+        self.steps = self._end[last_sojourn] - self._birth
+
+    def states_at(self, age: int, units: Integers) -> Integers:
+        """Return the states of units that are still working. Ages must be asked for in order."""
+        while True:
+            ends = self._end[self._sojourn[units]] - self._birth[units]
+            moved_on = units[ends <= age]
+            if not len(moved_on):
+                return self._state[self._sojourn[units]]
+            self._sojourn[moved_on] += 1
+
+
+def draw_cycles(
     model: DurationModel,
-    sensor: Floats,
+    sensor: Floats,  # (state, reading)
     period: int,
     decision: Flags | Rule,
     size: int,
     rng: np.random.Generator,
-) -> Floats:
-    """Return each cycle's steps, failures and inspections. Flags mark the readings to act on."""
-    working = {s: row for s, row in model.transitions.items() if s not in model.down}
-    links = working | {state: {} for state in model.down}
-    stopped = replace(model, transitions=links, sojourns={s: model.sojourns[s] for s in working})
-    records = stopped.simulate(size, rng=rng)
-    states = pd.Index(model.states).get_indexer(records["state"])
-    lasts = np.flatnonzero(records["censored"])
-    rows, exits = (
-        np.r_[0, lasts[:-1] + 1],
-        (records["duration"] / model.step).round().to_numpy().cumsum(),
-    )
-    origins = np.r_[0, exits[lasts[:-1]]]
-    result = np.array([exits[lasts] - origins, np.ones(size), np.zeros(size)])
-    running, limits, node = np.arange(size), sensor.cumsum(axis=1)[:, :-1], np.zeros(size, int)
+) -> Amounts:
+    """Return what happens in each cycle. Flags mark the readings that call for a renewal."""
+    lives = _Lives(model, size, rng)
+    steps = lives.steps.copy()
+    failures = np.ones(size)
+    inspections = np.zeros(size)
+    cumulative = sensor.cumsum(axis=1)[:, :-1]
+    running = np.arange(size)
+    # Under a predictive rule, units with the same readings so far share a column of `beliefs`.
+    history = np.zeros(size, int)  # (running unit,)
     beliefs = decision.start[:, None] if isinstance(decision, Rule) else np.zeros(0)
-    for time in itertools.count(period, period):
-        alive = result[0, running] > time
-        running, node = running[alive], node[alive]
+    for age in itertools.count(period, period):
+        working = steps[running] > age
+        running = running[working]
+        history = history[working]
         if not len(running):
             break
-        while len(late := running[exits[rows[running]] - origins[running] <= time]):
-            rows[late] += 1
-        result[2, running] += 1
-        readings = (rng.random((len(running), 1)) >= limits[states[rows[running]]]).sum(axis=1)
+        inspections[running] += 1
+        states = lives.states_at(age, running)
+        readings = (rng.random((len(running), 1)) >= cumulative[states]).sum(axis=1)
         if isinstance(decision, Rule):
-            seen, node = np.unique(node * sensor.shape[1] + readings, return_inverse=True)
-            beliefs = decision.branch(beliefs)[:, seen]
+            branches = history * sensor.shape[1] + readings
+            taken, history = np.unique(branches, return_inverse=True)
+            beliefs = decision.branch(beliefs)[:, taken]
             beliefs /= np.maximum(beliefs.sum(axis=0), 1e-300)
-            acting = ~decision.goes_on(beliefs)[node]
+            goes_on = decision.goes_on(beliefs)[history]
         else:
-            acting = decision[readings]
-        result[:2, running[acting]] = [[time], [0]]
-        running, node = running[~acting], node[~acting]
-    return result
+            goes_on = ~decision[readings]
+        renewed = running[~goes_on]
+        steps[renewed] = age
+        failures[renewed] = 0
+        running = running[goes_on]
+        history = history[goes_on]
+    return Amounts(steps, failures, inspections)
+
+
+def _stopped_at_failure(model: DurationModel) -> DurationModel:
+    """Return the model that never leaves a down state."""
+    working = {state: row for state, row in model.transitions.items() if state not in model.down}
+    transitions = working | {state: {} for state in model.down}
+    sojourns = {state: model.sojourns[state] for state in working}
+    return replace(model, transitions=transitions, sojourns=sojourns)
