@@ -11,17 +11,27 @@ from thesis_lab.core.errors import InputError, LimitError
 class Budget:
     """How much a costly method may spend before it raises `LimitError`.
 
+    The papers' own methods, and variable elimination, take one as their ``budget``.
+
     Parameters
     ----------
-    seconds : float
+    seconds : float, default 60.0
         Wall-clock time for one call.
-    megabytes : float
+    megabytes : float, default 2000.0
         Memory for its tables, checked before they are allocated.
 
     Examples
     --------
-    >>> Budget(seconds=10)
-    Budget(seconds=10, megabytes=2000.0)
+    The joint law of twenty variables of two values takes 8 MB:
+
+    >>> from thesis_lab import Budget, LimitError
+    >>> from thesis_lab.networks import Factor, eliminate
+    >>> coins = [Factor([k], [0.5, 0.5]) for k in range(20)]
+    >>> try:
+    ...     eliminate(coins, range(20), budget=Budget(megabytes=1))
+    ... except LimitError as error:
+    ...     print(error)
+    Eliminating ... past the memory budget of 1 MB. Raise the budget or use the default method.
     """
 
     seconds: float = 60.0

@@ -6,24 +6,73 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from inspect import currentframe
 
+_MOST_LISTED = 20
+
 
 class InputError(ValueError):
-    """Bad input. The message names the value, where it is and the remedy."""
+    """Bad input. The message names the value, where it is and the remedy.
+
+    It is a ``ValueError``.
+
+    Examples
+    --------
+    >>> from thesis_lab import InputError
+    >>> from thesis_lab.networks import Component
+    >>> try:
+    ...     Component(0.01, effect="stops")
+    ... except InputError as error:
+    ...     print(error)
+    Unknown effect 'stops'. Did you mean 'stop'? Choices: 'none', 'scrap', 'stop'.
+    """
 
 
 class LimitError(InputError):
-    """Work past a stated limit, refused before its memory is taken."""
+    """Work past a stated limit or a `Budget`, refused before its memory is taken.
+
+    It is an `InputError`.
+
+    Examples
+    --------
+    >>> from thesis_lab import LimitError
+    >>> from thesis_lab.networks import Component, Machine
+    >>> try:
+    ...     Machine({"pump": Component(0.01)}).availability(10**9)
+    ... except LimitError as error:
+    ...     print(error)
+    1,000,000,000 steps of 5 states pass the limit of 100,000,000 cells.
+    """
 
 
 class ResultWarning(UserWarning):
-    """A result stands, but a fit is doubtful or a record was adjusted."""
+    """A result stands, but a fit is doubtful or a record was adjusted.
+
+    To stop at any such result, call ``warnings.simplefilter("error", ResultWarning)``.
+
+    Examples
+    --------
+    No record shows what the alarm does when the pump is down:
+
+    >>> import warnings
+    >>> import pandas as pd
+    >>> from thesis_lab import ResultWarning, networks
+    >>> pump = networks.Node("pump", ["up", "down"])
+    >>> alarm = networks.Node("alarm", ["off", "on"], parents=["pump"])
+    >>> records = pd.DataFrame({"pump": ["up", "up"], "alarm": ["off", "on"]})
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", ResultWarning)
+    ...     fit = networks.fit([pump, alarm], records)
+    >>> print(caught[0].message)
+    Network fit: the records never meet some rows of the tables of ['alarm'], ...
+    """
 
 
 def warn(message: str) -> None:
     """Issue a `ResultWarning` that points at the user's line rather than at ours."""
-    frame, level = currentframe(), 1
+    frame = currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("thesis_lab."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, ResultWarning, stacklevel=level)
 
 
@@ -32,7 +81,9 @@ def unknown(kind: str, name: object, known: Iterable[object], where: str = "") -
     names = {str(item).casefold(): plain(item) for item in known}
     nearest = difflib.get_close_matches(str(name).strip().casefold(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
-    listed = ", ".join(map(repr, list(names.values())[:20])) + (", ..." if len(names) > 20 else "")
+    listed = ", ".join(map(repr, list(names.values())[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        listed += ", ..."
     place = f" in {where}" if where else ""
     return InputError(f"Unknown {kind} {plain(name)!r}{place}.{hint} Choices: {listed or 'none'}.")
 
@@ -44,12 +95,12 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         text = str(error)
-        inner = f", {text[3:]}" if text.startswith("In ") else f": {text}"
-        error.args = (
-            text
-            if text.startswith((place, f"In {place}:", f"In {place},"))
-            else f"In {place}{inner}",
-        )
+        if text.startswith((place, f"In {place}:", f"In {place},")):
+            raise  # It names this place already.
+        if text.startswith("In "):
+            error.args = (f"In {place}, {text.removeprefix('In ')}",)
+        else:
+            error.args = (f"In {place}: {text}",)
         raise
 
 

@@ -6,57 +6,85 @@ so that few edges cross.
 
 from collections.abc import Sequence
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 _WAY_POINT = 0.22  # Its height, where a node's is 1.
 
-Point = tuple[int, float]
+Edge = tuple[int, int]
+Layers = list[list[int]]  # The nodes and way-points of each column, from the top.
 
 
-def arrange(
-    size: int, edges: Sequence[tuple[int, int]], roots: int
-) -> tuple[list[Point], list[list[Point]]]:
-    """Return the column and height of each node, and the points along each edge.
+class Point(NamedTuple):
+    """A position in the layout. A row is the height of a node, and need not be whole."""
+
+    column: int
+    row: float
+
+
+def arrange(size: int, edges: Sequence[Edge], roots: int) -> tuple[list[Point], list[list[Point]]]:
+    """Return the position of each node, and the points along each edge.
 
     Edges into the first `roots` nodes run backward.
     """
     column = _columns(size, [(b, a) if b < roots else (a, b) for a, b in edges])
     routes = []
     for source, target in edges:
-        step = 1 if column[target] > column[source] else -1
-        between = range(column[source] + step, column[target], step)
-        routes.append([source, *range(len(column), len(column) + len(between)), target])
-        column += between
-    layers = [[n for n, c in enumerate(column) if c == k] for k in range(max(column) + 1)]
-    links = [pair for route in routes for pair in pairwise(route)]
+        direction = 1 if column[target] > column[source] else -1
+        crossed = range(column[source] + direction, column[target], direction)
+        way_points = range(len(column), len(column) + len(crossed))  # Numbered after the nodes.
+        column += crossed
+        routes.append([source, *way_points, target])
+
+    layers: Layers = [[] for _ in range(max(column) + 1)]
+    for node, own_column in enumerate(column):
+        layers[own_column].append(node)
+    links = [link for route in routes for link in pairwise(route)]
     neighbours: list[list[int]] = [[] for _ in column]
     for a, b in links:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    layers = _untangle(layers, links, neighbours, column)
 
-    height = np.zeros(len(column))
-    for sweep in range(60):
-        for layer in filter(None, layers[:: 1 if sweep % 2 else -1]):
-            sizes = np.where(np.array(layer) < size, 1, _WAY_POINT)
-            offsets = np.cumsum(sizes) - sizes / 2
-            wanted = [height[neighbours[n] or [n]].mean() if sweep else 0 for n in layer]
-            height[layer] = optimize.isotonic_regression(wanted - offsets).x + offsets
-    points = list(zip(column, (height - height.min()).tolist(), strict=True))
-    return points[:size], [[points[n] for n in route] for route in routes]
+    layers = _reduce_crossings(layers, links, neighbours, column)
+    rows = _rows(layers, neighbours, size)
+    points = [Point(*position) for position in zip(column, rows, strict=True)]
+    return points[:size], [[points[node] for node in route] for route in routes]
 
 
-def _columns(size: int, edges: Sequence[tuple[int, int]]) -> list[int]:
+def _columns(size: int, edges: Sequence[Edge]) -> list[int]:
     """Rank by longest path, once a depth-first search has turned back the edges of cycles."""
-    after = [[b for a, b in edges if a == n] for n in range(size)]
+    finished = _finishing_order(size, edges)
+    forward = [(a, b) if finished[a] > finished[b] else (b, a) for a, b in edges if a != b]
+    successors = _successors(size, forward)
+    column = [0] * size
+    for node in reversed(finished):  # A topological order.
+        for other in successors[node]:
+            column[other] = max(column[other], column[node] + 1)
+    for node in finished:  # A node with more exits than entries moves up to them.
+        entries = sum(target == node for _, target in forward)
+        if len(successors[node]) > entries:
+            column[node] = min(column[other] for other in successors[node]) - 1
+    return column
+
+
+def _successors(size: int, edges: Sequence[Edge]) -> list[list[int]]:
+    successors: list[list[int]] = [[] for _ in range(size)]
+    for source, target in edges:
+        successors[source].append(target)
+    return successors
+
+
+def _finishing_order(size: int, edges: Sequence[Edge]) -> dict[int, int]:
+    """Return when a depth-first search finishes with each node, the earliest first."""
+    successors = _successors(size, edges)
     finished: dict[int, int] = {}
     seen = set()
 
     def visit(node: int) -> None:
         seen.add(node)
-        for other in after[node]:
+        for other in successors[node]:
             if other not in seen:
                 visit(other)
         finished[node] = len(finished)
@@ -64,46 +92,59 @@ def _columns(size: int, edges: Sequence[tuple[int, int]]) -> list[int]:
     for node in range(size):
         if node not in seen:
             visit(node)
-    forward = [(a, b) if finished[a] > finished[b] else (b, a) for a, b in edges if a != b]
-    column = [0] * size
-    for a, b in sorted(forward, key=lambda edge: -finished[edge[0]]):
-        column[b] = max(column[b], column[a] + 1)
-    for node in finished:  # A node with more exits than entries moves up to them.
-        exits = [column[b] for a, b in forward if a == node]
-        if len(exits) > sum(b == node for _, b in forward):
-            column[node] = min(exits) - 1
-    return column
+    return finished
 
 
-def _untangle(
-    layers: list[list[int]],
-    links: list[tuple[int, int]],
-    neighbours: list[list[int]],
-    column: list[int],
-) -> list[list[int]]:
-    """Sort each layer by the mean place of its neighbours, from a few shuffled starts."""
-    gaps: list[list[tuple[int, int]]] = [[] for _ in layers]
+def _reduce_crossings(
+    layers: Layers, links: list[Edge], neighbours: list[list[int]], column: list[int]
+) -> Layers:
+    """Sort each layer by the mean rank of its neighbours, from a few shuffled starts."""
+    rightward: list[list[Edge]] = [[] for _ in layers]  # The links from each column to the next.
     for a, b in links:
-        if column[a] != column[b]:
-            gaps[min(column[a], column[b])].append((a, b) if column[a] < column[b] else (b, a))
+        if column[a] < column[b]:
+            rightward[column[a]].append((a, b))
+        elif column[b] < column[a]:
+            rightward[column[b]].append((b, a))
     rng = np.random.default_rng(0)  # The same graph always gets the same drawing.
-    best, fewest = layers, np.inf
-    for attempt in range(max(1, min(20, 3000 // len(column)))):
-        trial = [rng.permutation(layer).tolist() if attempt else layer[:] for layer in layers]
-        row = {n: i for layer in trial for i, n in enumerate(layer)}
-        for step in (1, -1) * 3:
-            for layer in trial[::step]:
-                mean = {}
-                for n in layer:
-                    rows = [row[m] for m in neighbours[n] if column[m] == column[n] - step]
-                    mean[n] = sum(rows) / len(rows) if rows else row[n]
-                layer.sort(key=mean.__getitem__)
-                row |= {n: i for i, n in enumerate(layer)}
-            crossings = sum(
-                (row[a] - row[c]) * (row[b] - row[d]) < 0
-                for gap in gaps
-                for (a, b), (c, d) in combinations(gap, 2)
-            )
+    best = layers
+    fewest = np.inf
+    attempts = max(1, min(20, 3000 // len(column)))
+    for attempt in range(attempts):
+        trial = [rng.permutation(layer).tolist() if attempt else layer.copy() for layer in layers]
+        rank = {node: k for layer in trial for k, node in enumerate(layer)}
+        for direction in (1, -1, 1, -1, 1, -1):
+            for layer in trial[::direction]:
+                barycentre = {}
+                for node in layer:
+                    behind = column[node] - direction
+                    ranks = [rank[other] for other in neighbours[node] if column[other] == behind]
+                    barycentre[node] = sum(ranks) / len(ranks) if ranks else rank[node]
+                layer.sort(key=barycentre.__getitem__)
+                rank |= {node: k for k, node in enumerate(layer)}
+            crossings = sum(_crossings(between, rank) for between in rightward)
             if crossings < fewest:
-                best, fewest = [layer[:] for layer in trial], crossings
+                best = [layer.copy() for layer in trial]
+                fewest = crossings
     return best
+
+
+def _crossings(links: list[Edge], rank: dict[int, int]) -> int:
+    """Count the pairs of links whose ends are in opposite orders in their two columns."""
+    pairs = combinations(links, 2)
+    return sum((rank[a] - rank[c]) * (rank[b] - rank[d]) < 0 for (a, b), (c, d) in pairs)
+
+
+def _rows(layers: Layers, neighbours: list[list[int]], size: int) -> list[float]:
+    """Move each node toward its neighbours' mean row, as far as the order of its layer allows."""
+    row = np.zeros(len(neighbours))
+    occupied = [layer for layer in layers if layer]
+    for sweep in range(60):
+        for layer in occupied if sweep % 2 else reversed(occupied):
+            heights = np.where(np.array(layer) < size, 1, _WAY_POINT)
+            stacked = np.cumsum(heights) - heights / 2  # The rows if they all touched.
+            wanted = np.zeros(len(layer))
+            if sweep > 0:
+                wanted[:] = [row[neighbours[node] or [node]].mean() for node in layer]
+            # Nothing overlaps as long as row − stacked does not fall along the layer.
+            row[layer] = optimize.isotonic_regression(wanted - stacked).x + stacked
+    return (row - row.min()).tolist()

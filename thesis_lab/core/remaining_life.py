@@ -15,16 +15,16 @@ from thesis_lab.core.errors import LimitError
 class RemainingLife(ABC):
     """The law of L, the time from now to the next failure, given what was observed.
 
-    L is 0 for a system that has already failed, and infinite for one that never will.
+    L is 0 for a system that has already failed, and infinite for one that never will. Duration
+    models and diagnoses of Petri nets return such laws; none is built by hand.
 
     Examples
     --------
-    >>> from thesis_lab import durations
-    >>> model = durations.DurationModel(
-    ...     {"ok": {"failed": 1}}, {"ok": durations.Table([0.25] * 4)}, "ok", ["failed"])
-    >>> life = model.remaining_life({2: "ok"})
-    >>> float(life.sf(1).round(9)), float(life.quantile(0.9)), round(life.mean(), 9)
-    (0.5, 2.0, 1.5)
+    >>> from thesis_lab.durations import DurationModel, Table
+    >>> sojourns = {"ok": Table([0.25] * 4)}  # It lasts 1, 2, 3 or 4 steps.
+    >>> model = DurationModel({"ok": {"failed": 1}}, sojourns, "ok", ["failed"])
+    >>> model.remaining_life({2: "ok"})
+    RemainingLife(mean=1.5, median=1, 10% to 90%: 1 to 2)
     """
 
     @abstractmethod
@@ -35,23 +35,95 @@ class RemainingLife(ABC):
 
     @abstractmethod
     def mean(self) -> float:
-        """Return E[L], which is infinite if the failure may never come."""
+        """Return the mean remaining life, E[L] = ∫ P(L > t) dt.
+
+        Returns
+        -------
+        float
+            The mean, in the model's unit of time. It is infinite if the failure may never come.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Table
+        >>> sojourns = {"ok": Table([0.25] * 4)}  # It lasts 1, 2, 3 or 4 steps.
+        >>> model = DurationModel({"ok": {"failed": 1}}, sojourns, "ok", ["failed"])
+        >>> round(model.remaining_life({2: "ok"}).mean(), 9)
+        1.5
+        """
 
     def _cdf(self, times: Floats) -> Floats:
         return 1 - self._sf(times)
 
     def sf(self, times: ArrayLike) -> Any:
-        """Return P(L > t), for one time or an array of times counted from now."""
+        """Return P(L > t), the probability of lasting beyond each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times counted from now, zero or more.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability for each time, in the shape of `times`.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Table
+        >>> sojourns = {"ok": Table([0.25] * 4)}  # It lasts 1, 2, 3 or 4 steps.
+        >>> model = DurationModel({"ok": {"failed": 1}}, sojourns, "ok", ["failed"])
+        >>> model.remaining_life({1: "ok"}).sf([0, 1, 2, 3]).round(3).tolist()
+        [1.0, 0.667, 0.333, 0.0]
+        """
         return _evaluate(self._sf, times)
 
     def cdf(self, times: ArrayLike) -> Any:
-        """Return P(L ≤ t), the risk of a failure within each time."""
+        """Return P(L ≤ t), the risk of a failure within each time.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times counted from now, zero or more.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability for each time, in the shape of `times`.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Table
+        >>> sojourns = {"ok": Table([0.25] * 4)}  # It lasts 1, 2, 3 or 4 steps.
+        >>> model = DurationModel({"ok": {"failed": 1}}, sojourns, "ok", ["failed"])
+        >>> print(model.remaining_life({2: "ok"}).cdf(1).round(3))
+        0.5
+        """
         return _evaluate(self._cdf, times)
 
     def quantile(self, levels: ArrayLike) -> Any:
-        """Return the least t with P(L ≤ t) ≥ level, or infinity if the risk never gets there."""
+        """Return the least t with P(L ≤ t) ≥ level.
+
+        Parameters
+        ----------
+        levels : float or array_like
+            Risks, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The time from now for each level, in the shape of `levels`. It is infinite if the risk
+            never gets there.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Table
+        >>> sojourns = {"ok": Table([0.25] * 4)}  # It lasts 1, 2, 3 or 4 steps.
+        >>> model = DurationModel({"ok": {"failed": 1}}, sojourns, "ok", ["failed"])
+        >>> model.remaining_life({1: "ok"}).quantile([0.1, 0.5, 0.9]).tolist()
+        [1.0, 2.0, 3.0]
+        """
         array = checks.levels(levels, "A quantile's level", ends=False)
-        return np.reshape([self._quantile(level) for level in array.flat], array.shape)[()]
+        return _in_shape([self._quantile(level) for level in array.flat], array.shape)
 
     def __repr__(self) -> str:
         try:
@@ -64,4 +136,10 @@ class RemainingLife(ABC):
 
 def _evaluate(function: Callable[[Floats], Floats], times: ArrayLike) -> Any:
     flat = checks.times(times, "The times, which count from now,")
-    return (function(flat) if flat.size else flat).reshape(np.shape(times))[()]
+    values = function(flat) if flat.size else flat
+    return _in_shape(values, np.shape(times))
+
+
+def _in_shape(values: ArrayLike, shape: tuple[int, ...]) -> Any:
+    """Return an array of this shape, or a plain number if the shape has no axis."""
+    return np.reshape(values, shape)[()]

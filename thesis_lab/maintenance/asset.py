@@ -222,7 +222,7 @@ class Asset:
         >>> from thesis_lab.studies import pumps
         >>> asset = Asset(pumps.TRUTH, Costs(preventive=200, failure=1500, inspection=10))
         >>> asset.optimize(ConditionBased, periods=[0.5, 1, 2]).policy
-        @@
+        ConditionBased(period=1.0, threshold='worn')
         """
         settings = self._settings_to_try(kind, risks)
         step = self.model.step
@@ -230,7 +230,7 @@ class Asset:
         generator = checks.generator(rng)
         results: dict[Any, Performance] = {Corrective(): self.evaluate(Corrective())}
 
-        def try_periods(in_steps: ArrayLike) -> None:
+        def try_periods(in_steps: Floats | Sequence[int]) -> None:
             for steps in np.unique(np.round(in_steps).clip(1)).tolist():
                 period = float(f"{steps * step:.15g}")  # 0.3, not 0.30000000000000004
                 for setting in settings:

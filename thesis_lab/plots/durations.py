@@ -1,58 +1,56 @@
-"""Plots of a model learned from inspections, and of a diagnosis."""
+"""Plots of a model learned from inspections."""
 
 from itertools import cycle
-from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from thesis_lab.durations import InspectionFit
-from thesis_lab.petri import Diagnosis
-from thesis_lab.plots.style import COLOURS, Plot, axes, lines, literal, time_label
+from thesis_lab.plots.style import COLOURS, MARKERS, Plot, axes, lines, literal, time_label
 
 
 def observed_and_expected(fit: InspectionFit, *, unit: str = "", ax: Axes | None = None) -> Plot:
     """Draw the share of each reading by age, over what the model expected of those inspections.
 
+    Marks that stay on one side of their line show where the model misses the records.
+
+    Parameters
+    ----------
+    fit : InspectionFit
+        The result of `fit_inspections`.
+    unit : str, optional
+        The unit of time, for the label of the axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Plot
+        The figure, and the table of `InspectionFit.observed_and_expected`: a row for each group of
+        ages, and the ``observed`` and ``expected`` share of each reading.
+
     Examples
     --------
+    >>> from thesis_lab import plots
     >>> from thesis_lab.studies import pumps
-    >>> figure, numbers = observed_and_expected(pumps.fit(pumps.inspections(300, rng=0), starts=1))
+    >>> fit = pumps.fit(pumps.inspections(300, rng=0), starts=1)
+    >>> figure, numbers = plots.observed_and_expected(fit, unit="years")
+    >>> list(numbers["observed"])
+    ['ok', 'worn', 'failed']
     """
-    table, ax = fit.observed_and_expected(), axes(ax, "Readings seen (marks) and expected (lines)")
-    labels: dict[str, Any] = {
-        "xlabel": time_label(unit, "Age"),
-        "ylabel": "Share of the inspections",
-    }
-    lines(ax, table["expected"], legend=False, ylim=(-0.03, 1.03), **labels)
-    shapes = zip(table["observed"].items(), cycle(COLOURS), cycle("os^Dv<>P"), strict=False)
-    marks = [ax.plot(seen, marker, color=colour)[0] for (_, seen), colour, marker in shapes]
-    ax.legend(
-        list(zip(ax.lines, marks, strict=False)), list(map(literal, table["observed"])), fontsize=9
+    table = fit.observed_and_expected()
+    ax = axes(ax, "Readings seen (marks) and expected (lines)")
+    lines(
+        ax,
+        table["expected"],
+        legend=False,
+        ylim=(-0.03, 1.03),
+        xlabel=time_label(unit, "Age"),
+        ylabel="Share of the inspections",
     )
-    return Plot.of(ax, table)
-
-
-def faults(result: Diagnosis, *, unit: str = "", ax: Axes | None = None) -> Plot:
-    """Draw, for each class of fault, the probability that it had first occurred by each time.
-
-    Examples
-    --------
-    >>> from thesis_lab import petri
-    >>> from thesis_lab.studies import ammour
-    >>> figure, numbers = faults(petri.diagnose(*ammour.case("MT3")))
-    """
-    times, ax = (
-        np.linspace(0, result.time, 201),
-        axes(ax, "When the faults occurred, given the whole log"),
-    )
-    table = result.history.iloc[:0].reindex(times)
-    for fault in table:
-        table[fault] = result.fault_date(fault, times)
-    labels: dict[str, Any] = {
-        "xlabel": time_label(unit),
-        "ylabel": "Probability that it has occurred",
-    }
-    lines(ax, table, ylim=(-0.03, 1.03), **labels)
-    ax.legend(ax.lines, list(map(literal, table)), fontsize=9)
+    observed = table["observed"]
+    marks = []
+    for reading, colour, marker in zip(observed, cycle(COLOURS), cycle(MARKERS)):
+        marks += ax.plot(observed[reading], marker, color=colour)
+    line_and_mark = list(zip(ax.lines, marks, strict=False))
+    ax.legend(line_and_mark, [literal(reading) for reading in observed], fontsize=9)
     return Plot.of(ax, table)

@@ -1,7 +1,6 @@
 """The look of every figure. Nothing here touches pyplot or the global settings."""
 
 from io import BytesIO
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -11,21 +10,64 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+_PALETTE = sns.color_palette("colorblind").as_hex()
+
 #: Seaborn's colour-blind palette, ordered so that neighbours differ most.
-COLOURS = tuple(sns.color_palette("colorblind").as_hex()[i] for i in (0, 3, 2, 4, 1, 9, 5, 7))
+COLOURS = tuple(_PALETTE[k] for k in (0, 3, 2, 4, 1, 9, 5, 7))
+MARKERS = "os^Dv<>P"
 _DASHES = ("-", "--", "-.", ":")
-_MARKERS = "os^Dv<>P"
 
 
 class Plot(NamedTuple):
-    """A figure and the numbers that it shows. A notebook displays the figure."""
+    """A figure and the numbers that it shows. A notebook displays the figure.
+
+    It unpacks as a pair.
+
+    Attributes
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure, which ``savefig`` writes to a file.
+    numbers : pandas.DataFrame
+        What is drawn, as a table.
+
+    Examples
+    --------
+    >>> from thesis_lab import petri, plots
+    >>> from thesis_lab.studies import ammour
+    >>> figure, numbers = plots.faults(petri.diagnose(*ammour.case("MT3")))
+    >>> figure.get_suptitle(), len(numbers)
+    ('When the faults occurred, given the whole log', 201)
+    """
 
     figure: Figure
     numbers: pd.DataFrame
 
     @classmethod
     def of(cls, ax: Axes, numbers: pd.DataFrame) -> "Plot":
-        """Return the plot that some axes are part of."""
+        """Return the plot that some axes are part of.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes
+            Where the numbers were drawn.
+        numbers : pandas.DataFrame
+            What was drawn.
+
+        Returns
+        -------
+        Plot
+            The whole figure, even if the axes are in a subfigure, with those numbers.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from thesis_lab import plots
+        >>> table = pd.DataFrame({"reliability": [1, 0.8, 0.5]})
+        >>> fig, ax = plots.figure("Half have failed by the second year")
+        >>> plots.lines(ax, table, xlabel="Time (years)", ylabel="Reliability")
+        >>> plots.Plot.of(ax, table).figure is fig
+        True
+        """
         return cls(ax.figure.figure, numbers)
 
     def _repr_png_(self) -> bytes:
@@ -36,7 +78,9 @@ class Plot(NamedTuple):
 
 def axes(ax: Axes | None, title: str) -> Axes:
     """Return the caller's axes, or those of a new figure."""
-    return figure(title)[1] if ax is None else ax
+    if ax is None:
+        _, ax = figure(title)
+    return ax
 
 
 def time_label(unit: str, what: str = "Time") -> str:
@@ -53,23 +97,44 @@ def figure(
     width: float = 0,
     **sharing: Any,
 ) -> tuple[Figure, Any]:
-    """Return a figure whose `title` is its message, and its axes.
+    """Create a figure in the style of the package, without touching pyplot.
 
-    `height` is that of one row and `width` that of the whole, in inches. Other keywords, such as
-    ``sharey``, go to `matplotlib.figure.Figure.subplots`.
+    Parameters
+    ----------
+    title : str
+        The figure's message. It is drawn as plain text.
+    columns : int, default 1
+        The number of panels side by side.
+    rows : int, default 1
+        The number of panels one above the other.
+    height : float, default 4.0
+        The height of one row, in inches.
+    width : float, optional
+        The width of the whole, in inches. By default it is 4.2 for each column, and at least 7.5.
+    **sharing : dict
+        Passed to ``Figure.subplots``, such as ``sharey=True``.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    axes : matplotlib.axes.Axes or numpy.ndarray
+        Its one panel, or an array of them.
 
     Examples
     --------
-    >>> fig, (left, right) = figure("Wear sets in late", columns=2)
+    >>> from thesis_lab import plots
+    >>> fig, (left, right) = plots.figure("Wear sets in late", columns=2, sharey=True)
+    >>> fig.get_size_inches().tolist()
+    [8.4, 4.4]
     """
-    style = sns.axes_style("whitegrid") | {
-        "axes.prop_cycle": cycler(color=COLOURS),
-        "grid.color": "0.9",
-    }
+    style = sns.axes_style("whitegrid")
+    style["axes.prop_cycle"] = cycler(color=COLOURS)
+    style["grid.color"] = "0.9"
+    width = width or max(7.5, 4.2 * columns)
+    title_height = 0.4
     with mpl.rc_context(style):
-        fig = Figure(
-            figsize=(width or max(7.5, 4.2 * columns), height * rows + 0.4), layout="constrained"
-        )
+        fig = Figure(figsize=(width, height * rows + title_height), layout="constrained")
         fig.suptitle(literal(title), fontweight="bold", fontsize=11, wrap=True)
         return fig, fig.subplots(rows, columns, **sharing)
 
@@ -89,42 +154,55 @@ def lines(
     Parameters
     ----------
     ax : matplotlib.axes.Axes
+        Where to draw, such as a panel from `figure`.
     table : pandas.DataFrame or pandas.Series
-        The name of the columns' index becomes the legend's title.
-    markers, steps : bool
-        Whether to mark each point, and whether each value holds until the next.
-    ordered : bool
+        A curve in each column. The name of the columns' index becomes the legend's title.
+    markers : bool, default False
+        Whether to mark each point.
+    steps : bool, default False
+        Whether each value holds until the next.
+    ordered : bool, default False
         Whether the columns are levels of one quantity, to be shaded from dark to light.
-    legend : bool
+    legend : bool, default True
         Whether to draw one when there are several columns.
-    **settings
+    **settings : dict
         Passed to ``ax.set``, such as ``xlabel`` and ``yscale``.
 
     Examples
     --------
-    >>> fig, ax = figure("Half have failed by the second year")
-    >>> lines(ax, pd.Series([1, 0.8, 0.5]), xlabel="Time (years)", ylabel="Reliability")
+    >>> import pandas as pd
+    >>> from thesis_lab import plots
+    >>> table = pd.DataFrame({"pump": [1, 0.8, 0.5], "belt": [1, 0.9, 0.8]})
+    >>> fig, ax = plots.figure("The pump fails sooner than the belt")
+    >>> plots.lines(ax, table, markers=True, xlabel="Time (years)", ylabel="Reliability")
+    >>> [line.get_label() for line in ax.lines]
+    ['pump', 'belt']
     """
     frame = pd.DataFrame(table)
-    size = frame.shape[1]
-    colours = [mpl.colormaps["viridis"](0.85 * i / max(size - 1, 1)) for i in range(size)]
-    styles = zip(cycle(colours if ordered else COLOURS), cycle(_DASHES), cycle(_MARKERS))
+    curves = len(frame.columns)
     drawn = []
-    for (name, values), (colour, dashes, marker) in zip(frame.items(), styles, strict=False):
+    for k, (name, values) in enumerate(frame.items()):
+        if ordered:
+            colour = mpl.colormaps["viridis"](0.85 * k / max(curves - 1, 1))  # Its end is too pale.
+            dashes = "-"
+        else:
+            colour = COLOURS[k % len(COLOURS)]
+            dashes = _DASHES[k % len(_DASHES)]
         drawn += ax.plot(
             frame.index,
             values,
             color=colour,
-            linestyle="-" if ordered else dashes,
-            marker=marker if markers else None,
+            linestyle=dashes,
+            marker=MARKERS[k % len(MARKERS)] if markers else None,
             markersize=4.5,
             drawstyle="steps-post" if steps else "default",
             label=literal(name),
         )
     ax.set(**{key: literal(v) if isinstance(v, str) else v for key, v in settings.items()})
-    if legend and size > 1:
-        title = frame.columns.name and literal(frame.columns.name)
-        ax.legend(handles=drawn, title=title, fontsize=9, title_fontsize=9, ncols=1 + (size > 8))
+    if legend and curves > 1:
+        title = literal(frame.columns.name) if frame.columns.name else None
+        columns = 2 if curves > 8 else 1
+        ax.legend(handles=drawn, title=title, fontsize=9, title_fontsize=9, ncols=columns)
 
 
 def literal(text: object) -> str:
