@@ -7,18 +7,19 @@ from net_cases import jam, moves, nets
 from pytest import approx
 
 from thesis_lab import petri
-from thesis_lab.petri.paper.token_game import Game
+from thesis_lab.petri.paper.token_game import TokenGame
 from thesis_lab.studies import ammour, sorter
 
 
 def replay(net, names):
-    game, marking = Game(net), tuple(net.marking.get(p, 0) for p in net.places)
+    game = TokenGame(net)
+    marking = tuple(net.marking.get(p, 0) for p in net.places)
     for name in names:
-        marking = game.moves(marking)[game.names.index(name)][1]
+        marking = game.firings(marking)[game.names.index(name)].after
     log = petri.measure(
         net, pd.DataFrame({"time": 0.0, "transition": pd.Series(names, dtype=object)})
     )
-    return log.to_numpy().tolist(), game.moves(marking)
+    return log.to_numpy().tolist(), game.firings(marking)
 
 
 @given(nets(cycles=True))

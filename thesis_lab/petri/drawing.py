@@ -1,8 +1,13 @@
 """A net as SVG."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from thesis_lab.core.diagram import BLUE, GREY, RED, Arrow, Shape, render
-from thesis_lab.petri.firing_rule import Rules
-from thesis_lab.petri.net import Net
+
+if TYPE_CHECKING:
+    from thesis_lab.petri.net import Net, Transition
 
 _KEY = [
     Shape("circle", "white", BLUE, caption="read by a [sensor]"),
@@ -15,39 +20,59 @@ _KEY = [
 
 def draw(net: Net) -> str:
     """Return places as circles, and transitions as bars: thin ones if they are immediate."""
-    shapes, arrows = {}, []
+    marked = [place for place in net.places if net.marking.get(place)]
+    empty = [place for place in net.places if not net.marking.get(place)]
     # The layout starts from the first shapes, so those are the marked places.
-    for place in sorted(net.places, key=lambda place: not net.marking.get(place)):
-        sensors = [name for name, places in net.sensors.items() if place in places]
-        count = net.marking.get(place, 0)
-        shapes["place", place] = Shape(
-            "circle",
-            *(("white", BLUE) if sensors else (GREY, "black")),
-            text="●" * count if count < 3 else str(count),
-            title=place,
-            caption=f"[{', '.join(sensors)}]" if sensors else "",
-        )
-    for (name, t), silent in zip(net.transitions.items(), Rules(net).silent, strict=True):
-        speed = f"{t.rate:g}" if t.rate else f"weight {t.weight:g}"
-        notes = [speed, t.label and f"“{t.label}”", t.fault and f"fault {t.fault}"]
-        key = ("transition", name)
-        shapes[key] = Shape(
-            "bar" if t.rate else "line",
-            RED if t.fault else GREY if silent else "white",
-            "black" if silent else BLUE,
-            title=name,
-            caption=", ".join(note for note in notes if note),
-        )
-        for place in {**t.inputs, **t.outputs}:
-            taken, given = t.inputs.get(place, 0), t.outputs.get(place, 0)
-            ends = (("place", place), key)
-            if taken == given:
-                arrows.append(Arrow(*ends, _weight(taken), both=True))
-                continue
-            arrows += [Arrow(*ends, _weight(taken))] if taken else []
-            arrows += [Arrow(*ends[::-1], _weight(given))] if given else []
-        arrows += [Arrow(("place", p), key, _weight(n), ring=True) for p, n in t.inhibitors.items()]
-    return render(shapes, arrows, _KEY, roots=sum(map(bool, net.marking.values())))
+    shapes = {("place", place): _place(net, place) for place in marked + empty}
+    arrows = []
+    for (name, transition), signal in zip(net.transitions.items(), net._signals, strict=True):
+        shapes["transition", name] = _transition(name, transition, signal.silent)
+        arrows += _arcs(name, transition)
+    return render(shapes, arrows, _KEY, roots=len(marked))
+
+
+def _place(net: Net, place: str) -> Shape:
+    tokens = net.marking.get(place, 0)
+    text = "●" * tokens if tokens < 3 else str(tokens)
+    if sensors := [name for name, places in net.sensors.items() if place in places]:
+        return Shape("circle", "white", BLUE, text, title=place, caption=f"[{', '.join(sensors)}]")
+    return Shape("circle", GREY, "black", text, title=place)
+
+
+def _transition(name: str, transition: Transition, silent: bool) -> Shape:
+    if transition.rate:
+        form = "bar"
+        notes = [f"{transition.rate:g}"]
+    else:
+        form = "line"
+        notes = [f"weight {transition.weight:g}"]
+    fill = GREY if silent else "white"
+    stroke = "black" if silent else BLUE
+    if transition.label:
+        notes.append(f"“{transition.label}”")
+    if transition.fault:
+        notes.append(f"fault {transition.fault}")
+        fill = RED
+    return Shape(form, fill, stroke, title=name, caption=", ".join(notes))
+
+
+def _arcs(name: str, transition: Transition) -> list[Arrow]:
+    bar = ("transition", name)
+    arrows = []
+    for place in {**transition.inputs, **transition.outputs}:
+        circle = ("place", place)
+        taken = transition.inputs.get(place, 0)
+        given = transition.outputs.get(place, 0)
+        if taken == given:
+            arrows.append(Arrow(circle, bar, _weight(taken), both=True))
+            continue
+        if taken:
+            arrows.append(Arrow(circle, bar, _weight(taken)))
+        if given:
+            arrows.append(Arrow(bar, circle, _weight(given)))
+    for place, tokens in transition.inhibitors.items():
+        arrows.append(Arrow(("place", place), bar, _weight(tokens), ring=True))
+    return arrows
 
 
 def _weight(count: int) -> str:

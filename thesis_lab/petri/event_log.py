@@ -1,6 +1,6 @@
 """Event logs: a row for each observed firing, with the sensors' readings after it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,17 +12,17 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, plain, unknown
 from thesis_lab.petri.net import Net
 
-Readings = tuple[int, ...]
+Readings = tuple[int, ...]  # A count of tokens for each sensor.
 
 
 @dataclass(frozen=True)
-class Log:
+class EventLog:
     """A checked log, observed from time 0 to `end`."""
 
     index: pd.Index
     times: Floats
     labels: list[str | None]
-    readings: Integers
+    readings: Integers  # (row, sensor)
     end: float
 
     def __iter__(self) -> Iterator[tuple[float, str | None, Readings]]:
@@ -34,38 +34,56 @@ class Log:
         return f"Row {plain(self.index[row])!r} of the log"
 
 
-def read(net: Net, log: pd.DataFrame, end: float | None) -> Log:
+def read_log(net: Net, log: pd.DataFrame, end: float | None) -> EventLog:
     """Check a table against a net's labels and sensors. Other columns are ignored."""
     if not isinstance(log, pd.DataFrame):
         raise InputError(f"The log must be a pandas DataFrame, not {type(log).__name__}.")
-    needed = ["time", *(["label"] if net.labels else []), *net.sensors]
-    log = log if len(log) else pd.DataFrame(columns=needed)
+    needed = ["time", "label", *net.sensors] if net.labels else ["time", *net.sensors]
+    if len(log) == 0:
+        log = pd.DataFrame(columns=needed)
     checks.require(log, needed, "The log")
     if "run" in log and log["run"].nunique() > 1:
         raise InputError("The log holds several runs. Diagnose one at a time.")
+
     where = checks.rows_of(log, "the log")
-    times = checks.column(log["time"], "The time", where).copy()
-    if (np.diff(times) < 0).any():
-        row = int((np.diff(times) < 0).argmax()) + 1
-        raise InputError(
-            f"Time goes backwards {where(row)}, from {times[row - 1]:.12g} to {times[row]:.12g}. "
-            "Rows must be in the order of their events."
-        )
-    codes, names = pd.factorize(log["label"] if "label" in log else np.full(len(log), np.nan))
-    known: list[str | None] = []
-    for code, name in enumerate(names):
-        try:
-            known.append(clean_label(net, name))
-        except InputError as error:
-            raise InputError(f"{error} It is {where(int((codes == code).argmax()))}.") from None
+    times = _times(log, where)
+    labels = _labels(net, log, where)
     readings = np.empty((len(log), len(net.sensors)), np.int64)
     for i, sensor in enumerate(net.sensors):
         readings[:, i] = checks.whole_column(log[sensor], f"The reading of {sensor!r}", where)
+
     last = float(times[-1]) if len(times) else 0.0
     end = last if end is None else checks.number(end, "The end", zero=True)
     if end < last:
         raise InputError(f"The end, {end:.12g}, comes before the log's last time, {last:.12g}.")
-    return Log(log.index, times, np.array([*known, None], object)[codes].tolist(), readings, end)
+    return EventLog(log.index, times, labels, readings, end)
+
+
+def _times(log: pd.DataFrame, where: Callable[[int], str]) -> Floats:
+    times = checks.column(log["time"], "The time", where).copy()
+    backwards = np.diff(times) < 0
+    if backwards.any():
+        row = int(backwards.argmax()) + 1
+        raise InputError(
+            f"Time goes backwards {where(row)}, from {times[row - 1]:.12g} to {times[row]:.12g}. "
+            "Rows must be in the order of their events."
+        )
+    return times
+
+
+def _labels(net: Net, log: pd.DataFrame, where: Callable[[int], str]) -> list[str | None]:
+    if "label" not in log:
+        return [None] * len(log)
+    codes, cells = pd.factorize(log["label"])
+    labels = []
+    for code, cell in enumerate(cells):
+        try:
+            labels.append(clean_label(net, cell))
+        except InputError as error:
+            row = int((codes == code).argmax())
+            raise InputError(f"{error} It is {where(row)}.") from None
+    labels.append(None)  # A missing cell has the code −1.
+    return np.array(labels, object)[codes].tolist()
 
 
 def clean_label(net: Net, label: Any) -> str | None:
@@ -80,17 +98,28 @@ def clean_label(net: Net, label: Any) -> str | None:
     return text
 
 
-def is_reading(known: Readings | None, time: float, label: str | None, readings: Readings) -> bool:
+def is_mere_reading(
+    known: Readings | None, time: float, label: str | None, readings: Readings
+) -> bool:
     """Return whether a row only states the readings: unchanged ones, or unknown ones at time 0."""
-    return label is None and (time == 0 if known is None else known == readings)
+    if label is not None:
+        return False
+    if known is None:
+        return time == 0
+    return readings == known
 
 
 def describe(net: Net, label: str | None, readings: Readings) -> str:
     """Put a row into words."""
-    shown = ", ".join(f"{name} = {n}" for name, n in zip(net.sensors, readings, strict=True))
-    return (f"label {label!r}" if label else "no label") + (f" with {shown}" if shown else "")
+    words = f"label {label!r}" if label else "no label"
+    if not readings:
+        return words
+    counts = [f"{sensor} = {n}" for sensor, n in zip(net.sensors, readings, strict=True)]
+    return f"{words} with {', '.join(counts)}"
 
 
-def common(readings: Integers) -> Readings | None:
-    """Return the readings that all rows share, if they do."""
-    return tuple(readings[0].tolist()) if (readings == readings[0]).all() else None
+def common_readings(readings: Integers) -> Readings | None:
+    """Return the readings, given by (marking, sensor), if all the markings share them."""
+    if (readings == readings[0]).all():
+        return tuple(readings[0].tolist())
+    return None

@@ -1,6 +1,13 @@
-"""A net as arrays, and the firing rule that the compiled kernels share."""
+"""A net as arrays, and the firing rule that the compiled kernels share.
 
-from collections.abc import Sequence
+At a marking M, a transition's enabling degree n is the least ⌊M(p) / weight⌋ over its input arcs,
+or 0 if a place holds as many tokens as an inhibitor arc says. A marking is *vanishing* if it
+enables an immediate transition: those of the highest priority then compete by weight. Otherwise it
+is *tangible*, and each timed transition fires at the rate μ · min(n, servers).
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,99 +16,143 @@ from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.net import Net
 
-RATE, SERVERS, PRIORITY, FAULT = range(4)  # Columns of `Rules.traits`.
-TIMED = -1  # The priority of a timed transition.
+TIMED = -1  # The priority of a timed transition, under that of any immediate one.
+NO_FAULT = -1
+_UNBOUNDED = 1 << 62
 
 
-class Rules:
+def record_type(**fields: Any) -> np.dtype:
+    """Return the type of an array whose items have named fields, in Python and in kernels."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+ARC = record_type(place=np.int64, tokens=np.int64)
+TRANSITION = record_type(
+    # Its arcs follow one another: the inputs, the inhibitors, then the changes of the marking.
+    first_input=np.int64,
+    first_inhibitor=np.int64,
+    first_change=np.int64,
+    end=np.int64,
+    rate=np.float64,  # The weight, if it is immediate.
+    servers=np.float64,
+    priority=np.float64,
+    fault=np.int64,  # Its position in `Net.faults`, or NO_FAULT.
+)
+
+
+class FiringRules:
     """The arcs, rates and signals of a net, on all its places or only on those that matter.
 
     A place that no transition and no sensor reads is a mere counter. Leaving it out changes no
     probability, and spares a state for each of its values.
+
+    Attributes
+    ----------
+    places, columns
+        The places kept, and their positions in ``net.places``.
+    transitions, arcs
+        Arrays of `TRANSITION` and of `ARC`, for the kernels.
+    signals, silent
+        What each transition shows when it fires, and whether that is nothing.
     """
 
     def __init__(self, net: Net, *, counters: bool = True) -> None:
-        if not isinstance(net, Net):
-            raise InputError(f"Expected a petri.Net, not {type(net).__name__}.")
-        transitions = list(net.transitions.values())
-        read = {p for t in transitions for p in (*t.inputs, *t.inhibitors)}
-        read.update(*net.sensors.values())
-        self.net = net
+        self.net = check_net(net)
+        read = _places_read(net)
         self.columns = [i for i, place in enumerate(net.places) if counters or place in read]
         self.places = [net.places[i] for i in self.columns]
-        column = {place: i for i, place in enumerate(self.places)}
+        column_of = {place: i for i, place in enumerate(self.places)}
+        self.transitions, self.arcs = _arrays(net, column_of)
+        self.signals = net._signals
+        self.silent = np.array([signal.silent for signal in self.signals])
+        self._counted = np.zeros((len(self.places), len(net.sensors)), np.int64)  # (place, sensor)
+        for sensor, places in enumerate(net.sensors.values()):
+            self._counted[[column_of[place] for place in places], sensor] = 1
 
-        # Transition t has its inputs, inhibitors and changes between bounds[3t : 3t + 4].
-        groups = [
-            [(column[place], count) for place, count in side.items() if place in column]
-            for t in transitions
-            for side in (t.inputs, t.inhibitors, t.change)
-        ]
-        self.bounds = np.cumsum([0, *map(len, groups)])
-        self.arcs = np.array([arc for group in groups for arc in group], np.int64).reshape(-1, 2)
-        faults = {fault: i for i, fault in enumerate(net.faults)}
-        self.traits = np.array(
-            [
-                (
-                    t.rate or t.weight,
-                    t.servers or np.inf,
-                    TIMED if t.rate else t.priority,
-                    faults.get(t.fault or "", -1),
-                )
-                for t in transitions
-            ],
-            float,
-        )
-        self.sensors = np.zeros((len(self.places), len(net.sensors)), np.int64)
-        for i, places in enumerate(net.sensors.values()):
-            self.sensors[[column[place] for place in places], i] = 1
-        # What each firing shows: its label, then the change of each reading.
-        self.signals = [
-            (t.label, *(sum(t.change.get(p, 0) for p in places) for places in net.sensors.values()))
-            for t in transitions
-        ]
-        self.silent = np.array([not any(signal) for signal in self.signals])
+    def initial_marking(self) -> Integers:
+        """Return the net's own marking, on the places kept."""
+        return np.array([self.net.marking.get(place, 0) for place in self.places], np.int64)
 
     def readings(self, markings: Sequence[int] | np.ndarray) -> Integers:
         """Return what the sensors read at one marking, or at each of several."""
-        return np.asarray(markings)[..., : len(self.places)] @ self.sensors
+        return np.asarray(markings) @ self._counted
+
+
+def check_net(net: Net) -> Net:
+    """Refuse what is not a net."""
+    if not isinstance(net, Net):
+        raise InputError(f"Expected a petri.Net, not {type(net).__name__}.")
+    return net
+
+
+def _places_read(net: Net) -> set[str]:
+    read: set[str] = set()
+    for transition in net.transitions.values():
+        read.update(transition.inputs, transition.inhibitors)
+    read.update(*net.sensors.values())
+    return read
+
+
+def _arrays(net: Net, column_of: Mapping[str, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the net's transitions and arcs as arrays of records."""
+    fault_numbers = {fault: i for i, fault in enumerate(net.faults)}
+    transitions = []
+    arcs: list[tuple[int, int]] = []
+    for transition in net.transitions.values():
+        bounds = [len(arcs)]
+        for side in (transition.inputs, transition.inhibitors, transition.change):
+            arcs += [(column_of[place], n) for place, n in side.items() if place in column_of]
+            bounds.append(len(arcs))
+        rate = transition.rate or transition.weight
+        servers = transition.servers or np.inf
+        priority = TIMED if transition.rate else transition.priority
+        fault = fault_numbers[transition.fault] if transition.fault else NO_FAULT
+        transitions.append((*bounds, rate, servers, priority, fault))
+    return np.array(transitions, TRANSITION), np.array(arcs, ARC)
 
 
 @inner_kernel
-def degree(bounds: Integers, arcs: Integers, marking: np.ndarray, transition: int) -> int:
+def enabling_degree(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> int:
     """Return how many times a transition is enabled. One without inputs is enabled once."""
-    first, inhibitors = bounds[3 * transition], bounds[3 * transition + 1]
-    times = 1 if first == inhibitors else 1 << 62
-    for arc in range(first, inhibitors):
-        held, taken = marking[arcs[arc, 0]], arcs[arc, 1]
+    has_inputs = transition.first_input < transition.first_inhibitor
+    degree = _UNBOUNDED if has_inputs else 1
+    for i in range(transition.first_input, transition.first_inhibitor):
+        held = marking[arcs[i].place]
+        taken = arcs[i].tokens
         if held < taken:
             return 0
-        times = min(times, held if taken == 1 else held // taken)
-    for arc in range(inhibitors, bounds[3 * transition + 2]):
-        if marking[arcs[arc, 0]] >= arcs[arc, 1]:
+        degree = min(degree, held if taken == 1 else held // taken)  # Division is slow.
+    for i in range(transition.first_inhibitor, transition.first_change):
+        if marking[arcs[i].place] >= arcs[i].tokens:
             return 0
-    return times
+    return degree
 
 
 @inner_kernel
-def fire(bounds: Integers, arcs: Integers, marking: np.ndarray, transition: int) -> None:
+def fire(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> None:
     """Move the tokens of one firing."""
-    for arc in range(bounds[3 * transition + 2], bounds[3 * transition + 3]):
-        marking[arcs[arc, 0]] += arcs[arc, 1]
+    for i in range(transition.first_change, transition.end):
+        marking[arcs[i].place] += arcs[i].tokens
 
 
 @inner_kernel
 def fill_rates(
-    bounds: Integers, arcs: Integers, traits: Floats, marking: np.ndarray, rates: Floats
+    transitions: np.ndarray, arcs: np.ndarray, marking: np.ndarray, rates: Floats
 ) -> bool:
     """Give each transition its rate, or its weight if the marking is vanishing, and say which."""
-    top = float(TIMED)
+    busy_servers = rates  # The same memory, until the second loop.
+    top_priority = float(TIMED)
     for t in range(len(rates)):
-        rates[t] = min(degree(bounds, arcs, marking, t), traits[t, SERVERS])
-        if rates[t] > 0:
-            top = max(top, traits[t, PRIORITY])
+        degree = enabling_degree(transitions[t], arcs, marking)
+        busy_servers[t] = min(degree, transitions[t].servers)
+        if degree > 0:
+            top_priority = max(top_priority, transitions[t].priority)
+    vanishing = top_priority != TIMED
     for t in range(len(rates)):
-        if traits[t, PRIORITY] != top:
+        if transitions[t].priority != top_priority:
             rates[t] = 0
-        rates[t] = traits[t, RATE] * (rates[t] if top == TIMED else min(rates[t], 1))
-    return top != TIMED
+        elif vanishing:
+            rates[t] = transitions[t].rate * min(busy_servers[t], 1)
+        else:
+            rates[t] = transitions[t].rate * busy_servers[t]
+    return vanishing

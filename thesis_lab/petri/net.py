@@ -2,51 +2,88 @@
 
 A transition is enabled n times when each input place holds n times its arc's weight and no
 inhibitor blocks it. Timed transitions race, each at rate · min(n, servers). Immediate ones fire
-first and at once. A firing is *observed* when it has a label or changes a sensor's reading.
+first and at once. A firing is *observed* when it has a label or changes a sensor's reading, and
+*silent* otherwise.
 """
 
-import math
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from thesis_lab.core import checks
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.petri.drawing import draw
 
 MAX_TOKENS = 10**9
 _LOG_COLUMNS = ("time", "label", "run")
+_OPTIONAL_FIELDS: dict[str, Callable[[Any, str], Any]] = {
+    "rate": checks.number,
+    "weight": checks.number,
+    "servers": checks.count,
+    "label": checks.name,
+    "fault": checks.name,
+}
+
+
+class Signal(NamedTuple):
+    """What a firing shows: its label, and the change of each sensor's reading."""
+
+    label: str | None
+    changes: tuple[int, ...]
+
+    @property
+    def silent(self) -> bool:
+        """Whether it shows nothing."""
+        return self.label is None and not any(self.changes)
+
+
+def signal_between(before: Sequence[int], label: str | None, after: Sequence[int]) -> Signal:
+    """Return the signal of a firing that has a label and leads from some readings to others."""
+    return Signal(label, tuple(map(operator.sub, after, before)))
 
 
 @dataclass(frozen=True)
 class Transition:
     """An event that takes tokens from some places and puts tokens in others.
 
+    If its input places hold enough tokens for n firings, a timed transition fires after an
+    exponential delay of rate μ · min(n, servers).
+
     Parameters
     ----------
-    inputs, outputs : mapping
+    inputs, outputs : mapping of str to int
         The tokens taken from, and put in, each place.
     rate : float, optional
         Firings per unit of time for each busy server (μ). Give this or `weight`.
     label : str, optional
         What a log shows when it fires. Transitions may share a label.
     fault : str, optional
-        The class of fault that its firing is.
-    inhibitors : mapping, optional
+        The class of fault that its firing is. Transitions may share a class.
+    inhibitors : mapping of str to int, optional
         It cannot fire while a place holds this many tokens, or more.
     servers : int, optional
         1 for a single server. By default there is no bound.
     weight : float, optional
         Makes it immediate. Among the enabled immediate transitions of the highest `priority`,
         each fires with a probability in proportion to its weight.
-    priority : int
+    priority : int, default 1
+        For an immediate transition: those of a higher priority fire first.
+
+    Raises
+    ------
+    InputError
+        If it has both a rate and a weight, or neither.
 
     Examples
     --------
-    >>> Transition({"busy": 1}, {"stuck": 1}, rate=0.1, fault="jam").change
-    {'busy': -1, 'stuck': 1}
+    >>> from thesis_lab.petri import Transition
+    >>> mend = Transition({"down": 1}, {"up": 1}, rate=4, label="mended", servers=1)
+    >>> mend.rate, mend.change
+    (4.0, {'down': -1, 'up': 1})
     """
 
     inputs: Mapping[str, int]
@@ -61,26 +98,39 @@ class Transition:
     priority: int = 1
 
     def __post_init__(self) -> None:
-        for side in ("inputs", "outputs", "inhibitors"):
-            settle(self, **{side: tokens(getattr(self, side), f"a transition's {side}")})
+        settle(
+            self,
+            inputs=check_tokens(self.inputs, "a transition's inputs"),
+            outputs=check_tokens(self.outputs, "a transition's outputs"),
+            inhibitors=check_tokens(self.inhibitors, "a transition's inhibitors"),
+        )
         if (self.rate is None) == (self.weight is None):
             raise InputError("Give a transition either a rate, or a weight if it is immediate.")
-        for name, check in (
-            ("rate", checks.number),
-            ("weight", checks.number),
-            ("servers", checks.count),
-            ("label", checks.name),
-            ("fault", checks.name),
-        ):
-            if getattr(self, name) is not None:
-                settle(self, **{name: check(getattr(self, name), f"A transition's {name}")})
+        for name, check in _OPTIONAL_FIELDS.items():
+            value = getattr(self, name)
+            if value is not None:
+                settle(self, **{name: check(value, f"A transition's {name}")})
         settle(self, priority=checks.count(self.priority, "A transition's priority", zero=True))
         if self.rate is not None and self.priority != 1:
             raise InputError("Only an immediate transition, one with a weight, has a priority.")
 
     @property
     def change(self) -> dict[str, int]:
-        """The tokens that a firing adds to each place whose count it changes."""
+        """The tokens that a firing adds to each place whose count it changes.
+
+        This is the transition's column of the incidence matrix, outputs − inputs.
+
+        Returns
+        -------
+        dict of str to int
+            Negative for a place that loses tokens.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Transition
+        >>> Transition({"part": 2, "robot": 1}, {"pair": 1, "robot": 1}, rate=0.5).change
+        {'part': -2, 'pair': 1}
+        """
         places = {**self.inputs, **self.outputs}
         changes = {p: self.outputs.get(p, 0) - self.inputs.get(p, 0) for p in places}
         return {place: change for place, change in changes.items() if change}
@@ -90,18 +140,31 @@ class Transition:
 class Net(Drawable):
     """A stochastic Petri net with its sensors. It draws itself in a notebook.
 
+    A firing is observed if it has a label or changes a sensor's count of tokens. A net cannot be
+    changed: make a variant with `dataclasses.replace`.
+
     Parameters
     ----------
-    marking : mapping
+    marking : mapping of str to int
         The tokens in each place at time 0. Other places are named by use, and start empty.
     transitions : mapping of str to Transition
-    sensors : mapping, optional
+        The transitions, by name.
+    sensors : mapping of str to sequence of str, optional
         For each sensor, the places whose tokens it counts together.
+
+    Raises
+    ------
+    InputError
+        If a sensor lists an unknown place, or a name is that of a column: ``probability`` for a
+        place; ``time``, ``label`` or ``run`` for a sensor.
 
     Examples
     --------
-    >>> Net({"up": 1}, {"fail": Transition({"up": 1}, {"down": 1}, rate=0.1, fault="stop")})
-    Net(2 places, 1 transitions, labels [], sensors [], faults ['stop'])
+    >>> from thesis_lab.petri import Net, Transition
+    >>> fail = Transition({"up": 1}, {"down": 1}, rate=0.1, fault="stop")
+    >>> mend = Transition({"down": 1}, {"up": 1}, rate=4, label="mended")
+    >>> Net({"up": 2}, {"fail": fail, "mend": mend}, sensors={"working": ["up"]})
+    Net(2 places, 2 transitions, labels ['mended'], sensors ['working'], faults ['stop'])
     """
 
     marking: Mapping[str, int]
@@ -115,7 +178,7 @@ class Net(Drawable):
             checks.name(name, "A transition's name")
             if not isinstance(transition, Transition):
                 raise InputError(f"Transition {name!r} must be a Transition, not {transition!r}.")
-        settle(self, marking=tokens(self.marking, "the marking", zero=True))
+        settle(self, marking=check_tokens(self.marking, "the marking", zero=True))
         settle(self, transitions=FrozenDict(self.transitions))
         if "probability" in self.places:
             raise InputError("A place cannot be named 'probability': results use that column.")
@@ -124,6 +187,7 @@ class Net(Drawable):
         settle(self, sensors=FrozenDict({name: self._sensor(name) for name in self.sensors}))
 
     def _sensor(self, name: str) -> tuple[str, ...]:
+        """Check a sensor, and return its places in the net's order."""
         if checks.name(name, "A sensor's name") in _LOG_COLUMNS:
             raise InputError(f"A sensor cannot be named {name!r}: logs use that column.")
         given = self.sensors[name]
@@ -137,7 +201,22 @@ class Net(Drawable):
 
     @cached_property
     def places(self) -> tuple[str, ...]:
-        """The places, in order of first use."""
+        """The places, in order of first use.
+
+        Returns
+        -------
+        tuple of str
+            Those of the marking, then those of each transition's arcs.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition
+        >>> fail = Transition({"up": 1}, {"down": 1}, rate=1)
+        >>> mend = Transition({"down": 1}, {"up": 1}, rate=4, servers=1)
+        >>> net = Net({"up": 2}, {"fail": fail, "mend": mend})
+        >>> net.places
+        ('up', 'down')
+        """
         names = dict(self.marking)
         for transition in self.transitions.values():
             names |= {**transition.inputs, **transition.outputs, **transition.inhibitors}
@@ -145,18 +224,77 @@ class Net(Drawable):
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        """The labels that a log may show."""
+        """The labels that a log may show.
+
+        Returns
+        -------
+        tuple of str
+            Each once, in the order of the transitions.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition
+        >>> beat = Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+        >>> stall = Transition({"ok": 1}, {"stalled": 1}, rate=0.01, fault="stall")
+        >>> net = Net({"ok": 1}, {"beat": beat, "stall": stall})
+        >>> net.labels
+        ('beat',)
+        """
         return tuple(dict.fromkeys(t.label for t in self.transitions.values() if t.label))
 
     @cached_property
     def faults(self) -> tuple[str, ...]:
-        """The classes of fault."""
+        """The classes of fault.
+
+        Returns
+        -------
+        tuple of str
+            Each once, in the order of the transitions.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition
+        >>> beat = Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+        >>> stall = Transition({"ok": 1}, {"stalled": 1}, rate=0.01, fault="stall")
+        >>> net = Net({"ok": 1}, {"beat": beat, "stall": stall})
+        >>> net.faults
+        ('stall',)
+        """
         return tuple(dict.fromkeys(t.fault for t in self.transitions.values() if t.fault))
 
-    def to_svg(self) -> str:
-        """Return a drawing of the net, with its tokens, its observed parts and its faults."""
-        from thesis_lab.petri.drawing import draw
+    @cached_property
+    def _signals(self) -> tuple[Signal, ...]:
+        """What each transition shows when it fires."""
+        signals = []
+        for transition in self.transitions.values():
+            change = transition.change
+            changes = [sum(change.get(p, 0) for p in places) for places in self.sensors.values()]
+            signals.append(Signal(transition.label, tuple(changes)))
+        return tuple(signals)
 
+    def to_svg(self) -> str:
+        """Return a drawing of the net, with its tokens, its observed parts and its faults.
+
+        Returns
+        -------
+        str
+            An SVG document, with its key.
+
+        Raises
+        ------
+        LimitError
+            If the net is too large to draw: over 200 places and transitions, or too many arcs.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition
+        >>> beat = Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+        >>> stall = Transition({"ok": 1}, {"stalled": 1}, rate=0.01, fault="stall")
+        >>> net = Net({"ok": 1}, {"beat": beat, "stall": stall})
+        >>> drawing = net.to_svg()
+        >>> drawing.startswith("<svg"), "fault stall" in drawing
+        (True, True)
+        """
         return draw(self)
 
     def __repr__(self) -> str:
@@ -166,17 +304,15 @@ class Net(Drawable):
         )
 
 
-def tokens(counts: Any, what: str, *, zero: bool = False) -> FrozenDict:
+def check_tokens(counts: Any, what: str, *, zero: bool = False) -> FrozenDict:
     """Return a mapping of places to whole numbers of tokens."""
     if not isinstance(counts, Mapping):
         raise InputError(f"Give {what} as a mapping of places to tokens, not {counts!r}.")
-    checked = {
-        checks.name(place, f"A place in {what}"): checks.count(
-            value, f"The tokens of {place!r} in {what}", zero=zero
-        )
-        for place, value in counts.items()
-    }
-    if max(checked.values(), default=-math.inf) > MAX_TOKENS:
+    checked = {}
+    for place, count in counts.items():
+        name = checks.name(place, f"A place in {what}")
+        checked[name] = checks.count(count, f"The tokens of {place!r} in {what}", zero=zero)
+    if max(checked.values(), default=0) > MAX_TOKENS:
         raise LimitError(f"A place in {what} is past the limit of {MAX_TOKENS:,} tokens.")
     return FrozenDict(checked)
 

@@ -1,4 +1,4 @@
-"""Simulation by a race of exponential delays, and the measurement function.
+"""Simulation, and the measurement function that turns firings into a log.
 
 It shares only the firing rule with the methods that it is used to check.
 """
@@ -9,18 +9,15 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Integers, Seed
-from thesis_lab.core.compiled import kernel
-from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.petri import event_log as logs
-from thesis_lab.petri.firing_rule import Rules, fill_rates, fire
-from thesis_lab.petri.initial_marking import Marking, Start, resolve
-from thesis_lab.petri.net import Net
+from thesis_lab.core.checks import Seed
+from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.petri.event_log import EventLog, Readings, is_mere_reading, read_log
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.initial_marking import InitialLaw, Marking, Start, initial_law
+from thesis_lab.petri.net import Net, signal_between
+from thesis_lab.petri.race import UNCHECKED, UNLIMITED, Evidence, Stop, draw_runs, no_evidence
 
-MAX_FIRINGS = 50_000_000
-MAX_ATTEMPTS = 2 * 10**9
-_MAX_INSTANT = 1_000_000
-_BATCH = 2_000_000  # Attempts between two chances for Ctrl-C.
+_HORIZON_IS_A_TIME = "The horizon is a length of time; runs= sets the number of runs."
 
 
 def simulate(
@@ -34,38 +31,65 @@ def simulate(
 ) -> pd.DataFrame:
     """Simulate every firing, hidden or not, until a horizon, a number of firings or a deadlock.
 
+    ``simulate(net, 100)`` is one run of 100 units of *time*, whereas a duration model's
+    ``simulate(100)`` draws 100 units. For 100 runs, give ``runs=100``.
+
     Parameters
     ----------
     net : Net
+        The model.
     horizon : float, optional
+        The time at which a run ends. It is not a number of runs.
     firings : int, optional
         The most firings in a run. Give this, `horizon` or both.
     runs : int, optional
-        Independent runs, numbered from 0 in a ``run`` column.
-    start : optional
-        As in `diagnose`.
-    rng : seed or numpy.random.Generator, optional
+        How many independent runs to draw. By default there is one, and no ``run`` column.
+    start : mapping, str, list of tuple or pandas.DataFrame, optional
+        The marking at time 0, in any form that `diagnose` takes. Each run draws its own.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a result that can be repeated.
 
     Returns
     -------
     pandas.DataFrame
-        Columns ``time``, ``transition`` and ``fault``. `measure` makes a log of it.
+        A row for each firing: its ``run`` from 0, its ``time``, its ``transition``, and its
+        ``fault`` if it is one. `measure` makes a log of it.
+
+    Raises
+    ------
+    InputError
+        If nothing says when to stop, or immediate transitions fire for ever.
+    LimitError
+        Past 50,000,000 firings in all.
 
     Examples
     --------
-    >>> from thesis_lab.petri import Transition
-    >>> net = Net({"up": 3}, {"fail": Transition({"up": 1}, {}, rate=1, label="stop")})
-    >>> measure(net, simulate(net, 1000, rng=0))["label"].tolist()
-    ['stop', 'stop', 'stop']
+    >>> from thesis_lab.petri import Net, Transition, simulate
+    >>> fail = Transition({"up": 1}, {"down": 1}, rate=1)
+    >>> mend = Transition({"down": 1}, {"up": 1}, rate=4, servers=1)
+    >>> net = Net({"up": 2}, {"fail": fail, "mend": mend})
+    >>> firings = simulate(net, horizon=10, runs=100, rng=0)
+    >>> firings.columns.tolist(), firings["run"].nunique(), bool(firings["time"].max() <= 10)
+    (['run', 'time', 'transition', 'fault'], 100, True)
     """
-    if horizon is None and firings is None:
-        raise InputError("Say when to stop: give a horizon, a number of firings, or both.")
-    end = math.inf if horizon is None else checks.number(horizon, "The horizon", zero=True)
-    most = 2**62 if firings is None else min(checks.count(firings, "The firings"), 2**62)
-    rules, count = Rules(net), 1 if runs is None else checks.count(runs, "The number of runs")
-    nothing = np.zeros(len(rules.silent), np.int64), np.zeros(0, np.int64), np.zeros(0), 0.0
-    table = _sample(rules, resolve(net, start), end, most, count, nothing, rng)
+    stop = _stop(horizon, firings)
+    rules = FiringRules(net)
+    count = 1 if runs is None else checks.count(runs, "The number of runs")
+    table = draw_runs(rules, initial_law(net, start), stop, count, no_evidence(rules), rng)
     return table.drop(columns="run") if runs is None else table
+
+
+def _stop(horizon: float | None, firings: int | None) -> Stop:
+    if horizon is None and firings is None:
+        raise InputError(
+            f"Say when to stop: give a horizon, a number of firings, or both. {_HORIZON_IS_A_TIME}"
+        )
+    try:
+        end = math.inf if horizon is None else checks.number(horizon, "The horizon", zero=True)
+    except InputError as error:
+        raise InputError(f"{error} {_HORIZON_IS_A_TIME}") from None
+    most = UNLIMITED if firings is None else checks.count(firings, "The firings")
+    return Stop(end, min(most, UNLIMITED))
 
 
 def simulate_given(
@@ -78,165 +102,143 @@ def simulate_given(
     start: Marking | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
-    """Simulate until `runs` runs show a log's events, each within `window` of its time.
+    """Simulate until enough runs show a log's events, each near its time.
 
-    This is the thesis's Monte-Carlo check. The cost grows as window^(−rows). When the log ends on
-    its last row, so does each run. The result is that of `simulate`.
+    This is the Monte-Carlo check of Ammour (2017). Other runs are rejected, so the cost grows as
+    window^(−rows).
+
+    Parameters
+    ----------
+    net : Net
+        The model.
+    log : pandas.DataFrame
+        Columns ``time``, ``label`` and one for each sensor, as in `diagnose`.
+    end : float, optional
+        The time at which a run ends, not a number of runs. By default, or if it is the time of
+        the last event, each run ends on its own last event.
+    window : float
+        How far from its time in the log an event may come, either way.
+    runs : int
+        How many matching runs to return.
+    start : mapping of str to int, optional
+        The one marking at time 0. By default, the net's own.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a result that can be repeated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each firing, with its ``run``, ``time``, ``transition`` and ``fault``.
+
+    Raises
+    ------
+    InputError
+        If a row matches no transition.
+    LimitError
+        If so few runs match that it would take over 2·10⁹ attempts.
 
     Examples
     --------
-    >>> from thesis_lab.petri import Transition
-    >>> net = Net({"up": 1}, {"fail": Transition({"up": 1}, {}, rate=1, label="stop")})
-    >>> log = pd.DataFrame({"time": [2.0], "label": ["stop"]})
-    >>> simulate_given(net, log, window=0.01, runs=3, rng=0)["time"].round(1).tolist()
-    [2.0, 2.0, 2.0]
+    The share of runs with a stall is near the 0.79 that `diagnose` gives.
+
+    >>> import pandas as pd
+    >>> from thesis_lab.petri import Net, Transition, simulate_given
+    >>> beat = Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+    >>> stall = Transition({"ok": 1}, {"stalled": 1}, rate=0.01, fault="stall")
+    >>> net = Net({"ok": 1}, {"beat": beat, "stall": stall})
+    >>> log = pd.DataFrame({"time": [0.7, 2.1], "label": ["beat", "beat"]})
+    >>> firings = simulate_given(net, log, end=8, window=0.3, runs=300, rng=0)
+    >>> round(float(firings["fault"].count() / 300), 1)
+    0.8
     """
-    rules = Rules(net)
-    checked, first = logs.read(net, log, end), _known(net, start)
-    codes = {signal: i + 1 for i, signal in enumerate(rules.signals) if any(signal)}
-    expected, times, known = [], [], tuple(rules.readings(first).tolist())
-    for row, (time, label, readings) in enumerate(checked):
-        if not logs.is_reading(known, time, label, readings):
-            signal = (label, *np.subtract(readings, known).tolist())
-            if signal not in codes:
-                raise InputError(f"{checked.where(row)} matches no transition of this net.")
-            expected.append(codes[signal])
+    rules = FiringRules(net)
+    checked = read_log(net, log, end)
+    initial = _single_marking(net, start)
+    evidence = _evidence(rules, checked, _first_readings(rules, initial), window)
+    ends_on_last_event = len(evidence.times) > 0 and checked.end == evidence.times[-1]
+    stop = Stop(math.inf if ends_on_last_event else checked.end)
+    return draw_runs(rules, initial, stop, checks.count(runs, "The number of runs"), evidence, rng)
+
+
+def _evidence(rules: FiringRules, log: EventLog, known: Readings, window: float) -> Evidence:
+    """Code the events of a log, which starts from `known` readings."""
+    code = {signal: i for i, signal in enumerate(rules.signals, start=1) if not signal.silent}
+    codes = []
+    times = []
+    for row, (time, label, readings) in enumerate(log):
+        if not is_mere_reading(known, time, label, readings):
+            signal = signal_between(known, label, readings)
+            if signal not in code:
+                raise InputError(f"{log.where(row)} matches no transition of this net.")
+            codes.append(code[signal])
             times.append(time)
         known = readings
     window = checks.number(window, "The window")
-    shown = np.array([codes.get(signal, 0) for signal in rules.signals])
-    if not shown.any():
-        window = 0.0
-    wanted = shown, np.array(expected, np.int64), np.array(times, float), window
-    horizon = math.inf if times and checked.end == times[-1] else checked.end
-    count = checks.count(runs, "The number of runs")
-    return _sample(rules, (first[None], np.ones(1)), horizon, 2**62, count, wanted, rng)
+    if rules.silent.all():
+        return no_evidence(rules)
+    code_of = np.array([code.get(signal, UNCHECKED) for signal in rules.signals], np.int64)
+    return Evidence(code_of, np.array(codes, np.int64), np.array(times, float), window)
 
 
 def measure(net: Net, firings: pd.DataFrame, *, start: Marking | None = None) -> pd.DataFrame:
-    """Return the log that the labels and sensors make of some firings: Γ of eq. 1.9.
+    """Return the log that the labels and sensors make of some firings.
 
-    `firings` has the columns ``time``, ``transition`` and perhaps ``run``, as from `simulate`. Each
-    run begins at `start`, the net's marking by default. The rows keep their index.
+    This is the measurement function Γ, eq. 1.9 of Ammour (2017).
+
+    Parameters
+    ----------
+    net : Net
+        The model, whose labels and sensors decide what is seen.
+    firings : pandas.DataFrame
+        Columns ``time``, ``transition`` and perhaps ``run``, as from `simulate`.
+    start : mapping of str to int, optional
+        The marking at which each run begins. By default, the net's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each observed firing, under its index in `firings`: any ``run``, its ``time``,
+        its ``label``, and a column for each sensor's reading after it.
+
+    Raises
+    ------
+    InputError
+        If a transition is unknown.
 
     Examples
     --------
-    >>> from thesis_lab.petri import Transition
-    >>> net = Net({"up": 2}, {"fail": Transition({"up": 1}, {}, rate=1)}, {"left": ["up"]})
-    >>> measure(net, pd.DataFrame({"time": [3, 5], "transition": "fail"}))["left"].tolist()
-    [1, 0]
+    >>> import pandas as pd
+    >>> from thesis_lab.petri import Net, Transition, measure
+    >>> wear = Transition({"new": 1}, {"worn": 1}, rate=0.1)
+    >>> fail = Transition({"worn": 1}, {}, rate=0.5, label="stop")
+    >>> net = Net({"new": 2}, {"wear": wear, "fail": fail}, {"left": ["new", "worn"]})
+    >>> measure(net, pd.DataFrame({"time": [3.0, 5.0], "transition": ["wear", "fail"]}))
+       time label  left
+    1   5.0  stop     1
     """
-    rules = Rules(net)
+    rules = FiringRules(net)
     checks.require(firings, ["time", "transition"], "The table of firings")
-    codes = pd.Index(list(net.transitions)).get_indexer(firings["transition"])
-    if (codes < 0).any():
-        raise unknown("transition", firings["transition"].iloc[codes.argmin()], net.transitions)
-    log = firings.loc[~rules.silent[codes], [c for c in ("run", "time") if c in firings]].copy()
-    signals = np.array(rules.signals, object)[codes[~rules.silent[codes]]]
-    log["label"] = pd.Series(signals[:, 0], log.index, dtype=object)
-    changes = pd.DataFrame(signals[:, 1:].astype(np.int64), log.index, list(net.sensors))
+    fired = pd.Index(list(net.transitions)).get_indexer(firings["transition"])
+    if (fired < 0).any():
+        raise unknown("transition", firings["transition"].iloc[fired.argmin()], net.transitions)
+    observed = ~rules.silent[fired]
+    label_of = np.array([signal.label for signal in rules.signals], object)  # (transition)
+    changes_of = np.array([signal.changes for signal in rules.signals], np.int64)  # (same, sensor)
+
+    log = firings.loc[observed, ["run", "time"] if "run" in firings else ["time"]].copy()
+    log["label"] = pd.Series(label_of[fired[observed]], log.index, dtype=object)
+    changes = pd.DataFrame(changes_of[fired[observed]], log.index, list(net.sensors))
     totals = changes.groupby(log["run"].to_numpy()).cumsum() if "run" in log else changes.cumsum()
-    return pd.concat([log, totals + rules.readings(_known(net, start))], axis=1)
+    first = np.array(_first_readings(rules, _single_marking(net, start)), np.int64)
+    return pd.concat([log, totals + first], axis=1)
 
 
-def _known(net: Net, start: Marking | None) -> Integers:
-    markings, _ = resolve(net, start)
-    if len(markings) > 1:
+def _single_marking(net: Net, start: Marking | None) -> InitialLaw:
+    initial = initial_law(net, start)
+    if len(initial.markings) > 1:
         raise InputError("The start must be a single marking here.")
-    return markings[0]
+    return initial
 
 
-def _sample(
-    rules: Rules,
-    start: tuple[Integers, Floats],
-    horizon: float,
-    most: int,
-    runs: int,
-    wanted: tuple[Integers, Integers, Floats, float],
-    rng: Seed,
-) -> pd.DataFrame:
-    if runs > MAX_FIRINGS:
-        raise LimitError(f"{runs:,} runs are past the limit of {MAX_FIRINGS:,}.")
-    generator, net = checks.generator(rng), rules.net
-    parts, done, rows, attempts = [], 0, 0, 0
-    while done < runs:
-        *part, kept = _race(
-            *(rules.bounds, rules.arcs, rules.traits, start[0], np.cumsum(start[1])),
-            *(horizon, most, done, runs, MAX_FIRINGS - rows, *wanted, generator),
-        )
-        if kept == -1:
-            raise InputError("Immediate transitions fire for ever. Give one of them a rate.")
-        if kept == -2:
-            raise LimitError(f"The simulation passes the limit of {MAX_FIRINGS:,} firings.")
-        parts.append(part)
-        done, rows, attempts = kept, rows + len(part[0]), attempts + _BATCH
-        if done < runs and attempts * runs > MAX_ATTEMPTS * (done + 3):
-            raise LimitError(
-                f"Only {done:,} of {attempts:,} runs matched the log, so {runs:,} would pass the "
-                f"limit of {MAX_ATTEMPTS:,} attempts. Widen the window, or shorten the log."
-            )
-    numbers, times, fired = map(np.concatenate, zip(*parts, strict=True))
-    names = pd.Categorical.from_codes(fired, list(net.transitions))
-    faults = pd.Categorical.from_codes(rules.traits[fired, -1].astype(int), list(net.faults))
-    return pd.DataFrame({"run": numbers, "time": times, "transition": names, "fault": faults})
-
-
-@kernel
-def _race(
-    bounds: Integers,
-    arcs: Integers,
-    traits: Floats,
-    starts: Integers,
-    chances: Floats,
-    horizon: float,
-    most: int,
-    run: int,
-    runs: int,
-    room: int,
-    shown: Integers,
-    expected: Integers,
-    dates: Floats,
-    window: float,
-    rng: np.random.Generator,
-) -> tuple[Integers, Floats, Integers, int]:
-    """Make a batch of attempts. With a `window`, keep those that show the `expected` signals."""
-    numbers, times, fired = [0][:0], [0.0][:0], [0][:0]
-    marking, rates = starts[0].copy(), np.empty(len(traits))
-    for _ in range(_BATCH):
-        first = np.searchsorted(chances[:-1], rng.random()) if len(chances) > 1 else 0
-        for place in range(len(marking)):
-            marking[place] = starts[first, place]
-        now, count, seen, instant, matches = 0.0, 0, 0, 0, True
-        while count < most and not (window > 0 and seen == len(dates) and horizon == np.inf):
-            vanishing = fill_rates(bounds, arcs, traits, marking, rates)
-            winner, delay = -1, np.inf
-            for t in range(len(rates)):
-                if rates[t] > 0:  # A race also chooses among immediate transitions by weight.
-                    own = rng.standard_exponential() / rates[t]
-                    if own < delay:
-                        winner, delay = t, own
-            now, instant = (now, instant + 1) if vanishing else (now + delay, 0)
-            if winner < 0 or now > horizon or (seen < len(dates) and now > dates[seen] + window):
-                break
-            if shown[winner]:
-                matches = seen < len(dates) and shown[winner] == expected[seen]
-                if not matches or now < dates[seen] - window:
-                    matches = False
-                    break
-                seen += 1
-            if instant > _MAX_INSTANT or len(times) >= room:
-                run = -1 if instant > _MAX_INSTANT else -2
-                return np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64), run
-            fire(bounds, arcs, marking, winner)
-            numbers.append(run)
-            times.append(now)
-            fired.append(winner)
-            count += 1
-        if matches and seen == len(dates):
-            run += 1
-            if run == runs:
-                break
-        else:
-            for _ in range(count):
-                numbers.pop(), times.pop(), fired.pop()
-    return np.array(numbers), np.array(times), np.array(fired), run
+def _first_readings(rules: FiringRules, initial: InitialLaw) -> Readings:
+    return tuple(rules.readings(initial.markings[0]).tolist())

@@ -1,269 +1,296 @@
-"""The exact filter: the law of the state, given the log so far.
+"""The exact filter: α, the law of the state given the log so far.
 
-Between two rows the weights follow the generator that keeps every exit rate but only the silent
-firings. At a row they are multiplied by the rates of the firings that would show it.
+At each row, after a gap Δ,
 
-Unlikely states are pruned, but later rows may favour them. To notice that, the weight dropped is
-laid on the lightest survivors as a *shadow*, which goes through the same steps as the belief.
+    α ← α · exp(Q_silent · Δ) · E / c
+
+Q_silent keeps every exit rate but only the silent firings, E holds the rates of the firings that
+would show the row, and c makes the total 1. The log-likelihood is Σ log c.
+
+Two approximations keep the states finite, and both are measured:
+
+- *Truncation.* Silent firings may reach markings without end, so the chain is enlarged only until
+  its frontier gathers a negligible weight.
+- *Pruning.* Unlikely states are dropped, but later rows may favour them. To notice that, the weight
+  dropped is laid on the lightest survivors, in a second vector that takes the same steps as α.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Flags, Floats, Integers
+from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.compiled import kernel
-from thesis_lab.core.errors import InputError
-from thesis_lab.petri.event_log import Readings, common, describe, is_reading
-from thesis_lab.petri.firing_rule import Rules
-from thesis_lab.petri.markov.first_passage import merge
-from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, UNWATCHED, Edges, Graph, too_many
-from thesis_lab.petri.markov.truncated_chain import Region
-from thesis_lab.petri.markov.uniformisation import Powers, log_apply, log_sum
+from thesis_lab.petri.diagnosis.belief import Belief, Step
+from thesis_lab.petri.diagnosis.impossible_rows import impossible
+from thesis_lab.petri.event_log import Readings, common_readings, describe, is_mere_reading
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.initial_marking import InitialLaw
+from thesis_lab.petri.markov.log_weights import log_product, log_sum, merge
+from thesis_lab.petri.markov.marking_graph import (
+    MAX_MARKINGS,
+    OCCURRED,
+    UNWATCHED,
+    MarkingGraph,
+    tag_watching,
+    too_many,
+)
+from thesis_lab.petri.markov.truncated_chain import TruncatedChain
+from thesis_lab.petri.markov.uniformisation import PowerCache
+from thesis_lab.petri.net import signal_between
 
 PRUNE = 1e-18
-DOUBT = 1e-10  # A shadow this heavy says that pruning has begun to matter.
+MAX_PRUNED = 1e-10  # Past this probability, pruning has begun to matter.
 _KEPT_WHOLE = 500  # So few states are cheap, and nothing is pruned.
 _KEPT_ALWAYS = 200
-_SEARCH = 10_000  # States searched for an explanation before a row is called impossible.
+_LIGHT = 7  # Survivors within exp(7), about 1,000, times the lightest stand for those dropped.
+_MAX_SEARCHED = 10_000  # States searched for an explanation before a row is called impossible.
 _TIE = 1e-13  # Stands for a gap of 0, in mean firing delays: the limit of a short gap.
 
-
-class ImpossibleError(InputError):
-    """A row that the net cannot produce, unless it is from a state that was pruned."""
-
-    def __init__(self, message: str, *, doubtful: bool = False) -> None:
-        super().__init__(message)
-        self.doubtful = doubtful
+#: A step, the log weights c · α that it gives to the states reached, and its truncation error.
+Update = tuple[Step, Floats, float]
 
 
-class Belief(NamedTuple):
-    """Numbered states and the logarithms of their probabilities, at some time."""
+class ExactFilter:
+    """Holds a belief, and the part of the graph of markings that it has needed.
 
-    states: np.ndarray
-    logs: Floats
-    time: float = 0.0
-    readings: Readings | None = None  # None while the states disagree.
-    log_likelihood: float = 0.0
-    shadow: Floats | None = None  # None until something is pruned.
-
-    @property
-    def pruned(self) -> float:
-        """An estimate of the probability that the dropped states would have now."""
-        return 0.0 if self.shadow is None else float(np.exp(min(log_sum(self.shadow), 0)))
-
-
-class Step(NamedTuple):
-    """How a belief came from the one before. An instant step has no gap, and no timed firing."""
-
-    region: Region
-    gap: float
-    instant: bool
-    event: Edges | None
-    reached: np.ndarray
-
-    def carry(self, logs: Floats) -> Floats:
-        """Take weights on the earlier states to the states reached."""
-        logs = self.region.place(logs)
-        if not self.instant:
-            logs = self.region.flow.advance(self.region.settle(logs), self.gap)
-        if self.event is None:
-            return logs
-        logs = self.region.visit(logs) if self.instant else self.region.stir(logs)
-        return log_apply(*self.event, logs, len(self.reached))
-
-
-class Filter:
-    """Holds a belief, and the part of the graph of markings that it has needed."""
+    The belief has a copy of the markings for each class of fault `watched`, all equally likely.
+    """
 
     def __init__(
-        self,
-        rules: Rules,
-        start: tuple[Integers, Floats],
-        watched: Sequence[int],
-        prune: float = PRUNE,
+        self, rules: FiringRules, start: InitialLaw, watched: Sequence[int], prune: float = PRUNE
     ) -> None:
-        self.rules, self.graph = rules, Graph(rules)
+        self.rules = rules
+        self.graph = MarkingGraph(rules)
         self.prune = float(checks.levels(checks.number(prune, "prune", zero=True), "prune"))
-        self._cut = float(np.log(prune)) if prune else -np.inf
-        self._powers: Powers = {}
-        self._signals: dict[tuple, Flags] = {}
-        for t in np.flatnonzero(~rules.silent):
-            self._signals.setdefault(rules.signals[t], np.zeros(len(rules.silent), bool))[t] = True
-        self._size, self._largest = 0, 0  # Of the next region, and the largest lately.
-        markings, tags = start[0][:, rules.columns], [2 * f for f in watched] or [UNWATCHED]
-        states = self.graph.add(np.tile(markings, (len(tags), 1)), np.repeat(tags, len(markings)))
-        logs = np.tile(np.log(start[1] / len(tags)), len(tags))
-        self.belief = Belief(*merge(states, logs), readings=common(rules.readings(markings)))
+        self._log_prune = float(np.log(prune)) if prune else -np.inf
+        self._powers: PowerCache = {}
+        self._next_size = 0  # How many states the next chain may expand, at first.
+        self._largest_chain = 0  # Since the graph was last renewed.
+        self._showing = _transitions_by_signal(rules)
+        self.belief = self._initial_belief(start, watched)
 
     def observe(self, time: float, label: str | None, readings: Readings, where: str) -> Step:
         """Take one row into account. After an error the belief is as it was."""
-        before = self.belief
-        chosen = None
-        if not is_reading(before.readings, time, label, readings):
-            chosen = self._showing(label, readings)
-        step, logs, leak = self._cross(time, chosen, readings)
-        total = log_sum(logs)
-        if total == -np.inf:
+        if is_mere_reading(self.belief.readings, time, label, readings):
+            candidates = None
+        else:
+            candidates = self._transitions_showing(label, readings)
+        update = self._update(time, candidates, readings)
+        step, log_weights, _ = update
+        log_total = log_sum(log_weights)
+        if log_total == -np.inf:
             row = f"{where}, at time {time:.12g} ({describe(self.rules.net, label, readings)}),"
-            raise self._impossible(row, step.region, chosen is None or bool(chosen.any()))
-        cut = -np.inf
-        if len(logs) > (_KEPT_ALWAYS if step.region.truncated else _KEPT_WHOLE):
-            cut = min(self._cut, np.partition(logs, -_KEPT_ALWAYS)[-_KEPT_ALWAYS] - total)
-        self.belief = self._after(step, logs - total, total, leak, cut, time, readings)
+            net_can_show_it = candidates is None or bool(candidates.any())
+            doubtful = net_can_show_it and self.belief.log_pruned is not None
+            raise impossible(row, self.graph, step.chain, doubtful=doubtful)
+
+        log_threshold = -np.inf
+        if len(log_weights) > (_KEPT_ALWAYS if step.chain.truncated else _KEPT_WHOLE):
+            last_always_kept = np.partition(log_weights, -_KEPT_ALWAYS)[-_KEPT_ALWAYS]
+            log_threshold = min(self._log_prune, last_always_kept - log_total)
+        self.belief = self._posterior(update, log_total, log_threshold, time, readings)
         return step
 
-    def peek(self, time: float) -> tuple[Belief, Step]:
+    def after_silence(self, time: float) -> tuple[Belief, Step]:
         """Return the belief if nothing more is seen until `time`, and keep the present one."""
-        before = self.belief
-        step, logs, leak = self._cross(time, None, None)
-        total = log_sum(logs)
-        if total == -np.inf:
-            raise self._impossible(f"Silence after time {before.time:.12g}", step.region, True)
-        return self._after(step, logs - total, total, leak, -np.inf, time, before.readings), step
+        update = self._update(time, None, None)
+        step, log_weights, _ = update
+        log_total = log_sum(log_weights)
+        if log_total == -np.inf:
+            silence = f"Silence after time {self.belief.time:.12g}"
+            doubtful = self.belief.log_pruned is not None
+            raise impossible(silence, self.graph, step.chain, doubtful=doubtful)
+        return self._posterior(update, log_total, -np.inf, time, self.belief.readings), step
 
-    def faults(self, belief: Belief) -> Floats:
+    def fault_probabilities(self, belief: Belief) -> Floats:
         """Return the probability that each class of fault has occurred."""
-        return _shares(self.graph.states, belief.states, belief.logs, len(self.rules.net.faults))
+        tags = self.graph.tags(belief.states)
+        return _fault_probabilities(tags, belief.log_probabilities, len(self.rules.net.faults))
 
     def restart(self) -> None:
         """Forget which faults have occurred."""
-        belief, rows = self.belief, self.graph.states[self.belief.states]
-        numbers = self.graph.add(rows[:, :-1], rows[:, -1] & ~1)
-        states, logs = merge(numbers, belief.logs)
-        shadow = None if belief.shadow is None else merge(numbers, belief.shadow)[1]
-        self.belief = belief._replace(states=states, logs=logs, shadow=shadow)
+        belief = self.belief
+        tags = self.graph.tags(belief.states) & ~OCCURRED
+        sound_states = self.graph.add(self.graph.markings(belief.states), tags)
+        states, log_probabilities = merge(sound_states, belief.log_probabilities)
+        log_pruned = belief.log_pruned
+        if log_pruned is not None:
+            _, log_pruned = merge(sound_states, log_pruned)
+        self.belief = belief._replace(
+            states=states, log_probabilities=log_probabilities, log_pruned=log_pruned
+        )
 
-    def tidy(self) -> None:
-        """Drop the markings left behind, so that memory does not grow with the log."""
-        if len(self.graph) > 50_000 + 8 * self._largest:
-            rows, self.graph = self.graph.states[self.belief.states], Graph(self.rules)
-            self.belief = self.belief._replace(states=self.graph.add(rows[:, :-1], rows[:, -1]))
-            self._largest = 0
+    def forget_old_markings(self) -> None:
+        """Renew the graph once it is mostly left behind, so memory does not grow with the log."""
+        if len(self.graph) > 50_000 + 8 * self._largest_chain:
+            markings = self.graph.markings(self.belief.states)
+            tags = self.graph.tags(self.belief.states)
+            self.graph = MarkingGraph(self.rules)
+            self.belief = self.belief._replace(states=self.graph.add(markings, tags))
+            self._largest_chain = 0
 
-    def region(self, states: np.ndarray, size: int) -> Region:
-        """Return what silent firings reach from some states."""
-        return Region(self.graph, states, self.rules.silent, size, self._powers)
+    def silent_chain(self, states: np.ndarray, size: int) -> TruncatedChain:
+        """Return what silent firings reach from some states. Its generator is Q_silent."""
+        return TruncatedChain(self.graph, states, self.rules.silent, size, self._powers)
 
-    def _after(
-        self,
-        step: Step,
-        logs: Floats,
-        total: float,
-        leak: float,
-        cut: float,
-        time: float,
-        readings: Readings | None,
-    ) -> Belief:
-        before = self.belief
-        kept, logs, dropped = _keep(logs, cut)
-        shadow = None if before.shadow is None else step.carry(before.shadow)[kept] - total
-        if dropped or leak:
-            light = np.where(logs < max(cut, logs.min()) + 7, logs, -np.inf)
-            light += np.log(dropped + leak) - log_sum(light)
-            shadow = light if shadow is None else np.logaddexp(shadow, light)
-        likelihood = before.log_likelihood + total
-        return Belief(step.reached[kept], logs, time, readings, likelihood, shadow)
+    def _initial_belief(self, start: InitialLaw, watched: Sequence[int]) -> Belief:
+        markings = start.markings[:, self.rules.columns]
+        tags = [tag_watching(fault) for fault in watched] or [UNWATCHED]
+        copies = len(tags)
+        states = self.graph.add(np.tile(markings, (copies, 1)), np.repeat(tags, len(markings)))
+        log_probabilities = np.tile(np.log(start.probabilities / copies), copies)
+        readings = common_readings(self.rules.readings(markings))
+        return Belief(*merge(states, log_probabilities), readings=readings)
 
-    def _showing(self, label: str | None, readings: Readings) -> Flags:
-        known, silent = self.belief.readings, self.rules.silent
-        if known is None:
-            return np.array([signal[0] == label for signal in self.rules.signals]) & ~silent
-        signal = (label, *(new - old for new, old in zip(readings, known, strict=True)))
-        return self._signals[signal] if signal in self._signals else np.zeros_like(silent)
+    def _transitions_showing(self, label: str | None, readings: Readings) -> Flags:
+        """Flag the transitions whose firing could give a row."""
+        rules = self.rules
+        if self.belief.readings is None:  # Any change of the readings is possible.
+            return np.array([signal.label == label for signal in rules.signals]) & ~rules.silent
+        showing = self._showing.get(signal_between(self.belief.readings, label, readings))
+        return np.zeros_like(rules.silent) if showing is None else showing
 
-    def _cross(
-        self, time: float, chosen: Flags | None, readings: Readings | None
-    ) -> tuple[Step, Floats, float]:
-        """Cross a gap and its event, in a region so wide that little weight leaves it."""
-        size = max(len(self.belief.states) + 256, self._size)
+    def _update(self, time: float, candidates: Flags | None, readings: Readings | None) -> Update:
+        """Cross a gap and its event, on a chain so large that its truncation does not matter.
+
+        `candidates` is None if no firing ends the gap, and `readings` too if no row does.
+        """
+        states = self.belief.states
+        gap = time - self.belief.time
+        size = max(len(states) + 256, self._next_size)
         while True:
-            region = self.region(self.belief.states, size)
-            self._largest = max(self._largest, len(region.order))
-            step, logs, leak = self._attempt(region, time - self.belief.time, chosen, readings)
-            if not region.truncated:
-                self._size = max(self._size, 5 * len(region.order) // 4)
-                return step, logs, 0.0
-            if leak <= self.prune or (
-                size > _SEARCH + 20 * len(self.belief.states) and log_sum(logs) == -np.inf
-            ):
-                self._size = 9 * size // 10
-                return step, logs, leak
+            chain = self.silent_chain(states, size)
+            self._largest_chain = max(self._largest_chain, len(chain.states))
+            step, log_weights, error = self._update_on(chain, gap, candidates, readings)
+            if not chain.truncated:
+                self._next_size = max(self._next_size, 5 * len(chain.states) // 4)
+                return step, log_weights, 0.0
+            searched_enough = size > _MAX_SEARCHED + 20 * len(states)
+            if error <= self.prune or (searched_enough and log_sum(log_weights) == -np.inf):
+                self._next_size = 9 * size // 10
+                return step, log_weights, error
             if size >= MAX_MARKINGS:
                 raise too_many(MAX_MARKINGS)
             size = min(2 * size, MAX_MARKINGS)
 
-    def _attempt(
-        self, region: Region, gap: float, chosen: Flags | None, readings: Readings | None
-    ) -> tuple[Step, Floats, float]:
-        start, event, reached = region.place(self.belief.logs), None, region.order
-        if chosen is not None:
-            event, reached = self.graph.leaving(region.order[: region.inner], chosen)
-        wrong = None
-        if self.belief.readings is None and readings is not None:
-            wrong = (self.rules.readings(self.graph.states[reached]) != readings).any(axis=1)
-
-        def finish(weights: Floats) -> Floats:
-            logs = weights if event is None else log_apply(*event, weights, len(reached))
-            return logs if wrong is None else np.where(wrong, -np.inf, logs)
+    def _update_on(
+        self, chain: TruncatedChain, gap: float, candidates: Flags | None, readings: Readings | None
+    ) -> Update:
+        """Compute α · exp(Q_silent · Δ) · E on one chain."""
+        if candidates is None:
+            event = None
+            reached = chain.states
+        else:
+            event, reached = self.graph.edges_from(chain.states[: chain.expanded], candidates)
+        log_tangible = chain.to_tangible(chain.from_seeds(self.belief.log_probabilities))
 
         # At the same instant, an immediate firing is infinitely likelier than a timed one.
-        weights = region.settle(start)
-        if gap == 0 and region.immediate:
-            logs = finish(start if event is None else region.visit(start))
+        if gap == 0 and chain.has_vanishing:
+            step = Step(chain, 0.0, True, event, reached)
+            log_weights = step.forward(self.belief.log_probabilities)
+            log_weights = self._agreeing(log_weights, reached, readings)
             # Between two rows of one instant, time cannot pass yet.
-            held = readings is not None or weights.max() == -np.inf
-            if held and logs.max(initial=-np.inf) > -np.inf:
-                leak = np.exp(log_sum(weights[region.inner :]))
-                return Step(region, 0.0, True, event, reached), logs, leak
+            time_is_held = readings is not None or log_tangible.max() == -np.inf
+            if time_is_held and log_weights.max(initial=-np.inf) > -np.inf:
+                return step, log_weights, np.exp(log_sum(log_tangible[chain.expanded :]))
+
         if gap == 0 and event is not None:
-            gap = _TIE / (region.flow.speed or 1)
-        weights = region.flow.advance(weights, gap)
-        stirred = weights if event is None else region.stir(weights)
-        logs, leak = finish(stirred), 0.0
-        if region.truncated:
-            useful = log_sum(logs if event is None else stirred[np.unique(event[0])])
-            lost = log_sum(weights[region.inner :])
-            leak = float(np.exp(min(lost - useful, 0))) if useful > -np.inf else 1.0
-        return Step(region, gap, False, event, reached), logs, leak
+            gap = _TIE / (chain.generator.max_rate or 1)
+        log_after_gap = chain.generator.advance(log_tangible, gap)
+        if event is None:
+            log_weights = log_after_gap
+        else:
+            log_before_event = chain.with_vanishing_flux(log_after_gap)
+            log_weights = log_product(log_before_event, event, len(reached))
+        log_weights = self._agreeing(log_weights, reached, readings)
 
-    def _impossible(self, what: str, region: Region, plausible: bool) -> ImpossibleError:
-        _, targets, transitions, _ = self.graph.firings(region.order[: region.inner])
-        seen = ~self.rules.silent[transitions]
-        after = self.rules.readings(self.graph.states[targets[seen]])
-        options = dict.fromkeys(
-            describe(self.rules.net, self.rules.signals[row[0]][0], tuple(row[1:]))
-            for row in np.unique(np.c_[transitions[seen], after], axis=0).tolist()
+        error = 0.0
+        if chain.truncated:
+            explaining = (
+                log_weights if event is None else log_before_event[np.unique(event.sources)]
+            )
+            error = _truncation_error(log_after_gap[chain.expanded :], explaining)
+        return Step(chain, gap, False, event, reached), log_weights, error
+
+    def _agreeing(
+        self, log_weights: Floats, states: np.ndarray, readings: Readings | None
+    ) -> Floats:
+        """Rule out the states with other readings. Once readings are known, E does that alone."""
+        if self.belief.readings is not None or readings is None:
+            return log_weights
+        disagree = (self.rules.readings(self.graph.markings(states)) != readings).any(axis=1)
+        return np.where(disagree, -np.inf, log_weights)
+
+    def _posterior(
+        self,
+        update: Update,
+        log_total: float,
+        log_threshold: float,
+        time: float,
+        readings: Readings | None,
+    ) -> Belief:
+        """Divide by c, prune under a threshold, and account for all the weight left out."""
+        step, log_weights, truncation_error = update
+        kept, log_probabilities, dropped = _normalise_and_prune(
+            log_weights, log_total, log_threshold
         )
-        listed = "; ".join(list(options)[:10]) + ("; ..." if len(options) > 10 else "")
-        message = f"{what} is impossible for this net. " + (
-            f"What could come there: {listed}." if options else "Nothing more can be observed."
-        )
-        if region.immediate:
-            message += " An immediate firing has the same time as the firing that enables it."
-        if region.truncated:
-            message += f" The search stopped after {region.inner:,} silent markings."
-        doubtful = plausible and self.belief.shadow is not None
-        if doubtful:
-            message += " Very unlikely markings were dropped before: a lower `prune` keeps them."
-        return ImpossibleError(message, doubtful=doubtful)
+        log_pruned = self.belief.log_pruned
+        if log_pruned is not None:
+            log_pruned = step.forward(log_pruned)[kept] - log_total
+        if left_out := dropped + truncation_error:
+            log_new = _spread_on_lightest(left_out, log_probabilities, log_threshold)
+            log_pruned = log_new if log_pruned is None else np.logaddexp(log_pruned, log_new)
+        log_likelihood = self.belief.log_likelihood + log_total
+        states = step.reached[kept]
+        return Belief(states, log_probabilities, time, readings, log_likelihood, log_pruned)
+
+
+def _transitions_by_signal(rules: FiringRules) -> dict[tuple, Flags]:
+    """Flag, for each signal that can be seen, the transitions that show it."""
+    showing: dict[tuple, Flags] = {}
+    for transition in np.flatnonzero(~rules.silent):
+        flags = showing.setdefault(rules.signals[transition], np.zeros(len(rules.silent), bool))
+        flags[transition] = True
+    return showing
+
+
+def _truncation_error(log_frontier: Floats, log_explaining: Floats) -> float:
+    """Return the weight of the frontier over that of the states that explain a row, 1 at most."""
+    log_total = log_sum(log_explaining)
+    if log_total == -np.inf:
+        return 1.0
+    return float(np.exp(min(log_sum(log_frontier) - log_total, 0)))
+
+
+def _spread_on_lightest(weight: float, log_probabilities: Floats, log_threshold: float) -> Floats:
+    """Share a weight among the lightest states, which are the most like those dropped."""
+    lightest = max(log_threshold, log_probabilities.min())
+    log_shares = np.where(log_probabilities < lightest + _LIGHT, log_probabilities, -np.inf)
+    return log_shares + (np.log(weight) - log_sum(log_shares))
 
 
 @kernel
-def _keep(logs: Floats, cut: float) -> tuple[Flags, Floats, float]:
-    """Prune probabilities. What is dropped never counts as exactly 0."""
-    kept = (logs >= cut) & (logs > -np.inf)
-    lost = log_sum(logs[~kept])
-    dropped = max(np.exp(lost), 1e-300) if lost > -np.inf else 0.0
-    return kept, logs[kept] - np.log1p(-dropped), dropped
+def _normalise_and_prune(
+    log_weights: Floats, log_total: float, log_threshold: float
+) -> tuple[Flags, Floats, float]:
+    """Return which states are kept, their log probabilities, and the probability dropped."""
+    log_probabilities = log_weights - log_total
+    kept = (log_probabilities >= log_threshold) & (log_probabilities > -np.inf)
+    log_dropped = log_sum(log_probabilities[~kept])
+    dropped = 0.0
+    if log_dropped > -np.inf:
+        dropped = max(np.exp(log_dropped), 1e-300)  # It never counts as exactly 0.
+    return kept, log_probabilities[kept] - np.log1p(-dropped), dropped
 
 
 @kernel
-def _shares(rows: np.ndarray, states: np.ndarray, logs: Floats, classes: int) -> Floats:
-    weights = np.zeros(2 * classes)
-    for i in range(len(states)):
-        if rows[states[i], -1] >= 0:
-            weights[rows[states[i], -1]] += np.exp(logs[i])
-    return weights[1::2] / (weights[::2] + weights[1::2])
+def _fault_probabilities(tags: np.ndarray, log_probabilities: Floats, classes: int) -> Floats:
+    weights = np.zeros(2 * classes)  # (tag)
+    for i in range(len(tags)):
+        if tags[i] >= 0:  # Some class is watched.
+            weights[tags[i]] += np.exp(log_probabilities[i])
+    sound = weights[::2]
+    faulty = weights[1::2]
+    return faulty / (sound + faulty)

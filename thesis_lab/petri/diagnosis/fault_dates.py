@@ -1,58 +1,117 @@
-"""When a fault first occurred: smoothing, P(state at t | log) ∝ α(t) · β(t)."""
+"""When a fault first occurred, by smoothing.
+
+A state says whether the fault has occurred, so P(it came by t | log) is the total of
+
+    P(state at t | log) ∝ α(t) · β(t)
+
+over the states where it has. α is the filter's belief, and β(t) the density of the rest of the log
+from each state at t. A forward pass keeps α at each row, and a backward pass carries β.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.petri.diagnosis.exact_filter import Filter
-from thesis_lab.petri.event_log import Log
-from thesis_lab.petri.firing_rule import Rules
+from thesis_lab.core.checks import Floats
+from thesis_lab.petri.diagnosis.belief import Belief, Step
+from thesis_lab.petri.diagnosis.exact_filter import ExactFilter
+from thesis_lab.petri.event_log import EventLog
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.markov.first_passage import until_fault
-from thesis_lab.petri.markov.uniformisation import log_apply, log_sum
+from thesis_lab.petri.markov.log_weights import Edges, log_product, log_sum
+
+
+class _Interval(NamedTuple):
+    """A belief and the `Step` that follows it. Its chain is built again, to spare memory."""
+
+    belief: Belief
+    chain_size: int
+    gap: float
+    instant: bool
+    event: Edges | None
+    reached: np.ndarray
 
 
 def first_occurrence(
-    rules: Rules, start: tuple[Integers, Floats], log: Log, fault: int, times: Floats, prune: float
+    rules: FiringRules, start: InitialLaw, log: EventLog, fault: int, times: Floats, prune: float
 ) -> Floats:
     """Return P(the fault has occurred by each time | log). Past the log's end it is a forecast."""
-    tracker = Filter(rules, start, [fault], prune)
-    beliefs, steps = [tracker.belief], []
-    for row, shown in enumerate(log):
-        # Regions are built again on the way back, which takes less memory than keeping them.
-        step = tracker.observe(*shown, log.where(row))
-        steps.append((step.region.size, *step[1:]))
-        beliefs.append(tracker.belief)
-    final, step = tracker.peek(log.end)
-    steps.append((step.region.size, *step[1:]))
+    tracker = ExactFilter(rules, start, [fault], prune)
+    intervals, final = _forward_pass(tracker, log)
+    markings = tracker.graph.markings(final.states)
+    tags = tracker.graph.tags(final.states)
+    time_to_fault = until_fault(rules, markings, tags, final.log_probabilities)
 
-    result, rows = np.empty(len(times)), tracker.graph.states[final.states]
-    result[times >= log.end] = until_fault(rules, rows[:, :-1], rows[:, -1], final.logs).cdf(
-        times[times >= log.end] - log.end
-    )
-    waiting = [int(i) for i in np.argsort(times) if times[i] < log.end]
-    states, beta = final.states, np.zeros(len(final.states))
-    scratch = np.full(len(tracker.graph), -np.inf)
-    for belief, (size, gap, instant, event, reached) in zip(
-        beliefs[::-1], steps[::-1], strict=True
-    ):
+    future = times >= log.end
+    risks = np.empty(len(times))
+    risks[future] = time_to_fault.cdf(times[future] - log.end)
+    risks[~future] = _backward_pass(tracker, intervals, final, times[~future])
+    return risks
+
+
+def _forward_pass(tracker: ExactFilter, log: EventLog) -> tuple[list[_Interval], Belief]:
+    """Return the intervals between rows, and the belief at the end of the last."""
+    intervals = []
+    for row, (time, label, readings) in enumerate(log):
+        before = tracker.belief
+        step = tracker.observe(time, label, readings, log.where(row))
+        intervals.append(_interval(before, step))
+    final, step = tracker.after_silence(log.end)
+    intervals.append(_interval(tracker.belief, step))
+    return intervals, final
+
+
+def _interval(belief: Belief, step: Step) -> _Interval:
+    return _Interval(belief, step.chain.size, step.gap, step.instant, step.event, step.reached)
+
+
+def _backward_pass(
+    tracker: ExactFilter, intervals: list[_Interval], final: Belief, times: Floats
+) -> Floats:
+    """Return P(the fault has occurred by each time | log), for times before the log's end."""
+    risks = np.empty(len(times))
+    waiting = np.argsort(times).tolist()  # The latest is last.
+    states = final.states
+    log_beta = np.zeros(len(states))
+    by_number = np.full(len(tracker.graph), -np.inf)  # (state of the graph)
+    for interval in reversed(intervals):
         if not waiting:
             break
-        region = tracker.region(belief.states, size)
-        scratch[states] = beta
-        beta = scratch[reached]
-        scratch[states] = -np.inf
-        if event is not None:
-            beta = log_apply(event[1], event[0], event[2], beta, len(region.order))
-            beta = (region.visit if instant else region.stir)(beta, backward=True)
-        if not instant:
-            alpha = region.settle(region.place(belief.logs))
-            occurred = tracker.graph.states[region.order, -1] & 1 == 1
+        belief = interval.belief
+        chain = tracker.silent_chain(belief.states, interval.chain_size)
+
+        # From the states that were kept to all those reached: a pruned one has β = 0.
+        by_number[states] = log_beta
+        log_beta = by_number[interval.reached]
+        by_number[states] = -np.inf
+
+        # Back through the event.
+        if interval.event is not None:
+            log_beta = log_product(log_beta, interval.event.transposed(), len(chain.states))
+            if interval.instant:
+                log_beta = chain.vanishing_visits(log_beta, backward=True)
+            else:
+                log_beta = chain.with_vanishing_flux(log_beta, backward=True)
+
+        # Back through the gap, with a stop at each time asked for.
+        if not interval.instant:
+            advance = chain.generator.advance
+            beta_offset = interval.gap  # The time of β, from the start of the interval.
+            if times[waiting[-1]] >= belief.time:  # Most intervals hold no such time.
+                log_alpha = chain.to_tangible(chain.from_seeds(belief.log_probabilities))
+                occurred = tracker.graph.occurred(chain.states)
             while waiting and times[waiting[-1]] >= belief.time:
                 index = waiting.pop()
-                elapsed = times[index] - belief.time
-                beta, gap = region.flow.advance(beta, gap - elapsed, backward=True), elapsed
-                both = region.flow.advance(alpha, elapsed) + beta
-                result[index] = np.exp(log_sum(both[occurred]) - log_sum(both))
-            beta = region.settle(region.flow.advance(beta, gap, backward=True), backward=True)
-        states, beta = belief.states, beta[: len(belief.states)]
-        beta = beta - beta.max()
-    return result
+                offset = times[index] - belief.time
+                log_beta = advance(log_beta, beta_offset - offset, backward=True)
+                beta_offset = offset
+                log_smoothed = advance(log_alpha, offset) + log_beta
+                risks[index] = np.exp(log_sum(log_smoothed[occurred]) - log_sum(log_smoothed))
+            log_beta = advance(log_beta, beta_offset, backward=True)
+            log_beta = chain.to_tangible(log_beta, backward=True)
+
+        states = belief.states
+        log_beta = log_beta[: len(states)]
+        log_beta = log_beta - log_beta.max()
+    return risks

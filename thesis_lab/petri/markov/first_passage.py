@@ -1,4 +1,9 @@
-"""The time that a net takes to reach some states: a phase-type law."""
+"""The time L that a net takes to reach some states, its *goal*: a phase-type law.
+
+With the goal made absorbing, P(L ≤ t) is the weight that x(0) · exp(Q t) puts on it, and E[L] is
+the total expected time in the other states. The chain is truncated, and enlarged whenever its
+frontier gathers more than a negligible probability.
+"""
 
 from collections.abc import Callable
 
@@ -7,104 +12,116 @@ from scipy import optimize
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
-from thesis_lab.petri.firing_rule import Rules
-from thesis_lab.petri.markov import steady_state
-from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, Graph, too_many
-from thesis_lab.petri.markov.truncated_chain import Region
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.markov.log_weights import merge
+from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, MarkingGraph, too_many
+from thesis_lab.petri.markov.steady_state import leading_to, occupancy, reachable_from
+from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 
-_LEAK = 1e-13  # The probability that may leave the explored markings.
+_MAX_TRUNCATION_ERROR = 1e-13
+
+#: Gives a chain with up to so many expanded states, and flags its goal.
+Explorer = Callable[[int], tuple[TruncatedChain, Flags]]
 
 
-class Passage(RemainingLife):
-    """First passage from weights on seeds. `explore` gives a region of some size, and its goal."""
+class FirstPassage(RemainingLife):
+    """The time to the goal, from weights on the seeds of the chains that `explore` gives."""
 
-    _region: Region
+    def __init__(self, explore: Explorer, log_weights: Floats) -> None:
+        self._explore = explore
+        self._seed_log_weights = log_weights
+        self._truncate_at(max(512, 4 * len(log_weights)))
 
-    def __init__(self, explore: Callable[[int], tuple[Region, Flags]], logs: Floats) -> None:
-        self._explore, self._logs = explore, logs
-        self._widen(max(512, 4 * len(logs)))
+    def _truncate_at(self, size: int) -> None:
+        self._chain, self._goal = self._explore(size)
+        unexpanded = np.arange(len(self._goal)) >= self._chain.expanded
+        self._frontier = unexpanded & ~self._goal
+        self._log_start = self._chain.to_tangible(self._chain.from_seeds(self._seed_log_weights))
+        self._solved: dict[float, Floats] = {}  # The log weights at two recent times.
 
-    def _widen(self, size: int = 0) -> None:
-        if not size and self._region.size >= MAX_MARKINGS:
+    def _enlarge(self) -> None:
+        if self._chain.size >= MAX_MARKINGS:
             raise too_many(MAX_MARKINGS)
-        self._region, self._goal = self._explore(size or min(3 * self._region.size, MAX_MARKINGS))
-        self._frontier = (np.arange(len(self._goal)) >= self._region.inner) & ~self._goal
-        self._start = self._region.settle(self._region.place(self._logs))
-        self._known: list[tuple[float, Floats]] = []
+        self._truncate_at(min(3 * self._chain.size, MAX_MARKINGS))
 
-    def _at(self, time: float) -> Floats:
+    def _probabilities(self, time: float) -> Floats:
         """Return each state's probability, stepping on from the nearest time already solved."""
         while True:
-            earlier = [entry for entry in self._known if entry[0] <= time]
-            since, logs = max(earlier, key=lambda entry: entry[0], default=(0.0, self._start))
-            later = self._region.flow.advance(logs, time - since, floor=1e-30)
-            weights = np.exp(later)
-            if weights[self._frontier].sum() <= _LEAK:
-                self._known = [(since, logs), (time, later)]
+            since = max((solved for solved in self._solved if solved <= time), default=0.0)
+            before = self._solved.get(since, self._log_start)
+            after = self._chain.generator.advance(before, time - since, floor=1e-30)
+            weights = np.exp(after)
+            if weights[self._frontier].sum() <= _MAX_TRUNCATION_ERROR:
+                self._solved = {since: before, time: after}
                 return weights / weights.sum()
-            self._widen()
+            self._enlarge()
 
-    def _share(self, times: Floats, reached: bool) -> Floats:
-        unique, back = np.unique(times, return_inverse=True)
-        return np.array([self._at(t)[self._goal == reached].sum() for t in unique])[back].clip(0, 1)
+    def _probability(self, time: float, *, in_goal: bool) -> float:
+        probabilities = self._probabilities(time)  # This may enlarge the chain, and the goal.
+        return probabilities[self._goal == in_goal].sum()
+
+    def _curve(self, times: Floats, *, in_goal: bool) -> Floats:
+        ascending, position = np.unique(times, return_inverse=True)
+        values = np.array([self._probability(time, in_goal=in_goal) for time in ascending])
+        return values[position].clip(0, 1)
 
     def _sf(self, times: Floats) -> Floats:
-        return self._share(times, False)
+        return self._curve(times, in_goal=False)
 
     def _cdf(self, times: Floats) -> Floats:
-        return self._share(times, True)
+        return self._curve(times, in_goal=True)
 
     def _quantile(self, level: float) -> float:
-        low, high = 0.0, 0.0
-        while (risk := (weights := self._at(high))[self._goal].sum()) < level:
-            hopeful = (
-                steady_state.leads_to(self._region.flow, self._goal | self._frontier) & ~self._goal
-            )
-            if weights[hopeful].sum() < max(level - risk, 1e-16):
+        low = 0.0
+        high = 0.0
+        while True:
+            probabilities = self._probabilities(high)
+            risk = probabilities[self._goal].sum()
+            if risk >= level:
+                break
+            generator = self._chain.generator
+            may_arrive = leading_to(generator.edges, self._goal | self._frontier) & ~self._goal
+            if probabilities[may_arrive].sum() < max(level - risk, 1e-16):
                 return np.inf
-            low, high = high, 1.5 * high or 4 / self._region.flow.speed
+            low = high
+            high = 1.5 * high if high > 0 else 4 / generator.max_rate
         if high == 0:
             return 0.0
 
         def excess(time: float) -> float:
-            return self._at(time)[self._goal].sum() - level
+            return self._probability(time, in_goal=True) - level
 
-        return (
-            high
-            if excess(low) * excess(high) > 0
-            else optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12)
-        )
+        if excess(low) * excess(high) > 0:  # Rounding has moved the root onto a bound.
+            return high
+        return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12)
 
     def mean(self) -> float:
         """Return E[L], which is infinite if the failure may never come."""
         while True:
-            flow, ends = self._region.flow, self._goal | self._frontier
-            live = steady_state.leads_to(flow, self._start > -np.inf, backward=False) & ~ends
-            if not steady_state.leads_to(flow, ends)[live].all():
+            generator = self._chain.generator
+            absorbing = self._goal | self._frontier
+            on_the_way = reachable_from(generator.edges, self._log_start > -np.inf) & ~absorbing
+            if not leading_to(generator.edges, absorbing)[on_the_way].all():
                 return np.inf
-            generator, start = flow.matrix(), np.exp(self._start)
-            times = steady_state.occupancy(generator, live, start)
-            if (start + times @ generator[live])[self._frontier].sum() <= _LEAK:
+            matrix = generator.matrix()
+            start = np.exp(self._log_start)
+            times = occupancy(matrix, on_the_way, start)
+            absorbed = start + times @ matrix[on_the_way]
+            if absorbed[self._frontier].sum() <= _MAX_TRUNCATION_ERROR:
                 return float(times.sum())
-            self._widen()
+            self._enlarge()
 
 
-def until_fault(rules: Rules, markings: np.ndarray, tags: np.ndarray, logs: Floats) -> Passage:
+def until_fault(
+    rules: FiringRules, markings: np.ndarray, tags: np.ndarray | int, log_weights: Floats
+) -> FirstPassage:
     """Return the time until the tags' watched fault has occurred, from weighted states."""
-    graph = Graph(rules, absorbing=True)
-    seeds, merged = merge(graph.add(markings, tags), logs)
-    everything = np.ones(len(rules.silent), bool)
+    graph = MarkingGraph(rules, absorbing=True)
+    seeds, seed_log_weights = merge(graph.add(markings, tags), log_weights)
+    every_transition = np.ones(len(rules.transitions), bool)
 
-    def explore(size: int) -> tuple[Region, Flags]:
-        region = Region(graph, seeds, everything, size)
-        return region, graph.states[region.order, -1] & 1 == 1
+    def explore(size: int) -> tuple[TruncatedChain, Flags]:
+        chain = TruncatedChain(graph, seeds, every_transition, size)
+        return chain, graph.occurred(chain.states)
 
-    return Passage(explore, merged)
-
-
-def merge(numbers: np.ndarray, logs: Floats) -> tuple[np.ndarray, Floats]:
-    """Add up the weights of equal states."""
-    unique, back = np.unique(numbers, return_inverse=True)
-    merged = np.full(len(unique), -np.inf)
-    np.logaddexp.at(merged, back, logs)
-    return unique, merged
+    return FirstPassage(explore, seed_log_weights)

@@ -1,281 +1,344 @@
 """The graph of markings, explored on demand.
 
-A state is a marking followed by a tag, 2 · (the fault class watched) + (1 once it has occurred).
+A *state* is a marking with a *tag*, 2 · (the fault class watched) + (1 once it has occurred).
 Watching one class at a time makes the cost linear in their number. `UNWATCHED` watches none.
+
+To *expand* a state is to list its firings, each with the state that it reaches and its rate or,
+from a vanishing marking, its probability. A state is expanded once, when a search first needs it,
+so the net may be unbounded.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Flags, Floats, Integers
+from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.core.errors import LimitError
-from thesis_lab.petri.firing_rule import FAULT, Rules, fill_rates, fire
+from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
+from thesis_lab.petri.markov import state_store
+from thesis_lab.petri.markov.log_weights import Edges
+from thesis_lab.petri.markov.state_store import UNSET, Store, state_number
 from thesis_lab.petri.net import MAX_TOKENS
 
-UNWATCHED = -4
+UNWATCHED = -4  # The tag of class −2, which is neither a fault's nor NO_FAULT.
+OCCURRED = 1  # The bit of a tag that says so.
 MAX_MARKINGS = 5_000_000
 MAX_BYTES = 2e9
-# Columns of a state's record. FIRST is -1 until it is expanded; LOCAL is -1 between calls.
-FIRST, LAST, VANISHING, LOCAL = range(4)
-_FULL, _OVERFLOW = -1, -2
+_ADVICE = "The net may be unbounded: look for a place that only gains tokens."
 
-Edges = tuple[np.ndarray, np.ndarray, Floats]
+# How a search ends.
+_DONE = 0
+_NO_ROOM = 1
+_TOO_MANY_TOKENS = 2
 
 
-class Graph:
+def tag_watching(fault: int) -> int:
+    """Return the tag of a class of fault that has not occurred yet."""
+    return 2 * fault
+
+
+def watched_class(tags: np.ndarray | int) -> Any:
+    """Return the class of fault that each tag watches."""
+    return tags >> 1
+
+
+def too_many(limit: int) -> LimitError:
+    """Return the error for an exploration that does not end."""
+    return LimitError(f"The net reaches more than the limit of {limit:,} markings. {_ADVICE}")
+
+
+class Firings(NamedTuple):
+    """Arcs of the graph, between numbered states."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    transitions: np.ndarray
+    rates: Floats
+
+
+class MarkingGraph:
     """Numbers the states met so far, and keeps the firings of those that were expanded.
 
     With `absorbing`, nothing fires once the watched fault has occurred.
     """
 
-    def __init__(self, rules: Rules, *, absorbing: bool = False) -> None:
-        self.rules, self._absorbing = rules, absorbing
-        self._sizes = np.zeros(2, np.int64)
-        self.states = np.empty((0, len(rules.places) + 1), np.int32)
-        self.records = np.empty((0, 4), np.int32)
-        self._slots = np.empty(0, np.int64)
-        self._moves = np.empty((0, 2), np.int32)  # Target and transition.
-        self._rates = np.empty(0)
+    def __init__(self, rules: FiringRules, *, absorbing: bool = False) -> None:
+        self.rules = rules
+        self._absorbing = absorbing
+        self._store = state_store.empty_store(len(rules.places))
         self._make_room(256)
 
     def __len__(self) -> int:
-        return int(self._sizes[0])
+        return int(self._store.used["states"][0])
 
-    def add(self, markings: np.ndarray, tags: Any) -> np.ndarray:
+    def markings(self, states: np.ndarray | slice) -> np.ndarray:
+        """Return the tokens of some states, by (state, place)."""
+        return self._store.rows[states, :-1]
+
+    def tags(self, states: np.ndarray) -> np.ndarray:
+        """Return the tag of each state."""
+        return self._store.rows[:, -1][states]
+
+    def occurred(self, states: np.ndarray) -> Flags:
+        """Return whether the watched fault has occurred in each state."""
+        return self.tags(states) & OCCURRED == OCCURRED
+
+    def vanishing(self, states: np.ndarray | slice) -> Flags:
+        """Return whether each of some expanded states enables an immediate transition."""
+        return self._store.nodes["vanishing"][states] != 0
+
+    def add(self, markings: np.ndarray, tags: np.ndarray | int) -> np.ndarray:
         """Return the number of each state, new or known."""
-        rows = np.empty((len(markings), self.states.shape[1]), np.int32)
-        rows[:, :-1], rows[:, -1] = markings, tags
+        rows = np.empty((len(markings), len(self.rules.places) + 1), np.int32)
+        rows[:, :-1] = markings
+        rows[:, -1] = tags
         self._make_room(len(rows))
-        return _add(self.states, self.records, self._slots, self._sizes, rows)
+        return state_store.state_numbers(self._store, rows)
 
-    def reach(self, seeds: np.ndarray, follow: Flags, size: int) -> tuple[np.ndarray, int]:
+    def search(self, seeds: np.ndarray, follow: Flags, size: int) -> tuple[np.ndarray, int]:
         """Search breadth first along the transitions to `follow`, expanding up to `size` states.
 
         Return the states met, seeds first, and how many of them were expanded.
         """
         rules = self.rules
         while True:
-            order, inner = _reach(
-                *(rules.bounds, rules.arcs, rules.traits, self._absorbing),
-                *(self.states, self.records, self._slots, self._sizes, self._moves, self._rates),
-                *(seeds, follow, size),
+            states, expanded, status = _search(
+                rules.transitions, rules.arcs, self._absorbing, self._store, seeds, follow, size
             )
-            if inner == _OVERFLOW:
-                raise LimitError(f"A place passes the limit of {MAX_TOKENS:,} tokens. {_WHY}")
-            if inner != _FULL:
-                return order, inner
+            if status == _DONE:
+                return states, expanded
+            if status == _TOO_MANY_TOKENS:
+                raise LimitError(f"A place passes the limit of {MAX_TOKENS:,} tokens. {_ADVICE}")
             self._make_room(len(follow))
 
-    def within(self, order: np.ndarray, inner: int, follow: Flags) -> tuple[Edges, Floats, Flags]:
-        """Return a search's edges by position, the rate of other firings, and what is vanishing."""
-        return _within(self.records, self._moves, self._rates, order, inner, follow)
+    def edges_within(
+        self, states: np.ndarray, expanded: int, follow: Flags
+    ) -> tuple[Edges, Floats, Flags]:
+        """Describe the result of a search, with states numbered by their position in it.
 
-    def leaving(self, order: np.ndarray, chosen: Flags) -> tuple[Edges, np.ndarray]:
-        """Return the `chosen` firings of expanded states by position, and the states they reach."""
-        return _leaving(self.records, self._moves, self._rates, order, chosen)
+        Return the firings that it followed, each state's total rate of other firings, and whether
+        each state is vanishing.
+        """
+        store = self._store
+        sources, targets, rates, loss_rates, vanishing = _edges_within(
+            store.nodes, store.firings, states, expanded, follow
+        )
+        return Edges(sources, targets, rates), loss_rates, vanishing
 
-    def firings(self, order: np.ndarray) -> tuple[Integers, np.ndarray, np.ndarray, Floats]:
-        """Return the source, target, transition and rate of each firing of expanded states."""
-        first, last = self.records[order, FIRST], self.records[order, LAST]
-        counts = last - first
-        edges = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
-        moves = self._moves[edges]
-        return np.repeat(order, counts), moves[:, 0], moves[:, 1], self._rates[edges]
+    def edges_from(self, states: np.ndarray, chosen: Flags) -> tuple[Edges, np.ndarray]:
+        """Return the firings of the `chosen` transitions from expanded states, and those reached.
+
+        The edges lead from positions in `states` to positions in the states reached.
+        """
+        store = self._store
+        sources, targets, rates, reached = _edges_from(store.nodes, store.firings, states, chosen)
+        return Edges(sources, targets, rates), reached
+
+    def firings(self, states: np.ndarray) -> Firings:
+        """Return every firing of some expanded states."""
+        return Firings(*_firings_of(self._store.nodes, self._store.firings, states))
 
     def _make_room(self, more: int) -> None:
-        states, edges = (self._sizes + more).tolist()
-        states = len(self.states) if states <= len(self.states) else 3 * states // 2
-        edges = len(self._rates) if edges <= len(self._rates) else 3 * edges // 2
-        if states * (4 * self.states.shape[1] + 48) + 16 * edges > MAX_BYTES:
+        """Make sure that `more` states, and as many firings, can be added."""
+        store = self._store
+        used_states, used_firings = store.used.item()
+        states = _capacity(len(store.rows), used_states + more)
+        firings = _capacity(len(store.firings), used_firings + more)
+        if state_store.bytes_needed(store, states, firings) > MAX_BYTES:
             raise LimitError(
                 f"The {len(self):,} markings met so far fill the limit of {MAX_BYTES / 1e9:g} GB. "
-                f"{_WHY}"
+                f"{_ADVICE}"
             )
-        if edges > len(self._rates):
-            self._moves, self._rates = _grown(self._moves, edges), _grown(self._rates, edges)
-        if states > len(self.states):
-            self.states, self.records = _grown(self.states, states), _grown(self.records, states)
-            self._slots = np.full(1 << (3 * states // 2).bit_length(), -1)
-            _rehash(self.states[: len(self)], self._slots)
+        del store  # So that each old array is freed as soon as it is replaced.
+        if firings > len(self._store.firings):
+            self._store = state_store.with_room_for_firings(self._store, firings)
+        if states > len(self._store.rows):
+            self._store = state_store.with_room_for_states(self._store, states)
 
 
-_WHY = "The net may be unbounded: look for a place that only gains tokens."
-
-
-def too_many(limit: int) -> LimitError:
-    """Return the error for an exploration that does not end."""
-    return LimitError(f"The net reaches more than the limit of {limit:,} markings. {_WHY}")
-
-
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
-    larger = np.empty((size, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
-
-
-@inner_kernel
-def _hash(row: np.ndarray) -> int:
-    value = np.uint64(0)
-    for item in row:
-        value = (value + np.uint64(item)) * np.uint64(0x9E3779B97F4A7C15)
-        value ^= value >> np.uint64(29)
-    return np.int64((value * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(33))  # type: ignore[return-value]
+def _capacity(present: int, needed: int) -> int:
+    return present if needed <= present else 3 * needed // 2
 
 
 @kernel
-def _rehash(states: np.ndarray, slots: Integers) -> None:
-    for state in range(len(states)):
-        code = _hash(states[state])
-        slot = code & (len(slots) - 1)
-        while slots[slot] >= 0:
-            slot = (slot + 1) & (len(slots) - 1)
-        slots[slot] = code << 32 | state
-
-
-@inner_kernel
-def _number(
-    states: np.ndarray, records: np.ndarray, slots: Integers, sizes: Integers, row: np.ndarray
-) -> int:
-    """Find or insert a state by open addressing. A slot holds a hash and a state's number."""
-    code = _hash(row)
-    slot = code & (len(slots) - 1)
-    while slots[slot] >= 0:
-        if slots[slot] >> 32 == code:
-            state, differences = slots[slot] & 0xFFFFFFFF, 0
-            for i in range(len(row)):
-                differences |= states[state, i] ^ row[i]
-            if not differences:
-                return state
-        slot = (slot + 1) & (len(slots) - 1)
-    state = sizes[0]
-    sizes[0] += 1
-    slots[slot] = code << 32 | state
-    for i in range(len(row)):
-        states[state, i] = row[i]
-    records[state, FIRST] = records[state, LAST] = records[state, LOCAL] = -1
-    return state
-
-
-@kernel
-def _add(
-    states: np.ndarray, records: np.ndarray, slots: Integers, sizes: Integers, rows: np.ndarray
-) -> np.ndarray:
-    numbers = np.empty(len(rows), np.int32)
-    for i in range(len(rows)):
-        numbers[i] = _number(states, records, slots, sizes, rows[i])
-    return numbers
-
-
-@kernel
-def _reach(
-    bounds: Integers,
-    arcs: Integers,
-    traits: Floats,
+def _search(
+    transitions: np.ndarray,
+    arcs: np.ndarray,
     absorbing: bool,
-    states: np.ndarray,
-    records: np.ndarray,
-    slots: Integers,
-    sizes: Integers,
-    moves: np.ndarray,
-    rates: Floats,
+    store: Store,
     seeds: np.ndarray,
     follow: Flags,
     size: int,
-) -> tuple[np.ndarray, int]:
-    order = np.empty(min(len(states), len(seeds) + size * len(follow)), np.int32)
-    row, speeds = np.empty(states.shape[1], np.int32), np.empty(len(follow))
-    met, inner, status = len(seeds), 0, 0
-    for i in range(met):
-        order[i], records[seeds[i], LOCAL] = seeds[i], i
-    while inner < min(met, size):
-        state = order[inner]
-        if records[state, FIRST] < 0:
-            if sizes[0] + len(follow) > len(states) or sizes[1] + len(follow) > len(rates):
-                status = _FULL
+) -> tuple[np.ndarray, int, int]:
+    nodes = store.nodes
+    firings = store.firings
+    successor = np.empty(store.rows.shape[1], np.int32)
+    rates = np.empty(len(transitions))
+    queue = np.empty(min(len(nodes), len(seeds) + size * len(transitions)), np.int32)
+    met = len(seeds)
+    for position in range(met):
+        queue[position] = seeds[position]
+        nodes[seeds[position]].position = position
+
+    expanded = 0
+    status = _DONE
+    while expanded < min(met, size):
+        state = queue[expanded]
+        if nodes[state].first_firing == UNSET:
+            status = _expand(transitions, arcs, absorbing, store, state, successor, rates)
+            if status != _DONE:
                 break
-            marking, tag = states[state], states[state, -1]
-            if marking.max() > MAX_TOKENS:
-                status = _OVERFLOW
-                break
-            vanishing = fill_rates(bounds, arcs, traits, marking, speeds)
-            if absorbing and tag & 1:
-                vanishing, speeds[:] = False, 0
-            total = speeds.sum() if vanishing else 1.0
-            records[state, FIRST], records[state, VANISHING] = sizes[1], vanishing
-            for t in range(len(follow)):
-                if speeds[t] > 0:
-                    for i in range(len(row)):
-                        row[i] = marking[i]
-                    fire(bounds, arcs, row, t)
-                    row[-1] |= traits[t, FAULT] == tag >> 1
-                    moves[sizes[1], 0] = _number(states, records, slots, sizes, row)
-                    moves[sizes[1], 1], rates[sizes[1]] = t, speeds[t] / total
-                    sizes[1] += 1
-            records[state, LAST] = sizes[1]
-        for edge in range(records[state, FIRST], records[state, LAST]):
-            target = moves[edge, 0]
-            if follow[moves[edge, 1]] and records[target, LOCAL] < 0:
-                order[met], records[target, LOCAL] = target, met
+        for i in range(nodes[state].first_firing, nodes[state].end_firing):
+            target = firings[i].target
+            if follow[firings[i].transition] and nodes[target].position == UNSET:
+                queue[met] = target
+                nodes[target].position = met
                 met += 1
-        inner += 1
-    for i in range(met):
-        records[order[i], LOCAL] = -1
-    return order[:met].copy(), status if status else inner
+        expanded += 1
+
+    for position in range(met):
+        nodes[queue[position]].position = UNSET
+    return queue[:met].copy(), expanded, status
 
 
-@kernel
-def _room(records: np.ndarray, order: np.ndarray) -> Edges:
-    count = 0
-    for state in order:
-        count += records[state, LAST] - records[state, FIRST]
-    return np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count)
-
-
-@kernel
-def _within(
-    records: np.ndarray,
-    moves: np.ndarray,
+@inner_kernel
+def _expand(
+    transitions: np.ndarray,
+    arcs: np.ndarray,
+    absorbing: bool,
+    store: Store,
+    state: int,
+    successor: np.ndarray,
     rates: Floats,
-    order: np.ndarray,
-    inner: int,
-    follow: Flags,
-) -> tuple[Edges, Floats, Flags]:
-    sources, targets, speeds = _room(records, order[:inner])
-    loss, vanishing, count = np.zeros(len(order)), np.zeros(len(order), np.bool_), 0
-    for i in range(len(order)):
-        records[order[i], LOCAL] = i
-    for i in range(inner):
-        vanishing[i] = records[order[i], VANISHING]
-        for edge in range(records[order[i], FIRST], records[order[i], LAST]):
-            if not follow[moves[edge, 1]]:
-                loss[i] += rates[edge]
-            elif vanishing[i] or moves[edge, 0] != order[i]:
-                sources[count], targets[count] = i, records[moves[edge, 0], LOCAL]
-                speeds[count] = rates[edge]
-                count += 1
-    for state in order:
-        records[state, LOCAL] = -1
-    return (sources[:count], targets[:count], speeds[:count]), loss, vanishing
+) -> int:
+    """Store the firings of a state. `successor` and `rates` are working space."""
+    used = store.used[0]
+    most = len(transitions)
+    if used.states + most > len(store.rows) or used.firings + most > len(store.firings):
+        return _NO_ROOM
+    row = store.rows[state]
+    for tokens in row:
+        if tokens > MAX_TOKENS:
+            return _TOO_MANY_TOKENS
+
+    tag = row[-1]
+    node = store.nodes[state]
+    node.first_firing = used.firings
+    if absorbing and tag & OCCURRED:
+        node.vanishing = False
+        node.end_firing = used.firings
+        return _DONE
+
+    node.vanishing = fill_rates(transitions, arcs, row, rates)
+    divisor = 1.0
+    if node.vanishing:  # Weights become probabilities.
+        divisor = 0.0
+        for weight in rates:
+            divisor += weight
+    for t in range(len(transitions)):
+        if rates[t] > 0:
+            for i in range(len(row)):
+                successor[i] = row[i]
+            fire(transitions[t], arcs, successor)
+            if transitions[t].fault == tag >> 1:
+                successor[-1] |= OCCURRED
+            firing = store.firings[used.firings]
+            firing.target = state_number(store, successor)
+            firing.transition = t
+            firing.rate = rates[t] / divisor
+            used.firings += 1
+    node.end_firing = used.firings
+    return _DONE
+
+
+@inner_kernel
+def _count_firings(nodes: np.ndarray, states: np.ndarray) -> int:
+    count = 0
+    for state in states:
+        count += nodes[state].end_firing - nodes[state].first_firing
+    return count
 
 
 @kernel
-def _leaving(
-    records: np.ndarray, moves: np.ndarray, rates: Floats, order: np.ndarray, chosen: Flags
-) -> tuple[Edges, np.ndarray]:
-    sources, targets, speeds = _room(records, order)
-    reached, count, met = np.empty(len(sources), np.int32), 0, 0
-    for i in range(len(order)):
-        for edge in range(records[order[i], FIRST], records[order[i], LAST]):
-            if chosen[moves[edge, 1]]:
-                target = moves[edge, 0]
-                if records[target, LOCAL] < 0:
-                    reached[met], records[target, LOCAL] = target, met
-                    met += 1
-                sources[count], targets[count] = i, records[target, LOCAL]
-                speeds[count] = rates[edge]
+def _firings_of(
+    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Floats]:
+    size = _count_firings(nodes, states)
+    sources = np.empty(size, np.int32)
+    targets = np.empty(size, np.int32)
+    transitions = np.empty(size, np.int32)
+    rates = np.empty(size)
+    count = 0
+    for state in states:
+        for i in range(nodes[state].first_firing, nodes[state].end_firing):
+            sources[count] = state
+            targets[count] = firings[i].target
+            transitions[count] = firings[i].transition
+            rates[count] = firings[i].rate
+            count += 1
+    return sources, targets, transitions, rates
+
+
+@kernel
+def _edges_within(
+    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, expanded: int, follow: Flags
+) -> tuple[np.ndarray, np.ndarray, Floats, Floats, Flags]:
+    most = _count_firings(nodes, states[:expanded])
+    sources = np.empty(most, np.uint32)
+    targets = np.empty(most, np.uint32)
+    rates = np.empty(most)
+    loss_rates = np.zeros(len(states))
+    vanishing = np.zeros(len(states), np.bool_)
+    for position in range(len(states)):
+        nodes[states[position]].position = position
+
+    count = 0
+    for position in range(expanded):
+        state = states[position]
+        vanishing[position] = nodes[state].vanishing
+        for i in range(nodes[state].first_firing, nodes[state].end_firing):
+            firing = firings[i]
+            if not follow[firing.transition]:
+                loss_rates[position] += firing.rate
+            elif vanishing[position] or firing.target != state:  # A timed loop moves no weight.
+                sources[count] = position
+                targets[count] = nodes[firing.target].position
+                rates[count] = firing.rate
                 count += 1
+
+    for state in states:
+        nodes[state].position = UNSET
+    return sources[:count], targets[:count], rates[:count], loss_rates, vanishing
+
+
+@kernel
+def _edges_from(
+    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, chosen: Flags
+) -> tuple[np.ndarray, np.ndarray, Floats, np.ndarray]:
+    most = _count_firings(nodes, states)
+    sources = np.empty(most, np.uint32)
+    targets = np.empty(most, np.uint32)
+    rates = np.empty(most)
+    reached = np.empty(most, np.int32)
+
+    count = 0
+    met = 0
+    for position in range(len(states)):
+        node = nodes[states[position]]
+        for i in range(node.first_firing, node.end_firing):
+            firing = firings[i]
+            if not chosen[firing.transition]:
+                continue
+            if nodes[firing.target].position == UNSET:
+                reached[met] = firing.target
+                nodes[firing.target].position = met
+                met += 1
+            sources[count] = position
+            targets[count] = nodes[firing.target].position
+            rates[count] = firing.rate
+            count += 1
+
     for state in reached[:met]:
-        records[state, LOCAL] = -1
-    return (sources[:count], targets[:count], speeds[:count]), reached[:met]
+        nodes[state].position = UNSET
+    return sources[:count], targets[:count], rates[:count], reached[:met]

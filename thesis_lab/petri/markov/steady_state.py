@@ -1,4 +1,12 @@
-"""Long-run behaviour of a finite Markov chain: sparse linear systems and reachability."""
+"""Long-run behaviour of a finite Markov chain.
+
+From weights x on a set S of states, the expected times τ spent in each before leaving S solve
+τ · Q_SS = −x. Both parts of the limit of x · exp(Q t) come from this system:
+
+- with S the transient states, x + τ · Q is the probability of ending in each closed class;
+- within a closed class, π is in proportion to the time spent in each state between two visits to
+  a reference state, so S is the rest of the class.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,60 +14,91 @@ from scipy.sparse import csgraph, linalg
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
-from thesis_lab.petri.markov.uniformisation import Flow
+from thesis_lab.petri.markov.log_weights import Edges
+from thesis_lab.petri.markov.uniformisation import Generator
+
+_MAX_FACTORISATION_WORK = 2e10
+_MAX_DIRECT = 50_000  # States that are factorised all the same, if iterations fail.
 
 
-def leads_to(flow: Flow, goal: Flags, *, backward: bool = True) -> Flags:
-    """Return the states from which `goal` can be reached or, forward, that it reaches."""
-    size, (sources, targets, _) = len(goal), flow.edges
-    if backward:
-        sources, targets = targets, sources
-    roots = np.flatnonzero(goal)
-    ends = np.r_[sources, np.full(len(roots), size)], np.r_[targets, roots]
-    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
-    found = np.zeros(size + 1, bool)
-    found[csgraph.breadth_first_order(links, size, return_predecessors=False)] = True
-    return found[:-1]
+def reachable_from(edges: Edges, origins: Flags) -> Flags:
+    """Return the states that `origins` lead to, themselves included."""
+    root = len(origins)  # One more state, which leads to every origin.
+    firsts = np.flatnonzero(origins)
+    sources = np.r_[edges.sources, np.full(len(firsts), root)]
+    targets = np.r_[edges.targets, firsts]
+    links = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (root + 1, root + 1))
+    found = np.zeros(root + 1, bool)
+    found[csgraph.breadth_first_order(links, root, return_predecessors=False)] = True
+    return found[:root]
 
 
-def occupancy(generator: sparse.csr_array, inside: Flags, start: Floats) -> Floats:
-    """Return the expected time in each state `inside` before leaving them: x · Q = −start."""
-    system, right = (-generator[inside][:, inside].T).tocsr(), start[inside]
+def leading_to(edges: Edges, goal: Flags) -> Flags:
+    """Return the states from which `goal` can be reached, itself included."""
+    return reachable_from(edges.transposed(), goal)
+
+
+def occupancy(matrix: sparse.csr_array, inside: Flags, start: Floats) -> Floats:
+    """Return the expected time in each state `inside` before leaving them: τ · Q = −start."""
+    system = (-matrix[inside][:, inside].T).tocsr()
+    right = start[inside]
     if not right.any():
         return np.zeros(len(right))
-    rows, columns = system.nonzero()
     # States come breadth first, so the band bounds the cost of a factorisation.
-    if len(right) * float(np.abs(rows - columns).max()) ** 2 > 2e10:
-        scaling = sparse.diags_array(1 / system.diagonal())
-        for method in (linalg.bicgstab, linalg.lgmres):
-            times, _ = method(system, right, rtol=1e-13, maxiter=2000, M=scaling)
-            flux = np.abs(times * system.diagonal()).sum()
-            if np.abs(system @ times - right).sum() < 1e-13 * flux + 1e-11 * right.sum():
-                return np.maximum(times, 0)
-        if len(right) > 50_000:
+    rows, columns = system.nonzero()
+    bandwidth = float(np.abs(rows - columns).max())
+    if len(right) * bandwidth**2 > _MAX_FACTORISATION_WORK:
+        times = _solve_by_iteration(system, right)
+        if times is not None:
+            return np.maximum(times, 0)
+        if len(right) > _MAX_DIRECT:
             raise LimitError(f"The equations of these {len(right):,} markings did not converge.")
     return np.maximum(linalg.spsolve(system.tocsc(), right), 0)
 
 
-def limit(flow: Flow, start: Floats) -> Floats:
-    """Return the distribution as time goes to infinity: π · Q = 0 in each closed class."""
-    generator, (sources, targets, _) = flow.matrix(), flow.edges
-    count, group = csgraph.connected_components(generator, connection="strong")
-    leaky = np.zeros(count, bool)
-    leaky[group[sources[group[sources] != group[targets]]]] = True
-    passing = leaky[group]
-    arrivals = start + occupancy(generator, passing, start) @ generator[passing]
-    shares = np.bincount(group, np.where(passing, 0, arrivals), count)
+def _solve_by_iteration(system: sparse.csr_array, right: Floats) -> Floats | None:
+    """Return a solution whose residual is of the size of rounding errors, if one is found."""
+    preconditioner = sparse.diags_array(1 / system.diagonal())
+    for method in (linalg.bicgstab, linalg.lgmres):
+        times, _ = method(system, right, rtol=1e-13, maxiter=2000, M=preconditioner)
+        residual = np.abs(system @ times - right).sum()
+        jumps = np.abs(times * system.diagonal()).sum()
+        if residual < 1e-13 * jumps + 1e-11 * right.sum():
+            return times
+    return None
 
-    # Times between two visits to one state of each class. A likely one keeps them in range.
-    guess, moves = np.ones(len(start)), generator.T.tocsr() / (2 * flow.speed or 1)
-    for _ in range(200):
-        guess += moves @ guess
-    ranked = np.lexsort((guess, group))
-    pivots = np.zeros(len(start), bool)
-    pivots[ranked[np.cumsum(np.bincount(group)) - 1]] = True
-    weights, others = 1.0 * (pivots & ~passing), ~pivots & ~passing
-    weights[others] = occupancy(generator, others, weights @ generator)
-    totals = np.bincount(group, weights, count)
-    weights *= (shares / np.where(leaky, 1, totals))[group]
+
+def limit(generator: Generator, start: Floats) -> Floats:
+    """Return the distribution as time goes to infinity: π · Q = 0 in each closed class."""
+    matrix = generator.matrix()
+    count, class_of = csgraph.connected_components(matrix, connection="strong")
+    source_class = class_of[generator.edges.sources]
+    target_class = class_of[generator.edges.targets]
+    is_open = np.zeros(count, bool)  # (class)
+    is_open[source_class[source_class != target_class]] = True
+    transient = is_open[class_of]  # (state)
+
+    arrivals = start + occupancy(matrix, transient, start) @ matrix[transient]
+    class_probability = np.bincount(class_of, np.where(transient, 0, arrivals), count)
+
+    reference = _likely_states(matrix, generator.max_rate, class_of)
+    others = ~reference & ~transient
+    weights = (reference & ~transient).astype(float)
+    weights[others] = occupancy(matrix, others, weights @ matrix)
+
+    class_weight = np.bincount(class_of, weights, count)
+    weights *= (class_probability / np.where(is_open, 1, class_weight))[class_of]
     return weights / weights.sum()
+
+
+def _likely_states(matrix: sparse.csr_array, max_rate: float, class_of: np.ndarray) -> Flags:
+    """Flag one likely state in each class. Times relative to an unlikely one could overflow."""
+    step = matrix.T.tocsr() / (2 * max_rate or 1)
+    guess = np.ones(len(class_of))
+    for _ in range(200):
+        guess += step @ guess
+    by_class_then_guess = np.lexsort((guess, class_of))
+    last_of_class = np.cumsum(np.bincount(class_of)) - 1
+    likely = np.zeros(len(class_of), bool)
+    likely[by_class_then_guess[last_of_class]] = True
+    return likely

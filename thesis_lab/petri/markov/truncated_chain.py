@@ -1,7 +1,16 @@
-"""A set of markings as a Markov chain, with its vanishing markings eliminated.
+"""Part of the graph of markings as a Markov chain, with its vanishing markings eliminated.
 
-Let P hold the probabilities of immediate firings, and N = (I − P)⁻¹ the expected visits to each
-marking before time passes again. A timed firing followed by N is one move of the chain.
+Let R hold the rates of the timed firings and P the probabilities of the immediate ones. Then
+N = (I − P)⁻¹ counts the expected visits to each marking before time passes again. With T and V the
+diagonal matrices that keep the tangible and the vanishing markings:
+
+- R · N · T holds the rates of the chain, between tangible markings;
+- x · N · T is where weights x are once the immediate firings are over;
+- x · N · V is how much of them passes through each vanishing marking on the way;
+- x · R · N · V is the rate at which tangible weights x send weight through each vanishing marking.
+
+The chain is *truncated* if some of its states were met but not expanded. These, its *frontier*,
+only gather weight, which bounds the error of the truncation.
 """
 
 import numpy as np
@@ -9,93 +18,124 @@ from scipy import sparse
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
-from thesis_lab.petri.markov.marking_graph import Edges, Graph
-from thesis_lab.petri.markov.uniformisation import Flow, Powers, log_apply
+from thesis_lab.petri.markov.log_weights import Edges, log_product
+from thesis_lab.petri.markov.marking_graph import MarkingGraph
+from thesis_lab.petri.markov.uniformisation import Generator, PowerCache
+
+_MAX_SQUARINGS = 60
 
 
-class Region:
-    """The states that `seeds` reach by the transitions to `follow`.
+class TruncatedChain:
+    """The states that `seeds` reach by the transitions to `follow`. Other firings lose weight.
 
-    At most `size` are expanded, the first `inner` of `order`. The others, the frontier, only gather
-    weight, which bounds the error of the truncation. States flagged by `stop` do the same.
+    At most `size` states are expanded. Nothing fires from those that `absorbing` flags. Methods
+    take and return logarithms of weights, by position in `states`. With ``backward=True`` they
+    multiply a column, M · x, instead of a row, x · M.
+
+    Attributes
+    ----------
+    states : ndarray
+        Their numbers in the graph: the seeds first, the frontier last.
+    expanded : int
+        How many come before the frontier.
+    generator : Generator
+        Q, in which vanishing markings have no rate.
     """
 
     def __init__(
         self,
-        graph: Graph,
+        graph: MarkingGraph,
         seeds: np.ndarray,
         follow: Flags,
         size: int,
-        powers: Powers | None = None,
-        stop: Flags | None = None,
+        powers: PowerCache | None = None,
+        absorbing: Flags | None = None,
     ) -> None:
-        self.order, self.inner = graph.reach(seeds, follow, size)
-        self.size, self.truncated = size, self.inner < len(self.order)
-        edges, loss, self.vanishing = graph.within(self.order, self.inner, follow)
-        if stop is not None:
-            moving = ~stop[self.order]
-            kept = moving[edges[0]]
-            edges, loss = (edges[0][kept], edges[1][kept], edges[2][kept]), loss * moving
-            self.vanishing &= moving
-        self.immediate = bool(self.vanishing.any())
-        if self.immediate:
-            edges, loss = self._eliminate(edges, loss)
-        self.flow = Flow(edges, loss, powers)
+        self.size = size
+        self.states, self.expanded = graph.search(seeds, follow, size)
+        self.truncated = self.expanded < len(self.states)
+        edges, loss_rates, vanishing = graph.edges_within(self.states, self.expanded, follow)
+        if absorbing is not None:
+            moving = ~absorbing[self.states]
+            edges = edges.select(moving[edges.sources])
+            loss_rates = loss_rates * moving
+            vanishing &= moving
+        self.has_vanishing = bool(np.count_nonzero(vanishing))
+        if self.has_vanishing:
+            edges, loss_rates = self._eliminate(edges, loss_rates, vanishing)
+        self.generator = Generator(edges, loss_rates, powers)
 
-    def place(self, logs: Floats) -> Floats:
-        """Return weights on the seeds as weights on the region."""
-        placed = np.full(len(self.order), -np.inf)
-        placed[: len(logs)] = logs
-        return placed
+    def from_seeds(self, log_weights: Floats) -> Floats:
+        """Return weights on the seeds as weights on all the states."""
+        padded = np.empty(len(self.states))
+        padded[: len(log_weights)] = log_weights
+        padded[len(log_weights) :] = -np.inf
+        return padded
 
-    def visit(self, logs: Floats, backward: bool = False) -> Floats:
-        """Return the weight that passes through each vanishing marking at once."""
-        return self._apply("visit", logs, backward)
+    def to_tangible(self, log_weights: Floats, backward: bool = False) -> Floats:
+        """Return x · N · T, the weights once the immediate firings are over."""
+        if not self.has_vanishing:
+            return log_weights
+        return _multiply(log_weights, self._to_tangible, backward)
 
-    def settle(self, logs: Floats, backward: bool = False) -> Floats:
-        """Return the weight on tangible markings once the immediate firings are over."""
-        return self._apply("settle", logs, backward) if self.immediate else logs
+    def vanishing_visits(self, log_weights: Floats, backward: bool = False) -> Floats:
+        """Return x · N · V, the weight that passes through each vanishing marking at once."""
+        return _multiply(log_weights, self._vanishing_visits, backward)
 
-    def stir(self, logs: Floats, backward: bool = False) -> Floats:
-        """Add to tangible weights the rate at which they pass through each vanishing marking."""
-        return self._apply("stir", logs, backward) if self.immediate else logs
+    def with_vanishing_flux(self, log_weights: Floats, backward: bool = False) -> Floats:
+        """Return x · (T + R · N · V): tangible weights, and their flux through vanishing markings.
 
-    def _apply(self, name: str, logs: Floats, backward: bool) -> Floats:
-        sources, targets, weights = self._maps[name]
-        ends = (targets, sources) if backward else (sources, targets)
-        return log_apply(*ends, weights, logs, len(logs))
+        Multiplied by a firing's rate, or its probability if it is immediate, either one gives the
+        density of that firing.
+        """
+        if not self.has_vanishing:
+            return log_weights
+        return _multiply(log_weights, self._with_vanishing_flux, backward)
 
-    def _eliminate(self, edges: Edges, loss: Floats) -> tuple[Edges, Floats]:
-        size = len(loss)
-        firings = sparse.csr_array((edges[2], edges[:2]), shape=(size, size))
-        vanishing = sparse.diags_array(self.vanishing.astype(float))
-        tangible = sparse.diags_array((~self.vanishing).astype(float))
-        # N = (I + P)(I + P²)(I + P⁴)... has no subtraction, and ends unless P has a cycle.
-        visits, power = sparse.eye_array(size, format="csr"), vanishing @ firings
-        for _ in range(60):
-            if not power.nnz:
-                break
-            visits, power = visits + visits @ power, power @ power
-            power.data[power.data < 1e-200] = 0
-            power.eliminate_zeros()
-        else:
-            raise InputError(
-                "Immediate transitions can fire in a cycle for ever, so time stops. "
-                "Give one of them a rate."
-            )
-        onward = tangible @ firings @ visits
-        self._maps = {
-            "visit": _edges(visits @ vanishing),
-            "settle": _edges(visits @ tangible),
-            "stir": _edges(tangible + onward @ vanishing),
-        }
-        sources, targets, rates = _edges(onward @ tangible)
-        moves = sources != targets
-        lost = tangible @ loss + onward @ (vanishing @ loss)
-        return (sources[moves], targets[moves], rates[moves]), lost
+    def _eliminate(
+        self, edges: Edges, loss_rates: Floats, is_vanishing: Flags
+    ) -> tuple[Edges, Floats]:
+        """Return the rates between tangible markings, and those at which they lose weight."""
+        size = len(loss_rates)
+        firings = sparse.csr_array((edges.rates, (edges.sources, edges.targets)), (size, size))
+        vanishing = sparse.diags_array(is_vanishing.astype(float))  # V
+        tangible = sparse.diags_array((~is_vanishing).astype(float))  # T
+        visits = _expected_visits(vanishing @ firings)  # N
+        visit_rates = tangible @ firings @ visits  # R · N
+
+        self._to_tangible = _edges(visits @ tangible)
+        self._vanishing_visits = _edges(visits @ vanishing)
+        self._with_vanishing_flux = _edges(tangible + visit_rates @ vanishing)
+
+        moves = _edges(visit_rates @ tangible)
+        losses = tangible @ loss_rates + visit_rates @ (vanishing @ loss_rates)
+        return moves.select(moves.sources != moves.targets), losses
+
+
+def _expected_visits(probabilities: sparse.csr_array) -> sparse.csr_array:
+    """Return N = (I + P)(I + P²)(I + P⁴)..., a product with no subtraction."""
+    visits = sparse.eye_array(probabilities.shape[0], format="csr")
+    power = probabilities
+    for _ in range(_MAX_SQUARINGS):
+        if not power.nnz:
+            return visits
+        visits = visits + visits @ power
+        power = power @ power
+        power.data[power.data < 1e-200] = 0
+        power.eliminate_zeros()
+    raise InputError(
+        "Immediate transitions can fire in a cycle for ever, so time stops. "
+        "Give one of them a rate."
+    )
+
+
+def _multiply(log_weights: Floats, matrix: Edges, backward: bool) -> Floats:
+    if backward:
+        matrix = matrix.transposed()
+    return log_product(log_weights, matrix, len(log_weights))
 
 
 def _edges(matrix: sparse.sparray) -> Edges:
     entries = sparse.coo_array(matrix)
     entries.eliminate_zeros()
-    return entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data
+    return Edges(entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data)

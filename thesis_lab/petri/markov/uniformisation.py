@@ -1,9 +1,14 @@
 """Carrying weights through time: x(t) = x(0) · exp(Q t), in logarithms.
 
-Q has the rates A off its diagonal, and loses weight at the rates `loss`. With Λ the largest exit
-rate, exp(Q t) = exp(−Λ t) Σ ((Q + Λ) t)^k / k! has no negative term, so each state's weight comes
-with a small *relative* error, however unlikely it is. The series needs about Λ t terms. When that
-is many, each connected part takes binary powers of a dense exp(Q h) instead.
+Q has the rates between states off its diagonal, and minus their exit rates on it. An exit rate
+includes a *loss rate*, toward no state, so rows may sum to less than 0. With Λ the largest exit
+rate, uniformisation writes
+
+    exp(Q t) = exp(−Λ t) · Σₖ ((Q + Λ I) t)ᵏ / k!
+
+No term is negative, so each state's weight comes with a small *relative* error, however unlikely
+it is. The series needs about Λ t terms, the mean number of jumps. When that is many, each connected
+component takes binary powers of a dense exp(Q h) instead.
 """
 
 import math
@@ -16,170 +21,154 @@ from scipy.sparse import csgraph
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel, vector_kernel
 from thesis_lab.core.errors import LimitError
-from thesis_lab.petri.markov.marking_graph import Edges
+from thesis_lab.petri.markov.log_weights import Edges, log_dot, log_square
 
-MAX_DENSE = 1500
-MAX_WORK = 1e11
-_MAX_JUMPS = 600.0  # exp(600) is still a float.
+MAX_DENSE = 1500  # States in a dense matrix.
+MAX_WORK = 1e11  # Operations in a series.
+_CHEAP_WORK = 3e5
+_MAX_JUMPS = 600.0  # In one series: exp(600) is still a float.
+_DENSE_JUMPS = 16  # Λ h
+_SCALE_STEP = 300  # Logarithms this far apart get scales of their own.
 _CACHE_CELLS = 5e7
 
-#: The powers of each part met so far, by its rates.
-Powers = dict[bytes, list[Floats]]
+#: log exp(Q · h · 2ᵏ) for k = 0, 1..., of each component met so far, by its rates.
+PowerCache = dict[bytes, list[Floats]]
 
 
-class Flow:
-    """A continuous-time Markov chain that may lose weight."""
+class Generator:
+    """The generator Q of a continuous-time Markov chain that may lose weight."""
 
-    def __init__(self, edges: Edges, loss: Floats, powers: Powers | None = None) -> None:
-        self.edges, self.loss = edges, loss
-        self.exits, self.speed = _exits(edges[0], edges[2], loss)
+    def __init__(self, edges: Edges, loss_rates: Floats, powers: PowerCache | None = None) -> None:
+        self.edges = edges
+        self.loss_rates = loss_rates  # (state)
+        self.exit_rates, self.max_rate = _exit_rates(edges.sources, edges.rates, loss_rates)
         self._powers = {} if powers is None else powers
-
-    def advance(
-        self, logs: Floats, time: float, *, backward: bool = False, floor: float = 0.0
-    ) -> Floats:
-        """Return log(x · exp(Q t)), or log(exp(Q t) · x). Shares under `floor` may be inexact."""
-        jumps = self.speed * time
-        if jumps == 0:
-            return logs
-        if jumps < 5 * _MAX_JUMPS or self._work(time) < 3e5:
-            return self._sum(logs, time, backward, floor)
-        if not jumps < 1e100:
-            raise LimitError(f"A time of {time:g} is past the limit of 1e100 mean firing delays.")
-        result = logs.copy()
-        for members, part in self._parts:
-            if logs[members].max() > -np.inf:
-                result[members] = part._far(logs[members], time, backward, floor)
-        return result
 
     def matrix(self) -> sparse.csr_array:
         """Return Q."""
-        sources, targets, rates = self.edges
-        size = len(self.loss)
-        moves = sparse.csr_array((rates, (sources, targets)), shape=(size, size))
-        return moves - sparse.diags_array(self.exits)
+        return self._off_diagonal() - sparse.diags_array(self.exit_rates)
 
-    def _work(self, time: float) -> float:
-        return self.speed * time * (len(self.loss) + len(self.edges[0]))
+    def advance(
+        self, log_weights: Floats, time: float, *, backward: bool = False, floor: float = 0.0
+    ) -> Floats:
+        """Return log(x · exp(Q t)), or log(exp(Q t) · x). Shares under `floor` may be inexact."""
+        jumps = self.max_rate * time
+        if jumps == 0:
+            return log_weights
+        if jumps < 5 * _MAX_JUMPS or self._series_work(time) < _CHEAP_WORK:
+            return self._by_series(log_weights, time, backward, floor)
+        if not jumps < 1e100:
+            raise LimitError(f"A time of {time:g} is past the limit of 1e100 mean firing delays.")
+        result = log_weights.copy()
+        for members, component in self._components:
+            own = log_weights[members]
+            if own.max() > -np.inf:
+                result[members] = component._by_cheaper_method(own, time, backward, floor)
+        return result
 
-    def _sum(self, logs: Floats, time: float, backward: bool, floor: float) -> Floats:
+    def _off_diagonal(self) -> sparse.csr_array:
         sources, targets, rates = self.edges
-        if backward:
-            sources, targets, rates = (a[::-1].copy() for a in (targets, sources, rates))
-        steps = math.ceil(self.speed * time / _MAX_JUMPS)
-        for _ in range(steps):  # In Python, so that Ctrl-C is heard.
-            logs = _series(sources, targets, rates, self.exits, logs, time / steps, floor)
-        return logs
+        size = len(self.loss_rates)
+        return sparse.csr_array((rates, (sources, targets)), shape=(size, size))
+
+    def _series_work(self, time: float) -> float:
+        return self.max_rate * time * (len(self.loss_rates) + len(self.edges.rates))
 
     @cached_property
-    def _parts(self) -> list[tuple[np.ndarray, "Flow"]]:
-        sources, targets, rates = self.edges
-        size = len(self.loss)
-        links = sparse.csr_array((rates, (sources, targets)), shape=(size, size))
-        count, part = csgraph.connected_components(links, directed=False)
-        local, parts = np.empty(size, np.uint32), []
-        for members, own in zip(_groups(part, count), _groups(part[sources], count), strict=True):
-            local[members] = np.arange(len(members))
-            edges = (local[sources[own]], local[targets[own]], rates[own])
-            parts.append((members, Flow(edges, self.loss[members], self._powers)))
-        return parts
+    def _components(self) -> list[tuple[np.ndarray, "Generator"]]:
+        """The states and the generator of each connected component."""
+        count, component = csgraph.connected_components(self._off_diagonal(), directed=False)
+        states_of = _groups(component, count)
+        edges_of = _groups(component[self.edges.sources], count)
+        position = np.empty(len(component), np.uint32)  # Of each state in its component.
+        components = []
+        for members, own_edges in zip(states_of, edges_of, strict=True):
+            position[members] = np.arange(len(members))
+            sources, targets, rates = self.edges.select(own_edges)
+            edges = Edges(position[sources], position[targets], rates)
+            components.append((members, Generator(edges, self.loss_rates[members], self._powers)))
+        return components
 
-    def _far(self, logs: Floats, time: float, backward: bool, floor: float) -> Floats:
-        size, work = len(logs), self._work(time)
-        if size > MAX_DENSE or work < size**3 / 10 or self.speed == 0:
-            if work > MAX_WORK:
-                raise LimitError(
-                    f"{size:,} markings would exchange weight {self.speed * time:.3g} times. With "
-                    f"rates this far apart the limit is {MAX_DENSE:,} linked markings: make the "
-                    "fastest transitions immediate, or ask about a shorter time."
-                )
-            return self._sum(logs, time, backward, floor)
-        step = 16 / self.speed
+    def _by_cheaper_method(
+        self, log_weights: Floats, time: float, backward: bool, floor: float
+    ) -> Floats:
+        size = len(log_weights)
+        work = self._series_work(time)
+        if size <= MAX_DENSE and work >= size**3 / 10 and self.max_rate > 0:
+            return self._by_powers(log_weights, time, backward, floor)
+        if work > MAX_WORK:
+            raise LimitError(
+                f"{size:,} markings would exchange weight {self.max_rate * time:.3g} times. With "
+                f"rates this far apart the limit is {MAX_DENSE:,} linked markings: make the "
+                "fastest transitions immediate, or ask about a shorter time."
+            )
+        return self._by_series(log_weights, time, backward, floor)
+
+    def _by_series(self, log_weights: Floats, time: float, backward: bool, floor: float) -> Floats:
+        edges = self.edges
+        if backward:
+            edges = Edges(*(column[::-1].copy() for column in edges.transposed()))
+        sources, targets, rates = edges
+        pieces = math.ceil(self.max_rate * time / _MAX_JUMPS)
+        for _ in range(pieces):  # In Python, so that Ctrl-C is heard.
+            log_weights = _series(
+                sources, targets, rates, self.exit_rates, log_weights, time / pieces, floor
+            )
+        return log_weights
+
+    def _by_powers(self, log_weights: Floats, time: float, backward: bool, floor: float) -> Floats:
+        """Write t = n · h + rest, and multiply by exp(Q · h · 2ᵏ) for each bit k of n."""
+        step = _DENSE_JUMPS / self.max_rate
         whole, rest = divmod(time, step)
-        logs = self._sum(logs, rest, backward, floor)
-        powers = self._doublings(step, int(whole).bit_length())
-        for level, power in enumerate(powers):
-            if int(whole) >> level & 1:
-                square = power[:-1, :-1]
-                logs = _log_dot(logs, square if backward else square.T)
-        return logs
+        steps = int(whole)
+        log_weights = self._by_series(log_weights, rest, backward, floor)
+        for bit, log_power in enumerate(self._log_powers(step, steps.bit_length())):
+            if (steps >> bit) & 1:
+                log_matrix = log_power[:-1, :-1]
+                log_weights = log_dot(log_matrix if backward else log_matrix.T, log_weights)
+        return log_weights
 
-    def _doublings(self, step: float, levels: int) -> list[Floats]:
-        """Return log exp(Q · step · 2^k) for k < levels, with a last state for the lost weight."""
-        key = b"".join(array.tobytes() for array in (*self.edges, self.loss))
+    def _log_powers(self, step: float, count: int) -> list[Floats]:
+        """Return log exp(Q · step · 2ᵏ) for k < count, with a last state for the lost weight."""
+        key = b"".join(array.tobytes() for array in (*self.edges, self.loss_rates))
         if key not in self._powers:
-            if sum(100 + len(p) * p[0].size for p in self._powers.values()) > _CACHE_CELLS:
+            cells = sum(100 + len(known) * known[0].size for known in self._powers.values())
+            if cells > _CACHE_CELLS:
                 self._powers.clear()
-            size = len(self.loss)
-            lost = (np.arange(size, dtype=np.uint32), np.full(size, size, np.uint32), self.loss)
-            sources, targets, rates = (np.r_[a, b] for a, b in zip(self.edges, lost, strict=True))
-            closed = Flow((sources, targets, rates), np.zeros(size + 1))
-            starts = np.where(np.eye(size + 1), 0, -np.inf)
-            self._powers[key] = [np.array([closed._sum(s, step, False, 0.0) for s in starts])]
+            closed = self._with_sink()
+            log_identity = np.where(np.eye(len(closed.loss_rates)), 0, -np.inf)
+            rows = [closed._by_series(row, step, False, 0.0) for row in log_identity]
+            self._powers[key] = [np.array(rows)]
         powers = self._powers[key]
-        while len(powers) < levels:
-            powers.append(_log_square(powers[-1]))
-        return powers[:levels]
+        while len(powers) < count:
+            powers.append(log_square(powers[-1]))
+        return powers[:count]
+
+    def _with_sink(self) -> "Generator":
+        """Return the chain in which lost weight goes to one more state, so that rows sum to 0."""
+        sink = len(self.loss_rates)
+        edges = Edges(
+            sources=np.r_[self.edges.sources, np.arange(sink, dtype=np.uint32)],
+            targets=np.r_[self.edges.targets, np.full(sink, sink, np.uint32)],
+            rates=np.r_[self.edges.rates, self.loss_rates],
+        )
+        return Generator(edges, np.zeros(sink + 1))
 
 
 def _groups(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """Return the positions that hold each label, from 0 to count − 1."""
     cuts = np.cumsum(np.bincount(labels, minlength=count))[:-1]
     return np.split(np.argsort(labels, kind="stable"), cuts)
 
 
-def _log_square(logs: Floats) -> Floats:
-    """Square a stochastic matrix, and sum its rows to 1 again lest their rounding double."""
-    values, support = np.exp(logs), np.isfinite(logs).astype(np.float32)
-    product = values @ values
-    rows, columns = np.nonzero((product < 1e-280) & (support @ support > 0))
-    with np.errstate(divide="ignore"):
-        result = np.log(product)
-    result[rows, columns] = _log_entries(logs, logs.T.copy(), rows, columns)
-    return result - np.log(product.sum(axis=1, keepdims=True))
-
-
 @kernel
-def log_sum(logs: Floats) -> float:
-    """Return log Σ exp."""
-    top, total = -np.inf, 0.0
-    for value in logs:
-        top = max(top, value)
-    for value in logs:
-        if value > top - 40:
-            total += math.exp(value - top)
-    return top + np.log(total)
-
-
-@kernel
-def _log_dot(logs: Floats, rows: Floats) -> Floats:
-    return np.array([log_sum(logs + rows[i]) for i in range(len(rows))])
-
-
-@kernel
-def _log_entries(left: Floats, right: Floats, rows: np.ndarray, columns: np.ndarray) -> Floats:
-    return np.array([log_sum(left[rows[k]] + right[columns[k]]) for k in range(len(rows))])
-
-
-@kernel
-def log_apply(
-    sources: np.ndarray, targets: np.ndarray, weights: Floats, logs: Floats, size: int
-) -> Floats:
-    """Return log(x · M), for a sparse M of positive weights."""
-    top, total = np.full(size, -np.inf), np.zeros(size)
+def _exit_rates(sources: np.ndarray, rates: Floats, loss_rates: Floats) -> tuple[Floats, float]:
+    """Return each state's exit rate, and the largest, Λ."""
+    exit_rates = loss_rates.copy()
     for e in range(len(sources)):
-        top[targets[e]] = max(top[targets[e]], logs[sources[e]])
-    for e in range(len(sources)):
-        if logs[sources[e]] > -np.inf:
-            total[targets[e]] += weights[e] * math.exp(logs[sources[e]] - top[targets[e]])
-    return top + np.log(total)
-
-
-@kernel
-def _exits(sources: np.ndarray, rates: Floats, loss: Floats) -> tuple[Floats, float]:
-    exits = loss.copy()
-    for e in range(len(sources)):
-        exits[sources[e]] += rates[e]
-    return exits, exits.max() if len(exits) else 0.0
+        exit_rates[sources[e]] += rates[e]
+    largest = exit_rates.max() if len(exit_rates) else 0.0
+    return exit_rates, largest
 
 
 @kernel
@@ -187,47 +176,66 @@ def _series(
     sources: np.ndarray,
     targets: np.ndarray,
     rates: Floats,
-    exits: Floats,
-    logs: Floats,
+    exit_rates: Floats,
+    log_weights: Floats,
     time: float,
     floor: float,
 ) -> Floats:
-    top = logs.max()
-    if top == -np.inf:
-        return logs
-    # Each state is scaled like the heaviest that leads to it, so weights may be any way apart.
-    scales = np.full(len(logs), top)
-    if floor == 0 and np.any((logs < top - 300) & (logs > -np.inf)):
-        scales, changed = top + 300 * np.ceil(np.maximum(logs - top, -1e300) / 300), True
-        while changed:
-            changed = False
-            for e in range(len(sources)):
-                if scales[targets[e]] < scales[sources[e]]:
-                    scales[targets[e]], changed = scales[sources[e]], True
-        rates = rates * np.exp(scales[sources] - scales[targets])
-    speed = exits.max()
-    stays, term, following = speed - exits, np.exp(logs - scales), np.empty(len(logs))
-    total, k = term.copy(), 0
-    slack = floor * math.exp(speed * time)
-    following[:] = stays * term
+    """Sum the series on weights divided by a scale, until a term changes no state's total."""
+    heaviest = log_weights.max()
+    if heaviest == -np.inf:
+        return log_weights
+    far_apart = np.any((log_weights < heaviest - _SCALE_STEP) & (log_weights > -np.inf))
+    if floor == 0 and far_apart:
+        log_scales = _log_scales(sources, targets, log_weights)
+        rates = rates * np.exp(log_scales[sources] - log_scales[targets])
+    else:
+        log_scales = np.full(len(log_weights), heaviest)
+
+    max_rate = exit_rates.max()
+    jumps = max_rate * time
+    tolerance = floor * math.exp(jumps)
+    diagonal = max_rate - exit_rates  # Of Q + Λ I.
+    term = np.exp(log_weights - log_scales)
+    total = term.copy()
+    product = diagonal * term  # Becomes term · (Q + Λ I).
+    k = 0
     while True:
         k += 1
         for e in range(len(sources)):
-            following[targets[e]] += rates[e] * term[sources[e]]
-        if not _add_term(following, time / k, stays, term, total, slack) and k >= speed * time:
-            return np.log(total) + (scales - speed * time)
+            product[targets[e]] += rates[e] * term[sources[e]]
+        changing = _add_term(product, time / k, diagonal, term, total, tolerance)
+        if changing == 0 and k >= jumps:
+            return np.log(total) + (log_scales - jumps)
+
+
+@kernel
+def _log_scales(sources: np.ndarray, targets: np.ndarray, log_weights: Floats) -> Floats:
+    """Scale each state like the heaviest that leads to it, so weights may be any way apart."""
+    heaviest = log_weights.max()
+    below = np.maximum(log_weights - heaviest, -1e300)
+    log_scales = heaviest + _SCALE_STEP * np.ceil(below / _SCALE_STEP)
+    changed = True
+    while changed:
+        changed = False
+        for e in range(len(sources)):
+            if log_scales[targets[e]] < log_scales[sources[e]]:
+                log_scales[targets[e]] = log_scales[sources[e]]
+                changed = True
+    return log_scales
 
 
 @vector_kernel
 def _add_term(
-    following: Floats, factor: float, stays: Floats, term: Floats, total: Floats, slack: float
+    product: Floats, factor: float, diagonal: Floats, term: Floats, total: Floats, tolerance: float
 ) -> int:
-    """Add the next term and begin the one after. Return how many states it still changes."""
+    """Add the next term, and begin the next product. Return how many totals it still changes."""
     changing = 0
     for i in range(len(term)):
-        value = following[i] * factor
+        value = product[i] * factor
         value = value if value > 1e-300 else 0.0  # Subnormal numbers are slow.
-        term[i], following[i] = value, value * stays[i]
+        term[i] = value
+        product[i] = value * diagonal[i]
         total[i] += value
-        changing += value > 1e-16 * total[i] + slack
+        changing += value > 1e-16 * total[i] + tolerance
     return changing

@@ -1,7 +1,11 @@
 """Generalised Erlang laws: sums of exponential delays, whose rates may be equal or nearly so.
 
-Partial fractions divide by differences of rates. Instead, a clock ticks at the largest rate Λ, and
-each tick ends a stage of rate λ with probability λ / Λ. Every term is then positive.
+Partial fractions divide by differences of rates. Uniformisation does not: a Poisson clock ticks at
+a rate Λ, no less than the largest, and each tick ends a stage of rate λ with probability λ / Λ. So
+
+    P(in the last stage at t) = Σₖ Poisson(k; Λ t) · P(in the last stage after k ticks)
+
+and every term is positive.
 """
 
 from collections.abc import Sequence
@@ -20,22 +24,29 @@ def log_stay(rates: Sequence[float], time: float) -> float:
     """Return log P(every stage but the last is over at `time`, and the last is not) (eq. 3.4)."""
     if time == 0:
         return 0.0 if len(rates) == 1 else -np.inf
+    stage_rates = np.array(rates, float)
     # With the slowest rate taken out, some stage never ends, so nothing underflows.
-    slowest, stages = min(rates), np.array(rates, float)
-    clock = max(stages.max() - slowest, 1 / time)
-    count = ticks(clock * time, len(stages))
-    chance = poisson(clock * time, count) @ in_last((stages - slowest) / clock, count)
+    slowest = min(rates)
+    clock_rate = max(stage_rates.max() - slowest, 1 / time)
+    count = ticks_needed(clock_rate * time, len(stage_rates))
+    in_last = _in_last_stage((stage_rates - slowest) / clock_rate, count)
+    total = poisson(clock_rate * time, count) @ in_last
     with np.errstate(divide="ignore"):
-        return float(np.log(chance) + np.log(stages[:-1] / clock).sum() - slowest * time)
+        return float(np.log(total) + np.log(stage_rates[:-1] / clock_rate).sum() - slowest * time)
 
 
-def finished(rates: Sequence[float], clock: float, count: int) -> Floats:
-    """Return P(all stages are over) after 0, 1, 2... ticks. `poisson` turns it into D_σ(t)."""
-    ending = np.array([*rates, 0]) / clock
-    return in_last(ending, count) * ending[:-1].prod()
+def finished(rates: Sequence[float], clock_rate: float, count: int) -> Floats:
+    """Return P(all stages are over) after 0, 1, 2... ticks. `at_time` turns it into D_σ(t)."""
+    end_probability = np.array([*rates, 0]) / clock_rate  # A last stage never ends.
+    return _in_last_stage(end_probability, count) * end_probability[:-1].prod()
 
 
-def ticks(mean: float, stages: int) -> int:
+def at_time(after_ticks: Floats, clock_rate: float, time: float) -> float:
+    """Return a probability at a time, from its values after 0, 1, 2... ticks."""
+    return float(poisson(clock_rate * time, len(after_ticks)) @ after_ticks)
+
+
+def ticks_needed(mean: float, stages: int) -> int:
     """Return how many ticks hold all the weight."""
     if mean > MAX_TICKS:
         raise LimitError(
@@ -52,13 +63,14 @@ def poisson(mean: float, count: int) -> Floats:
 
 
 @kernel
-def in_last(ending: Floats, count: int) -> Floats:
-    """Return the chance of being in the last stage after each tick, over Π ending[:-1]."""
-    weights, last = np.zeros(len(ending)), np.empty(count)
+def _in_last_stage(end_probability: Floats, count: int) -> Floats:
+    """Return P(in the last stage) after each tick, divided by Π end_probability[:-1]."""
+    weights = np.zeros(len(end_probability))  # (stage)
     weights[0] = 1
-    for k in range(count):
-        last[k] = weights[-1]
-        for i in range(len(ending) - 1, 0, -1):
-            weights[i] = weights[i] * (1 - ending[i]) + weights[i - 1]
-        weights[0] *= 1 - ending[0]
-    return last
+    in_last = np.empty(count)  # (tick)
+    for tick in range(count):
+        in_last[tick] = weights[-1]
+        for stage in range(len(weights) - 1, 0, -1):
+            weights[stage] = weights[stage] * (1 - end_probability[stage]) + weights[stage - 1]
+        weights[0] *= 1 - end_probability[0]
+    return in_last

@@ -1,6 +1,13 @@
-"""The thesis's prognosis: sum over a finite set of future sequences (sections 4.4 and 4.5)."""
+"""The thesis's prognosis: sum over a finite set of future sequences (sections 4.4 and 4.5).
+
+A sequence σ has the probability P(σ) that each of its firings wins its race. Its duration is a sum
+of exponential delays, at the exit rates of the markings met, with distribution function D_σ. The
+risk within a horizon t is Σ P(σ) · D_σ(t), over the sequences that end in their first fault.
+"""
 
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -13,86 +20,217 @@ from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
-from thesis_lab.petri.initial_marking import Start, resolve
+from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law
 from thesis_lab.petri.net import Net, fault_number
 from thesis_lab.petri.paper import erlang
-from thesis_lab.petri.paper.token_game import Game
+from thesis_lab.petri.paper.token_game import TokenGame, Tokens
 
-Rates = tuple[float, ...]
+Rates = tuple[float, ...]  # Exit rates in ascending order: D_σ does not depend on their order.
 
 
 class Bracket(NamedTuple):
-    """Bounds on the remaining life, and which case of proposition 4.7 gave them: 1, 2 or 3."""
+    """Bounds on the remaining life, from `Continuations.remaining_life`.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The time at which the risk reaches the level lies between them.
+    case : int
+        Which case of proposition 4.7 gave them. It is 1 if the level is under ρ, and ``lower`` is
+        then 0. It is 3 if the level is not reached by δ, and the bounds are then δ and infinity.
+        Otherwise it is 2.
+
+    Examples
+    --------
+    >>> from thesis_lab.petri import Net, Transition, continuations
+    >>> go = Transition({"home": 1}, {"away": 1}, rate=1)
+    >>> back = Transition({"away": 1}, {"home": 1}, rate=1)
+    >>> slip = Transition({"home": 1}, {"away": 1}, rate=0.5, fault="slip")
+    >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
+    >>> continuations(net, "slip", rho=0.05, delta=2).remaining_life(0.9)
+    Bracket(lower=2.0, upper=inf, case=3)
+    """
 
     lower: float
     upper: float
     case: int
 
 
+@dataclass(slots=True)
+class _Group:
+    """Sequences with the same last marking and the same exit rates."""
+
+    example: tuple[int, ...]
+    count: float = 0.0
+    probability: float = 0.0
+
+
+class _Listed(NamedTuple):
+    """A group that is extended no further."""
+
+    exit_rates: Rates
+    sequence: str
+    size: float
+    probability: float
+
+
 class Continuations:
-    """The future sequences that end in a fault. See `continuations`.
+    """The future sequences that end in a fault.
+
+    `continuations` builds it.
+
+    Parameters
+    ----------
+    fault, faulty, cut, rho, delta : object
+        The class of fault, the sequences listed and the rule that cut them, which `continuations`
+        supplies.
 
     Attributes
     ----------
-    faulty, cut : pandas.DataFrame
-        Post_α, and the sequences at which the search stopped. Sequences with the same end and
+    faulty : pandas.DataFrame
+        Post_α, the sequences that end in their first fault. Those with the same last marking and
         the same exit rates, in any order, share a row: one ``sequence`` of them, their ``count``
         and their total ``probability``.
+    cut : pandas.DataFrame
+        The sequences at which the search stopped, with the same columns.
+
+    Examples
+    --------
+    >>> from thesis_lab.petri import Net, Transition, continuations
+    >>> go = Transition({"home": 1}, {"away": 1}, rate=1)
+    >>> back = Transition({"away": 1}, {"home": 1}, rate=1)
+    >>> slip = Transition({"home": 1}, {"away": 1}, rate=0.5, fault="slip")
+    >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
+    >>> continuations(net, "slip", length=3).faulty.round(3)
+           sequence  count  probability
+    0          slip    1.0        0.333
+    1  go back slip    1.0        0.222
     """
 
     def __init__(
-        self, fault: str, faulty: list, cut: list, rho: float | None, delta: float | None
+        self,
+        fault: str,
+        faulty: list[_Listed],
+        cut: list[_Listed],
+        rho: float | None,
+        delta: float | None,
     ) -> None:
-        self._fault, self._rho, self._delta = fault, rho, delta
-        self._chances: dict[Rates, float] = defaultdict(float)
-        for rates, _, _, chance in faulty:
-            self._chances[rates] += chance
-        self.faulty, self.cut = (
-            pd.DataFrame([row[1:] for row in rows], columns=["sequence", "count", "probability"])
-            for rows in (faulty, cut)
-        )
+        self._fault = fault
+        self._rho = rho
+        self._delta = delta
+        self._probability_of: dict[Rates, float] = defaultdict(float)
+        for listed in faulty:
+            self._probability_of[listed.exit_rates] += listed.probability
+        self.faulty = _table(faulty)
+        self.cut = _table(cut)
 
     def __repr__(self) -> str:
-        faulty, cut = self.faulty["count"].sum(), self.cut["count"].sum()
+        faulty = self.faulty["count"].sum()
+        cut = self.cut["count"].sum()
         return f"Continuations({faulty:,.0f} end in {self._fault!r}, {cut:,.0f} were cut)"
 
     def prognosis(self, horizons: ArrayLike) -> pd.Series:
-        """Return Σ P(σ) · D_σ(horizon), a lower bound on the risk (eqs. 4.11 and 4.15)."""
+        """Return a lower bound on the risk of the fault within each horizon.
+
+        It is Σ P(σ) · D_σ(horizon) over the faulty sequences σ, where D_σ is the distribution
+        function of σ's duration (eqs. 4.11 and 4.15 of Ammour, 2017).
+
+        Parameters
+        ----------
+        horizons : array_like
+            Lengths of time, counted from the start.
+
+        Returns
+        -------
+        pandas.Series
+            Named after the fault, and indexed by ``horizon``. Up to δ, it is short by ρ at most.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition, continuations
+        >>> go = Transition({"home": 1}, {"away": 1}, rate=1)
+        >>> back = Transition({"away": 1}, {"home": 1}, rate=1)
+        >>> slip = Transition({"home": 1}, {"away": 1}, rate=0.5, fault="slip")
+        >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
+        >>> continuations(net, "slip", rho=0.05, delta=2).prognosis([1, 2]).round(3).to_dict()
+        {1.0: 0.292, 2.0: 0.44}
+        """
         wanted = checks.times(horizons, "The horizons")
-        clock, done = self._ticking(wanted.max(initial=0))
-        risks = [erlang.poisson(clock * time, len(done)) @ done for time in wanted]
+        risk = self._risk_up_to(wanted.max(initial=0))
+        risks = [risk(time) for time in wanted]
         return pd.Series(risks, pd.Index(wanted, name="horizon"), float, self._fault)
 
     def remaining_life(self, level: float) -> Bracket:
-        """Return bounds on the time at which the risk reaches `level` (proposition 4.7).
+        """Return bounds on the time at which the risk reaches a level.
 
-        The upper bound is infinite if the listed sequences never add up to `level`.
+        Up to δ, the true risk is between `Continuations.prognosis` and the same plus ρ. So the time
+        is between those at which the prognosis reaches level − ρ and level (proposition 4.7 of
+        Ammour, 2017).
+
+        Parameters
+        ----------
+        level : float
+            A probability, strictly between 0 and 1.
+
+        Returns
+        -------
+        Bracket
+            Its upper bound is infinite if the listed sequences never add up to `level`.
+
+        Raises
+        ------
+        InputError
+            If the search was by length, and not by ρ and δ.
+
+        Examples
+        --------
+        >>> from thesis_lab.petri import Net, Transition, continuations
+        >>> go = Transition({"home": 1}, {"away": 1}, rate=1)
+        >>> back = Transition({"away": 1}, {"home": 1}, rate=1)
+        >>> slip = Transition({"home": 1}, {"away": 1}, rate=0.5, fault="slip")
+        >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
+        >>> bracket = continuations(net, "slip", rho=0.05, delta=2).remaining_life(0.3)
+        >>> round(bracket.lower, 2), round(bracket.upper, 2)
+        (0.78, 1.04)
         """
         level = float(checks.levels(level, "The level", ends=False))
         if self._rho is None or self._delta is None:
             raise InputError("Only a search with rho and delta bounds the remaining life.")
         if level < self._rho:
-            return Bracket(0.0, self._inverse(level), 1)
-        if level > self.prognosis([self._delta]).iloc[0] + self._rho:
-            return Bracket(self._delta, np.inf, 3)
-        return Bracket(self._inverse(level - self._rho), self._inverse(level), 2)
+            return Bracket(0.0, self._time_at(level), case=1)
+        if level > self._risk(self._delta) + self._rho:
+            return Bracket(self._delta, np.inf, case=3)
+        return Bracket(self._time_at(level - self._rho), self._time_at(level), case=2)
 
-    def _ticking(self, horizon: float) -> tuple[float, Floats]:
-        clock = max((rates[-1] for rates in self._chances), default=1.0)
-        count = erlang.ticks(clock * horizon, max(map(len, self._chances), default=0))
-        parts = (p * erlang.finished(rates, clock, count) for rates, p in self._chances.items())
-        return clock, sum(parts, np.zeros(count))
+    def _risk_up_to(self, horizon: float) -> Callable[[float], float]:
+        """Return the function t ↦ Σ P(σ) · D_σ(t), which holds for t up to a horizon."""
+        clock_rate = max((rates[-1] for rates in self._probability_of), default=1.0)
+        most_stages = max(map(len, self._probability_of), default=0)
+        count = erlang.ticks_needed(clock_rate * horizon, most_stages)
+        after_ticks: Floats = np.zeros(count)
+        for rates, probability in self._probability_of.items():
+            after_ticks += probability * erlang.finished(rates, clock_rate, count)
+        return lambda time: erlang.at_time(after_ticks, clock_rate, time)
 
-    def _inverse(self, level: float) -> float:
-        if level <= 0 or level >= sum(self._chances.values()) * (1 - 1e-12):
-            return 0.0 if level <= 0 else np.inf
+    def _risk(self, time: float) -> float:
+        return self._risk_up_to(time)(time)
+
+    def _time_at(self, level: float) -> float:
+        """Return the time at which the prognosis reaches a level."""
+        if level <= 0:
+            return 0.0
+        if level >= sum(self._probability_of.values()) * (1 - 1e-12):
+            return np.inf
         high = self._delta or 1.0
-        while self.prognosis([high]).iloc[0] < level:
+        while self._risk(high) < level:
             high *= 2
-        clock, done = self._ticking(high)
-        return optimize.brentq(
-            lambda t: erlang.poisson(clock * t, len(done)) @ done - level, 0, high
-        )
+        risk = self._risk_up_to(high)
+        return optimize.brentq(lambda time: risk(time) - level, 0, high)
+
+
+def _table(groups: list[_Listed]) -> pd.DataFrame:
+    rows = [(group.sequence, group.size, group.probability) for group in groups]
+    return pd.DataFrame(rows, columns=["sequence", "count", "probability"])
 
 
 def continuations(
@@ -107,66 +245,112 @@ def continuations(
 ) -> Continuations:
     """List the futures that end in a first fault of one class, as Ammour (2017) does.
 
-    `Estimate.prognosis` gives the exact risk that these sums approach from below.
+    `Estimate.prognosis` gives the exact risk that their sums approach from below.
 
     Parameters
     ----------
     net : Net
+        A model with no immediate transition.
     fault : str
-    start : optional
-        As in `diagnose`; usually the ``markings`` of a diagnosis.
+        One of `Net.faults`.
+    start : mapping, str, list of tuple or pandas.DataFrame, optional
+        The present marking, in any form that `diagnose` takes: usually `Diagnosis.markings`. By
+        default, the net's own.
     length : int, optional
-        l_max: the most firings in a sequence.
+        l_max, the most firings in a sequence. Give this, or both `rho` and `delta`.
     rho, delta : float, optional
-        Instead, stop a sequence σ once D_σ(δ), its chance of being over within δ, is under ρ
+        Stop a sequence σ once D_σ(δ), its chance of being over within δ, is under ρ
         (algorithm 4.1). Up to δ, the risk is then short by ρ at most.
     budget : Budget, optional
+        The time and memory that it may take. By default, those of ``Budget()``.
+
+    Returns
+    -------
+    Continuations
+        The sequences, with the prognosis and the bounds on the remaining life that they give.
+
+    Raises
+    ------
+    InputError
+        If the net has an immediate transition, or there is not exactly one rule for stopping.
+    LimitError
+        If the budget runs out.
 
     Examples
     --------
-    >>> from thesis_lab.petri import Transition
-    >>> net = Net({"a": 1}, {"go": Transition({"a": 1}, {"b": 1}, rate=1),
-    ...                      "back": Transition({"b": 1}, {"a": 1}, rate=1),
-    ...                      "slip": Transition({"a": 1}, {"b": 1}, rate=0.5, fault="f")})
-    >>> continuations(net, "f", rho=0.1, delta=1).faulty["sequence"].tolist()
+    >>> from thesis_lab.petri import Net, Transition, continuations
+    >>> go = Transition({"home": 1}, {"away": 1}, rate=1)
+    >>> back = Transition({"away": 1}, {"home": 1}, rate=1)
+    >>> slip = Transition({"home": 1}, {"away": 1}, rate=0.5, fault="slip")
+    >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
+    >>> continuations(net, "slip", rho=0.1, delta=1).faulty["sequence"].tolist()
     ['slip', 'go back slip']
     """
-    game, budget = Game(net), budget or Budget()
-    fault_number(net, fault)
-    if (rho is None) != (delta is None) or (rho is None) == (length is None):
-        raise InputError("Give either length, or both rho and delta.")
-    if rho is None:
-        length = checks.count(length, "The length")
+    game = TokenGame(net)
+    fault_number(net, fault)  # Refuses an unknown one.
+    if length is not None and rho is None and delta is None:
+        keeps = _length_rule(checks.count(length, "The length"))
+    elif length is None and rho is not None and delta is not None:
+        rho = float(checks.levels(rho, "rho", ends=False))
+        delta = checks.number(delta, "delta")
+        keeps = _duration_rule(rho, delta)
     else:
-        rho, delta = float(checks.levels(rho, "rho", ends=False)), checks.number(delta, "delta")
+        raise InputError("Give either length, or both rho and delta.")
+    faulty, cut = _search(game, fault, initial_law(net, start), keeps, budget or Budget())
+    return Continuations(fault, faulty, cut, rho, delta)
+
+
+def _length_rule(length: int) -> Callable[[Rates], bool]:
+    """Keep a sequence of l_max firings at most."""
+    return lambda exit_rates: len(exit_rates) <= length
+
+
+def _duration_rule(rho: float, delta: float) -> Callable[[Rates], bool]:
+    """Keep a sequence if D_σ(δ) ≥ ρ."""
 
     @cache
-    def kept(rates: Rates) -> bool:
-        if rho is None or delta is None:
-            return len(rates) <= (length or 0)
-        return erlang.log_stay((*rates, 0), delta) >= np.log(rho)
+    def keeps(exit_rates: Rates) -> bool:
+        return erlang.log_stay((*exit_rates, 0), delta) >= np.log(rho)
 
-    # D_σ depends only on the set of exit rates, so equal sets at one marking are merged.
-    level: dict[tuple, list] = {}
-    for tokens, chance in zip(*resolve(net, start), strict=True):
-        level.setdefault((tuple(tokens.tolist()), (), False), [(), 1.0, 0.0])[2] += chance
-    tick, faulty, cut = start_clock(budget, "Listing continuations"), [], []
-    while level:
-        following: dict[tuple, list] = {}
-        for (marking, rates, ended), (sequence, count, chance) in level.items():
+    return keeps
+
+
+def _search(
+    game: TokenGame, fault: str, initial: InitialLaw, keeps: Callable[[Rates], bool], budget: Budget
+) -> tuple[list[_Listed], list[_Listed]]:
+    """Extend all the sequences by one firing at a time. Return the faulty ones, and those cut."""
+    # By last marking, exit rates, and whether the last firing was the fault.
+    groups: dict[tuple[Tokens, Rates, bool], _Group] = {}
+    for tokens, probability in zip(initial.markings.tolist(), initial.probabilities, strict=True):
+        group = groups.setdefault((tuple(tokens), (), False), _Group(example=(), count=1.0))
+        group.probability += probability
+
+    tick = start_clock(budget, "Listing continuations")
+    faulty: list[_Listed] = []
+    cut: list[_Listed] = []
+    while groups:
+        longer: dict[tuple[Tokens, Rates, bool], _Group] = {}
+        for (marking, exit_rates, ends_in_fault), group in groups.items():
             tick()
-            if rates and not kept(rates):
-                cut.append((rates, game.spell(sequence), count, chance))
-            elif ended:
-                faulty.append((rates, game.spell(sequence), count, chance))
+            if exit_rates and not keeps(exit_rates):
+                cut.append(_listed(game, exit_rates, group))
+            elif ends_in_fault:
+                faulty.append(_listed(game, exit_rates, group))
             else:
-                total = game.exit_rate(marking)
-                longer = tuple(sorted((*rates, total)))
-                for t, (rate, after) in game.moves(marking).items():
-                    key = (after, longer, game.transitions[t].fault == fault)
-                    entry = following.setdefault(key, [(*sequence, t), 0.0, 0.0])
-                    entry[1:] = entry[1] + count, entry[2] + chance * rate / total
-            rows = len(level) + len(following) + len(faulty) + len(cut)
-            reserve(budget, rows * (500 + 24 * len(rates)), "Listing continuations")
-        level = following
-    return Continuations(fault, faulty, cut, rho, delta)
+                exit_rate = game.exit_rate(marking)
+                more_rates = tuple(sorted((*exit_rates, exit_rate)))
+                for t, (rate, after) in game.firings(marking).items():
+                    key = (after, more_rates, game.transitions[t].fault == fault)
+                    extended = longer.get(key)
+                    if extended is None:
+                        extended = longer[key] = _Group((*group.example, t))
+                    extended.count += group.count
+                    extended.probability += group.probability * rate / exit_rate
+            rows = len(groups) + len(longer) + len(faulty) + len(cut)
+            reserve(budget, rows * (500 + 24 * len(exit_rates)), "Listing continuations")
+        groups = longer
+    return faulty, cut
+
+
+def _listed(game: TokenGame, exit_rates: Rates, group: _Group) -> _Listed:
+    return _Listed(exit_rates, game.spell_sequence(group.example), group.count, group.probability)

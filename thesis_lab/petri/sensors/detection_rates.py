@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.parallel import seeded_map
-from thesis_lab.petri.diagnosis.offline import diagnose
-from thesis_lab.petri.net import Net, tokens
-from thesis_lab.petri.simulation import measure, simulate
+from thesis_lab.petri.net import Net
+from thesis_lab.petri.sensors.episodes import score_episodes, simulate_episodes
 
 
 def detection(
@@ -34,29 +32,53 @@ def detection(
     Parameters
     ----------
     net : Net
+        The model, with at least one fault.
     horizon : float
-        The length of a run.
-    runs : int
-    threshold : float
-    restart : mapping, optional
+        The length of a run, in units of time.
+    runs : int, default 100
+        How many runs to simulate.
+    threshold : float, default 0.5
+        The probability that raises an alarm.
+    restart : mapping of str to int, optional
         The sensors' readings whose return ends a cycle, such as ``{"conveyor": 0}``.
-    rng : seed or numpy.random.Generator, optional
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a result that can be repeated.
 
     Returns
     -------
     pandas.DataFrame
-        ``detection``, the share of faulty episodes with an alarm after the fault; ``false_alarms``,
-        the share of sound ones with an alarm; the mean ``delay`` of a detection; and ``brier``, the
-        mean squared error of the final probability. Each has a standard error.
+        Indexed by ``fault``, with the columns:
+
+        - ``detection``: the share of faulty episodes with an alarm after the fault;
+        - ``false_alarms``: the share of sound episodes with an alarm;
+        - ``delay``: the mean time from a fault to its alarm;
+        - ``brier``: the mean squared error of the probability at an episode's end;
+        - the standard error of each, such as ``detection_error``;
+        - ``episodes`` and ``faulty``: how many there were, and how many held the fault.
+
+    Raises
+    ------
+    InputError
+        If the net has no fault, or no run comes back to the readings of `restart`.
 
     Examples
     --------
-    >>> from thesis_lab.studies import ammour
-    >>> table = detection(ammour.net("slow_branch"), 500, runs=4, restart={"P1": 1}, rng=0)
-    >>> bool(table.loc["f", "detection"] > 0.9)
-    True
+    Only its length gives a jammed cycle away, so many are missed.
+
+    >>> from thesis_lab.petri import Net, Transition, detection
+    >>> transitions = {
+    ...     "start": Transition({"idle": 1}, {"busy": 1}, rate=2),
+    ...     "finish": Transition({"busy": 1}, {"idle": 1}, rate=1),
+    ...     "slip": Transition({"busy": 1}, {"stuck": 1}, rate=0.1, fault="jam"),
+    ...     "clear": Transition({"stuck": 1}, {"idle": 1}, rate=0.2),
+    ... }
+    >>> net = Net({"idle": 1}, transitions, sensors={"loaded": ["busy", "stuck"]})
+    >>> table = detection(net, 500, runs=4, restart={"loaded": 0}, rng=0)
+    >>> table.loc["jam", ["detection", "false_alarms"]].round(2).to_dict()
+    {'detection': 0.48, 'false_alarms': 0.01}
     """
-    return _summary(_episodes(net, _history(net, horizon, runs, restart, rng), horizon, threshold))
+    firings = simulate_episodes(net, horizon, runs, restart, rng)
+    return score_episodes(net, firings, horizon, threshold)
 
 
 def rank_sensors(
@@ -72,123 +94,96 @@ def rank_sensors(
     """Try each further sensor on the same simulated runs, and rank them, the most useful first.
 
     They are ranked by the Brier score summed over the faults, which needs no threshold, then by
-    false alarms and by delay. A candidate lists the places that it counts, or the transitions that
-    it notices. By default each place and each transition with no label and no fault is one. The
-    rest is as in `detection`.
+    false alarms and by delay.
+
+    Parameters
+    ----------
+    net : Net
+        The model, with at least one fault and the sensors that it already has.
+    horizon : float
+        The length of a run, in units of time.
+    candidates : mapping of str to sequence of str, optional
+        For each candidate, the places that it counts or the transitions that it notices. By
+        default each place, and each transition with no label and no fault, is one.
+    runs : int, default 100
+        How many runs to simulate.
+    threshold : float, default 0.5
+        The probability that raises an alarm.
+    restart : mapping of str to int, optional
+        The readings of the net's own sensors whose return ends a cycle.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator, for a result that can be repeated.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `detection`, indexed by ``sensor`` and ``fault``. The sensor ``"none"`` is
+        the net as it is.
+
+    Raises
+    ------
+    InputError
+        If a candidate is named ``"none"``, or mixes places and transitions.
 
     Examples
     --------
-    >>> from thesis_lab.studies import ammour
-    >>> choices = {"busy": ["P2"], "slow": ["T4"]}
-    >>> net = ammour.net("slow_branch")
-    >>> table = rank_sensors(net, 50, choices, runs=4, restart={"P1": 1}, rng=0)
-    >>> table.index[-1]
-    ('none', 'f')
+    >>> from thesis_lab.petri import Net, Transition, rank_sensors
+    >>> transitions = {
+    ...     "start": Transition({"idle": 1}, {"busy": 1}, rate=2),
+    ...     "finish": Transition({"busy": 1}, {"idle": 1}, rate=1),
+    ...     "slip": Transition({"busy": 1}, {"stuck": 1}, rate=0.1, fault="jam"),
+    ...     "clear": Transition({"stuck": 1}, {"idle": 1}, rate=0.2),
+    ... }
+    >>> net = Net({"idle": 1}, transitions, sensors={"loaded": ["busy", "stuck"]})
+    >>> candidates = {"blocked": ["stuck"]}
+    >>> table = rank_sensors(net, 200, candidates, runs=2, restart={"loaded": 0}, rng=0)
+    >>> table["brier"].round(2).to_dict()
+    {('blocked', 'jam'): 0.0, ('none', 'jam'): 0.05}
     """
-    firings = _history(net, horizon, runs, restart, rng)
+    firings = simulate_episodes(net, horizon, runs, restart, rng)
     if candidates is None:
-        hidden = [name for name, t in net.transitions.items() if not t.label and not t.fault]
-        candidates = {
-            name: [name] for name in (*net.places, *hidden) if (name,) not in net.sensors.values()
-        }
+        candidates = _default_candidates(net)
     if not isinstance(candidates, Mapping) or "none" in candidates:
         raise InputError(
             "The candidates must map names, other than 'none', to places or transitions."
         )
-    nets = {"none": net} | {
-        name: _with(net, name, checks.names(parts, f"Candidate {name!r}"))
-        for name, parts in candidates.items()
-    }
-    tables = dict(
-        zip(
-            nets,
-            seeded_map(partial(_judge, firings, horizon, threshold), list(nets.values()), 0),
-            strict=True,
-        )
-    )
-    criteria = ["brier", "false_alarms", "delay"]
-    order = sorted(tables, key=lambda name: tuple(tables[name][criteria].sum().round(10)))
-    return pd.concat({name: tables[name] for name in order}, names=["sensor"])
+    nets = {"none": net}
+    for name, parts in candidates.items():
+        nets[name] = _with_sensor(net, name, checks.names(parts, f"Candidate {name!r}"))
+
+    tables = seeded_map(partial(_score, firings, horizon, threshold), list(nets.values()), 0)
+    table_of = dict(zip(nets, tables, strict=True))
+    ranking = sorted(table_of, key=lambda name: _criteria(table_of[name]))
+    return pd.concat({name: table_of[name] for name in ranking}, names=["sensor"])
 
 
-def _with(net: Net, name: str, parts: tuple[str, ...]) -> Net:
+def _default_candidates(net: Net) -> dict[str, list[str]]:
+    unlabelled = [name for name, t in net.transitions.items() if not t.label and not t.fault]
+    names = [*net.places, *unlabelled]
+    return {name: [name] for name in names if (name,) not in net.sensors.values()}
+
+
+def _with_sensor(net: Net, name: str, parts: tuple[str, ...]) -> Net:
+    """Return the net with a sensor on some places, or with a new label on some transitions."""
     if set(parts) <= set(net.places):
         return replace(net, sensors={**net.sensors, f"{name} (candidate)": parts})
-    for part in set(parts) - set(net.transitions):
-        raise unknown(
-            "place or transition",
-            part,
-            [*net.places, *net.transitions],
-            f"candidate {name!r}, which lists one kind only",
-        )
-    seen = {
-        p: replace(net.transitions[p], label=f"{net.transitions[p].label} and {name}")
-        for p in parts
-    }
-    return replace(net, transitions={**net.transitions, **seen})
+    if strangers := set(parts) - set(net.transitions):
+        where = f"candidate {name!r}, which lists one kind only"
+        raise unknown("place or transition", min(strangers), [*net.places, *net.transitions], where)
+    transitions = dict(net.transitions)
+    for part in parts:
+        noticed = net.transitions[part]
+        transitions[part] = replace(noticed, label=f"{noticed.label} and {name}")
+    return replace(net, transitions=transitions)
 
 
-def _history(net: Net, horizon: float, runs: int, restart: Any, rng: Seed) -> pd.DataFrame:
-    """Simulate, and mark the firings that close a cycle. An unfinished cycle is left out."""
-    firings = simulate(net, checks.number(horizon, "The horizon"), runs=runs, rng=rng)
-    if not net.faults:
-        raise InputError("The net has no fault to detect. Give a transition a `fault`.")
-    firings["closes"] = False
-    if restart is None:
-        firings["run"] = pd.Categorical(
-            firings["run"], range(runs)
-        )  # Even a run with no firing counts.
-        return firings
-    wanted, log = tokens(restart, "the restart", zero=True), measure(net, firings)
-    for name in set(wanted) - set(net.sensors):
-        raise unknown("sensor", name, net.sensors, "the restart")
-    met = (log[list(wanted)] == pd.Series(wanted)).all(axis=1)
-    initial = all(
-        sum(net.marking.get(p, 0) for p in net.sensors[s]) == n for s, n in wanted.items()
-    )
-    firings.loc[log.index, "closes"] = met & ~met.groupby(log["run"]).shift(fill_value=initial)
-    if not firings["closes"].any():
-        raise InputError(f"No run comes back to {dict(wanted)}. Check it, or lengthen the horizon.")
-    return firings[firings["closes"][::-1].groupby(firings["run"]).cummax()[::-1]]
-
-
-def _judge(
-    firings: pd.DataFrame, horizon: float, threshold: float, net: Net, _: Any
+def _score(
+    firings: pd.DataFrame, horizon: float, threshold: float, net: Net, _: np.random.Generator
 ) -> pd.DataFrame:
-    return _summary(_episodes(net, firings, horizon, threshold))
+    """Score one net, as a task of `seeded_map`. It draws nothing."""
+    return score_episodes(net, firings, horizon, threshold)
 
 
-def _episodes(net: Net, firings: pd.DataFrame, horizon: float, threshold: float) -> pd.DataFrame:
-    level, rows = checks.levels(threshold, "The threshold"), []
-    for _, run in firings.groupby("run", observed=False):
-        log, closes, times = measure(net, run), run["closes"].to_numpy(), run["time"].to_numpy()
-        seen = run.index.get_indexer(log.index)
-        result = diagnose(net, log, None if closes.any() else horizon, restart=closes[seen])
-        risks, ends = result.history.to_numpy(), np.flatnonzero(closes)
-        if not closes.any():
-            risks, times = np.r_[risks, [result.faults]], np.r_[times, horizon]
-            seen, ends = np.r_[seen, len(run)], np.array([len(run)])
-        for k, fault in enumerate(net.faults):
-            marks = np.r_[np.flatnonzero(run["fault"] == fault), len(times)]
-            alarms = np.r_[seen[risks[:, k] >= level], len(times)]
-            for first, last in zip(np.r_[0, ends[:-1] + 1], ends, strict=True):
-                when = marks[marks.searchsorted(first)]
-                occurred = when <= last
-                alarm = alarms[alarms.searchsorted(when if occurred else first)]
-                raised, final = float(alarm <= last), risks[seen.searchsorted(last), k]
-                delay = times[alarm] - times[when] if occurred and raised else np.nan
-                rows.append(
-                    (
-                        fault,
-                        *((raised, np.nan) if occurred else (np.nan, raised)),
-                        delay,
-                        (final - occurred) ** 2,
-                    )
-                )
-    return pd.DataFrame(rows, columns=["fault", "detection", "false_alarms", "delay", "brier"])
-
-
-def _summary(episodes: pd.DataFrame) -> pd.DataFrame:
-    groups = episodes.groupby("fault", sort=False)
-    counts = {"episodes": groups.size(), "faulty": groups["detection"].count()}
-    return groups.mean().join(groups.sem().add_suffix("_error")).assign(**counts)
+def _criteria(table: pd.DataFrame) -> tuple[float, ...]:
+    """Return what ranks a sensor, rounded so that equal scores tie."""
+    return tuple(table[["brier", "false_alarms", "delay"]].sum().round(10))

@@ -6,19 +6,18 @@ hidden if the first, once it has had it, can go on for ever or come to a halt.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from thesis_lab.core import checks
-from thesis_lab.petri.firing_rule import FAULT, Rules
-from thesis_lab.petri.markov.marking_graph import UNWATCHED, Graph, too_many
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.markov.marking_graph import UNWATCHED, MarkingGraph, too_many
 from thesis_lab.petri.net import Net, fault_number
 
-Pair = tuple[int, int, bool]  # Each copy's marking, and whether the first has had the fault.
-_STAYS = -1
+Pair = tuple[int, int, bool]  # Each copy's state, and whether the first has had the fault.
+_STAYS = -1  # In place of a transition, for a copy that does not move.
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,11 +27,24 @@ class Diagnosability:
     Attributes
     ----------
     diagnosable : bool
+        Whether a bounded number of further firings always reveals the fault.
     faulty, sound : tuple of str
         Two firing sequences that show the same events, of which only the first holds the fault.
     faulty_loop, sound_loop : tuple of str
         What each can then repeat for ever, still alike. Both are empty if the faulty one has
         halted.
+
+    Examples
+    --------
+    After a stall nothing fires, which looks like a sound machine that has yet to beat.
+
+    >>> from thesis_lab.petri import Net, Transition, diagnosability
+    >>> beat = Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+    >>> stall = Transition({"ok": 1}, {"stalled": 1}, rate=0.01, fault="stall")
+    >>> net = Net({"ok": 1}, {"beat": beat, "stall": stall})
+    >>> verdict = diagnosability(net, "stall")
+    >>> bool(verdict), verdict.faulty, verdict.sound
+    (False, ('stall',), ())
     """
 
     diagnosable: bool
@@ -45,103 +57,177 @@ class Diagnosability:
         return self.diagnosable
 
     def __repr__(self) -> str:
-        def spelt(run: tuple[str, ...], loop: tuple[str, ...]) -> str:
-            return " ".join([*run, *[f"({' '.join(loop)}) for ever"] * bool(loop)]) or "nothing"
-
         if self.diagnosable:
             return "Diagnosable: a bounded number of further firings always reveals the fault."
         return (
             "Not diagnosable without dates. These look alike:\n"
-            f"  faulty: {spelt(self.faulty, self.faulty_loop)}\n  sound:  "
-            f"{spelt(self.sound, self.sound_loop)}"
+            f"  faulty: {_spell(self.faulty, self.faulty_loop)}\n"
+            f"  sound:  {_spell(self.sound, self.sound_loop)}"
         )
+
+
+def _spell(run: tuple[str, ...], loop: tuple[str, ...]) -> str:
+    words = list(run)
+    if loop:
+        words.append(f"({' '.join(loop)}) for ever")
+    return " ".join(words) or "nothing"
 
 
 def diagnosability(net: Net, fault: str, *, limit: int = 1_000_000) -> Diagnosability:
     """Test whether a class of fault is always revealed in the end, with no use of dates.
 
+    It searches the twin plant for two runs that show the same events, of which only one holds the
+    fault. A silent cycle or a halt after the fault counts as hiding it.
+
     Parameters
     ----------
     net : Net
-        A bounded one, unless a counter-example is near its start.
+        A bounded net, unless a counter-example is near its start.
     fault : str
-    limit : int
-        More pairs of markings than this raise `LimitError`.
+        One of `Net.faults`.
+    limit : int, default 1,000,000
+        The most pairs of markings to explore.
+
+    Returns
+    -------
+    Diagnosability
+        True, or false with two runs that look alike.
+
+    Raises
+    ------
+    LimitError
+        If `limit` is passed with no verdict.
+
+    See Also
+    --------
+    detection : How well the fault is detected once dates are used.
 
     Examples
     --------
-    >>> from thesis_lab.studies import ammour
-    >>> diagnosability(ammour.net("slow_branch"), "f")
+    >>> from thesis_lab.petri import Net, Transition, diagnosability
+    >>> transitions = {
+    ...     "start": Transition({"idle": 1}, {"busy": 1}, rate=2),
+    ...     "finish": Transition({"busy": 1}, {"idle": 1}, rate=1),
+    ...     "slip": Transition({"busy": 1}, {"stuck": 1}, rate=0.1, fault="jam"),
+    ...     "clear": Transition({"stuck": 1}, {"idle": 1}, rate=0.2),
+    ... }
+    >>> net = Net({"idle": 1}, transitions, sensors={"loaded": ["busy", "stuck"]})
+    >>> diagnosability(net, "jam")
     Not diagnosable without dates. These look alike:
-      faulty: T1 T2 (T1 T2) for ever
-      sound:  T1 T3 T4 T5 (T1 T3 T4 T5) for ever
+      faulty: start slip (clear start slip) for ever
+      sound:  start (finish start) for ever
+    >>> bool(diagnosability(Net(net.marking, transitions, {"blocked": ["stuck"]}), "jam"))
+    True
     """
-    rules, limit = Rules(net, counters=False), checks.count(limit, "The limit")
-    graph, faulty = Graph(rules), rules.traits[:, FAULT] == fault_number(net, fault)
-
-    @cache
-    def moves(state: int) -> list[tuple[int, int]]:
-        order, _ = graph.reach(np.array([state], np.int32), np.zeros_like(faulty), 1)
-        _, targets, transitions, _ = graph.firings(order)
-        return list(zip(transitions.tolist(), targets.tolist(), strict=True))
-
-    def steps(x: int, y: int, had: bool) -> Iterator[tuple[int, int, Pair]]:
-        sound = [(u, after) for u, after in moves(y) if not faulty[u]]
-        yield from ((_STAYS, u, (x, after, had)) for u, after in sound if rules.silent[u])
-        for t, reached in moves(x):
-            alike = (
-                [(_STAYS, y)]
-                if rules.silent[t]
-                else [m for m in sound if rules.signals[m[0]] == rules.signals[t]]
-            )
-            yield from ((t, u, (reached, after, had or bool(faulty[t]))) for u, after in alike)
-
-    first = int(graph.add(np.array([[net.marking.get(p, 0) for p in rules.places]]), UNWATCHED)[0])
-    pairs: list[Pair] = [(first, first, False)]
-    numbers, edges, done = {pairs[0]: 0}, [], 0
-    while done < len(pairs):
-        for _ in range(done + 64):  # Look for a counter-example each time the search has doubled.
-            for t, u, pair in steps(*pairs[done]):
-                if numbers.setdefault(pair, len(pairs)) == len(pairs):
-                    pairs.append(pair)
-                edges.append((done, numbers[pair], t, u))
-            done += 1
-            if done == len(pairs) or len(pairs) > limit:
-                break
-        had = np.array([pair[2] for pair in pairs])
-        halted = [i for i in range(done) if had[i] and not moves(pairs[i][0])]
-        if found := _witness(
-            np.array(edges, int).reshape(-1, 4), had, halted, list(net.transitions)
-        ):
-            return Diagnosability(False, *found)
-        if len(pairs) > limit:
+    rules = FiringRules(net, counters=False)
+    limit = checks.count(limit, "The limit")
+    plant = _TwinPlant(rules, fault_number(net, fault))
+    while plant.expanded < len(plant.pairs):
+        # Look for a counter-example each time the search has doubled.
+        plant.expand(plant.expanded + 64, limit)
+        counter_example = plant.counter_example()
+        if counter_example is not None:
+            return counter_example
+        if len(plant.pairs) > limit:
             raise too_many(limit)
     return Diagnosability(True)
 
 
-def _witness(
-    edges: np.ndarray, had: np.ndarray, halted: list[int], names: list[str]
-) -> list[tuple[str, ...]]:
-    sources, targets = edges[:, 0], edges[:, 1]
-    links = sparse.csr_array((np.ones(len(edges)), (sources, targets)), (len(had),) * 2)
-    _, group = csgraph.connected_components(links, connection="strong")
-    looping = np.flatnonzero(
-        had[sources] & (group[sources] == group[targets]) & (edges[:, 2] != _STAYS)
-    )
-    if not halted and not len(looping):
-        return []
+class _TwinPlant:
+    """The pairs met so far, breadth first, and the edges from those that were expanded."""
 
-    def path(start: int, end: int) -> list[int]:
-        before, rows = csgraph.breadth_first_order(links, start)[1], list[int]()
-        while end != start:
-            rows.insert(0, int(((sources == before[end]) & (targets == end)).argmax()))
-            end = before[end]
-        return rows
+    def __init__(self, rules: FiringRules, fault: int) -> None:
+        self._rules = rules
+        self._is_fault = (rules.transitions["fault"] == fault).tolist()
+        self._graph = MarkingGraph(rules)
+        self._moves_from: dict[int, list[tuple[int, int]]] = {}
+        start = self._graph.add(rules.initial_marking()[None], UNWATCHED).item()
+        self.pairs: list[Pair] = [(start, start, False)]
+        self.expanded = 0
+        self._number_of = dict.fromkeys(self.pairs, 0)
+        # The source, the target, and the transition of each copy.
+        self._edges: list[tuple[int, int, int, int]] = []
 
-    turn = halted[0] if halted else sources[looping[0]]
-    loop = [] if halted else [looping[0], *path(targets[looping[0]], turn)]
-    return [
-        tuple(names[t] for t in edges[rows, side] if t != _STAYS)
-        for rows in (path(0, turn), loop)
-        for side in (2, 3)
-    ]
+    def expand(self, count: int, limit: int) -> None:
+        """Expand `count` more pairs, or stop once over `limit` are met."""
+        for _ in range(count):
+            for first_fires, second_fires, pair in self._steps(*self.pairs[self.expanded]):
+                target = self._number_of.setdefault(pair, len(self.pairs))
+                if target == len(self.pairs):
+                    self.pairs.append(pair)
+                self._edges.append((self.expanded, target, first_fires, second_fires))
+            self.expanded += 1
+            if self.expanded == len(self.pairs) or len(self.pairs) > limit:
+                return
+
+    def counter_example(self) -> Diagnosability | None:
+        """Look for a pair, after the fault, at which the first copy halts or lies on a cycle."""
+        sources, targets, first_fires, second_fires = np.array(self._edges, int).reshape(-1, 4).T
+        size = len(self.pairs)
+        links = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (size, size))
+        _, component = csgraph.connected_components(links, connection="strong")
+        after_fault = np.array([had_fault for _, _, had_fault in self.pairs])
+        on_cycle = component[sources] == component[targets]  # (edge)
+        hiding_edges = np.flatnonzero(on_cycle & after_fault[sources] & (first_fires != _STAYS))
+
+        def shortest_path(start: int, end: int) -> list[int]:
+            _, predecessor = csgraph.breadth_first_order(links, start)
+            edges = []
+            while end != start:
+                edges.append(int(((sources == predecessor[end]) & (targets == end)).argmax()))
+                end = predecessor[end]
+            return edges[::-1]
+
+        if (halted := self._halted_pair()) is not None:
+            prefix = shortest_path(0, halted)
+            loop = []
+        elif len(hiding_edges):
+            edge = hiding_edges[0]
+            prefix = shortest_path(0, sources[edge])
+            loop = [edge, *shortest_path(targets[edge], sources[edge])]
+        else:
+            return None
+        return Diagnosability(
+            diagnosable=False,
+            faulty=self._names(first_fires[prefix]),
+            sound=self._names(second_fires[prefix]),
+            faulty_loop=self._names(first_fires[loop]),
+            sound_loop=self._names(second_fires[loop]),
+        )
+
+    def _halted_pair(self) -> int | None:
+        for number, (first, _, had_fault) in enumerate(self.pairs[: self.expanded]):
+            if had_fault and not self._moves(first):
+                return number
+        return None
+
+    def _steps(self, first: int, second: int, had_fault: bool) -> Iterator[tuple[int, int, Pair]]:
+        """Yield each copy's transition and the next pair: one fires silently, or both alike."""
+        silent = self._rules.silent
+        signals = self._rules.signals
+        sound_moves = [(u, after) for u, after in self._moves(second) if not self._is_fault[u]]
+        for u, second_after in sound_moves:
+            if silent[u]:
+                yield _STAYS, u, (first, second_after, had_fault)
+        for t, first_after in self._moves(first):
+            has_fault = had_fault or self._is_fault[t]
+            if silent[t]:
+                yield t, _STAYS, (first_after, second, has_fault)
+                continue
+            for u, second_after in sound_moves:
+                if signals[u] == signals[t]:
+                    yield t, u, (first_after, second_after, has_fault)
+
+    def _moves(self, state: int) -> list[tuple[int, int]]:
+        """Return each transition that can fire from a state, with the state that it reaches."""
+        if state not in self._moves_from:
+            no_transition = np.zeros_like(self._rules.silent)
+            alone, _ = self._graph.search(np.array([state], np.int32), no_transition, 1)
+            firings = self._graph.firings(alone)
+            moves = zip(firings.transitions.tolist(), firings.targets.tolist(), strict=True)
+            self._moves_from[state] = list(moves)
+        return self._moves_from[state]
+
+    def _names(self, transitions: np.ndarray) -> tuple[str, ...]:
+        names = list(self._rules.net.transitions)
+        return tuple(names[t] for t in transitions if t != _STAYS)

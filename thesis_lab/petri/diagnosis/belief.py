@@ -1,0 +1,57 @@
+"""What the filter knows at one time, α, and the linear map that takes it to the next row.
+
+Over a gap Δ that ends in an observed firing, α becomes α · exp(Q_silent · Δ) · E. Q_silent keeps
+every exit rate but only the silent firings. E holds the rates of the firings that would show the
+row. Smoothing applies the same map to a column: β becomes exp(Q_silent · Δ) · E · β.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thesis_lab.core.checks import Floats
+from thesis_lab.petri.event_log import Readings
+from thesis_lab.petri.markov.log_weights import Edges, log_product, log_sum
+from thesis_lab.petri.markov.truncated_chain import TruncatedChain
+
+
+class Belief(NamedTuple):
+    """The law of the state at some time, given the log until then."""
+
+    states: np.ndarray  # Their numbers in the graph of markings.
+    log_probabilities: Floats  # (state)
+    time: float = 0.0
+    readings: Readings | None = None  # None while the states disagree.
+    log_likelihood: float = 0.0
+    log_pruned: Floats | None = None  # (state): stands for what was pruned. None if nothing was.
+
+    @property
+    def pruned(self) -> float:
+        """An estimate of the probability that the dropped states would have now."""
+        if self.log_pruned is None:
+            return 0.0
+        return float(np.exp(min(log_sum(self.log_pruned), 0)))
+
+
+class Step(NamedTuple):
+    """How a belief came from the one before."""
+
+    chain: TruncatedChain  # What silent firings reach from the earlier states.
+    gap: float  # Δ
+    instant: bool  # Whether only immediate transitions fired, so that no time passed.
+    event: Edges | None  # E, from the chain's states to `reached`. None if no firing was seen.
+    reached: np.ndarray
+
+    def forward(self, log_weights: Floats) -> Floats:
+        """Take weights on the earlier states to the states reached."""
+        chain = self.chain
+        log_weights = chain.from_seeds(log_weights)
+        if not self.instant:
+            log_weights = chain.generator.advance(chain.to_tangible(log_weights), self.gap)
+        if self.event is None:
+            return log_weights
+        if self.instant:
+            log_weights = chain.vanishing_visits(log_weights)
+        else:
+            log_weights = chain.with_vanishing_flux(log_weights)
+        return log_product(log_weights, self.event, len(self.reached))

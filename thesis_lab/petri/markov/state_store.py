@@ -1,0 +1,135 @@
+"""The arrays that hold a graph of markings, and the hash table that numbers its states.
+
+States are numbered in the order in which they are met. The table uses open addressing: a state
+with hash h is in the first slot, from h modulo the table's size on, that is not another's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thesis_lab.core.checks import Integers
+from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.petri.firing_rule import record_type
+
+UNSET = -1
+
+NODE = record_type(
+    first_firing=np.int32,  # UNSET until the state is expanded.
+    end_firing=np.int32,
+    vanishing=np.int32,
+    position=np.int32,  # In the search under way. UNSET between two searches.
+)
+FIRING = record_type(target=np.int32, transition=np.int32, rate=np.float64)
+_USED = record_type(states=np.int64, firings=np.int64)
+
+
+class Store(NamedTuple):
+    """Arrays with room to spare. Kernels fill them, and Python enlarges them."""
+
+    rows: np.ndarray  # (state, place): the tokens, then the tag in a last column.
+    nodes: np.ndarray  # (state) of NODE
+    firings: np.ndarray  # (firing) of FIRING, those of a state side by side.
+    slots: Integers  # A hash in the high 32 bits and a state in the low ones, or UNSET.
+    used: np.ndarray  # One record: how many states and firings there are.
+
+
+def empty_store(places: int) -> Store:
+    """Return a store with no room yet."""
+    return Store(
+        rows=np.empty((0, places + 1), np.int32),
+        nodes=np.empty(0, NODE),
+        firings=np.empty(0, FIRING),
+        slots=np.empty(0, np.int64),
+        used=np.zeros(1, _USED),
+    )
+
+
+def bytes_needed(store: Store, states: int, firings: int) -> int:
+    """Return the memory that a store takes with room for so many states and firings."""
+    slots = 4 * store.slots.itemsize  # A state has four at most.
+    row = store.rows.itemsize * store.rows.shape[1]
+    return states * (row + NODE.itemsize + slots) + firings * FIRING.itemsize
+
+
+def with_room_for_firings(store: Store, count: int) -> Store:
+    """Return the store with room for `count` firings in all."""
+    return store._replace(firings=_grown(store.firings, count))
+
+
+def with_room_for_states(store: Store, count: int) -> Store:
+    """Return the store with room for `count` states in all."""
+    rows = _grown(store.rows, count)
+    nodes = _grown(store.nodes, count)
+    slots = np.full(1 << (3 * count // 2).bit_length(), UNSET)  # Two thirds full at most.
+    _fill_slots(rows[: store.used["states"][0]], slots)
+    return Store(rows, nodes, store.firings, slots, store.used)
+
+
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty((size, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+@inner_kernel
+def _hash(row: np.ndarray) -> int:
+    """Mix a row into 31 bits."""
+    value = np.uint64(0)
+    for item in row:
+        value = (value + np.uint64(item)) * np.uint64(0x9E3779B97F4A7C15)
+        value ^= value >> np.uint64(29)
+    return np.int64((value * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(33))  # type: ignore[return-value]
+
+
+@kernel
+def _fill_slots(rows: np.ndarray, slots: Integers) -> None:
+    mask = len(slots) - 1  # The size is a power of 2.
+    for state in range(len(rows)):
+        code = _hash(rows[state])
+        slot = code & mask
+        while slots[slot] != UNSET:
+            slot = (slot + 1) & mask
+        slots[slot] = code << 32 | state
+
+
+@inner_kernel
+def _holds(rows: np.ndarray, state: int, row: np.ndarray) -> bool:
+    differences = 0
+    for i in range(len(row)):  # With no early exit, the loop is vectorised.
+        differences |= rows[state, i] ^ row[i]
+    return differences == 0
+
+
+@inner_kernel
+def state_number(store: Store, row: np.ndarray) -> int:
+    """Return the number of a state, which is added if it is new. There must be room."""
+    slots = store.slots
+    mask = len(slots) - 1
+    code = _hash(row)
+    slot = code & mask
+    while slots[slot] != UNSET:
+        state = slots[slot] & 0xFFFFFFFF
+        if slots[slot] >> 32 == code and _holds(store.rows, state, row):
+            return state
+        slot = (slot + 1) & mask
+
+    state = store.used[0].states
+    store.used[0].states += 1
+    slots[slot] = code << 32 | state
+    for i in range(len(row)):
+        store.rows[state, i] = row[i]
+    node = store.nodes[state]
+    node.first_firing = UNSET
+    node.end_firing = UNSET
+    node.position = UNSET
+    return state
+
+
+@kernel
+def state_numbers(store: Store, rows: np.ndarray) -> np.ndarray:
+    """Return `state_number` for each row."""
+    numbers = np.empty(len(rows), np.int32)
+    for i in range(len(rows)):
+        numbers[i] = state_number(store, rows[i])
+    return numbers
