@@ -48,7 +48,7 @@ def test_likelihood_is_that_of_the_filter_and_the_gradient_its_slope(seed, law):
     table = table.assign(load=table["unit"] % 3, installed=np.where(table["unit"] % 2, 0, np.nan))
     study = quietly(
         fit_inspections, table, cyclic, covariates=["load"], exact=True, **options
-    )._study
+    )._surface.problem
     point = rng.normal(0, 0.5, study.layout.size)
     slope = optimize.approx_fprime(point, lambda x: study.likelihood(study.layout, x).value, 1e-7)
     assert study.likelihood(study.layout, point).gradient == approx(slope, rel=1e-3, abs=1e-3)

@@ -177,3 +177,18 @@ def test_divergences_match_independent_calculations():
 def test_names_stay_text_in_the_summary():
     records = lives([2, 3, 5]).replace({"state": {"ok": "<b>ok</b>"}})
     assert "<b>" not in fit(records)._repr_html_()
+
+
+def test_down_is_inferred_and_a_doubt_is_voiced():
+    rows = [(unit, "ok", 3 + unit) for unit in range(4)]
+    rows += [(unit, "failed", None) for unit in range(4)]
+    records = pd.DataFrame(rows, columns=["unit", "state", "duration"])
+    assert durations.fit(records).model == durations.fit(records, down=["failed"]).model
+
+    retired = records.assign(state=records["state"].mask(records.index == 7, "sold"))
+    with pytest.warns(ResultWarning, match="taken to be down. Give `down`"):
+        assert set(durations.fit(retired).model.down) == {"failed", "sold"}
+    running = records.assign(duration=records["duration"].fillna(2), censored=records.index > 3)
+    with pytest.warns(ResultWarning, match="'failed' is never left, so it is taken to be down"):
+        durations.fit(running)
+    assert list(durations.fit(running, down=["failed"]).model.down) == ["failed"]

@@ -157,3 +157,15 @@ def test_descriptions_take_censored_second_as_laws_do(describe):
 def test_errors_of_simulate_say_that_its_first_argument_is_a_time(horizon):
     with pytest.raises(InputError, match="horizon, a time"):
         PowerLaw(10, 2).simulate(horizon)
+
+
+def test_censored_comes_second_as_for_laws_or_the_error_says_how():
+    times = [50, 80, 90, 96, 99, 100, 130]
+    flags = np.arange(7) == 6
+    crow_shape = 6 / np.log(130 / np.array(times[:6])).sum()
+    assert PowerLaw.fit(times, flags).model.shape == approx(crow_shape)
+    assert Renewal.fit(times, flags, law=Exponential).model.law.rate == approx(6 / 130)
+    with pytest.raises(InputError, match=r"second argument.*censored=flags"):
+        GeneralizedRenewal.fit(times, flags)
+    advised = GeneralizedRenewal.fit(times, censored=flags, fixed={"q": 1})
+    assert advised.model.shape == approx(crow_shape)

@@ -8,7 +8,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
 # The one default that may differ from its record, with the value that it may take instead.
 # None infers the down states. An explicit () means none, which `queries.durations_tools` checks.
-ALLOWED_DEFAULTS = {("thesis_lab.durations", "fit", "down"): None}
+ALLOWED_DEFAULTS = {
+    ("thesis_lab.durations", "fit", "down"): None,
+    ("thesis_lab.durations", "fit_profiles", "down"): None,
+}
 
 
 def broken_calls(module, name, then, now):

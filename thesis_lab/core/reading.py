@@ -54,12 +54,18 @@ def read_text(path: Path, megabytes: float) -> str:
 
 def read_toml(path: Path, version: int, megabytes: float = 50) -> dict[str, Any]:
     """Return a TOML file's content, less its ``format`` key, which must not exceed `version`."""
+    return read_versioned_toml(path, version, megabytes)[1]
+
+
+def read_versioned_toml(path: Path, version: int, megabytes: float) -> tuple[int, dict[str, Any]]:
+    """Return the same, after the file's own format, which is 1 if it gives none."""
     try:
         content = tomllib.loads(read_text(path, megabytes))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    check_format(content.pop("format", 1), version, path)
-    return content
+    found = content.pop("format", 1)
+    check_format(found, version, path)
+    return int(found), content
 
 
 def check_format(found: object, version: int, path: Path) -> None:

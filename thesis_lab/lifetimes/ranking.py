@@ -34,13 +34,17 @@ def rank(
 
     Parameters
     ----------
-    times, censored, counts, upper, entry, rng
+    times : array_like
+        The age at which each part failed, or was last seen working.
+    censored, counts, upper, entry : array_like, optional
         As in `Law.fit`.
     laws : sequence of Law classes
         All seven by default.
     by : {"bic", "aic"}
         An onset gains more from chance than a regular parameter does, so AIC flatters the laws
         that have one. BIC does so less.
+    rng : int or numpy.random.Generator, optional
+        For the fits' bootstraps.
 
     Returns
     -------
@@ -50,6 +54,7 @@ def rank(
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Exponential, Weibull, rank
     >>> rank(Weibull(100, 3).sample(200, rng=0), laws=[Exponential, Weibull]).index[0]
     'Weibull'
     """
@@ -58,7 +63,8 @@ def rank(
     listed = laws if isinstance(laws, Collection) else ()
     if not listed or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
         raise InputError(f"laws must list classes of laws, such as [Weibull], not {laws!r}.")
-    sample, rows = read(times, censored, counts, upper, entry), {}
+    sample = read(times, censored, counts, upper, entry)
+    rows = {}
     columns = ["free_parameters", "log_likelihood", "aic", "bic"]
     for law in laws:
         try:

@@ -23,11 +23,13 @@ def sensitivity(
     Parameters
     ----------
     fit : Fit or iterable of models
-        A fit of lifetimes, repairs or inspections gives the models through its ``models`` method.
+        A likelihood fit of any family, which gives the models through `thesis_lab.Fit.models`.
     search : callable
         From a model to its `Optimum`.
     draws : int
-    rng : seed or numpy.random.Generator, optional
+        How many models to draw from a fit.
+    rng : int or numpy.random.Generator, optional
+        The source of those draws.
 
     Returns
     -------
@@ -38,19 +40,18 @@ def sensitivity(
     Examples
     --------
     >>> from thesis_lab.lifetimes import Weibull
-    >>> from thesis_lab.maintenance import replacement_age
+    >>> from thesis_lab.maintenance import replacement_age, sensitivity
     >>> fit = Weibull.fit(Weibull(100, 3).sample(40, rng=0), rng=0)
     >>> bool(sensitivity(fit, lambda law: replacement_age(law, 1, 5), 10)["pays"].all())
     True
     """
-    if hasattr(fit, "models"):
+    if isinstance(fit, Fit):
         models = fit.models(draws, rng=rng)
     elif isinstance(fit, Iterable):
         models = list(fit)
     else:
         raise InputError(
-            f"A {type(fit).__name__} cannot draw models. Give a fit of lifetimes, repairs or "
-            "inspections, or a list of models, such as fits to resampled units."
+            f"A {type(fit).__name__} cannot draw models. Give a fit, or a list of models."
         )
     rows = seeded_map(partial(_row, search), models, 0)
     if errors := [row.pop("error") for row in rows if "error" in row]:

@@ -11,8 +11,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.fitting.fit import labelled
 from thesis_lab.core.frozen import settle
+from thesis_lab.core.labels import labelled
 from thesis_lab.networks.drawing import draw
 from thesis_lab.networks.elimination import Factor
 from thesis_lab.networks.inference import Exact, Factored

@@ -8,9 +8,16 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.lifetimes import LikelihoodFit, LogNormal, RepairFit
+from thesis_lab.core.fitting.fit import surface_of
+from thesis_lab.lifetimes import (
+    GeneralizedRenewal,
+    Law,
+    LikelihoodFit,
+    LogNormal,
+    Process,
+    RepairFit,
+)
 from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.nonparametric import survival_table
 from thesis_lab.lifetimes.repairs.histories import cumulative_table
 from thesis_lab.plots.style import Plot, axes, lines, time_label
@@ -21,26 +28,45 @@ _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
 def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
     """Draw fitted survival curves over Kaplan–Meier, or over Turnbull's estimate for intervals.
 
+    With late entry, all are conditional on reaching the first age of entry.
+
+    Parameters
+    ----------
+    *fits : LikelihoodFit
+        Of laws, to the same records.
+    unit : str
+        The unit of time, for the labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Plot
+        Its numbers are each law's survival by time, and the ``observed`` one.
+
     Examples
     --------
-    >>> from thesis_lab.lifetimes import Weibull
-    >>> figure, numbers = survival(Weibull.fit([3, 5, 8, 13]), unit="years")
+    >>> from thesis_lab import lifetimes, plots
+    >>> figure, numbers = plots.survival(lifetimes.Weibull.fit([3, 5, 8, 13]), unit="years")
+    >>> list(numbers)
+    ['Weibull', 'observed']
     """
     sample = _sample(fits)
-    observed, times = survival_table(sample), _times(sample)
+    observed = survival_table(sample)
+    times = _times(sample)
     ax = axes(ax, "The fit against the records")
     if sample.between.any():
         ax.plot(observed["survival"], "o", color="black", markersize=4, label="Turnbull")
     else:
         held = observed.reindex(observed.index.union(times[-1:]), method="ffill")
-        band = held.index, held["lower"], held["upper"]
-        ax.fill_between(*band, step="post", color="0.87", label="95% band")
+        _band(ax, held)
         ax.step(held.index, held["survival"], "k", where="post", lw=1, label="Kaplan–Meier")
-    # With late entry, the records only speak of parts that reached the first entry age.
-    first = sample.entry.min()
-    curves = _curves(
-        fits, times, lambda law: np.exp(np.minimum(law.logsf(times) - law.logsf(first), 0))
-    )
+    first_entry = sample.entry.min()
+
+    def since_first_entry(law: Law) -> Any:
+        return np.exp(np.minimum(law.logsf(times) - law.logsf(first_entry), 0))
+
+    curves = _curves(fits, times, since_first_entry)
     lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Share still working")
     ax.legend(fontsize=9)
     return Plot.of(ax, curves.assign(observed=observed["survival"].asof(times).to_numpy()))
@@ -49,26 +75,45 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Pl
 def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
     """Draw a probability plot: on lognormal paper if the first fit is lognormal, else on Weibull's.
 
+    Its axes are log t and Φ⁻¹(F), or log(−log(1 − F)), on which that law is a straight line.
+
+    Parameters
+    ----------
+    *fits : LikelihoodFit
+        Of laws, to the same records.
+    unit : str
+        The unit of time, for the labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Plot
+        Its numbers are the share failed at each failure time: each law's, and the ``observed`` one.
+
     Examples
     --------
-    >>> from thesis_lab.lifetimes import Weibull
-    >>> figure, numbers = probability(Weibull.fit([3, 5, 8, 13]))
+    >>> from thesis_lab import lifetimes, plots
+    >>> figure, numbers = plots.probability(lifetimes.Weibull.fit([3, 5, 8, 13]))
+    >>> numbers["observed"].round(3).tolist()
+    [0.125, 0.375, 0.625, 0.875]
     """
-    sample, law = _sample(fits), fits[0].model
-    left = survival_table(sample)["survival"]
-    # An exact failure is drawn half-way up its step, so the last one stays on the paper.
-    left = (left if sample.between.any() else (left + left.shift()) / 2).iloc[1:]
-    failed = 1 - left * law.sf(sample.entry.min())
+    sample = _sample(fits)
+    first_law = fits[0].model
+    working = survival_table(sample)["survival"]
+    if not sample.between.any():
+        # An exact failure is drawn half-way up its step, so the last one stays on the paper.
+        working = (working + working.shift()) / 2
+    failed = 1 - working.iloc[1:] * first_law.sf(sample.entry.min())
     failed = failed[failed.between(1e-9, 1 - 1e-9)]
-    name, paper = (
-        ("Lognormal", stats.norm) if isinstance(law, LogNormal) else ("Weibull", stats.gumbel_l)
-    )
-    ax, times = axes(ax, f"{name} probability plot"), _times(sample)
-    times = np.geomspace(sample.upper.min() / 1.2, times[-1], 300)
-    curves = _curves(fits, times, lambda law: paper.ppf(law.cdf(times).clip(1e-12, 1 - 1e-12)))
-    heights = paper.ppf(failed)
+    lognormal = isinstance(first_law, LogNormal)
+    height = stats.norm.ppf if lognormal else stats.gumbel_l.ppf
+    ax = axes(ax, "Lognormal probability plot" if lognormal else "Weibull probability plot")
+    times = np.geomspace(sample.upper.min() / 1.2, _times(sample)[-1], 300)
+    curves = _curves(fits, times, lambda law: height(law.cdf(times).clip(1e-12, 1 - 1e-12)))
+    heights = height(failed)
     ax.plot(failed.index, heights, "o", color="black", markersize=3.5, label="records")
-    ax.set_yticks(paper.ppf(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
+    ax.set_yticks(height(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
     limits = heights.min(initial=-2) - 0.4, heights.max(initial=-1) + 0.4
     labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
     lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
@@ -80,12 +125,29 @@ def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) ->
 def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
     """Draw the failure rate of each fit over the ages observed.
 
+    Parameters
+    ----------
+    *fits : LikelihoodFit
+        Of laws, to the same records.
+    unit : str
+        The unit of time, for the labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Plot
+        Its numbers are each law's failure rate by time.
+
     Examples
     --------
-    >>> from thesis_lab.lifetimes import Weibull
-    >>> figure, numbers = hazard(Weibull.fit([3, 5, 8, 13]))
+    >>> from thesis_lab import lifetimes, plots
+    >>> figure, numbers = plots.hazard(lifetimes.Exponential.fit([3, 5, 12]))
+    >>> round(float(numbers["Exponential"].mean()), 6)
+    0.15
     """
-    times, ax = _times(_sample(fits))[1:], axes(ax, "The failure rate with age")
+    times = _times(_sample(fits))[1:]
+    ax = axes(ax, "The failure rate with age")
     curves = _curves(fits, times, lambda law: law.hazard(times))
     label = f"Failure rate (1 / {unit or 'unit of time'})"
     lines(ax, curves, xlabel=time_label(unit), ylabel=label)
@@ -94,54 +156,60 @@ def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot
     return Plot.of(ax, curves)
 
 
-def profile(fit: LikelihoodFit, name: str, values: Any = None, *, ax: Axes | None = None) -> Plot:
-    """Draw the profile likelihood of one parameter, with the cut that gives its 95% interval.
-
-    Examples
-    --------
-    >>> from thesis_lab.lifetimes import Weibull
-    >>> figure, numbers = profile(Weibull.fit([3, 5, 8, 13]), "shape")
-    """
-    curve, ax = fit.profile(name, values), axes(ax, f"What the records say of the {name}")
-    lines(ax, curve.rename("profile"), xlabel=name, ylabel="Log-likelihood")
-    ax.plot(fit.params[name], fit.log_likelihood, "ko", label="maximum")
-    cut = fit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
-    ax.axhline(cut, color="0.4", linestyle=":", label="95% cut")
-    ax.set_ylim(max(min(curve.min(), cut) - 0.3, cut - 15), fit.log_likelihood + 0.5)
-    ax.legend(fontsize=9)
-    return Plot.of(ax, curve.to_frame())
-
-
 def cumulative_failures(*fits: RepairFit, unit: str = "", ax: Axes | None = None) -> Plot:
     """Draw the failures that repair models expect of a system, over the mean cumulative function.
 
+    Parameters
+    ----------
+    *fits : RepairFit
+        To the same histories.
+    unit : str
+        The unit of time, for the labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Plot
+        Its numbers are each model's simulated count by time, and the ``observed`` one.
+
     Examples
     --------
-    >>> from thesis_lab.lifetimes import PowerLaw
-    >>> figure, numbers = cumulative_failures(PowerLaw.fit([50, 80, 90, 96, 99, 100]))
+    >>> from thesis_lab import lifetimes, plots
+    >>> fit = lifetimes.PowerLaw.fit([50, 80, 90, 96, 99, 100])
+    >>> plots.cumulative_failures(fit).numbers.iloc[-1].round().to_dict()
+    {'PowerLaw': 6.0, 'observed': 6.0}
     """
     if not fits or not all(isinstance(fit, RepairFit) for fit in fits):
         raise InputError("This plot takes fits of repair models, such as PowerLaw.fit(times).")
-    data, ax = fits[0]._problem.data, axes(ax, "Failures expected and seen")
-    observed, times = cumulative_table(data), np.linspace(0, data.times.max(), 100)
+    data = surface_of(fits[0]).problem.data
+    observed = cumulative_table(data)
+    times = np.linspace(0, data.times.max(), 100)
+    ax = axes(ax, "Failures expected and seen")
     if observed["lower"].notna().any():
-        band = observed.index, observed["lower"], observed["upper"]
-        ax.fill_between(*band, step="post", color="0.87", label="95% band")
+        _band(ax, observed)
     ax.step([0, *observed.index], [0, *observed["mean"]], "k", where="post", lw=1, label="records")
     runs = int(np.clip(2e5 / observed["mean"].max(), 10, 4000))
-    curves = _curves(
-        fits, times, lambda m: m.expected_failures(times, runs=runs, rng=0)["expected"]
-    )
+
+    def expected(process: Process) -> Any:
+        return process.expected_failures(times, runs=runs, rng=0)["expected"]
+
+    curves = _curves(fits, times, expected)
     lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Failures of a system so far")
     ax.legend(fontsize=9)
     return Plot.of(ax, curves.assign(observed=observed["mean"].asof(times).fillna(0)))
 
 
+def _band(ax: Axes, table: pd.DataFrame) -> None:
+    edges = table["lower"], table["upper"]
+    ax.fill_between(table.index, *edges, step="post", color="0.87", label="95% band")
+
+
 def _sample(fits: tuple[LikelihoodFit, ...]) -> Sample:
-    problems = [getattr(fit, "_problem", None) for fit in fits]
-    if not fits or not all(isinstance(problem, LawProblem) for problem in problems):
+    of_laws = (isinstance(fit, LikelihoodFit) and isinstance(fit.model, Law) for fit in fits)
+    if not fits or not all(of_laws):
         raise InputError("This plot takes fits of lifetime laws, such as Weibull.fit(times).")
-    return problems[0].sample  # type: ignore[union-attr]
+    return surface_of(fits[0]).problem.sample
 
 
 def _times(sample: Sample) -> np.ndarray:
@@ -152,6 +220,9 @@ def _curves(fits: tuple[LikelihoodFit, ...], times: np.ndarray, function: Any) -
     columns: dict[str, Any] = {}
     for fit in fits:
         name = type(fit.model).__name__
-        name = f"Kijima {'I' * fit.model.kind}" if name == "GeneralizedRenewal" else name
-        columns[f"{name} {len(columns) + 1}" if name in columns else name] = function(fit.model)
+        if isinstance(fit.model, GeneralizedRenewal):
+            name = "Kijima I" if fit.model.kind == 1 else "Kijima II"
+        if name in columns:
+            name = f"{name} {len(columns) + 1}"
+        columns[name] = function(fit.model)
     return pd.DataFrame(columns, pd.Index(times, name="time"))

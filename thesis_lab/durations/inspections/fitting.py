@@ -1,6 +1,7 @@
 """Maximum likelihood of a hidden semi-Markov model."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,20 @@ from scipy import optimize
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import warn
-from thesis_lab.core.fitting.fit import labelled
+from thesis_lab.core.fitting.fit import estimate_fields, title
+from thesis_lab.durations.inspections.lives import ADDED
 from thesis_lab.durations.inspections.parameters import Layout
-from thesis_lab.durations.inspections.problem import Study
-from thesis_lab.durations.inspections.result import InspectionFit, assemble
+from thesis_lab.durations.inspections.problem import InspectionProblem
+from thesis_lab.durations.inspections.result import InspectionFit
+from thesis_lab.durations.inspections.surface import LEVELS, InspectionSurface, search_bounds
 from thesis_lab.durations.sensor import Sensor
 from thesis_lab.lifetimes import Weibull
+from thesis_lab.lifetimes.laws.interface import guess
 
 _EXPONENTIAL_SPREAD = np.pi / np.sqrt(6)  # The standard deviation of log T.
-_VAGUE = 3.0  # A standard error this large, on a logarithm or a logit, says nothing.
+_USUAL_MISREADING = -2.5  # Its log odds.
+_START_REACH = 2.0  # A probability near 0 has no slope to come back by, so starts keep away.
+_GAIN_LEFT = 0.02  # Twice the gain of a Newton step, from which a search has not converged.
 
 
 def fit_inspections(
@@ -78,140 +84,129 @@ def fit_inspections(
         A word in the ``state`` column that marks the unit's replacement by a new one.
     starts : int
         Searches, all near the fitted Markov model; those after the first begin at random.
-    rng : seed or numpy.random.Generator, optional
+    rng : int or numpy.random.Generator, optional
+        The source of those starts.
+
+    Returns
+    -------
+    InspectionFit
+        Its ``params`` are indexed by state and parameter.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> from thesis_lab.durations import fit_inspections
     >>> from thesis_lab.lifetimes import Exponential
     >>> rows = pd.DataFrame({"unit": [1, 2, 3, 4], "time": 10, "state": ["ok", "ok", "ok", "down"]})
     >>> fit = fit_inspections(rows, {"ok": ["down"]}, law=Exponential)
     >>> round(float(fit.model.sojourns["ok"].sf(10)), 4)
     0.75
     """
-    options: dict[str, Any] = {
+    options = {
         "transitions": transitions,
         "law": law,
         "down": down,
         "step": step,
         "exact": exact,
+        "misread": misread,
+        "sensor": sensor,
+        "covariates": covariates,
+        "initial": initial,
+        "ages": ages,
+        "survivors": survivors,
+        "renewal": renewal,
     }
-    options |= {"misread": misread, "sensor": sensor, "covariates": covariates, "initial": initial}
-    study = Study(inspections, options | {"ages": ages, "survivors": survivors, "renewal": renewal})
-    generator, layout, simple = checks.generator(rng), study.layout, study.markov
+    problem = InspectionProblem(inspections, options)
+    generator = checks.generator(rng)
     starts = checks.count(starts, "The number of starts")
 
-    guess = np.zeros(simple.size)
-    usual = np.mean([life.steps[-1] for life in study.lives if life.steps]) + 2
-    guess[: simple.shared] = -np.log(usual * study.step)
-    for own in simple.misread.values():
-        guess[own] = -2.5
-    if (impossible := study.likelihood(simple, guess, gradient=False).impossible) >= 0:
-        raise study.explain(study.table, study.likelihood, impossible)
-    markov = _climb(study, simple, guess)
-
-    def begin(attempt: int, reach: float = 2.0) -> Floats:
-        # A probability near 0 has no slope to come back by, so starts keep away from it.
-        x = np.r_[np.zeros(layout.shared), markov.x[simple.shared :].clip(-reach, reach)]
-        for k, family in study.design.families.items():
-            spread = generator.uniform(0.25, 1.2) if attempt else 1.0
-            centre = -markov.x[simple.laws[k]][0] - np.euler_gamma * spread
-            law = family._start(centre, spread * _EXPONENTIAL_SPREAD)
-            x[layout.laws[k]] = np.log(list(vars(law).values()))
-        x[layout.shared :] += generator.normal(0, 0.3 * bool(attempt), layout.size - layout.shared)
-        return x
-
-    found = [_climb(study, layout, begin(attempt)) for attempt in range(starts)]
-    if min(each.fun for each in found) > markov.fun:
-        found.append(_climb(study, layout, begin(0, np.inf)))
-    best = min(found, key=lambda each: each.fun)
-    if layout.design.families == simple.design.families:
+    markov = _climb(problem, problem.markov, _markov_start(problem))
+    points = [_start_near(problem, markov.x, generator, random=k > 0) for k in range(starts)]
+    climbs = [_climb(problem, problem.layout, point) for point in points]
+    if min(climb.fun for climb in climbs) > markov.fun:
+        at_markov = _start_near(problem, markov.x, generator, random=False, reach=np.inf)
+        climbs.append(_climb(problem, problem.layout, at_markov))
+    best = min(climbs, key=lambda climb: climb.fun)
+    if problem.design.families == problem.markov.design.families:
         markov = best
-    fields = _summary(study, best.x)
-    for note in fields["notes"]:
-        warn(f"Inspections: {note}.")
-    return assemble(study, best.x, markov.x, **fields)
+    return _conclude(InspectionSurface(problem, best.x, markov.x))
 
 
-def _bounds(study: Study, layout: Layout) -> Floats:
-    bounds = np.tile([-12.0, 12.0], (layout.size, 1))
-    span = np.log([study.step / 100, study.likelihood.times[-1] * 1e4])
-    for k, family in layout.design.families.items():
-        ranges = {"scale": span, "rate": -span[::-1], "shape": np.log([0.02, 500])}
-        bounds[layout.laws[k]] = [ranges.get(name, (-50, 50)) for name in vars(family._start(0, 1))]
+def _markov_start(problem: InspectionProblem) -> Floats:
+    """Return sojourns as long as the usual record, or refuse records that no model can give."""
+    layout = problem.markov
+    start = np.zeros(layout.size)
+    usual_steps = np.mean([life.steps[-1] for life in problem.lives if life.steps]) + 2
+    for own in layout.laws.values():
+        start[own] = -np.log(usual_steps * problem.step)
     for own in layout.misread.values():
-        bounds[own, 1] = 0  # No wrong reading is likelier than the right one, or names could swap.
-    return bounds
+        start[own] = _USUAL_MISREADING
+    outcome = problem.likelihood(layout, start, gradient=False)
+    if outcome.impossible >= 0:
+        raise problem.explain(problem.table, problem.likelihood, outcome.impossible)
+    return start
 
 
-def _climb(study: Study, layout: Layout, start: Floats) -> optimize.OptimizeResult:
-    size, bounds = np.abs(study.likelihood.counts).sum(), _bounds(study, layout)
+def _start_near(
+    problem: InspectionProblem,
+    markov_point: Floats,
+    generator: np.random.Generator,
+    *,
+    random: bool,
+    reach: float = _START_REACH,
+) -> Floats:
+    """Return laws that resemble the Markov model's, with other spreads and odds if `random`."""
+    layout = problem.layout
+    start = np.zeros(layout.size)
+    for k, family in problem.design.families.items():
+        narrowing = generator.uniform(0.25, 1.2) if random else 1.0
+        (log_rate,) = markov_point[problem.markov.laws[k]]
+        log_mean = -log_rate - np.euler_gamma * narrowing
+        law = guess(family, log_mean, narrowing * _EXPONENTIAL_SPREAD)
+        start[layout.laws[k]] = np.log(list(vars(law).values()))
+    others = markov_point[problem.markov.shared :].clip(-reach, reach)
+    start[layout.shared :] = others + generator.normal(0, 0.3 if random else 0.0, len(others))
+    return start
+
+
+def _climb(problem: InspectionProblem, layout: Layout, start: Floats) -> optimize.OptimizeResult:
+    """Minimise −log L for each reading."""
+    readings = np.abs(problem.likelihood.counts).sum()
+    bounds = search_bounds(problem, layout)
     worst = 0.0
 
     def cost(x: Floats) -> tuple[float, Floats]:
         nonlocal worst
-        value, gradient, _, _ = study.likelihood(layout, x)
-        if not np.isfinite(value + gradient.sum()):  # A finite wall keeps the line search going.
-            return worst + 10, np.zeros(len(x))
-        worst = max(worst, -value / size)
-        return -value / size, -gradient / size
+        outcome = problem.likelihood(layout, x)
+        if not np.isfinite(outcome.value + outcome.gradient.sum()):
+            return worst + 10, np.zeros(len(x))  # A finite wall keeps the line search going.
+        worst = max(worst, -outcome.value / readings)
+        return -outcome.value / readings, -outcome.gradient / readings
 
     options = {"maxiter": 500, "maxcor": 40, "ftol": 1e-12, "gtol": 1e-7}
     return optimize.minimize(cost, start.clip(*bounds.T), jac=True, bounds=bounds, options=options)
 
 
-def _summary(study: Study, x: Floats) -> dict[str, Any]:
-    """Return the estimates, with standard errors from the observed information."""
-    layout, bounds = study.layout, _bounds(study, study.layout)
-    spreads = [
-        (f"scale factor per unit of {term.column}", term.spread)
-        if term.level is None
-        else (f"scale factor for {term.column} {term.level}", term.spread)
-        for term in study.covariates.terms
-    ]
-
-    def values(point: Floats) -> Floats:
-        return np.array([row[2] for row in layout.named(point, spreads)])
-
-    top, moves, named = (
-        study.likelihood(layout, x),
-        1e-4 * np.eye(len(x)),
-        list(layout.named(x, spreads)),
-    )
-    hessian = np.array(
-        [top.gradient - study.likelihood(layout, x + move).gradient for move in moves]
-    )
-    hessian = (hessian + hessian.T) / 2e-4
-    slopes = np.array([(values(x + move) - values(x - move)) / 2e-4 for move in moves])
-    free = (np.abs(x[:, None] - bounds).min(axis=1) > 1e-6) & (hessian.diagonal() > _VAGUE**-2)
-    bends, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
-    covariance = axes / np.maximum(bends, 1e-9) @ axes.T
-    vague = ~free
-    vague[free] = covariance.diagonal() > _VAGUE**2
-    errors = np.sqrt(np.einsum("ip,ij,jp->p", slopes[free], covariance, slopes[free]).clip(0))
-    estimates, chances = values(x), np.array([row[3] for row in named])
-    scales = np.where(chances, estimates * (1 - estimates), estimates)
-    doubtful = (np.abs(slopes[vague]) > 0.3 * scales).any(axis=0)
-    notes = list(study.notes)
-    if doubtful.any():
+def _conclude(surface: InspectionSurface) -> InspectionFit:
+    """Return the fit at the maximum, and warn of its doubts."""
+    problem = surface.problem
+    top = problem.likelihood(problem.layout, surface.point)
+    errors = surface.standard_errors()
+    notes = list(problem.notes)
+    if np.isnan(errors).any():
         listed = ", ".join(
-            f"{row[0]}: {row[1]}" for row, flag in zip(named, doubtful, strict=True) if flag
+            title(each.name) for each in compress(surface.parameters, np.isnan(errors))
         )
         notes.append(f"these are on a bound or not identified by the records: {listed}")
-    if (
-        top.gradient[free] @ (axes / np.maximum(np.abs(bends), 0.1) @ axes.T) @ top.gradient[free]
-        > 0.02
-    ):
+    if np.sum((top.gradient @ surface.spread()) ** 2) > _GAIN_LEFT:
         notes.append("the search did not converge")
-    spread = np.zeros((len(x), free.sum()))
-    spread[free] = axes / np.sqrt(np.maximum(bends, _VAGUE**-2))
-    index = labelled(named, ["state", "parameter"])
-    return {
-        "params": pd.Series(estimates, index),
-        "standard_errors": pd.Series(np.where(doubtful, np.nan, errors), index),
-        "log_likelihood": top.value,
-        "free_parameters": layout.size,
-        "observations": sum(row >= 0 for life in study.lives for row in life.rows),
-        "notes": tuple(notes),
-        "_probabilities": chances,
-        "_spread": spread,
-    }
+    for note in notes:
+        warn(f"Inspections: {note}.")
+    return InspectionFit(
+        model=surface.model(surface.point),
+        **estimate_fields(surface.parameters, LEVELS, surface.best(), errors, surface),
+        log_likelihood=top.value,
+        free_parameters=len(surface.point),
+        observations=sum(row != ADDED for life in problem.lives for row in life.rows),
+        notes=tuple(notes),
+    )

@@ -1,33 +1,55 @@
-"""Where each parameter lies in the vector that is searched."""
+"""The coordinates of a model of inspections: what each stands for, and where it lies."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.covariates import Term
+from thesis_lab.core.fitting.parameters import Parameter, Transform, probability
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.lifetimes import Law
+from thesis_lab.lifetimes.laws import interface as laws
+
+_FIRST_SEEN = "share when first seen"
 
 
 class Layout:
-    """Where each parameter lies: logarithms of the laws', logits of probabilities, coefficients."""
+    """Slices of the vector x that is searched. States go by position.
 
-    def __init__(self, design: Design, terms: int, seen_first: Flags) -> None:
-        self.design, self.seen_first, self.size = design, seen_first, 0
-        self.laws = {k: self._take(len(fields(family))) for k, family in design.families.items()}
-        self.shared = self.size  # What follows does not depend on the families.
-        self.jumps = {k: self._take(design.jumps[k].sum() - 1) for k in design.families}
-        self.effects = {k: self._take(terms) for k in design.families}
-        self.misread = {
-            int(k): self._take(design.misread[k].sum())
-            for k in np.flatnonzero(design.misread.any(axis=1))
-        }
-        self.unknown = self._take(max(seen_first.sum() - 1, 0))
+    Attributes
+    ----------
+    coordinates : list of Parameter
+        What each entry of x stands for. Stored fits go by these names, never by position.
+    laws, jumps, effects, misread : dict of state to slice
+        The logarithms of the sojourn law's parameters; the log odds of each next state against the
+        first; the coefficients of the covariates; the log odds of each wrong reading against the
+        right one.
+    unknown : slice
+        The log odds of the states in which a unit of unknown age is first seen.
+    shared : int
+        Where the coordinates that do not depend on the families of laws begin.
+    """
 
-    def _take(self, count: int) -> slice:
-        self.size += int(count)
-        return slice(self.size - int(count), self.size)
+    def __init__(self, design: Design, terms: Sequence[Term], seen_first: Flags) -> None:
+        self.design = design
+        self.seen_first = seen_first
+        self.coordinates: list[Parameter] = []
+        self._terms = terms
+        timed = list(design.families)
+        misread = np.flatnonzero(design.misread.any(axis=1)).tolist()
+        firsts = [probability((design.states[k], _FIRST_SEEN)) for k in np.flatnonzero(seen_first)]
+        self.laws = {k: self._place(self._of_law(k)) for k in timed}
+        self.shared = self.size
+        self.jumps = {k: self._place(self._of_jumps(k)[1:]) for k in timed}
+        self.effects = {k: self._place(self._of_effects(k, Transform.NONE)) for k in timed}
+        self.misread = {k: self._place(self._of_misreadings(k)) for k in misread}
+        self.unknown = self._place(firsts[1:])
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return len(self.coordinates)
 
     def law(self, x: Floats, k: int) -> Law:
         """Return a state's sojourn law at the reference covariates."""
@@ -35,11 +57,11 @@ class Layout:
 
     def row(self, x: Floats, k: int) -> Floats:
         """Return the probability of each next state."""
-        return _spread(x[self.jumps[k]], self.design.jumps[k])
+        return _shares(x[self.jumps[k]], self.design.jumps[k])
 
     def first(self, x: Floats) -> Floats:
         """Return the law of the state in which a unit of unknown age is first seen."""
-        return _spread(x[self.unknown], self.seen_first)
+        return _shares(x[self.unknown], self.seen_first)
 
     def emissions(self, x: Floats) -> Floats:
         """Return P(reading | state), then a column for "not state k", then one for "not down"."""
@@ -47,27 +69,54 @@ class Layout:
         table = design.sensor.copy()
         for k, own in self.misread.items():
             shares = table[k, k] * _softmax(x[own])
-            table[k, k], table[k, design.misread[k]] = shares[0], shares[1:]
-        return np.c_[table, 1 - np.eye(len(table)), ~design.down]
+            table[k, k] = shares[0]
+            table[k, design.misread[k]] = shares[1:]
+        return np.hstack([table, 1 - np.eye(len(table)), ~design.down[:, None]])
 
-    def named(
-        self, x: Floats, spreads: list[tuple[str, float]]
-    ) -> Iterator[tuple[Hashable, str, float, bool]]:
-        """Yield each parameter as users see it: its state, name, value, and if it is a chance."""
-        design, table = self.design, self.emissions(x)
+    def shown(self, x: Floats) -> Iterator[tuple[Parameter, float]]:
+        """Yield each parameter as users see it, with its value."""
+        design = self.design
+        emissions = self.emissions(x)[:, : len(design.readings)]
         for k, state in enumerate(design.states):
             if k in design.families:
-                yield from (
-                    (state, name, value, False) for name, value in vars(self.law(x, k)).items()
-                )
-                for j in np.flatnonzero(design.jumps[k] & (design.jumps[k].sum() > 1)):
-                    yield state, f"to {design.states[j]}", self.row(x, k)[j], True
-                for (label, spread), value in zip(spreads, x[self.effects[k]], strict=True):
-                    yield state, label, np.exp(np.clip(value / spread, -700, 700)), False
-            for j in np.flatnonzero(design.misread[k]):
-                yield state, f"read as {design.states[j]}", table[k, j], True
+                yield from zip(self._of_law(k), np.exp(x[self.laws[k]]), strict=True)
+                if design.jumps[k].sum() > 1:
+                    yield from zip(self._of_jumps(k), self.row(x, k)[design.jumps[k]], strict=True)
+                per_unit = x[self.effects[k]] / [term.spread for term in self._terms]
+                factors = np.exp(per_unit.clip(-700, 700))
+                yield from zip(self._of_effects(k, Transform.LOG), factors, strict=True)
+            yield from zip(self._of_misreadings(k), emissions[k, design.misread[k]], strict=True)
             if self.seen_first[k] and self.seen_first.sum() > 1:
-                yield state, "share when first seen", self.first(x)[k], True
+                yield probability((state, _FIRST_SEEN)), self.first(x)[k]
+
+    def _place(self, coordinates: list[Parameter]) -> slice:
+        start = self.size
+        self.coordinates += coordinates
+        return slice(start, self.size)
+
+    def _of_law(self, k: int) -> list[Parameter]:
+        state = self.design.states[k]
+        return [each.within(state) for each in laws.parameters(self.design.families[k])]
+
+    def _of_jumps(self, k: int) -> list[Parameter]:
+        states = self.design.states
+        targets = np.flatnonzero(self.design.jumps[k])
+        return [probability((states[k], f"to {states[j]}")) for j in targets]
+
+    def _of_effects(self, k: int, transform: Transform) -> list[Parameter]:
+        state = self.design.states[k]
+        return [Parameter((state, _effect_name(term)), transform) for term in self._terms]
+
+    def _of_misreadings(self, k: int) -> list[Parameter]:
+        states = self.design.states
+        wrong = np.flatnonzero(self.design.misread[k])
+        return [probability((states[k], f"read as {states[j]}")) for j in wrong]
+
+
+def _effect_name(term: Term) -> str:
+    if term.level is None:
+        return f"scale factor per unit of {term.column}"
+    return f"scale factor for {term.column} {term.level}"
 
 
 def _softmax(logits: Floats) -> Floats:
@@ -75,10 +124,10 @@ def _softmax(logits: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def _spread(logits: Floats, allowed: Flags) -> Floats:
-    full = np.zeros(len(allowed))
-    full[allowed] = _softmax(logits)[: allowed.sum()]
-    return full
+def _shares(logits: Floats, allowed: Flags) -> Floats:
+    shares = np.zeros(len(allowed))
+    shares[allowed] = _softmax(logits)[: allowed.sum()]
+    return shares
 
 
 def by_logits(counts: Floats, logits: Floats) -> Floats:

@@ -1,61 +1,71 @@
 """Inspections together with the assumptions that they are fitted under."""
 
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.covariates import Covariates
 from thesis_lab.core.errors import InputError, plain
-from thesis_lab.durations.inspections import assumptions
-from thesis_lab.durations.inspections import lives as panel
+from thesis_lab.durations.inspections import assumptions, lives
 from thesis_lab.durations.inspections.likelihood import Likelihood
+from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.model import DurationModel
-from thesis_lab.lifetimes import Exponential, Law
+from thesis_lab.lifetimes import Exponential
+from thesis_lab.lifetimes.laws.interface import stretched
 
 
-class Study:
-    """Checks a table and the options of `fit_inspections`, and settles those left open."""
+class InspectionProblem:
+    """Checks a table and the options of `fit_inspections`, and settles those left open.
+
+    Attributes
+    ----------
+    layout, markov : Layout
+        The coordinates of the model asked for, and of the same with exponential sojourns.
+    """
 
     def __init__(self, inspections: Any, options: Mapping[str, Any]) -> None:
-        table, settled = panel.checked(inspections), dict(options)
-        if settled["ages"] not in ("known", "unknown"):
-            raise InputError(f"ages must be 'known' or 'unknown', not {settled['ages']!r}.")
-        if settled["transitions"] is None:
-            settled["transitions"] = assumptions.infer_transitions(table, settled["renewal"])
-        if settled["step"] is None:
-            settled["step"] = panel.default_step(table, settled["ages"] == "unknown")
-        self.options, self.design = settled, assumptions.build(settled)
-        self.step = checks.number(settled["step"], "The step")
-        self.covariates = Covariates.of(table, settled["covariates"], "inspections", unit="unit")
-        kept = ["unit", "time", "state", "installed", *self.covariates.names]
-        self.table = table[[name for name in dict.fromkeys(kept) if name in table]]
+        table = lives.checked(inspections)
+        self.options = _settled(options, table)
+        self.design = assumptions.build(self.options)
+        self.step = checks.number(self.options["step"], "The step")
+        names = self.options["covariates"]
+        self.covariates = Covariates.of(table, names, "inspections", unit="unit")
+        used = dict.fromkeys(["unit", "time", "state", "installed", *self.covariates.names])
+        self.table = table[[name for name in used if name in table]]
         self.lives, terms, self.notes = self.read(self.table)
         self.likelihood = Likelihood(self.lives, terms, self.design, self.step)
         if not self.likelihood.steps.any():
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
-        first = [
-            life.columns[0] for life in self.lives if life.start == panel.UNKNOWN and life.steps
-        ]
-        seen: Any = (self.design.sensor + self.design.misread)[:, first].any(axis=1)
-        memoryless = replace(self.design, families=dict.fromkeys(self.design.families, Exponential))
-        self.layout, self.markov = (
-            Layout(d, terms.shape[1], seen) for d in (self.design, memoryless)
-        )
 
-    def read(self, table: pd.DataFrame) -> tuple[list[panel.Life], Floats, list[str]]:
+        seen_first = self._seen_first()
+        memoryless = replace(self.design, families=dict.fromkeys(self.design.families, Exponential))
+        self.layout = Layout(self.design, self.covariates.terms, seen_first)
+        self.markov = Layout(memoryless, self.covariates.terms, seen_first)
+
+    def read(self, table: pd.DataFrame) -> tuple[list[Life], Floats, list[str]]:
         """Return a checked table's lives, their covariates, and notes."""
-        lives, notes = panel.lives(table, self.design, self.step, self.options["ages"] == "unknown")
-        return lives, panel.by_life(self.covariates, table, lives), notes
+        found, notes = lives.lives(table, self.design, self.step, self.options["ages"] == "unknown")
+        return found, lives.by_life(self.covariates, table, found), notes
+
+    def score(self, inspections: Any, x: Floats) -> tuple[list[Life], Floats, float]:
+        """Return any table's lives, their covariates, and their log-likelihood at a point."""
+        table = lives.checked(inspections)
+        found, terms, _ = self.read(table)
+        likelihood = Likelihood(found, terms, self.design, self.step)
+        outcome = likelihood(self.layout, x, gradient=False)
+        if outcome.impossible >= 0:
+            raise self.explain(table, likelihood, outcome.impossible)
+        return found, terms, outcome.value
 
     def explain(self, table: pd.DataFrame, likelihood: Likelihood, index: int) -> InputError:
         """Return the error for a reading that the model cannot produce."""
-        row = next(row for row in likelihood.rows[index:] if row != panel.ADDED)
+        row = next(row for row in likelihood.rows[index:] if row != ADDED)
         unit, time, state = (plain(table[name].iloc[row]) for name in ("unit", "time", "state"))
         return InputError(
             f"Unit {unit!r} cannot be read as {state!r} at time {time:g}, "
@@ -66,21 +76,30 @@ class Study:
 
     def model(self, layout: Layout, x: Floats, terms: Floats | None = None) -> DurationModel:
         """Return the model of a unit with these covariates, by default the reference ones."""
-        states, transitions, sojourns = self.design.states, dict[Any, dict](), {}
-        for k, state in enumerate(states):
-            transitions[state] = {}
-            if k in layout.laws:
-                transitions[state] = {
-                    s: p for s, p in zip(states, layout.row(x, k), strict=True) if p
-                }
-                shift = 0.0 if terms is None else float(terms @ x[layout.effects[k]])
-                sojourns[state] = _stretched(layout.law(x, k), np.exp(shift))
-        down = [state for state, flag in zip(states, self.design.down, strict=True) if flag]
+        states = self.design.states
+        transitions: dict[Hashable, dict] = {state: {} for state in states}
+        sojourns = {}
+        for k in layout.laws:
+            row = zip(states, layout.row(x, k), strict=True)
+            transitions[states[k]] = {target: share for target, share in row if share}
+            log_factor = 0.0 if terms is None else float(terms @ x[layout.effects[k]])
+            sojourns[states[k]] = stretched(layout.law(x, k), np.exp(log_factor))
+        down = [states[k] for k in np.flatnonzero(self.design.down)]
         return DurationModel(transitions, sojourns, states[self.design.initial], down, self.step)
 
+    def _seen_first(self) -> Flags:
+        """Return the states that could give the first reading of a unit of unknown age."""
+        firsts = [life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps]
+        possible = self.design.sensor + self.design.misread  # (state, reading)
+        return np.asarray(possible[:, firsts].any(axis=1))
 
-def _stretched(law: Law, factor: float) -> Law:
-    powers = {f.name: {"scale": 1, "rate": -1}.get(f.name, 0) for f in fields(law)}
-    if factor != 1 and not any(powers.values()):
-        raise InputError("Covariates need a law with a parameter named scale or rate.")
-    return type(law)(**{name: value * factor ** powers[name] for name, value in vars(law).items()})
+
+def _settled(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    settled = dict(options)
+    if settled["ages"] not in ("known", "unknown"):
+        raise InputError(f"ages must be 'known' or 'unknown', not {settled['ages']!r}.")
+    if settled["transitions"] is None:
+        settled["transitions"] = assumptions.infer_transitions(table, settled["renewal"])
+    if settled["step"] is None:
+        settled["step"] = lives.default_step(table, settled["ages"] == "unknown")
+    return settled

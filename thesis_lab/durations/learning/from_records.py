@@ -13,27 +13,34 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, unknown, warn
-from thesis_lab.core.fitting.fit import Fit, labelled
+from thesis_lab.core.fitting.fit import Fit, estimate_fields
+from thesis_lab.core.fitting.frequencies import Frequencies
+from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.durations.data.records import Records, read
 from thesis_lab.durations.learning import sojourn_estimators
-from thesis_lab.durations.learning.sojourn_estimators import Estimate
+from thesis_lab.durations.learning.sojourn_estimators import FittedSojourn
+from thesis_lab.durations.learning.surface import LEVELS, Counts, RecordsSurface, Tallies, counted
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sojourns.discretised import Sojourn
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.durations.validation import as_tuple, known_states
 from thesis_lab.lifetimes import Law, Weibull
 from thesis_lab.lifetimes.censored_data import log_between
+from thesis_lab.lifetimes.laws import interface as laws
 
+MAX_STATES = 5000
 _METHODS = {"likelihood": "maximum likelihood", "regression": "Petiet's regression"}
+
+Transitions = Mapping[Any, Iterable[Hashable]]
 
 
 def fit(
     records: pd.DataFrame,
     *,
     law: type | Mapping[Any, type] = Weibull,
-    down: Iterable[Hashable] = (),
+    down: Iterable[Hashable] | None = None,
     step: float = 1,
-    transitions: Mapping[Any, Iterable[Hashable]] | None = None,
+    transitions: Transitions | None = None,
     prior: float = 0,
     method: Literal["likelihood", "regression"] = "likelihood",
 ) -> Fit[DurationModel]:
@@ -50,8 +57,9 @@ def fit(
         the down state, whose duration may be left empty.
     law : class or mapping
         The family of the sojourn laws, such as `Weibull` or `Table`, or one for each state.
-    down : sequence of states
-        The states in which the system has failed.
+    down : sequence of states, optional
+        The states in which the system has failed. By default, those that are never left. That
+        warns if there are several, or if a unit was seen running in one.
     step : float
         The resolution of the durations, and the model's step.
     transitions : mapping, optional
@@ -59,79 +67,114 @@ def fit(
     prior : float
         Dirichlet pseudo-count for each allowed jump and each cell of a table. The thesis uses 1.
         Tables with a prior all run to the longest sojourn in any state, as in the thesis.
+        Intervals count it as so many records.
     method : {"likelihood", "regression"}
-        "regression" is the thesis's estimate of Weibull laws; see `weibull_regression`.
+        "regression" is the thesis's estimate of Weibull laws; see `weibull_regression`. It gives
+        them no uncertainty.
 
     Returns
     -------
     Fit
-        Its `params` are indexed by state and parameter.
+        Its ``params`` are indexed by state and parameter.
 
     Examples
     --------
-    >>> truth = DurationModel({"ok": {"failed": 1}}, {"ok": Weibull(50, 3)}, "ok", ["failed"])
-    >>> result = fit(truth.simulate(5000, horizon=60, rng=0), law=Weibull, down=["failed"])
-    >>> result.params["ok"].round().to_dict()
+    >>> from thesis_lab import durations
+    >>> from thesis_lab.lifetimes import Weibull
+    >>> laws = {"ok": Weibull(50, 3)}
+    >>> truth = durations.DurationModel({"ok": {"failed": 1}}, laws, "ok", ["failed"])
+    >>> fit = durations.fit(truth.simulate(5000, horizon=60, rng=0), down=["failed"])
+    >>> fit.params["ok"].round().to_dict()
     {'scale': 50.0, 'shape': 3.0}
     """
-    step, down = checks.number(step, "The step"), as_tuple(down)
+    step = checks.number(step, "The step")
     prior = checks.number(prior, "The prior", zero=True)
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    rows = read(records, step, down)
-    states, counts, allowed = _jump_counts(rows, transitions)
-    known_states(down, states, "`down`")
+    rows = read(records, step, _never_left(records) if down is None else as_tuple(down))
+    states, jump_counts, allowed = _jump_counts(rows, transitions)
+    is_left = allowed.sum(axis=1) > 0
+    absorbing = [state for state, left in zip(states, is_left, strict=True) if not left]
+    if down is None:
+        down = absorbing
+        notes = _doubts_on_down(rows, absorbing) if transitions is None else []
+    else:
+        down = as_tuple(down)
+        known_states(down, states, "`down`")
+        unnamed = [state for state in absorbing if state not in down and transitions is None]
+        notes = [f"State {s!r} is never left, so it is absorbing. Is it down?" for s in unnamed]
     if isinstance(law, Mapping):
         known_states(law, states, "`law`")
-    timed = allowed.sum(axis=1)[rows.state] > 0  # An absorbing state's rows say nothing.
+    timed = is_left[rows.state]  # An absorbing state's rows say nothing.
     longest = (rows.steps + rows.censored)[timed].max(initial=1)
 
-    firsts = np.bincount(rows.state[np.roll(rows.last, 1)], minlength=len(states))
-    start = _frequencies(states, firsts, firsts > 0, 0.0, "start in")
-    log_likelihood = special.xlogy(firsts, firsts / firsts.sum()).sum()
-    jumps, sojourns, notes = {}, {}, []
-    for k, state in enumerate(states):
-        steps, censored = rows.steps[rows.state == k], rows.censored[rows.state == k]
-        if not allowed[k].any():
-            if state not in down and transitions is None:
-                notes.append(f"State {state!r} is never left, so it is absorbing. Is it down?")
-            continue
-        if censored.all() or counts[k].sum() + prior == 0:
+    first_counts = np.bincount(rows.state[np.roll(rows.last, 1)], minlength=len(states))
+    firsts = {states[k]: float(first_counts[k]) for k in np.flatnonzero(first_counts)}
+    log_likelihood = special.xlogy(first_counts, first_counts / first_counts.sum()).sum()
+    jumps = {}
+    sojourns = {}
+    for k in np.flatnonzero(is_left):
+        state = states[k]
+        steps = rows.steps[rows.state == k]
+        censored = rows.censored[rows.state == k]
+        if censored.all() or jump_counts[k].sum() + prior == 0:
             raise InputError(f"No unit is seen to leave {state!r}, so its law cannot be learned.")
-        jumps[state] = _frequencies(states, counts[k], allowed[k], prior, "to")
+        targets = np.flatnonzero(allowed[k])
+        jumps[state] = {states[j]: float(jump_counts[k, j] + prior) for j in targets}
+        shares = list(_shares(jumps[state]).values())
+        log_likelihood += special.xlogy(jump_counts[k, targets], shares).sum()
+
         family = law.get(state) if isinstance(law, Mapping) else law
         size = longest if prior and family is Table else (steps + censored).max()
         sojourns[state] = _sojourn(state, family, method, steps, censored, step, size, prior)
         notes += [f"In state {state!r}, {note}." for note in sojourns[state].notes]
-        log_likelihood += special.xlogy(counts[k, allowed[k]], [*jumps[state].value.values()]).sum()
-        log_likelihood += _log_likelihood(Sojourn(sojourns[state].value, step), steps, censored)
+        log_likelihood += _log_likelihood(Sojourn(sojourns[state].law, step), steps, censored)
     if not jumps:
         raise InputError("No unit changes state. Add a row for the state that each one moved to.")
     for note in notes:
         warn(note)
 
     model = DurationModel(
-        transitions={state: jumps[state].value if state in jumps else {} for state in states},
-        sojourns={state: estimate.value for state, estimate in sojourns.items()},
-        initial=start.value,
+        transitions={state: _shares(jumps.get(state, {})) for state in states},
+        sojourns={state: fitted.law for state, fitted in sojourns.items()},
+        initial=_shares(firsts),
         down=down,
         step=step,
     )
-    parts = [(state, part[state]) for state in jumps for part in (sojourns, jumps)]
-    parts = [(state, part) for state, part in [*parts, ("initial", start)] if part.free]
-    with_prior = prior > 0 and method == "likelihood"
+    tallies = Tallies(firsts, jumps, {state: fitted.tally for state, fitted in sojourns.items()})
+    with_prior = f" with a prior of {prior:g}" if prior and method == "likelihood" else ""
     return Fit(
         model=model,
         log_likelihood=float(log_likelihood),
         observations=int(timed.sum()),
-        method=_METHODS[method] + (f" with a prior of {prior:g}" if with_prior else ""),
+        method=_METHODS[method] + with_prior,
         notes=tuple(notes),
-        **_parameters(parts),
+        **(_by_likelihood if method == "likelihood" else _by_regression)(model, tallies),
     )
 
 
+def _never_left(records: Any) -> tuple[Hashable, ...]:
+    """Return the states that are only ever a unit's last. `read` reports a faulty table."""
+    columns = list(records.columns) if isinstance(records, pd.DataFrame) else []
+    if columns.count("unit") != 1 or columns.count("state") != 1:
+        return ()
+    followed = records["unit"].duplicated(keep="last").to_numpy()
+    return tuple(set(records["state"].unique()) - set(records["state"][followed].unique()))
+
+
+def _doubts_on_down(rows: Records, absorbing: list[Hashable]) -> list[str]:
+    """Say when a state that is never left may be a retirement, or one that none has left yet."""
+    running = {rows.states[k] for k in np.unique(rows.state[rows.censored & (rows.steps > 0)])}
+    if len(absorbing) == 1 and absorbing[0] not in running:
+        return []
+    return [
+        f"State {state!r} is never left, so it is taken to be down. Give `down` to settle that."
+        for state in absorbing
+    ]
+
+
 def _jump_counts(
-    rows: Records, transitions: Mapping[Any, Iterable[Hashable]] | None
+    rows: Records, transitions: Transitions | None
 ) -> tuple[tuple[Hashable, ...], Floats, Flags]:
     """Return the states, the number of jumps between each two, and which jumps are allowed."""
     if transitions is not None and not isinstance(transitions, Mapping):
@@ -141,33 +184,32 @@ def _jump_counts(
     if transitions is not None:
         known_states(rows.states, named, "the records")
     states = tuple(dict.fromkeys([*rows.states, *named]))
-    if len(states) > 5000:
+    if len(states) > MAX_STATES:
         raise InputError(f"The records name {len(states):,} states. Is `state` the right column?")
-    counts = np.zeros((len(states), len(states)))
     moves = np.flatnonzero(~rows.last)
-    np.add.at(counts, (rows.state[moves], rows.state[moves + 1]), 1)
+    sources = rows.state[moves]
+    targets = rows.state[moves + 1]
+    counts = np.zeros((len(states), len(states)))
+    np.add.at(counts, (sources, targets), 1)
     if transitions is None:
         return states, counts, counts > 0
+
     allowed = np.zeros(counts.shape, dtype=bool)
     for i, j in pairs:
         allowed[states.index(i), states.index(j)] = True
-    for move in moves[~allowed[rows.state[moves], rows.state[moves + 1]]][:1]:
-        i, j = (states[k] for k in rows.state[move : move + 2])
+    if (forbidden := ~allowed[sources, targets]).any():
+        first = forbidden.argmax()
+        unit = rows.units.tolist()[rows.unit[moves[first]]]
         raise InputError(
-            f"Unit {rows.units.tolist()[rows.unit[move]]!r} goes from {i!r} to {j!r}, "
+            f"Unit {unit!r} goes from {states[sources[first]]!r} to {states[targets[first]]!r}, "
             "which `transitions` does not allow. Add that jump or correct the record."
         )
     return states, counts, allowed
 
 
-def _frequencies(
-    states: tuple[Hashable, ...], counts: np.ndarray, allowed: Flags, prior: float, label: str
-) -> Estimate:
-    names, weights = [states[k] for k in np.flatnonzero(allowed)], counts[allowed] + prior
-    shares = weights / weights.sum()
-    errors = np.sqrt(shares * (1 - shares) / weights.sum())
-    value = dict(zip(names, shares.tolist(), strict=True))
-    return Estimate(value, [f"{label} {n}" for n in names], shares, errors, len(names) - 1, True)
+def _shares(counts: Counts) -> dict[Hashable, float]:
+    total = sum(counts.values())
+    return {state: count / total for state, count in counts.items()}
 
 
 def _sojourn(
@@ -179,7 +221,7 @@ def _sojourn(
     step: float,
     size: float,
     prior: float,
-) -> Estimate:
+) -> FittedSojourn:
     if not (isinstance(family, type) and issubclass(family, Law | Table)):
         raise InputError(
             f"The law for state {state!r} is {family!r}. Give a family without its parameters, "
@@ -206,15 +248,29 @@ def _log_likelihood(sojourn: Sojourn, steps: Floats, censored: Flags) -> float:
     return after[censored].sum() + log_between(before, after[~censored]).sum()
 
 
-def _parameters(parts: list[tuple[Hashable, Estimate]]) -> dict[str, Any]:
-    """Gather the parts' parameters into the fields of a `Fit`."""
-    labels = [(state, name) for state, part in parts for name in part.names]
-    index = labelled(labels, ["state", "parameter"])
-    return {
-        "params": pd.Series(np.concatenate([[], *(p.params for _, p in parts)]), index),
-        "standard_errors": pd.Series(np.concatenate([[], *(p.errors for _, p in parts)]), index),
-        "free_parameters": sum(p.free for _, p in parts),
-        "_probabilities": np.array(
-            [p.probabilities for _, p in parts for _ in p.names], dtype=bool
-        ),
-    }
+def _by_likelihood(model: DurationModel, tallies: Tallies) -> dict[str, Any]:
+    """Return the fields of a `Fit` that describe the parameters."""
+    surface = RecordsSurface(model, tallies)
+    errors = surface.standard_errors()
+    fields = estimate_fields(surface.parameters, LEVELS, surface.best(), errors, surface)
+    return fields | {"free_parameters": len(surface.point)}
+
+
+def _by_regression(model: DurationModel, tallies: Tallies) -> dict[str, Any]:
+    """Return the same for laws that come from no likelihood, and so have no standard errors."""
+    rows: list[tuple[Parameter, float, float]] = []  # With its estimate and its standard error.
+    free = 0
+    for state, counts in tallies.jumps.items():
+        law = model.sojourns[state]
+        own = laws.parameters(type(law))
+        rows += [(each.within(state), getattr(law, each.name), np.nan) for each in own]
+        rows += _rows(counted(counts, state, "to"))
+        free += len(own) + len(counts) - 1
+    rows += _rows(counted(tallies.firsts, "initial", "start in"))
+    free += len(tallies.firsts) - 1
+    parameters, estimates, errors = zip(*rows, strict=True)
+    return estimate_fields(parameters, LEVELS, estimates, errors, None) | {"free_parameters": free}
+
+
+def _rows(part: Frequencies) -> list[tuple[Parameter, float, float]]:
+    return list(zip(part.parameters, part.best(), part.standard_errors(), strict=True))

@@ -1,92 +1,113 @@
-"""Fits as plain values: the estimates, and the records that profiles and forecasts need."""
+"""Fits as plain values: the estimates by name, and the records that intervals and forecasts need.
 
-from typing import Any
+Nothing is stored by position. On loading, the likelihood is rebuilt around the stored model, and
+must give the stored estimates.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.fitting.fit import Fit, labelled
+from thesis_lab.core.fitting.fit import Fit, estimate_fields, parameters_of, surface_of
+from thesis_lab.core.fitting.parameters import Parameter, Transform
+from thesis_lab.core.fitting.surface import Surface
 from thesis_lab.durations import InspectionFit
-from thesis_lab.durations.inspections.problem import Study
-from thesis_lab.durations.inspections.result import assemble
-from thesis_lab.files.storage import laws
+from thesis_lab.durations.inspections.surface import InspectionSurface
+from thesis_lab.durations.learning.mixture_surface import ProfilesSurface
+from thesis_lab.durations.learning.surface import RecordsSurface
+from thesis_lab.files.storage import likelihoods
+from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
 from thesis_lab.files.storage.schema import keys
-from thesis_lab.files.storage.toml import Section
-from thesis_lab.lifetimes import LikelihoodFit, RepairFit, censored_data
-from thesis_lab.lifetimes.fitting.law_problem import LawProblem
-from thesis_lab.lifetimes.repairs import histories
-from thesis_lab.lifetimes.repairs.fitting import problem_of
+from thesis_lab.lifetimes import LikelihoodFit, Process, RepairFit
+from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
+from thesis_lab.lifetimes.fitting.problem import ProblemSurface
+from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
 
 _PLAIN = ("log_likelihood", "free_parameters", "observations", "method")
 
 
+class _Section(NamedTuple):
+    """How one kind of likelihood is stored."""
+
+    surface: Any
+    describe: Callable[[Any], dict[str, Any]]
+    build: Callable[[dict[str, Any], Any], Surface]
+
+
+_SECTIONS = {
+    "records": _Section(ProblemSurface, likelihoods.from_lifetimes, likelihoods.to_lifetimes),
+    "inspections": _Section(
+        InspectionSurface, likelihoods.from_inspections, likelihoods.to_inspections
+    ),
+    "tallies": _Section(RecordsSurface, likelihoods.from_sojourns, likelihoods.to_sojourns),
+    "mixture": _Section(ProfilesSurface, likelihoods.from_mixture, likelihoods.to_mixture),
+    "counts": _Section(
+        CountsSurface | IncompleteSurface, likelihoods.from_network, likelihoods.to_network
+    ),
+}
+
+
 def from_fit(fit: Fit) -> dict[str, Any]:
     """Describe all of a fit but its model."""
-    index = fit.params.index
-    chances = np.broadcast_to(fit._probabilities, len(index))
-    labels = index.to_frame().itertuples(index=False)
-    rows = zip(labels, fit.params, fit.standard_errors, chances, strict=True)
-    content: dict[str, Any] = {name: getattr(fit, name) for name in _PLAIN} | {"notes": fit.notes}
-    content["levels"] = [name or "" for name in index.names]
+    content: dict[str, Any] = {name: getattr(fit, name) for name in _PLAIN}
+    content["notes"] = fit.notes
+    content["levels"] = [name or "" for name in fit.params.index.names]
+    rows = zip(parameters_of(fit), fit.params, fit.standard_errors, strict=True)
     content["parameters"] = [
-        {"name": list(label), "estimate": value, "standard_error": error, "probability": chance}
-        for label, value, error, chance in rows
-    ]
-    if isinstance(fit, LikelihoodFit):
-        problem: Any = fit._problem
-        data = problem.data if isinstance(fit, RepairFit) else problem.sample
-        own = {"intervals": fit.intervals, "seed": fit._seed, "fixed": problem.fixed}
-        own |= {"q_max": problem.q_max} if isinstance(fit, RepairFit) else {}
-        content["records"] = own | {name: getattr(data, name) for name in data.__dataclass_fields__}
-    if isinstance(fit, InspectionFit):
-        study, table = fit._study, fit._study.table
-        content["inspections"] = {
-            "point": fit._point,
-            "markov_point": fit._markov_point,
-            "spread": fit._spread,
-            "options": Section({name: laws.pack(value) for name, value in study.options.items()}),
-            "columns": Section({name: table[name].tolist() for name in table}),
+        {
+            "name": as_label(parameter.name, len(content["levels"])),
+            "estimate": estimate,
+            "standard_error": error,
+            "transform": parameter.transform.value,
         }
+        for parameter, estimate, error in rows
+    ]
+    for key, section in _SECTIONS.items():
+        if isinstance(surface_of(fit), section.surface):
+            content[key] = section.describe(surface_of(fit))
+    if isinstance(fit, LikelihoodFit):
+        content["records"] = {"intervals": fit.intervals, "seed": seed_of(fit)} | content["records"]
     return content
+
+
+def without_records(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a described fit, less what its likelihood depends on."""
+    return {key: value for key, value in content.items() if key not in _SECTIONS}
 
 
 def to_fit(content: dict[str, Any], model: Any) -> Fit:
     """Rebuild a fit around its model."""
-    keys(content, [*_PLAIN, "notes", "levels", "parameters"], ["records", "inspections"])
-    rows = pd.DataFrame(
-        content["parameters"], columns=["name", "estimate", "standard_error", "probability"]
-    )
-    index = _index(rows["name"].tolist(), [name or None for name in content["levels"]])
-    fields = {name: content[name] for name in _PLAIN} | {"notes": tuple(content["notes"])}
-    fields["params"], fields["standard_errors"] = (
-        pd.Series(rows[name].to_numpy(float), index) for name in ("estimate", "standard_error")
-    )
-    fields["_probabilities"] = rows["probability"].to_numpy(bool)
-    if "inspections" in content:
-        saved = content["inspections"]
-        options = {name: laws.unpack(value) for name, value in saved["options"].items()}
-        study = Study(pd.DataFrame(saved["columns"]), options)
-        points = [np.array(saved[name], float) for name in ("point", "markov_point")]
-        if [len(point) for point in points] != [study.layout.size, study.markov.size]:
-            raise InputError("The estimates do not belong to these options.")
-        return assemble(
-            study, points[0], points[1], _spread=np.array(saved["spread"], float), **fields
-        )
-    if "records" not in content:
-        return Fit(model=model, **fields)
-    saved = content["records"]
-    fields |= {"model": model, "intervals": saved["intervals"], "_seed": saved["seed"]}
-    if "systems" in saved:
-        data = histories.read(saved["times"], saved["systems"], ~np.array(saved["failed"], bool))
-        return RepairFit(_problem=problem_of(model, data, saved["fixed"], saved["q_max"]), **fields)
-    records = censored_data.read(
-        saved["lower"], None, saved["counts"], saved["upper"], saved["entry"]
-    )
-    return LikelihoodFit(_problem=LawProblem(type(model), records, saved["fixed"]), **fields)
+    keys(content, [*_PLAIN, "notes", "levels", "parameters"], list(_SECTIONS))
+    surface = None
+    for key, section in _SECTIONS.items():
+        if key in content:
+            surface = section.build(content[key], model)
+    fields = {name: content[name] for name in _PLAIN} | _estimates(content, surface)
+    fields |= {"model": model, "notes": tuple(content["notes"])}
+    if "records" in content:
+        kind = RepairFit if isinstance(model, Process) else LikelihoodFit
+        saved = content["records"]
+        return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])
+    return InspectionFit(**fields) if "inspections" in content else Fit(**fields)
 
 
-def _index(labels: list[list], names: list[str | None]) -> pd.Index:
-    if len(names) == 1:
-        return pd.Index([label[0] for label in labels], name=names[0])
-    return labelled(labels, names)
+def _estimates(content: dict[str, Any], surface: Surface | None) -> dict[str, Any]:
+    rows = content["parameters"]
+    parameters = [Parameter(as_name(row["name"]), Transform(row["transform"])) for row in rows]
+    estimates = np.array([row["estimate"] for row in rows], float)
+    errors = np.array([row["standard_error"] for row in rows], float)
+    if surface is not None:
+        order = positions([parameter.name for parameter in parameters], surface.parameters)
+        parameters = list(surface.parameters)
+        estimates = estimates[order]
+        errors = errors[order]
+        differing = ~np.isclose(estimates, surface.best(), rtol=1e-6, atol=1e-300)
+        if differing.any():
+            raise InputError(
+                f"The estimate of {parameters[differing.argmax()].name!r} is not that of the "
+                "stored model. To change a model by hand, save the fit's model on its own."
+            )
+    levels = [name or None for name in content["levels"]]
+    return estimate_fields(parameters, levels, estimates, errors, surface)

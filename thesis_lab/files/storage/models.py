@@ -4,17 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from thesis_lab import petri
-from thesis_lab.core.errors import InputError, LimitError, located, unknown
+from thesis_lab.core.errors import InputError, LimitError, located, unknown, warn
 from thesis_lab.core.fitting.fit import Fit
-from thesis_lab.core.reading import read_toml
+from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
 from thesis_lab.durations import DurationModel, Profiles, Sensor
-from thesis_lab.files.storage import fits, laws, nets, networks, toml
+from thesis_lab.files.storage import fits, format_1, laws, networks, petri, toml
 from thesis_lab.lifetimes import Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
+from thesis_lab.petri import Monitor, Net, read_pnml
 
-FORMAT = 1
+FORMAT = 2
 MAX_MEGABYTES = 50
 
 
@@ -22,6 +22,7 @@ class _Kind(NamedTuple):
     cls: type
     describe: Callable[[Any], dict[str, Any]]
     build: Callable[[dict[str, Any]], Any]
+    format: int = 1  # The oldest that describes it, so that older releases open all that they can.
 
 
 _KINDS = {
@@ -36,9 +37,10 @@ _KINDS = {
         Fit,
         lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
         lambda content: fits.to_fit(content, build(content.pop("model"))),
+        format=2,
     ),
-    "petri net": _Kind(petri.Net, nets.from_net, nets.to_net),
-    "petri monitor": _Kind(petri.Monitor, nets.from_monitor, nets.to_monitor),
+    "petri net": _Kind(Net, petri.from_net, petri.to_net),
+    "petri monitor": _Kind(Monitor, petri.from_monitor, petri.to_monitor),
     "machine": _Kind(Machine, networks.from_machine, networks.to_machine),
     "network": _Kind(Network, networks.from_network, lambda c: Network(networks.to_nodes(c))),
     "dynamic network": _Kind(
@@ -50,15 +52,45 @@ _KINDS = {
 def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a model or a fit as text, whole or not at all. `load` gives it back without loss.
 
+    Parameters
+    ----------
+    model : object
+        A law, repair model, duration model, sensor, net, monitor, machine or network, or a fit.
+        A fit is stored with the records that its intervals need.
+    path : str or pathlib.Path
+        The TOML file to write.
+    overwrite : bool
+        Whether to replace a file that is already there.
+
+    Raises
+    ------
+    InputError
+        If the file exists, or would pass 50 MB.
+
     Examples
     --------
-    >>> net = petri.Net({"up": 1}, {"fail": petri.Transition({"up": 1}, {}, rate=0.1)})
-    >>> path = getfixture("tmp_path") / "net.toml"
-    >>> save(net, path)
-    >>> load(path) == net
-    True
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> from thesis_lab import files
+    >>> from thesis_lab.lifetimes import Weibull
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     files.save(Weibull(scale=600, shape=2), Path(folder, "seal.toml"))
+    ...     print(Path(folder, "seal.toml").read_text(), end="")
+    format = 1
+    kind = "law"
+    family = "Weibull"
+    scale = 600.0
+    shape = 2.0
     """
-    text = toml.dumps({"format": FORMAT} | describe(model)).encode()
+    content = describe(model)
+    content = {"format": _KINDS[content["kind"]].format} | content
+    text = toml.dumps(content).encode()
+    if len(text) > MAX_MEGABYTES * 1e6 and type(model) is Fit:
+        text = toml.dumps(fits.without_records(content)).encode()
+        warn(
+            f"The fit's records pass the limit of {MAX_MEGABYTES} MB and are left out of the file. "
+            "Once loaded it will have its estimates and `confint`, but no `interval` or `models`."
+        )
     if len(text) > MAX_MEGABYTES * 1e6:
         raise LimitError(
             f"The file would pass the limit of {MAX_MEGABYTES} MB. Of a fit, save only its model."
@@ -67,16 +99,34 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
 
 
 def load(path: str | Path) -> Any:
-    """Read a model that was written by `save` or by hand. Its ``kind`` key says what it is.
+    """Read a model or a fit that was written by `save`, in any release, or by hand.
 
-    A file that ends in ``.pnml`` or ``.xml`` is read as a Petri net. `save` has an example.
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A TOML file, whose ``kind`` key says what it is. One that ends in ``.pnml`` or ``.xml`` is
+        read as a Petri net.
+
+    Returns
+    -------
+    object
+        The model or the fit.
+
+    Examples
+    --------
+    >>> from thesis_lab import files
+    >>> from thesis_lab.workbench import data_file
+    >>> type(files.load(data_file("nets/sorter.toml"))).__name__
+    'Net'
     """
     path = Path(path)
     if path.suffix.lower() in (".pnml", ".xml"):
-        return petri.read_pnml(path)
-    content = read_toml(path, FORMAT, MAX_MEGABYTES)
+        return read_pnml(path)
+    version, content = read_versioned_toml(path, FORMAT, MAX_MEGABYTES)
     with located(str(path)):
         try:
+            if version == 1 and content.get("kind") == "fit" and "parameters" in content:
+                content = format_1.upgraded(content)
             return build(content)
         except KeyError as error:
             raise InputError(f"The key {error} is missing.") from None

@@ -1,46 +1,75 @@
 """Fitting one law to lifetimes."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.fitting import likelihood_fit
+from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit, conclude
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values, check_maximum
-from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.fitting.problem import Problem, checked_fixed
 from thesis_lab.lifetimes.nonparametric import product_limit
+
+if TYPE_CHECKING:
+    from thesis_lab.lifetimes.laws.base import Law
 
 _MAX_REDRAWN = 10**6
 
 
 @dataclass(frozen=True, eq=False)
-class LawProblem(likelihood_fit.Problem):
+class LawProblem(Problem):
     """A family of laws and a sample."""
 
-    family: type[Law]
+    family: "type[Law]"
     sample: Sample
     fixed: Values
 
-    def solve(self, fixed: Values) -> Maximum:
-        """Return the maximum, with these parameters held."""
-        names = [field.name for field in fields(self.family)]
-        if len(fixed) == len(names):
-            return Maximum(fixed, self.sample.log_likelihood(self.family(**fixed)), {})
-        narrow = len(names) > 1 and not {"scale", "shape"} & set(fixed)
-        check_maximum(self.sample, self.family.__name__, can_narrow=narrow)
-        return self.family._search(self.sample, fixed)
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Those of the family."""
+        return self.family._described()
 
-    def build(self, **values: float) -> Law:
+    @property
+    def rows(self) -> int:
+        """Those of the sample."""
+        return len(self.sample.counts)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the family's likelihood is, with these parameters held."""
+        return self.family._smooth(self.fixed)
+
+    def build(self, values: Values) -> "Law":
         """Return the law that has these parameters."""
         return self.family(**values)
+
+    def log_likelihood(self, values: Values) -> float:
+        """Return that of the sample under the law."""
+        return self.sample.log_likelihood(self.build(values))
+
+    def log_spread(self, values: Values) -> float:
+        """Return that of the law."""
+        return self.build(values)._log_spread()
+
+    def solve(self, fixed: Values) -> Maximum:
+        """Return the maximum, with these parameters held."""
+        parameters = self.parameters
+        if len(fixed) == len(parameters):
+            return Maximum(fixed, self.log_likelihood(fixed))
+        # A law can close on one duration while it keeps both a location and a spread to fit.
+        can_narrow = len(parameters) > 1 and fixed.keys().isdisjoint(self.family._narrowing())
+        check_maximum(self.sample, self.family.__name__, can_narrow=can_narrow)
+        return self.family._search(self.sample, fixed)
 
     def limits(self) -> dict[str, tuple[float, float]]:
         """Return the family's constraints."""
         return self.family._limits(self.sample)
 
-    def redrawn(self, model: Law, rng: np.random.Generator) -> "LawProblem":
+    def redrawn(self, model: "Law", rng: np.random.Generator) -> "LawProblem":
         """Simulate the model under the sample's censoring, or resample inspected parts."""
         sample = self.sample
         if sample.between.any() or sample.size > _MAX_REDRAWN:
@@ -49,7 +78,8 @@ class LawProblem(likelihood_fit.Problem):
         parts = sample.take(np.repeat(np.arange(len(sample.counts)), sample.counts.astype(int)))
         stops = np.where(parts.failed, _censoring(sample, parts.lower, rng), parts.lower)
         lives = model._inverse(rng.standard_exponential(len(stops)) - model.logsf(parts.entry))
-        lower, upper = np.minimum(lives, stops), np.where(lives <= stops, lives, np.inf)
+        lower = np.minimum(lives, stops)
+        upper = np.where(lives <= stops, lives, np.inf)
         return replace(self, sample=Sample(lower, upper, np.ones(len(stops)), parts.entry))
 
 
@@ -61,10 +91,7 @@ def _censoring(sample: Sample, after: Floats, rng: np.random.Generator) -> Float
     return np.maximum(np.r_[times, np.inf][np.searchsorted(-staying, -levels)], after)
 
 
-def fit_law(
-    family: type[Law], sample: Sample, fixed: Any, rng: Seed
-) -> likelihood_fit.LikelihoodFit:
+def fit_law(family: "type[Law]", sample: Sample, fixed: Any, rng: Seed) -> LikelihoodFit:
     """Fit a family to a checked sample."""
-    names = [field.name for field in fields(family)]
-    problem = LawProblem(family, sample, likelihood_fit.held(fixed, names, family._may_vanish))
-    return likelihood_fit.conclude(likelihood_fit.LikelihoodFit, problem, names, sample.size, rng)
+    problem = LawProblem(family, sample, checked_fixed(fixed, family._described()))
+    return conclude(LikelihoodFit, problem, sample.size, rng)

@@ -1,52 +1,25 @@
-"""A maximum-likelihood fit that can be profiled and resampled."""
+"""A fit of lifetimes or repairs, which can be profiled and resampled."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import secrets
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import stats
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
-from thesis_lab.core.errors import InputError, unknown, warn
-from thesis_lab.core.fitting.fit import Fit, Model
-from thesis_lab.core.parallel import seeded_map
-from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
+from thesis_lab.core.checks import Seed
+from thesis_lab.core.errors import unknown, warn
+from thesis_lab.core.fitting.fit import Fit, Model, checked_level, estimate_fields
+from thesis_lab.lifetimes.fitting.problem import Problem, ProblemSurface, assess
 
 _METHODS = ("wald", "profile", "bootstrap")
-_FAR = 1e12  # A limit this many times the estimate is no limit.
-
-
-class Problem(ABC):
-    """Some data and a family of models, with `fixed` parameters."""
-
-    fixed: Values
-
-    @abstractmethod
-    def solve(self, fixed: Values) -> Maximum:
-        """Return the maximum, with these parameters held."""
-
-    @abstractmethod
-    def build(self, **values: float) -> Any:
-        """Return the model that has these parameters."""
-
-    @abstractmethod
-    def redrawn(self, model: Any, rng: np.random.Generator) -> "Problem":
-        """Return the same problem on data that might have been seen instead."""
-
-    @abstractmethod
-    def limits(self) -> dict[str, tuple[float, float]]:
-        """Return the range of each parameter that is not simply positive."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LikelihoodFit(Fit[Model]):
-    """A `thesis_lab.Fit` that keeps its data, for profile and bootstrap intervals.
+    """A `thesis_lab.Fit` of lifetimes or repairs, with profile and bootstrap intervals.
 
     Attributes
     ----------
@@ -61,23 +34,40 @@ class LikelihoodFit(Fit[Model]):
     """
 
     intervals: str
-    _problem: Problem
+    _surface: ProblemSurface
     _seed: int = 0
     _draws: dict[int, pd.DataFrame] = field(default_factory=dict)
+    _BY_DRAWS: ClassVar[str] = "bootstrap"
 
-    def confint(self, level: float = 0.95, method: str | None = None, draws: int = 200) -> Any:
-        """Return confidence intervals, in columns ``lower`` and ``upper``.
+    def confint(
+        self, level: float = 0.95, method: str | None = None, draws: int = 200
+    ) -> pd.DataFrame:
+        """Return confidence intervals of the parameters.
 
         Parameters
         ----------
         level : float
+            The share of such intervals that should hold the true value.
         method : {"wald", "profile", "bootstrap"}, optional
             From the curvature at the maximum; the span of the values whose `profile` is within
-            χ²(level) / 2 of it; or percentiles of `bootstrap`. By default, `intervals`.
+            χ²₁(level) / 2 of it; or percentiles of `bootstrap`. By default, `intervals`.
         draws : int
-            For the bootstrap.
+            The number of samples, for the bootstrap.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``lower`` and ``upper``, labelled like `params`.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull.fit([3, 5, 8, 13]).confint(method="profile").round(1)
+               lower  upper
+        scale    4.2   15.7
+        shape    0.8    4.1
         """
-        level = float(checks.levels(level, "The confidence level", ends=False))
+        level = checked_level(level)
         method = method or self.intervals
         if method not in _METHODS:
             raise unknown("method", method, _METHODS)
@@ -86,73 +76,63 @@ class LikelihoodFit(Fit[Model]):
         if method == "bootstrap":
             bounds = self.bootstrap(draws).quantile([0.5 - level / 2, 0.5 + level / 2]).T.to_numpy()
         else:
-            cut = self.log_likelihood - stats.chi2.ppf(level, 1) / 2
-            bounds = [self._span(name, cut) for name in self.params.index]
+            fall = stats.chi2.ppf(level, 1) / 2
+            bounds = [self._surface.span(index, fall) for index in range(len(self.params))]
         return pd.DataFrame(np.reshape(bounds, (-1, 2)), self.params.index, ["lower", "upper"])
 
-    def profile(self, name: str, values: ArrayLike | None = None) -> pd.Series:
-        """Return the best log-likelihood with one parameter held at each of some values.
-
-        By default they cover the parameter's range, or its 99.9% interval if that has no end.
-        """
-        if name not in self.params:
-            raise unknown("parameter", name, self.params.index)
-        if values is None:
-            low, high = self._problem.limits().get(name, (0, np.inf))
-            if high == np.inf:
-                low, high = self._span(name, self.log_likelihood - 5.4)
-                high = min(high, 30 * self.params[name])
-            values = np.union1d(np.linspace(low or 1e-9 * high, high, 61), self.params[name])
-        wanted = checks.times(values, "The values")
-        heights = [self._height(name, value) for value in wanted]
-        return pd.Series(heights, pd.Index(wanted, name=name), float, "log_likelihood")
-
     def bootstrap(self, draws: int = 200) -> pd.DataFrame:
-        """Return the estimates from data drawn again, a row for each draw that could be fitted.
+        """Return the estimates from data drawn again.
 
-        The draws follow from the fit's ``rng``. `joblib.parallel_config` spreads them over workers.
+        The draws follow from the fit's ``rng``. ``joblib.parallel_config`` spreads them over
+        workers.
+
+        Parameters
+        ----------
+        draws : int
+            The number of samples.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each parameter, and a row for each sample that could be fitted.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull.fit([3, 5, 8, 13], rng=0).bootstrap(50).shape
+        (50, 2)
         """
-        if checks.count(draws, "The number of draws") not in self._draws:
-            task = partial(_refit, self._problem, self.model)
-            found = [values for values in seeded_map(task, range(draws), self._seed) if values]
-            if len(found) < 0.95 * draws:
-                warn(f"Only {len(found)} of {draws} bootstrap samples could be fitted.")
+        draws = checks.count(draws, "The number of draws")
+        if draws not in self._draws:
+            found = self._surface.refits(draws, self._seed)
             self._draws[draws] = pd.DataFrame(found, columns=self.params.index, dtype=float)
         return self._draws[draws].copy()
 
     def models(self, draws: int = 200, *, rng: Seed = None) -> list[Model]:
-        """Return the models of a `bootstrap`, whose spread is the fit's uncertainty."""
-        fit = self if rng is None else replace(self, _seed=_seed(rng), _draws={})
-        rows = fit.bootstrap(draws).iterrows()
-        return [self._problem.build(**row, **self._problem.fixed) for _, row in rows]
+        """Return the models of a `bootstrap`, whose spread is the fit's uncertainty.
 
-    def _height(self, name: str, value: float) -> float:
-        try:
-            return self._problem.solve({**self._problem.fixed, name: float(value)}).log_likelihood
-        except InputError:
-            return -np.inf
+        Parameters
+        ----------
+        draws : int
+            The number of samples.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness. By default, the fit's own.
 
-    def _span(self, name: str, cut: float) -> tuple[float, float]:
-        best, (low, high) = self.params[name], self._problem.limits().get(name, (0, np.inf))
+        Returns
+        -------
+        list
+            A model for each sample that could be fitted.
 
-        def excess(value: float) -> float:
-            return max(self._height(name, value) - cut, -1e3)
-
-        def edge(bound: float) -> float:
-            if high < np.inf:  # The profile may have several peaks, so come in from the bound.
-                points = np.linspace(bound or 1e-12 * high, best, 16)
-                inside = next((i for i, point in enumerate(points) if excess(point) >= 0), 15)
-                pair = points[inside], points[inside - 1]
-                return _crossing(excess, *pair) if inside else bound
-            inner, factor = best or 1 / _FAR, 1.25
-            while factor < _FAR**2:
-                outer = max(inner / factor, bound) if bound < np.inf else inner * factor
-                if excess(outer) < 0:
-                    return _crossing(excess, inner, outer)
-                inner, factor = outer, factor**2
-            return bound
-
-        return low if best <= low else edge(low), high if best >= high else edge(high)
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> [round(law.mean()) for law in Weibull.fit([3, 5, 8, 13]).models(3, rng=0)]
+        [5, 8, 6]
+        """
+        fit = self if rng is None else replace(self, _seed=_new_seed(rng), _draws={})
+        problem = self._surface.problem
+        rows = fit.bootstrap(draws).to_dict("records")
+        return [problem.build({**row, **problem.fixed}) for row in rows]
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
         # Showing a fit must be instant, and the profiles of a law with an onset take seconds.
@@ -162,59 +142,37 @@ class LikelihoodFit(Fit[Model]):
         return f"confint() computes {self.intervals} intervals", self.params.to_frame("estimate")
 
 
-def _crossing(excess: Any, inner: float, outer: float) -> float:
-    if excess(inner) <= 0:
-        return inner
-    return float(
-        np.exp(optimize.brentq(lambda u: excess(np.exp(u)), *np.log([inner, outer]), xtol=1e-7))
-    )
-
-
-def _refit(problem: Problem, model: Any, _: int, rng: np.random.Generator) -> Values | None:
-    try:
-        return problem.redrawn(model, rng).solve(problem.fixed).values
-    except InputError:
-        return None
-
-
-def conclude(kind: Any, problem: Problem, names: Sequence[str], size: int, rng: Seed) -> Any:
+def conclude(kind: Any, problem: Problem, observations: int, rng: Seed) -> Any:
     """Solve a problem, warn of its doubts, and return a fit of this `kind`."""
-    found = problem.solve(problem.fixed)
-    model, free = (
-        problem.build(**found.values),
-        pd.Index([n for n in names if n not in problem.fixed]),
-    )
-    for note in found.notes:
+    maximum = problem.solve(problem.fixed)
+    model = problem.build(maximum.values)
+    surface = ProblemSurface(problem, maximum.values, maximum.information)
+    errors, maximum = assess(surface, maximum)
+    for note in maximum.notes:
         warn(f"{type(model).__name__} fit: {note}.")
+    estimates = surface.best().copy()
     return kind(
         model=model,
-        params=_series([found.values[name] for name in free], free),
-        standard_errors=_series([found.errors.get(name, np.nan) for name in free], free),
-        log_likelihood=float(found.log_likelihood),
-        free_parameters=len(free),
-        observations=size,
-        notes=found.notes,
-        intervals=found.intervals,
-        _problem=problem,
-        _seed=_seed(rng),
+        **estimate_fields(surface.parameters, [None], estimates, errors, surface),
+        log_likelihood=float(maximum.log_likelihood),
+        free_parameters=len(estimates),
+        observations=observations,
+        notes=maximum.notes,
+        intervals=maximum.intervals,
+        _seed=_new_seed(rng),
     )
 
 
-def _seed(rng: Seed) -> int:
-    return int(checks.generator(rng).integers(2**63))
+def seed_of(fit: LikelihoodFit) -> int:
+    """Return the seed of a fit's bootstrap, to be stored with it."""
+    return fit._seed
 
 
-def _series(values: list[float], index: pd.Index) -> pd.Series:
-    array: Floats = np.array(values, float)
-    return pd.Series(array, index, copy=False)
+def with_seed(fit: LikelihoodFit, seed: int) -> LikelihoodFit:
+    """Return a fit whose bootstrap follows from a stored seed."""
+    return replace(fit, _seed=seed, _draws={})
 
 
-def held(fixed: Any, names: Sequence[str], may_vanish: Any) -> Values:
-    """Check the parameters that a user holds fixed."""
-    if not isinstance(fixed, dict | None):
-        raise InputError(f"fixed must map parameters to values, such as {{{names[0]!r}: 2}}.")
-    for name in set(fixed or {}) - set(names):
-        raise unknown("parameter", name, names)
-    return {
-        k: checks.number(v, f"The fixed {k}", zero=may_vanish(k)) for k, v in (fixed or {}).items()
-    }
+def _new_seed(rng: Seed) -> int:
+    # Starting a generator only for this would take a tenth of a small fit's time.
+    return secrets.randbits(63) if rng is None else int(checks.generator(rng).integers(2**63))

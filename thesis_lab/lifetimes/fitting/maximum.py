@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes.censored_data import Sample
 
@@ -12,13 +13,13 @@ Values = Mapping[str, float]
 
 
 class Maximum(NamedTuple):
-    """Every parameter, held or not. `errors` covers those that have a standard error."""
+    """The top of a likelihood, as a search found it."""
 
-    values: Values
+    values: Values  # Of every parameter, held or not.
     log_likelihood: float
-    errors: Values
     notes: tuple[str, ...] = ()
     intervals: str = "wald"  # The kind of interval that suits it.
+    information: Floats | None = None  # On the logarithms of the free parameters, if at hand.
 
 
 def check_maximum(sample: Sample, name: str, *, can_narrow: bool) -> None:

@@ -72,7 +72,7 @@ class Sweep:
         # Each dated failure gives a density, which depends on the unit of time.
         log_likelihood = best.log_likelihood - self.dated_failures * math.log(cells.unit)
         return Maximum(
-            values, log_likelihood, {}, notes=notes(cells, best, values), intervals="profile"
+            values, log_likelihood, notes=notes(cells, best, values), intervals="profile"
         )
 
     def _alternate(self, end_cell: int) -> Peak:

@@ -5,10 +5,10 @@ pdf = h · sf. Working from H keeps the far tail accurate where sf itself underf
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,16 @@ from scipy import integrate
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.core.frozen import settle
 from thesis_lab.lifetimes.censored_data import Sample, read
 from thesis_lab.lifetimes.fitting import trust_region
+from thesis_lab.lifetimes.fitting.law_problem import fit_law
+from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
+from thesis_lab.lifetimes.laws import roles
 
-if TYPE_CHECKING:
-    from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
+_ONE_SIGMA = -np.log([0.8413, 0.1587])  # The cumulative hazards at those two points.
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Law(ABC):
     """The law of a positive lifetime T. Methods take one number or an array.
 
     A new law is a frozen dataclass of positive parameters, with the methods
-    ``_cumulative_hazard(times)`` and ``_log_hazard(times)``. All the rest follows from those.
+    ``_cumulative_hazard(times)`` and ``_log_hazard(times)``. All the rest follows from those,
+    including which of its parameters scale with time.
 
     Examples
     --------
@@ -40,12 +44,14 @@ class Law(ABC):
     (array([1.    , 0.3679]), np.float64(0.01))
     """
 
+    _parameters: ClassVar[tuple[Parameter, ...]] = ()
     _dates: ClassVar[tuple[str, ...]] = ()  # The parameters at which the hazard changes form.
 
     def __post_init__(self) -> None:
+        may_be_zero = [each.name for each in self._parameters if each.may_be_zero]
         for name in (field.name for field in fields(self)):
             what = f"The {name} of a {type(self).__name__} law"
-            value = checks.number(getattr(self, name), what, zero=self._may_vanish(name))
+            value = checks.number(getattr(self, name), what, zero=name in may_be_zero)
             settle(self, **{name: value})
 
     @classmethod
@@ -59,28 +65,33 @@ class Law(ABC):
         entry: ArrayLike | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
-    ) -> "LikelihoodFit[Self]":
+    ) -> LikelihoodFit[Self]:
         """Fit the law by maximum likelihood.
 
         A part adds log pdf(t), log sf(t) or log(sf(t) − sf(upper)), less log sf(entry).
 
         Parameters
         ----------
-        times : array
+        times : array_like
             The age at which each part failed, or was last seen working.
-        censored : array of bool, optional
+        censored : array_like of bool, optional
             Which parts were still working.
-        counts : array, optional
+        counts : array_like, optional
             How many parts each row stands for.
-        upper : array, optional
+        upper : array_like, optional
             The part failed in (time, upper]; use a time of 0 for one found failed at its first
             check. Infinity means still working, and so does a blank unless `censored` is given.
-        entry : array, optional
+        entry : array_like, optional
             The age at which a part came under observation, if earlier failures went unrecorded.
         fixed : dict, optional
             Parameters to hold at a value.
-        rng : seed or numpy.random.Generator, optional
+        rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
+
+        Returns
+        -------
+        LikelihoodFit
+            The law as its ``model``, with the parameters' uncertainty.
 
         Raises
         ------
@@ -94,8 +105,6 @@ class Law(ABC):
         >>> round(fit.model.shape, 4)
         1.2155
         """
-        from thesis_lab.lifetimes.fitting.law_problem import fit_law
-
         return fit_law(cls, read(times, censored, counts, upper, entry), fixed, rng)
 
     @abstractmethod
@@ -118,8 +127,26 @@ class Law(ABC):
     @classmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         """Return a law whose log T has about this mean and standard deviation."""
-        guesses = {"scale": np.exp(log_mean), "rate": np.exp(-log_mean)}
-        return cls(**{field.name: guesses.get(field.name, 1.0) for field in fields(cls)})
+        return cls(**{each.name: np.exp(each.time_power * log_mean) for each in cls._described()})
+
+    def _log_spread(self) -> float:
+        """Return half the distance between the 16% and 84% points of log T."""
+        with np.errstate(all="ignore"):
+            early, late = np.log(self._inverse(_ONE_SIGMA))
+            return (late - early) / 2 if late > early else 1.0
+
+    @classmethod
+    def _described(cls) -> tuple[Parameter, ...]:
+        return roles.described(cls)
+
+    @classmethod
+    def _smooth(cls, fixed: Values) -> bool:
+        return not cls._dates
+
+    @classmethod
+    def _narrowing(cls) -> Collection[str]:
+        """Return the parameters that must all be free for the law to close on one duration."""
+        return [each.name for each in cls._described()]
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
@@ -129,12 +156,20 @@ class Law(ABC):
     def _limits(cls, sample: Sample) -> dict[str, tuple[float, float]]:
         return {}
 
-    @classmethod
-    def _may_vanish(cls, name: str) -> bool:
-        return name in cls._dates
-
     def mean(self) -> float:
-        """Return E[T] = ∫ sf."""
+        """Return E[T] = ∫ sf.
+
+        Returns
+        -------
+        float
+            The mean time to failure, which is infinite if the tail is too heavy.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Bertholon
+        >>> round(Bertholon(rate=1e-5, onset=10_000, scale=2_000, shape=2).mean())
+        11102
+        """
         marks = self._inverse(np.r_[np.geomspace(1e-9, 1, 12), 2, 4, 8, 16, 32, 64, 128, 256, 700])
         cuts = np.union1d(marks, [getattr(self, name) for name in self._dates])
         cuts = np.log(cuts[(cuts > 0) & (cuts < np.inf)])
@@ -151,19 +186,87 @@ class Law(ABC):
         return float(np.exp(cuts[0]) + sum(pieces))
 
     def logsf(self, times: ArrayLike) -> Any:
-        """Return log P(T > t) = −H(t)."""
+        """Return log P(T > t) = −H(t), which stays accurate where `sf` underflows.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The logarithm of `sf`, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).logsf([50, 100]).round(4)
+        array([-0.25, -1.  ])
+        """
         return _on_support(lambda t: -self._cumulative_hazard(t), times, before=0.0)
 
     def sf(self, times: ArrayLike) -> Any:
-        """Return the reliability P(T > t)."""
+        """Return the reliability P(T > t) = exp(−H(t)).
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The share still working, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).sf([50, 100]).round(4)
+        array([0.7788, 0.3679])
+        """
         return np.exp(self.logsf(times))
 
     def cdf(self, times: ArrayLike) -> Any:
-        """Return P(T ≤ t)."""
+        """Return P(T ≤ t) = 1 − sf(t).
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The share that has failed, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).cdf([50, 100]).round(4)
+        array([0.2212, 0.6321])
+        """
         return 0.0 - np.expm1(self.logsf(times))
 
     def logpdf(self, times: ArrayLike) -> Any:
-        """Return the log density, log h(t) − H(t)."""
+        """Return the log density, log h(t) − H(t).
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The logarithm of `pdf`, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).logpdf([50, 100]).round(4)
+        array([-4.8552, -4.912 ])
+        """
 
         def density(t: Floats) -> Floats:
             total = self._cumulative_hazard(t)
@@ -172,20 +275,90 @@ class Law(ABC):
         return _on_support(density, times, before=-np.inf)
 
     def pdf(self, times: ArrayLike) -> Any:
-        """Return the density h(t) · sf(t)."""
+        """Return the density h(t) · sf(t).
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Failures per part installed and per unit of time, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).pdf([50, 100]).round(4)
+        array([0.0078, 0.0074])
+        """
         return np.exp(self.logpdf(times))
 
     def hazard(self, times: ArrayLike) -> Any:
-        """Return the failure rate h(t) of a part that has lasted until t."""
+        """Return the failure rate h(t) = pdf(t) / sf(t) of a part that has lasted until t.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Ages, in the unit of the law's scale.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Failures per working part and per unit of time, at each age.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).hazard([50, 100]).round(4)
+        array([0.01, 0.02])
+        """
         return _on_support(lambda t: np.exp(self._log_hazard(t)), times, before=0.0)
 
     def quantile(self, levels: ArrayLike) -> Any:
-        """Return the time by which each given fraction of the parts has failed."""
+        """Return the age t with cdf(t) = level. The B10 life is ``quantile(0.1)``.
+
+        Parameters
+        ----------
+        levels : float or array_like
+            Shares of the parts, from 0 to 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The age by which each share has failed.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).quantile([0.1, 0.5]).round(1)
+        array([32.5, 83.3])
+        """
         with np.errstate(divide="ignore", over="ignore"):
             return self._inverse(-np.log1p(-checks.levels(levels, "A quantile's level")))[()]
 
     def sample(self, size: int, *, rng: Seed = None) -> Floats:
-        """Draw `size` independent lifetimes. `rng` is a seed or a numpy generator."""
+        """Draw independent lifetimes, as H⁻¹ of standard exponential numbers.
+
+        Parameters
+        ----------
+        size : int
+            How many.
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        numpy.ndarray
+            The lifetimes.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> Weibull(scale=100, shape=2).sample(3, rng=0).round()
+        array([ 82., 101.,  14.])
+        """
         size = checks.count(size, "The sample's size", zero=True)
         with np.errstate(over="ignore"):
             return self._inverse(checks.generator(rng).standard_exponential(size))

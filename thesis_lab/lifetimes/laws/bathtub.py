@@ -1,5 +1,6 @@
 """Laws whose wear starts late: the three-parameter Weibull, Bertholon's, and the bathtub."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -7,10 +8,16 @@ import numpy as np
 from scipy import special
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import onset_search, trust_region
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.roles import RATE, SCALE, SHAPE
+
+
+def _date(name: str) -> Parameter:
+    return Parameter(name, time_power=1, may_be_zero=True)
 
 
 @dataclass(frozen=True)
@@ -22,11 +29,13 @@ class Weibull3(Law):
     Parameters
     ----------
     scale, shape : float
+        Of the Weibull law that starts at the shift.
     shift : float
         The time before which nothing fails (γ).
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Weibull3
     >>> Weibull3(scale=100, shape=1, shift=20).mean()
     120.0
     """
@@ -34,6 +43,7 @@ class Weibull3(Law):
     scale: float
     shape: float
     shift: float
+    _parameters = (SCALE, SHAPE, _date("shift"))
     _dates: ClassVar[tuple[str, ...]] = ("shift",)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
@@ -46,8 +56,28 @@ class Weibull3(Law):
         return self.shift + self.scale * cumulative_hazard ** (1 / self.shape)
 
     def mean(self) -> float:
-        """Return shift + scale · Γ(1 + 1 / shape)."""
+        """Return shift + scale · Γ(1 + 1 / shape).
+
+        Returns
+        -------
+        float
+            The mean time to failure.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull3
+        >>> round(Weibull3(scale=100, shape=1, shift=20).mean(), 2)
+        120.0
+        """
         return self.shift + self.scale * float(special.gamma(1 + 1 / self.shape))
+
+    @classmethod
+    def _narrowing(cls) -> Collection[str]:
+        return "scale", "shape"
+
+    @classmethod
+    def _smooth(cls, fixed: Values) -> bool:
+        return "shift" in fixed
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
@@ -80,6 +110,7 @@ class Bertholon(Law):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Bertholon
     >>> law = Bertholon(rate=1e-5, onset=10_000, scale=2_000, shape=2)
     >>> law.hazard([5_000, 11_000]).round(5)
     array([1.0e-05, 5.1e-04])
@@ -89,6 +120,12 @@ class Bertholon(Law):
     onset: float
     scale: float
     shape: float
+    _parameters: ClassVar[tuple[Parameter, ...]] = (
+        RATE._replace(may_be_zero=True),
+        _date("onset"),
+        SCALE,
+        SHAPE,
+    )
     _dates: ClassVar[tuple[str, ...]] = ("onset",)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
@@ -99,8 +136,8 @@ class Bertholon(Law):
         return np.logaddexp(np.log(self.rate), wear)
 
     @classmethod
-    def _may_vanish(cls, name: str) -> bool:
-        return name in ("rate", "onset")
+    def _narrowing(cls) -> Collection[str]:
+        return "scale", "shape"
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
@@ -130,6 +167,7 @@ class ThreePhase(Bertholon):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import ThreePhase
     >>> law = ThreePhase(1e-5, 15_000, 2_000, 2, early_scale=1e4, early_shape=0.8, early_end=1_000)
     >>> round(float(law.sf(500)), 9)
     0.908438389
@@ -138,6 +176,12 @@ class ThreePhase(Bertholon):
     early_scale: float
     early_shape: float
     early_end: float
+    _parameters = (
+        *Bertholon._parameters,
+        SCALE._replace(name="early_scale"),
+        SHAPE._replace(name="early_shape"),
+        _date("early_end"),
+    )
     _dates: ClassVar[tuple[str, ...]] = ("onset", "early_end")
 
     def _cumulative_hazard(self, times: Floats) -> Floats:

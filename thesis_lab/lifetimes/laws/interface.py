@@ -1,12 +1,31 @@
 """What other packages need of a law, beyond its public methods."""
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.errors import InputError
+from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.laws.base import Law
 
 
 def breakpoints(law: object) -> tuple[str, ...]:
     """Return the parameters at which the hazard of a law, or of a family, changes form."""
     return getattr(law, "_dates", ())
+
+
+def parameters(family: type[Law]) -> tuple[Parameter, ...]:
+    """Return the description of a family's parameters, in the order of its fields."""
+    return family._described()
+
+
+def stretched(law: Law, factor: float) -> Law:
+    """Return the law of factor · T."""
+    described = law._described()
+    if factor != 1 and not any(each.time_power for each in described):
+        raise InputError(
+            f"Covariates stretch time, which no parameter of {type(law).__name__} does. Write the "
+            "law with a scale or a rate."
+        )
+    values = {each.name: getattr(law, each.name) * factor**each.time_power for each in described}
+    return type(law)(**values)
 
 
 def guess(family: type[Law], log_mean: float, log_spread: float) -> Law:

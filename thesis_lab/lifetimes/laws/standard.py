@@ -11,6 +11,7 @@ from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting import weibull_profile
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.roles import RATE, SCALE, SHAPE
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,13 @@ class Exponential(Law):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Exponential
     >>> Exponential(rate=0.01).mean()
     100.0
     """
 
     rate: float
+    _parameters = (RATE,)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return self.rate * times
@@ -49,11 +52,23 @@ class Exponential(Law):
             return super()._search(sample, fixed)
         failures = float(sample.counts @ sample.failed)
         rate = failures / float(sample.counts @ (sample.lower - sample.entry))
-        errors = {"rate": rate / np.sqrt(failures)}
-        return Maximum({"rate": rate}, failures * (np.log(rate) - 1), errors)
+        height = failures * (np.log(rate) - 1)
+        return Maximum({"rate": rate}, height, information=np.array([[failures]]))
 
     def mean(self) -> float:
-        """Return 1 / rate."""
+        """Return 1 / rate.
+
+        Returns
+        -------
+        float
+            The mean time to failure.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Exponential
+        >>> round(Exponential(rate=0.01).mean(), 2)
+        100.0
+        """
         return 1 / self.rate
 
 
@@ -70,12 +85,14 @@ class Weibull(Law):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Weibull
     >>> round(Weibull(scale=600, shape=20).mean(), 2)
     584.1
     """
 
     scale: float
     shape: float
+    _parameters = (SCALE, SHAPE)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return (times / self.scale) ** self.shape
@@ -101,7 +118,19 @@ class Weibull(Law):
         )
 
     def mean(self) -> float:
-        """Return scale · Γ(1 + 1 / shape)."""
+        """Return scale · Γ(1 + 1 / shape).
+
+        Returns
+        -------
+        float
+            The mean time to failure.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> round(Weibull(scale=600, shape=20).mean(), 2)
+        584.1
+        """
         return self.scale * float(special.gamma(1 + 1 / self.shape))
 
 
@@ -118,12 +147,14 @@ class LogNormal(Law):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import LogNormal
     >>> float(LogNormal(scale=8, shape=0.5).sf(8))
     0.5
     """
 
     scale: float
     shape: float
+    _parameters = (SCALE, SHAPE)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return -special.log_ndtr(-np.log(times / self.scale) / self.shape)
@@ -141,7 +172,19 @@ class LogNormal(Law):
         return cls(np.exp(log_mean), log_spread)
 
     def mean(self) -> float:
-        """Return scale · exp(shape² / 2)."""
+        """Return scale · exp(shape² / 2).
+
+        Returns
+        -------
+        float
+            The mean time to failure.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import LogNormal
+        >>> round(LogNormal(scale=8, shape=0.5).mean(), 2)
+        9.07
+        """
         return self.scale * float(np.exp(self.shape**2 / 2))
 
 
@@ -158,12 +201,14 @@ class Gamma(Law):
 
     Examples
     --------
+    >>> from thesis_lab.lifetimes import Gamma
     >>> Gamma(scale=10, shape=3).mean()
     30.0
     """
 
     scale: float
     shape: float
+    _parameters = (SCALE, SHAPE)
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         x = np.atleast_1d(times / self.scale)
@@ -200,5 +245,17 @@ class Gamma(Law):
         return cls(np.exp(log_mean - special.digamma(shape)), shape)
 
     def mean(self) -> float:
-        """Return scale · shape."""
+        """Return scale · shape.
+
+        Returns
+        -------
+        float
+            The mean time to failure.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Gamma
+        >>> round(Gamma(scale=10, shape=3).mean(), 2)
+        30.0
+        """
         return self.scale * self.shape

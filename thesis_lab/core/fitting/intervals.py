@@ -1,0 +1,206 @@
+"""Confidence intervals of any function of a fitted model, and the choice of their method."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.errors import InputError, warn
+from thesis_lab.core.fitting import differences, likelihood_ratio
+from thesis_lab.core.fitting.likelihood_ratio import FUNCTION_STEP, Region
+from thesis_lab.core.fitting.surface import MAX_COORDINATES, Surface
+
+# The likelihood ratio is the default while it takes seconds at most. The work is counted, not
+# timed, so that the same call gives the same answer on any machine.
+_AFFORDABLE = 1e6
+_EFFORT_OF_A_COORDINATE = 5000
+_MOST_FOR_RATIO = 50
+_MOST_FOR_WALD = 200
+
+
+class Quantity:
+    """A user's function of the model, as a vector of numbers at each point of a surface."""
+
+    def __init__(self, function: Callable[[Any], Any], model: Any, surface: Surface) -> None:
+        if not callable(function):
+            raise InputError(
+                f"Give a function of the model, such as lambda law: law.mean(), not {function!r}."
+            )
+        self._function = function
+        self._surface = surface
+        self.estimate = _as_series(function(model))
+
+    def of(self, model: Any) -> Floats:
+        """Return the numbers for a model, or NaN if the function refuses it."""
+        try:
+            with np.errstate(all="ignore"):
+                result = self._function(model)
+        except InputError:
+            return np.full(len(self.estimate), np.nan)
+        if isinstance(result, Mapping | pd.Series):
+            result = _as_series(result)
+            if not result.index.equals(self.estimate.index):
+                result = result.reindex(self.estimate.index)
+        values = np.asarray(result, float).ravel()
+        if len(values) != len(self.estimate):
+            raise InputError(
+                f"The function gives {len(self.estimate)} numbers for the fitted model and "
+                f"{len(values)} for another. It must always give as many."
+            )
+        return values
+
+    def at(self, point: Floats) -> Floats:
+        """Return the numbers for the model at a point."""
+        return self.of(self._surface.model(point.clip(*self._surface.bounds.T)))
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """The derivatives at the maximum, as an array (coordinate, number)."""
+        return self._slopes(FUNCTION_STEP)
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether derivatives describe it, unlike a quantile that moves in whole steps."""
+        surface = self._surface
+        widths = surface.curvature.widths[:, None]
+        with np.errstate(invalid="ignore"):
+            size = np.abs(self.slopes * widths).sum(axis=0)
+            change = np.abs((self._slopes(30 * FUNCTION_STEP) - self.slopes) * widths).sum(axis=0)
+        flat = size == 0
+        rounding = 1e-9 * np.abs(self.estimate.to_numpy())
+        if not (change <= 0.1 * size + rounding).all():
+            return False
+        if not flat.any():
+            return True
+        far = 4 * surface.curvature.spread.T
+        around = np.array([self.at(surface.point + move) for move in [*far, *-far]])
+        around = around.reshape(-1, len(flat))
+        return np.allclose(around[:, flat], self.at(surface.point)[flat], rtol=1e-9, atol=0)
+
+    def rests_on_unidentified(self, widths: Floats) -> Flags:
+        """Return which numbers move, by a tenth of these widths, with what is not identified."""
+        surface = self._surface
+        centre = self.at(surface.point)
+        moved = np.zeros(len(centre))
+        for axis in np.flatnonzero(surface.curvature.unidentified):
+            for step in (-1, 1):
+                point = surface.point.copy()
+                point[axis] += step
+                with np.errstate(invalid="ignore"):
+                    moved = np.fmax(moved, np.abs(self.at(point) - centre))
+        return moved > 0.1 * widths + 1e-9 * np.abs(centre)
+
+    def _slopes(self, step: float) -> Floats:
+        surface = self._surface
+        steps = step * surface.curvature.widths
+        found = differences.slopes(self.at, surface.point, steps, surface.bounds)
+        return found.reshape(len(surface.point), len(self.estimate))
+
+
+def default_method(quantity: Quantity, surface: Surface, by_draws: str) -> str:
+    """Return the best method that applies and is affordable."""
+    size = len(surface.point)
+    if not surface.smooth or size > _MOST_FOR_WALD or not quantity.smooth:
+        return by_draws
+    effort = len(quantity.estimate) * (surface.effort + _EFFORT_OF_A_COORDINATE * size)
+    return "profile" if size <= _MOST_FOR_RATIO and effort <= _AFFORDABLE else "wald"
+
+
+def check_method(method: str, quantity: Quantity, surface: Surface, by_draws: str) -> None:
+    """Refuse a method that needs derivatives, where they would mislead."""
+    advice = f"Use method={by_draws!r}."
+    if not surface.smooth:
+        raise InputError(f"This model's likelihood has corners, which {method!r} misses. {advice}")
+    limit = likelihood_ratio.MAX_COORDINATES if method == "profile" else MAX_COORDINATES
+    surface.check_size(limit, repr(method), advice)
+    if not quantity.smooth:
+        raise InputError(
+            f"The function is not finite and smooth around the fitted model, as {method!r} needs. "
+            f"A quantile in whole steps, for one, moves in jumps. {advice}"
+        )
+
+
+def by_likelihood_ratio(quantity: Quantity, surface: Surface, level: float) -> Floats:
+    """Return the least and greatest value of each number over the likelihood-ratio region."""
+    bounds = np.repeat(quantity.estimate.to_numpy()[:, None], 2, axis=1)
+    if len(surface.point):
+        region = Region(surface, level)
+        for index in range(len(bounds)):
+            bounds[index] = region.interval(partial(_number, quantity, index))
+    if np.isinf(bounds).any():
+        warn("The records leave an interval open on one side, where its end is given as infinite.")
+    if np.isnan(bounds).any():
+        warn("An end of an interval is blank: the search for it left the models that can be used.")
+    return bounds
+
+
+def by_wald(quantity: Quantity, surface: Surface, level: float) -> Floats:
+    """Return each number at x̂ ± z Σa / √(aᵀΣa), where a is its gradient and Σ the covariance.
+
+    To first order that is the delta method, but the ends are values that the function does take.
+    """
+    radius = special.ndtri(0.5 + level / 2)
+    spread = surface.curvature.spread
+    bounds = np.empty((len(quantity.estimate), 2))
+    for index, ascent in enumerate(quantity.slopes.T @ spread):
+        move = radius * spread @ ascent / (np.linalg.norm(ascent) or 1)
+        ends = [quantity.at(surface.point + side * move)[index] for side in (-1, 1)]
+        values = [*ends, quantity.estimate.iloc[index]]
+        bounds[index] = np.min(values), np.max(values)
+    doubtful = quantity.rests_on_unidentified(bounds[:, 1] - bounds[:, 0])
+    if doubtful.any():
+        bounds[doubtful] = np.nan
+        warn(
+            "Some intervals are blank, as they rest on parameters that the records do not "
+            "identify. method='profile' finds how far the records bound them."
+        )
+    return bounds
+
+
+def by_percentiles(quantity: Quantity, models: list[Any], level: float) -> Floats:
+    """Return percentiles of each number over drawn models."""
+    values = np.array([quantity.of(model) for model in models]).reshape(-1, len(quantity.estimate))
+    lost = np.isnan(values).sum(axis=0)
+    if lost.any():
+        warn(f"The function has no value for {lost.max()} of {len(models)} models, left out.")
+    bounds = np.full((len(lost), 2), np.nan)
+    tails = [0.5 - level / 2, 0.5 + level / 2]
+    for index in np.flatnonzero(lost < len(models)):
+        # Ends that were drawn, not interpolated, keep whole steps whole and infinity infinite.
+        bounds[index] = np.nanquantile(values[:, index], tails, method="inverted_cdf")
+    return bounds
+
+
+def warn_if_too_narrow(quantity: Quantity, surface: Surface, bounds: Floats) -> None:
+    """Say when drawn models understate the doubt, because their spread had to be limited."""
+    if surface.smooth and len(surface.point) <= _MOST_FOR_WALD:
+        with np.errstate(invalid="ignore"):
+            doubtful = quantity.rests_on_unidentified(bounds[:, 1] - bounds[:, 0])
+        if doubtful.any():
+            warn("An interval may be too narrow: it rests on parameters that are not identified.")
+
+
+def _number(quantity: Quantity, index: int, point: Floats) -> float:
+    return quantity.at(point)[index]
+
+
+def _as_series(result: Any) -> pd.Series:
+    try:
+        if isinstance(result, Mapping | pd.Series):
+            series = pd.Series(result, dtype=float)
+        elif isinstance(result, pd.DataFrame):
+            series = result.stack(future_stack=True).astype(float)
+        else:
+            series = pd.Series(np.asarray(result, float).ravel())
+        if result is not None and len(series):
+            return series
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "The function must return a number, or a list, mapping or table of numbers, not "
+        f"{result!r:.80}."
+    )

@@ -1,0 +1,241 @@
+"""The likelihoods of repair models, and the search over Kijima's q."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import optimize
+
+from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.compiled import kernel
+from thesis_lab.core.errors import InputError
+from thesis_lab.core.fitting.parameters import Parameter
+from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting import weibull_profile
+from thesis_lab.lifetimes.fitting.law_problem import LawProblem
+from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
+from thesis_lab.lifetimes.fitting.problem import Problem
+from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.standard import Weibull
+from thesis_lab.lifetimes.repairs.histories import Histories
+from thesis_lab.lifetimes.repairs.process import Process
+
+MAX_Q = 100.0
+_Q = Parameter("q", may_be_zero=True)
+_HALF_CHI2 = 1.9207  # Half the 95% point of χ² with one degree of freedom.
+
+
+@dataclass(frozen=True, eq=False)
+class RepairProblem(Problem):
+    """Histories of failures, and a function that makes a process of named parameters."""
+
+    process: Callable[..., Process]
+    data: Histories
+    fixed: Values
+
+    @property
+    def rows(self) -> int:
+        """The number of failures and ends of observation."""
+        return len(self.data.times)
+
+    def build(self, values: Values) -> Process:
+        """Return the process that has these parameters."""
+        return self.process(**values)
+
+    def redrawn(self, model: Process, rng: np.random.Generator) -> Self:
+        """Simulate each system for as long, or for as many failures if it ended on one."""
+        data = self.data
+        ended_on_failure = data.failed[data.last]
+        new = np.zeros(len(ended_on_failure))
+        ends = np.where(ended_on_failure, np.inf, data.times[data.last])
+        most = np.where(ended_on_failure, np.bincount(data.systems), np.inf)
+        return replace(self, data=model._run(new, new, ends, most, rng))
+
+    def solve(self, fixed: Values) -> Maximum:
+        """Return the maximum, with these parameters held."""
+        if not self.data.failed.any():
+            raise InputError("No system has failed.")
+        maximum = self._search(fixed)
+        _, notes = self._untied
+        return maximum._replace(notes=notes + maximum.notes)
+
+    @abstractmethod
+    def _search(self, fixed: Values) -> Maximum: ...
+
+    @cached_property
+    def _untied(self) -> tuple[Histories, tuple[str, ...]]:
+        return self.data.untied()
+
+
+@dataclass(frozen=True, eq=False)
+class RenewalProblem(RepairProblem):
+    """Gaps that are independent lifetimes from a `family`."""
+
+    family: type[Law]
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Those of the family."""
+        return self.family._described()
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the family's likelihood is."""
+        return self._of_gaps.smooth
+
+    def log_likelihood(self, values: Values) -> float:
+        """Return that of the gaps."""
+        return self._of_gaps.log_likelihood(values)
+
+    def log_spread(self, values: Values) -> float:
+        """Return that of the gaps."""
+        return self._of_gaps.log_spread(values)
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Return the family's constraints."""
+        return self._of_gaps.limits()
+
+    def _search(self, fixed: Values) -> Maximum:
+        return self._of_gaps.solve(fixed)
+
+    @cached_property
+    def _of_gaps(self) -> LawProblem:
+        data, _ = self._untied
+        upper = np.where(data.failed, data.gaps, np.inf)
+        sample = Sample(data.gaps, upper, np.ones(self.rows), np.zeros(self.rows))
+        return LawProblem(self.family, sample.take(data.gaps > 0), self.fixed)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerLawProblem(RepairProblem):
+    """A Weibull law on which each gap is a part at risk, from one virtual age to the next."""
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Those of the Weibull law."""
+        return Weibull._described()
+
+    def log_likelihood(self, values: Values) -> float:
+        """Return Σ log h(A + x) over the failures, less Σ (H(A + x) − H(A)) over all gaps x."""
+        height = self._at_ages(self._ages(values), values).log_likelihood
+        return height if np.isfinite(height) else -np.inf
+
+    def log_spread(self, values: Values) -> float:
+        """Return that of the first failure."""
+        return Weibull(values["scale"], values["shape"])._log_spread()
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Return none."""
+        return {}
+
+    def _search(self, fixed: Values) -> Maximum:
+        maximum = self._at_ages(self._ages(fixed), fixed)
+        if maximum.notes and maximum.values["shape"] > 1e4:
+            raise InputError(
+                "The likelihood has no maximum: every failure can be put at one same age, as when "
+                "there are very few. Hold the shape fixed, or use a simpler model."
+            )
+        return maximum._replace(values={**maximum.values, **fixed})
+
+    def _ages(self, values: Values) -> Floats:
+        return virtual_ages(self.data.gaps, self.data.first, 1.0, 1.0)
+
+    def _at_ages(self, starts: Floats, fixed: Values) -> Maximum:
+        """Return the best Weibull law, given the virtual age at the start of each gap."""
+        data, _ = self._untied
+        ends = starts + data.gaps
+        if not ends.max() < 1e150:
+            return Maximum({"scale": 1.0, "shape": 1.0}, -np.inf)
+        seen = ends > 0
+        failures = data.failed[seen].astype(float)
+        held = {name: value for name, value in fixed.items() if name != "q"}
+        counts = np.ones(len(failures))
+        return weibull_profile.search(ends[seen], data.gaps[seen], counts, failures, held)
+
+    @cached_property
+    def _untied(self) -> tuple[Histories, tuple[str, ...]]:
+        return self.data, ()  # A Poisson process takes failures of equal time as they are.
+
+
+@dataclass(frozen=True, eq=False)
+class KijimaProblem(PowerLawProblem):
+    """The same, with virtual ages that follow Kijima's rule of a `kind`, for q up to `q_max`."""
+
+    kind: int
+    q_max: float
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """Those of the Weibull law, and q."""
+        return (*Weibull._described(), _Q)
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Return the range of q."""
+        return {"q": (0, self.q_max)}
+
+    def _ages(self, values: Values) -> Floats:
+        data, _ = self._untied
+        q = values["q"]
+        return virtual_ages(data.gaps, data.first, q if self.kind == 2 else 1.0, q)
+
+    @cached_property
+    def _untied(self) -> tuple[Histories, tuple[str, ...]]:
+        return self.data.untied()
+
+    def _search(self, fixed: Values) -> Maximum:
+        if "q" in fixed:
+            return super()._search(fixed)
+
+        def depth(q: float) -> float:
+            height = self._at_ages(self._ages({"q": q}), fixed).log_likelihood
+            return -height if height > -1e300 else 1e300
+
+        grid = _grid_of_q(self.q_max)
+        depths = np.array([depth(q) for q in grid])
+        q = _deepest(depth, grid, depths)
+        maximum = super()._search({**fixed, "q": q})
+        notes = []
+        if q in (0, self.q_max):
+            advice = "; q_max lifts it" if 0 < q < MAX_Q else ""
+            notes.append(f"q is on its bound, {q:g}{advice}")
+        if -depths[grid <= 1].max() > maximum.log_likelihood - _HALF_CHI2:
+            top = min(self.q_max, 1)
+            notes.append(f"the records do not identify q: any from 0 to {top:g} fits")
+        return Maximum(maximum.values, maximum.log_likelihood, (*notes, *maximum.notes), "profile")
+
+
+def _grid_of_q(q_max: float) -> Floats:
+    """Peaks crowd near 0, and for the second kind near 1, where the memory is 1 / (1 − q)."""
+    near_zero = np.geomspace(1e-6, 0.04, 12)
+    near_one = np.r_[1 - near_zero[5:], 1 + near_zero[5:]]
+    grid = np.r_[np.linspace(0, 1, 21), near_zero, near_one, np.geomspace(1.1, MAX_Q, 30)]
+    return np.union1d(grid[grid < q_max], q_max)
+
+
+def _deepest(depth: Callable[[float], float], grid: Floats, depths: Floats) -> float:
+    """Refine each local minimum on a grid, and return where the deepest lies."""
+    padded = np.r_[np.inf, depths, np.inf]
+    last = len(grid) - 1
+    candidates = [(depths.min(), grid[depths.argmin()])]
+    for i in np.flatnonzero((depths < padded[:-2]) & (depths <= padded[2:])).tolist():
+        low = grid[max(i - 1, 0)]
+        high = grid[min(i + 1, last)]
+        just_inside = grid[i] + 1e-6 * (low + high - 2 * grid[i])
+        if 0 < i < last or depth(just_inside) < depths[i]:
+            options = {"xatol": 1e-7 * high}
+            found = optimize.minimize_scalar(depth, bounds=(low, high), options=options)
+            candidates.append((found.fun, found.x))
+    _, q = min(candidates)
+    return float(q)
+
+
+@kernel
+def virtual_ages(gaps: Floats, first: Flags, of_age: float, of_gap: float) -> Floats:
+    """Return the virtual age at the start of each gap, given the shares that a repair keeps."""
+    ages = np.zeros(len(gaps))
+    for i in range(1, len(gaps)):
+        ages[i] = 0.0 if first[i] else of_age * ages[i - 1] + of_gap * gaps[i - 1]
+    return ages
