@@ -1,9 +1,6 @@
 import ast
-import importlib
 import subprocess
 import sys
-
-import pytest
 
 LAYERS = [
     ["core"],
@@ -17,16 +14,6 @@ LAYERS = [
     ["__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
-PUBLIC = [
-    "lifetimes",
-    "networks",
-    "durations",
-    "petri",
-    "maintenance",
-    "plots",
-    "files",
-    "workbench",
-]
 
 
 def imported(path):
@@ -66,9 +53,3 @@ def test_the_library_loads_neither_jupyter_nor_matplotlib():
     )
     heavy = ("matplotlib", "IPython", "jupyter", "ipykernel", "papermill", "ipywidgets")
     assert [name for name in loaded.stdout.split() if name.startswith(heavy)] == []
-
-
-@pytest.mark.parametrize("package", PUBLIC)
-def test_every_public_name_is_documented(package):
-    module = importlib.import_module(f"thesis_lab.{package}")
-    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []

@@ -211,7 +211,7 @@ def _agree(stored: dict[Hashable, float], fitted: dict[Hashable, float]) -> bool
     return all(math.isclose(stored[name], fitted[name], rel_tol=1e-6) for name in stored)
 
 
-def _values(model: DurationModel, state: Hashable) -> dict[Hashable, float]:
+def _values(model: DurationModel, state: Hashable) -> dict[Any, float]:
     """Return a state's sojourn parameters and jump probabilities."""
     law = model.sojourns[state]
     jumps = {("to", target): share for target, share in model.transitions[state].items()}
