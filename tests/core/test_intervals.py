@@ -60,6 +60,15 @@ def test_a_parameter_gets_the_intervals_of_confint(family, shape, size, seed):
         assert ends(found) == approx(ends(fit.confint(method=method)), rel=1e-3)
 
 
+def test_reference_bounds_of_the_shock_absorbers(public):
+    table = pd.read_csv(public("lifetimes/shock_absorber.csv"))
+    fit = Weibull.fit(table["time"], table["event"] == 0, counts=table["count"])
+    found = fit.interval(lambda law: [law.quantile(0.1), law.sf(10_000)])
+    assert ends(found) == approx(np.array([[9371.2, 17291.2], [0.88642, 0.99075]]), rel=1e-5)
+    wald = fit.interval(lambda law: law.quantile(0.1), method="wald")
+    assert ends(wald)[0] == approx([10221.8, 18094.7], rel=1e-5)
+
+
 def test_the_covariance_of_a_lognormal_fit_is_that_of_a_normal_sample():
     fit = LogNormal.fit(TIMES)
     scale, sigma = fit.params

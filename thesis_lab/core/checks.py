@@ -129,9 +129,10 @@ def require(table: Any, names: Sequence[str], what: str) -> None:
     for wanted in names:
         found = list(table.columns).count(wanted)
         if found != 1:
+            columns = f"{found} columns" if found else "no column"
             raise InputError(
-                f"{what} has {found or 'no'} column{'s' * bool(found)} {wanted!r}. It needs "
-                f"{list(names)}, and has {list(table.columns[:20])}."
+                f"{what} has {columns} {wanted!r}. It needs {list(names)}, and has "
+                f"{list(table.columns[:20])}."
             )
 
 

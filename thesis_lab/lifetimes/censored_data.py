@@ -54,7 +54,9 @@ class Sample:
 
     def log_likelihood(self, law: Any) -> float:
         """Return Σ count · log(pdf, sf or sf(lower) − sf(upper)), less Σ count · log sf(entry)."""
-        exact, between, late = self.exact, self.between, self.entry > 0
+        exact = self.exact
+        between = self.between
+        late = self.entry > 0
         with np.errstate(all="ignore"):
             terms = -law._cumulative_hazard(self.lower)
             terms[exact] += law._log_hazard(self.lower[exact])
@@ -137,11 +139,13 @@ def read(
 ) -> Sample:
     """Check the arguments of `Law.fit`, and leave out the rows that say nothing."""
     columns = Columns(times)
-    lower, working = columns.times, columns.flags(censored, "censored")
+    lower = columns.times
+    working = columns.flags(censored, "censored")
     ends = np.where(working, np.inf, lower)
     if upper is not None:
         given = pd.Series(columns.array(upper, "upper"))
-        blank, endless = given.isna().to_numpy(), (given == np.inf).to_numpy()
+        blank = given.isna().to_numpy()
+        endless = (given == np.inf).to_numpy()
         known = columns.numbers(given.mask(blank | endless, 0), "The upper end")
         bounded = ~blank & ~endless
         columns.refuse(bounded & (known < lower), lambda _, at: f"The interval {at} ends too soon.")

@@ -143,9 +143,7 @@ class Fit(Generic[Model]):
             rows = transforms == transform
             values = self.params.to_numpy()[rows, None]
             margins = z * self.standard_errors.to_numpy()[rows, None] * [-1, 1]
-            with np.errstate(all="ignore"):
-                ends = transform.forward(values) + margins / transform.unit(values)
-                bounds[rows] = transform.inverse(ends)
+            bounds[rows] = transform.wald(values, margins)
         return pd.DataFrame(bounds, index=self.params.index, columns=["lower", "upper"])
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Confidence intervals of any function of a fitted model, and the choice of their method."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -12,6 +13,7 @@ from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.fitting import differences, likelihood_ratio
 from thesis_lab.core.fitting.likelihood_ratio import FUNCTION_STEP, Region
+from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.core.fitting.surface import MAX_COORDINATES, Surface
 
 # The likelihood ratio is the default while it takes seconds at most. The work is counted, not
@@ -20,6 +22,7 @@ _AFFORDABLE = 1e6
 _EFFORT_OF_A_COORDINATE = 5000
 _MOST_FOR_RATIO = 50
 _MOST_FOR_WALD = 200
+_FAR = 5.0  # In a logarithm or a logit.
 
 
 class Quantity:
@@ -139,18 +142,14 @@ def by_likelihood_ratio(quantity: Quantity, surface: Surface, level: float) -> F
 
 
 def by_wald(quantity: Quantity, surface: Surface, level: float) -> Floats:
-    """Return each number at x̂ ± z Σa / √(aᵀΣa), where a is its gradient and Σ the covariance.
-
-    To first order that is the delta method, but the ends are values that the function does take.
-    """
-    radius = special.ndtri(0.5 + level / 2)
+    """Return g⁻¹(g(f) ± z · g′(f) · √(aᵀΣa)), where a is the gradient of f and Σ the covariance."""
+    z = special.ndtri(0.5 + level / 2)
     spread = surface.curvature.spread
-    bounds = np.empty((len(quantity.estimate), 2))
+    bounds = np.repeat(quantity.estimate.to_numpy()[:, None], 2, axis=1)
     for index, ascent in enumerate(quantity.slopes.T @ spread):
-        move = radius * spread @ ascent / (np.linalg.norm(ascent) or 1)
-        ends = [quantity.at(surface.point + side * move)[index] for side in (-1, 1)]
-        values = [*ends, quantity.estimate.iloc[index]]
-        bounds[index] = np.min(values), np.max(values)
+        if error := math.hypot(*ascent):
+            transform = _transform(quantity, index, surface.point, spread @ (ascent / error))
+            bounds[index] = transform.wald(bounds[index], z * error * np.array([-1, 1]))
     doubtful = quantity.rests_on_unidentified(bounds[:, 1] - bounds[:, 0])
     if doubtful.any():
         bounds[doubtful] = np.nan
@@ -182,6 +181,16 @@ def warn_if_too_narrow(quantity: Quantity, surface: Surface, bounds: Floats) -> 
             doubtful = quantity.rests_on_unidentified(bounds[:, 1] - bounds[:, 0])
         if doubtful.any():
             warn("An interval may be too narrow: it rests on parameters that are not identified.")
+
+
+def _transform(quantity: Quantity, index: int, point: Floats, direction: Floats) -> Transform:
+    """Tell a probability or a positive number by the values that it takes far from the estimate."""
+    move = _FAR * direction / np.abs(direction).max()
+    estimate = quantity.estimate.iloc[index]
+    far = np.array([quantity.at(point + side * move)[index] for side in (-1, 1)])
+    if estimate <= 0 or (far < 0).any():
+        return Transform.NONE
+    return Transform.LOGIT if estimate < 1 and (far <= 1 + 1e-9).all() else Transform.LOG
 
 
 def _number(quantity: Quantity, index: int, point: Floats) -> float:

@@ -34,6 +34,11 @@ class Transform(StrEnum):
             return np.ones_like(values)
         return values if self is Transform.LOG else values * (1 - values)
 
+    def wald(self, values: Any, margins: Any) -> Any:
+        """Return g⁻¹(g(θ) + g′(θ) · margin), which stays in the range."""
+        with np.errstate(all="ignore"):
+            return self.inverse(self.forward(values) + margins / self.unit(values))
+
 
 class Parameter(NamedTuple):
     """What a fit needs to know of a parameter. No code guesses any of this from the name.

@@ -90,8 +90,7 @@ class InspectionProblem:
     def _seen_first(self) -> Flags:
         """Return the states that could give the first reading of a unit of unknown age."""
         firsts = [life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps]
-        possible = self.design.sensor + self.design.misread  # (state, reading)
-        return np.asarray(possible[:, firsts].any(axis=1))
+        return np.asarray(self.design.possible_readings[:, firsts].any(axis=1))
 
 
 def _settled(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:

@@ -169,7 +169,7 @@ class InspectionFit(Fit[DurationModel]):
         design = problem.design
         cases = problem.likelihood
         hidden = ~design.exact
-        readings = np.flatnonzero((design.sensor + design.misread)[hidden].any(axis=0))
+        readings = np.flatnonzero(design.possible_readings[hidden].any(axis=0))
         inspected = np.isin(cases.columns, readings)
         ages = cases.steps[inspected] * problem.step
         counts = cases.counts[inspected]

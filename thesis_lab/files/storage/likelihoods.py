@@ -17,7 +17,7 @@ from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.learning.mixture_surface import Mixture, ProfilesSurface, Stays
 from thesis_lab.durations.learning.surface import RecordsSurface, Tallies
-from thesis_lab.files.storage.laws import pack, unpack
+from thesis_lab.files.storage.durations import pack, unpack
 from thesis_lab.files.storage.toml import Section
 from thesis_lab.lifetimes import Process, censored_data
 from thesis_lab.lifetimes.censored_data import Sample

@@ -9,7 +9,7 @@ from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
 from thesis_lab.durations import DurationModel, Profiles, Sensor
-from thesis_lab.files.storage import fits, format_1, laws, networks, petri, toml
+from thesis_lab.files.storage import durations, fits, format_1, laws, networks, petri, toml
 from thesis_lab.lifetimes import Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
 from thesis_lab.petri import Monitor, Net, read_pnml
@@ -28,10 +28,12 @@ class _Kind(NamedTuple):
 _KINDS = {
     "law": _Kind(Law, laws.from_law, laws.to_law),
     "repair model": _Kind(Process, laws.from_process, laws.to_process),
-    "duration model": _Kind(DurationModel, laws.from_model, laws.to_model),
-    "profiles": _Kind(Profiles, laws.from_profiles, laws.to_profiles),
+    "duration model": _Kind(DurationModel, durations.from_model, durations.to_model),
+    "profiles": _Kind(Profiles, durations.from_profiles, durations.to_profiles),
     "sensor": _Kind(
-        Sensor, lambda s: {"table": laws.pack(s.table)}, lambda c: Sensor(laws.unpack(c["table"]))
+        Sensor,
+        lambda s: {"table": durations.pack(s.table)},
+        lambda c: Sensor(durations.unpack(c["table"])),
     ),
     "fit": _Kind(
         Fit,

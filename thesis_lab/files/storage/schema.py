@@ -32,20 +32,22 @@ def entries(content: dict[str, Any], key: str) -> Iterable[tuple[str, Any]]:
 
 def built(cls: Any, given: Any, place: str, **defaults: Any) -> Any:
     """Return a dataclass made of a table whose keys are its fields."""
+    needed = [f.name for f in fields(cls) if _default(f) is MISSING and f.name not in defaults]
+    optional = [f.name for f in fields(cls) if f.name not in needed]
     with located(place):
-        needed = [f.name for f in fields(cls) if _default(f) is MISSING and f.name not in defaults]
-        return cls(
-            **(
-                defaults
-                | keys(given, needed, [f.name for f in fields(cls) if f.name not in needed])
-            )
-        )
+        return cls(**(defaults | keys(given, needed, optional)))
 
 
 def changed(instance: Any, *skipped: str) -> Section:
     """Return the fields of a dataclass that are not at their default."""
-    values = ((f, getattr(instance, f.name)) for f in fields(instance) if f.name not in skipped)
-    return Section({f.name: v for f, v in values if isinstance(v, np.ndarray) or v != _default(f)})
+    section = Section()
+    for field in fields(instance):
+        value = getattr(instance, field.name)
+        if field.name not in skipped and (
+            isinstance(value, np.ndarray) or value != _default(field)
+        ):
+            section[field.name] = value
+    return section
 
 
 def _default(field: Field) -> Any:

@@ -22,19 +22,24 @@ def dumps(content: Mapping[str, Any], path: tuple[str, ...] = ()) -> str:
     "b c" = [1, 2.5]
     <BLANKLINE>
     """
-    lines, sections = [], []
+    lines = []
+    sections = []
     for key, value in content.items():
         if value is None:
             continue
-        line = f"{_key(key)} = {_value(value)}"
         if isinstance(value, Section if path else Mapping):
             sections.append(dumps(value, (*path, key)))
-        elif isinstance(value, list | tuple | np.ndarray) and len(line) > _WIDTH:
+            continue
+        line = f"{_key(key)} = {_value(value)}"
+        if isinstance(value, list | tuple | np.ndarray) and len(line) > _WIDTH:
             lines += [f"{_key(key)} = [", *(f"    {_value(item)}," for item in value), "]"]
         else:
             lines.append(line)
-    head = [f"[{'.'.join(map(_key, path))}]"] if path and (lines or not sections) else []
-    return "\n".join(["\n".join(head + lines) + "\n"] * bool(head or lines) + sections)
+    if path and (lines or not sections):
+        lines.insert(0, f"[{'.'.join(map(_key, path))}]")
+    if lines:
+        sections.insert(0, "\n".join(lines) + "\n")
+    return "\n".join(sections)
 
 
 class Section(dict):

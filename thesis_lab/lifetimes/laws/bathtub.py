@@ -199,7 +199,8 @@ class ThreePhase(Bertholon):
 
     @classmethod
     def _limits(cls, sample: Sample) -> dict[str, tuple[float, float]]:
-        knots, limits = np.unique(sample.upper[sample.failed]), super()._limits(sample)
+        knots = np.unique(sample.upper[sample.failed])
+        limits = super()._limits(sample)
         dates = (knots[onset_search.FEWEST - 1], limits["onset"][1])
         return limits | {
             "early_shape": (onset_search.MIN_EARLY_SHAPE, 1),

@@ -112,7 +112,8 @@ class Weibull(Law):
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
         if sample.between.any():
             return super()._search(sample, fixed)
-        ages, counts = sample.lower, sample.counts
+        ages = sample.lower
+        counts = sample.counts
         return weibull_profile.search(
             ages, ages - sample.entry, counts, counts * sample.failed, fixed
         )
@@ -214,7 +215,8 @@ class Gamma(Law):
         x = np.atleast_1d(times / self.scale)
         sf = special.gammaincc(self.shape, x)
         total = -np.log(sf)
-        early, late = sf > 0.5, (sf < 1e-280) & (x < np.inf)
+        early = sf > 0.5
+        late = (sf < 1e-280) & (x < np.inf)
         total[early] = -np.log1p(-special.gammainc(self.shape, x[early]))
         if late.any():
             total[late] = self._far_tail(x[late])
