@@ -48,10 +48,11 @@ def resolve(
     if node.get("refdomain") != "py":
         return None
     name = node["reftarget"]
-    entry = targets().get(f"{node.get('py:class')}.{name}") or targets().get(name)
+    page = node["refdoc"]
+    subject = page.rpartition("/")[2]  # A class's page has its name.
+    entry = targets().get(f"{subject}.{name}") or targets().get(name)
     if entry is None:
         return None
-    page = node.get("refdoc", env.docname)
     return env.domains["py"].resolve_xref(env, page, app.builder, "obj", entry, node, text)
 
 
