@@ -8,6 +8,7 @@ from thesis_lab.core.errors import InputError, LimitError, ResultWarning
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.remaining_life import RemainingLife
 
+#: The release, as "major.minor.patch".
 __version__ = "0.1.0"
 
 __all__ = [

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting.parameters import Parameter
@@ -69,12 +68,19 @@ def invert(information: Floats, on_bound: Flags, units: Floats | None = None) ->
 def join(parts: Sequence[Curvature]) -> Curvature:
     """Return the curvature of independent groups of coordinates."""
     return Curvature(
-        root=linalg.block_diag(*(part.root for part in parts)),
-        spread=linalg.block_diag(*(part.spread for part in parts)),
+        root=block_diagonal([part.root for part in parts]),
+        spread=block_diagonal([part.spread for part in parts]),
         held=np.concatenate([part.held for part in parts]),
         unidentified=np.concatenate([part.unidentified for part in parts]),
         widths=np.concatenate([part.widths for part in parts]),
     )
+
+
+def block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    """Return the matrix of independent groups, of which there may be none."""
+    from scipy import linalg  # Slow to load, and not needed by `import thesis_lab`.
+
+    return linalg.block_diag(np.zeros((0, 0)), *blocks)
 
 
 def covariance(

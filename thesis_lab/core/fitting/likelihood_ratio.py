@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -149,6 +149,8 @@ class Region:
         self, cost: Any, slopes: Any, condition: Any, start: Floats, reach: float = np.inf
     ) -> Floats:
         """Return the move from `start` of least cost, under a condition and within the bounds."""
+        from scipy import optimize  # Slow to load, and not needed by `import thesis_lab`.
+
         size = len(start)
         low, high = (self.surface.bounds - start[:, None]).T
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -183,6 +185,8 @@ class Region:
 
     def _drawn_in(self, point: Floats) -> Floats:
         """Return the point, or else where the way to it from the maximum leaves the region."""
+        from scipy import optimize
+
         peak = self.surface.point
         point = point.clip(*self.surface.bounds.T)
         if self._inside(point):

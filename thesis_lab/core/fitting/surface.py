@@ -11,7 +11,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
@@ -180,7 +179,7 @@ class Product(Surface):
 
     def information(self) -> Floats:
         """Return that of each factor, along the diagonal."""
-        return linalg.block_diag(*(part.information() for part in self.parts))
+        return information.block_diagonal([part.information() for part in self.parts])
 
     def true_bounds(self) -> Flags:
         """Return those of each factor in turn."""
@@ -199,7 +198,7 @@ class Product(Surface):
         """Return that of each factor, along the diagonal."""
         self.check_size(MAX_COORDINATES, "a covariance", _WITHOUT_COVARIANCE)
         shown = [part.covariance() for part in self.parts if part.parameters]
-        return linalg.block_diag(np.zeros((0, 0)), *shown)
+        return information.block_diagonal(shown)
 
     def draw(self, size: int, generator: np.random.Generator) -> Floats:
         """Let each factor draw in its own way."""
