@@ -1,10 +1,11 @@
 """The commands on experiments: ``list``, ``init``, ``run`` and ``compare``."""
 
+import csv
 import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from thesis_lab.cli import exit_codes
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.core import checks, project
 from thesis_lab.core.errors import InputError
+from thesis_lab.workbench import ledger
 from thesis_lab.workbench.results import comparison, folders, report
 from thesis_lab.workbench.runner import batch, experiment_file
 from thesis_lab.workbench.runner.dask_pool import Cluster
@@ -111,6 +113,8 @@ def _run(options: Namespace) -> int:
         statuses = [outcome.record["status"] for outcome in outcomes]
         completed = statuses.count("completed")
         print(f"{completed} of {len(paths)} completed.")
+        if totals := ledger.describe(row for outcome in outcomes for row in _claims(outcome)):
+            print(totals)
         try:
             print(f"Report: {_short(report.write_report(options.out))}")
         except InputError as error:
@@ -126,17 +130,23 @@ def _print_outcome(outcome: batch.Outcome) -> None:
     if outcome.skipped:
         print(f"{record['experiment']}: up to date.{where}", flush=True)
     elif record["status"] == "completed":
-        print(_describe_success(record) + where, flush=True)
+        print(_describe_success(outcome) + where, flush=True)
     else:
         print(_describe_failure(record) + where, file=sys.stderr, flush=True)
 
 
-def _describe_success(record: Mapping[str, Any]) -> str:
-    text = f"{record['experiment']}: completed in {record['duration']:.0f} s."
-    if record["claims"]:
-        counts = ", ".join(f"{verdict} {count}" for verdict, count in record["claims"].items())
-        text += f" Claims: {counts}."
-    return text
+def _describe_success(outcome: batch.Outcome) -> str:
+    record = outcome.record
+    completed = f"{record['experiment']}: completed in {record['duration']:.0f} s."
+    return f"{completed} {ledger.describe(_claims(outcome))}".strip()
+
+
+def _claims(outcome: batch.Outcome) -> list[dict[str, str]]:
+    """Return the rows of a completed run's claims. The report says so if they cannot be read."""
+    if outcome.folder and outcome.record["status"] == "completed":
+        with suppress(InputError, csv.Error):
+            return list(folders.read_rows(outcome.folder / folders.CLAIMS))
+    return []
 
 
 def _describe_failure(record: Mapping[str, Any]) -> str:

@@ -1,18 +1,18 @@
-"""Comparing computed values with those that a paper prints."""
+"""Verdicts on what a paper prints or states, and on our own checks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.reading import read_toml
+from thesis_lab.workbench import ledger
+from thesis_lab.workbench.notebook.claims_file import AMONG_DRAWS, Claim
 
-FORMAT = 1
-REGRESSED = "This claim used to be reproduced, so the code, the data or a setting has changed."
+REGRESSED = "This claim used to hold, so the code, the data or a setting has changed."
+_LEVEL = 0.95  # Of the central range of our draws, in which a random value should lie.
+_FEWEST_DRAWS = 20
 _SINGLE = ""  # The label of a number that stands alone.
 # By how much our value misses the published one, for each relation.
 _EXCESS = {
@@ -26,7 +26,7 @@ class ClaimError(Exception):
     """A computed value disagrees with a published one that it is expected to reproduce.
 
     `Output.claims` raises it after showing and saving the verdicts, so the experiment fails. A
-    claim marked ``differs`` or ``timing`` in its file never does.
+    claim marked ``differs`` or ``timing`` in its file never does, nor one judged among draws.
 
     Examples
     --------
@@ -37,36 +37,8 @@ class ClaimError(Exception):
     ... except ClaimError as error:
     ...     print(error)
     <...>
-    No longer reproduced: scales (Reference calculation): published 133.9734, ours 140.
+    No longer reproduced: scales (Our check against a separate calculation): expected 133...
     """
-
-
-@dataclass(frozen=True)
-class Claim:
-    """One table of a claims file; see ``docs/experiments.md``."""
-
-    source: str
-    claim: str
-    published: Any
-    relation: str = "equal"
-    tolerance: Any = 0.0
-    differs: str = ""
-    timing: bool = False
-    needs: Mapping[str, Any] = field(default_factory=dict)
-
-
-def read(path: Path) -> dict[str, Claim]:
-    """Read a claims file."""
-    claims = {}
-    for name, fields in read_toml(path, FORMAT).items():
-        try:
-            claim = Claim(**fields)
-        except TypeError as error:
-            raise InputError(f"Claim {name!r} in {path} is malformed: {error}.") from None
-        if claim.relation not in _EXCESS:
-            raise unknown("relation", claim.relation, _EXCESS, f"claim {name!r} of {path}")
-        claims[name] = claim
-    return claims
 
 
 def compare(
@@ -87,6 +59,8 @@ def compare(
         unmet = [f"{key} = {value}" for key, value in claim.needs.items() if settings[key] != value]
         if unmet:
             row["reason"] = f"It needs {', '.join(unmet)}."
+        elif claim.relation == AMONG_DRAWS:
+            row |= _place_among_draws(name, claim, ours[name])
         else:
             row |= _judge(name, claim, ours[name], tolerances.get(name, claim.tolerance))
         rows.append(row)
@@ -95,10 +69,11 @@ def compare(
 
 def enforce(table: pd.DataFrame) -> None:
     """Raise if a claim that should be reproduced differs."""
-    lost = table[table["enforced"] & (table["verdict"] == "differs")]
+    lost = table[table["enforced"] & table["verdict"].isin([ledger.DIFFERS, ledger.FAILED])]
     if len(lost):
         details = (
-            f"{row.id} ({row.source}): published {row.published:.8g}, ours {row.ours:.8g}"
+            f"{row.id} ({row.source}): {'expected' if row.kind == 'check' else 'published'} "
+            f"{row.published:.8g}, ours {row.ours:.8g}"
             for row in lost.itertuples()
         )
         raise ClaimError(f"No longer reproduced: {'; '.join(details)}.")
@@ -114,10 +89,11 @@ def _untested_row(name: str, claim: Claim) -> dict[str, Any]:
         "relation": claim.relation,
         "ours": np.nan,
         "tolerance": np.nan,
-        "verdict": "not tested",
+        "verdict": ledger.NOT_TESTED,
         "reason": "",
-        "enforced": not (claim.timing or claim.differs),
+        "enforced": not (claim.timing or claim.differs or claim.relation == AMONG_DRAWS),
         "timing": claim.timing,
+        "kind": claim.kind,
     }
 
 
@@ -127,21 +103,96 @@ def _judge(name: str, claim: Claim, value: Any, tolerance: Any) -> dict[str, Any
     shared = published.index.intersection(ours.index)
     if not len(shared):
         return {"reason": "This run does not cover it."}
-    allowed = _entries(tolerance)
-    allowed = pd.Series(allowed[_SINGLE], shared) if _SINGLE in allowed else allowed[shared]
+    allowed = _allowed(tolerance, shared)
     excess = _EXCESS[claim.relation](ours[shared], published[shared]) - allowed
     excess = excess.fillna(np.inf)  # A value that is not a number agrees with nothing.
     worst = excess.idxmax()
     # Half a unit of the last printed digit must pass, whatever binary rounding makes of it.
     agrees = excess[worst] <= 1e-13 * abs(published[worst])
+    doubt = claim.weak
+    if claim.kind != "unsorted" and claim.relation == "equal":
+        sizes = published[shared].abs()
+        if ((allowed >= sizes) & (sizes > 0)).any():
+            doubt = doubt or "The tolerance is as wide as the value."
+    verdict = _verdict(claim, agrees, doubt)
     return {
-        "entry": f"{worst} (worst of {len(shared)})" if len(shared) > 1 else worst,
+        "entry": _entry(worst, len(shared)),
         "published": published[worst],
         "ours": ours[worst],
         "tolerance": allowed[worst],
-        "verdict": "reproduced" if agrees else "differs",
-        "reason": "" if agrees else _why_it_differs(claim),
+        "verdict": verdict,
+        "reason": doubt if agrees else _why_it_differs(claim),
     }
+
+
+def _place_among_draws(name: str, claim: Claim, value: Any) -> dict[str, Any]:
+    """Judge a value that is itself one random draw, by where it falls among ours."""
+    published = _entries(claim.published)
+    draws = _draws(name, value, published)
+    if draws.empty:
+        return {"reason": "This run does not cover it."}
+    if len(draws) < _FEWEST_DRAWS:
+        return {"reason": f"It needs {_FEWEST_DRAWS} draws or more."}
+    published = published[draws.columns]
+    # Several entries share the risk of a false alarm, by Bonferroni's rule.
+    tail = (1 - _LEVEL) / 2 / len(published)
+    low = draws.quantile(tail, interpolation="lower")
+    high = draws.quantile(1 - tail, interpolation="higher")
+    rounding = _allowed(claim.tolerance, published.index)
+    inside = (low - rounding <= published) & (published <= high + rounding) & draws.notna().all()
+    below = (draws < published).mean() + (draws == published).mean() / 2
+    worst = ((below - 0.5).abs() + ~inside).idxmax()
+
+    doubt = claim.weak
+    if (high - low > published.abs()).any():
+        doubt = doubt or "Our draws spread wider than the value."
+    place = (
+        f"{below[worst]:.0%} of our {len(draws):,} draws lie below it. Their central "
+        f"{100 * (1 - 2 * tail):.3g}% run from {low[worst]:.4g} to {high[worst]:.4g}."
+    )
+    agrees = bool(inside.all())
+    return {
+        "entry": _entry(worst, len(published)),
+        "published": published[worst],
+        "ours": draws[worst].median(),
+        "verdict": _verdict(claim, agrees, doubt),
+        "reason": f"{place} {doubt if agrees else claim.differs}".strip(),
+    }
+
+
+def _draws(name: str, value: Any, published: pd.Series) -> pd.DataFrame:
+    """Return our draws, with a column for each published entry that they cover."""
+    if value is None:
+        return pd.DataFrame()
+    if isinstance(value, Mapping | pd.DataFrame):
+        draws = pd.DataFrame(value, dtype=float).rename(columns=_label)
+        return draws[published.index.intersection(draws.columns)]
+    array = np.asarray(value, float)
+    if array.ndim not in (1, 2) or array.size != len(array) * len(published):
+        raise InputError(
+            f"Claim {name!r} is judged among draws. Give a row for each draw, with a column for "
+            f"each of its {len(published)} values."
+        )
+    return pd.DataFrame(array.reshape(-1, len(published)), columns=published.index)
+
+
+def _verdict(claim: Claim, agrees: bool, doubt: str) -> str:
+    if claim.kind == "check":
+        return ledger.PASSED if agrees else ledger.FAILED
+    if not agrees:
+        return ledger.DIFFERS
+    if doubt:
+        return ledger.WEAK
+    return ledger.CONSISTENT if claim.relation == AMONG_DRAWS else ledger.REPRODUCED
+
+
+def _entry(worst: str, size: int) -> str:
+    return f"{worst} (worst of {size})" if size > 1 else worst
+
+
+def _allowed(tolerance: Any, labels: pd.Index) -> pd.Series:
+    allowed = _entries(tolerance)
+    return pd.Series(allowed[_SINGLE], labels) if _SINGLE in allowed else allowed[labels]
 
 
 def _aligned(name: str, claim: Claim, value: Any) -> tuple[pd.Series, pd.Series]:
@@ -174,5 +225,9 @@ def _entries(value: Any) -> pd.Series:
         items = {_SINGLE: value}
     else:
         items = {f"#{i}": item for i, item in enumerate(np.ravel(value), start=1)}
-    labels = [f"{key:g}" if isinstance(key, float) else str(key) for key in items]
-    return pd.Series(list(items.values()), pd.Index(labels, dtype=object), dtype=float)
+    labels = pd.Index([_label(key) for key in items], dtype=object)
+    return pd.Series(list(items.values()), labels, dtype=float)
+
+
+def _label(key: Any) -> str:
+    return f"{key:g}" if isinstance(key, float) else str(key)

@@ -13,7 +13,8 @@ import pandas as pd
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.project import data_file
 from thesis_lab.core.writing import to_csv, write, write_json
-from thesis_lab.workbench.notebook import claims
+from thesis_lab.workbench import ledger
+from thesis_lab.workbench.notebook import claims, claims_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -231,8 +232,10 @@ class Output:
     ) -> None:
         """Compare our values with published ones, show the verdicts and save ``claims.csv``.
 
-        A claim is *reproduced*, *differs* or is *not tested*. One with several entries is judged
-        by the entry that agrees least.
+        A number or a statement of a paper is *reproduced*, *consistent* with our random draws,
+        *consistent, but weak evidence*, or it *differs*. A check of our own has *passed* or
+        *failed*. Any may be *not tested*. One with several entries is judged by the entry that
+        agrees least.
 
         Parameters
         ----------
@@ -241,6 +244,7 @@ class Output:
         ours : mapping
             Our value for every claim of the file: a number, a list in the published order, or a
             mapping or Series with the published keys. None if this run does not cover the claim.
+            For a claim judged among draws, a row for each draw and a column for each entry.
         tolerances : mapping, optional
             For some claims, an absolute tolerance to use in place of the file's, such as a multiple
             of this run's standard error.
@@ -271,13 +275,15 @@ class Output:
         ...     saved = pd.read_csv(Path(folder, "claims.csv"), index_col="id")
         <IPython.core.display.HTML object>
         >>> saved.loc[["scales", "shapes"], "verdict"].tolist()
-        ['reproduced', 'not tested']
+        ['passed', 'not tested']
         """
-        published = claims.read(data_file(f"claims/{name}.toml"))
+        published = claims_file.read(data_file(f"claims/{name}.toml"))
         table = claims.compare(published, ours, tolerances or {}, settings or {})
-        caption = "The published values against ours."
+        caption = ledger.describe(table.to_dict("records"))
         self._save("claims", caption, csv=to_csv(table))
-        shown = table.drop(columns=["id", "enforced", "timing"])
+        columns = ["kind", "source", "claim", "entry", "published", "relation", "ours"]
+        shown = table[[*columns, "tolerance", "verdict", "reason"]]
+        shown = shown.rename(columns={"published": "published or expected"})
         _show(caption, html=shown.to_html(index=False, na_rep="", float_format=_short))
         claims.enforce(table)
 

@@ -185,7 +185,7 @@ def count_verdicts(folder: Path) -> dict[str, int]:
     if not (folder / CLAIMS).exists():
         return {}
     counts = Counter(row["verdict"] for row in read_rows(folder / CLAIMS) if "verdict" in row)
-    return dict(sorted(counts.items(), reverse=True))  # Reproduced, not tested, differs.
+    return dict(sorted(counts.items(), reverse=True))
 
 
 def publish(draft: Path, folder: Path, record: Mapping[str, Any]) -> Path:

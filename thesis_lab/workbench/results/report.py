@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.writing import write
+from thesis_lab.workbench import ledger
 from thesis_lab.workbench.results import folders, freshness, pages
 
 NAME = "index.html"
 _MOST_POINTS = 12  # Of a grid, whose figures are shown.
 _MOST_CHANGES = 8  # Named for a stale run.
+_FIRST_PAPERS = ("Petiet", "Ammour")  # The two theses that the project began with.
 _SIGNS = {"at most": "≤ ", "at least": "≥ "}
 
 
@@ -43,6 +45,10 @@ class _Claims(NamedTuple):
     rows: list[dict[str, str]]
     problem: str = ""
 
+    @property
+    def summary(self) -> str:
+        return ledger.describe(self.rows)
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Run:
@@ -58,11 +64,18 @@ class _Run:
     seconds: int
     parameters: str
     environment: str
-    verdicts: Mapping[str, int]
     documents: list[str]
     galleries: list[_Gallery]
     claims: _Claims | None
     tables: list[str]
+
+
+class _Ledger(NamedTuple):
+    """What became of one paper's claims, over all its runs."""
+
+    counts: dict[str, str]  # By kind.
+    findings: dict[str, list[tuple[str, dict[str, str]]]]  # By verdict: a run's name and a claim.
+    caveat: str
 
 
 def write_report(out: Path) -> Path:
@@ -71,14 +84,59 @@ def write_report(out: Path) -> Path:
     if path.exists() and not pages.is_ours(path):
         raise InputError(f"{path} is not ours to replace, so there is no report. Move it.")
     runs = [_describe(folder) for folder in folders.run_folders(out)]
-    papers = defaultdict(list)
+    by_paper = defaultdict(list)
     environments = defaultdict(list)
     for run in sorted(runs, key=lambda run: run.paper):
-        papers[run.paper].append(run)
+        by_paper[run.paper].append(run)
         environments[run.environment].append(run.name)
-    page = pages.render("report.html", papers=papers, environments=environments)
+    papers = dict(sorted(by_paper.items(), key=lambda item: _rank(*item)))
+    page = pages.render(
+        "report.html",
+        papers=papers,
+        ledgers={paper: _ledger(own) for paper, own in papers.items()},
+        kinds=ledger.KINDS,
+        environments=environments,
+    )
     write(path, page, overwrite=True)
     return path
+
+
+def _rank(paper: str, runs: list[_Run]) -> int:
+    """Put the first papers first, then the others, then what has only checks, then the rest."""
+    for position, name in enumerate(_FIRST_PAPERS):
+        if paper.startswith(name):
+            return position - len(_FIRST_PAPERS)
+    kinds = {row["kind"] for run in runs for row in _rows(run)}
+    if kinds - {"check"}:
+        return 0
+    return 1 if kinds else 2
+
+
+def _rows(run: _Run) -> list[dict[str, str]]:
+    return run.claims.rows if run.claims else []
+
+
+def _ledger(runs: list[_Run]) -> _Ledger:
+    verdicts = (
+        ledger.DIFFERS,
+        ledger.WEAK,
+        ledger.CONSISTENT,
+        ledger.REPRODUCED,
+        ledger.NOT_TESTED,
+    )
+    findings: dict[str, list] = {verdict: [] for verdict in verdicts}
+    for run in runs:
+        for row in _rows(run):
+            if row["kind"] != "check" and row["verdict"] in findings:
+                findings[row["verdict"]].append((run.name, row))
+    caveats = [f"{run.name} ({run.state})" for run in runs if run.state != "completed"]
+    if any(run.quick for run in runs):
+        caveats.append("run at a small scale")
+    return _Ledger(
+        counts=ledger.tally(row for run in runs for row in _rows(run)),
+        findings={verdict: found for verdict, found in findings.items() if found},
+        caveat="; ".join(caveats),
+    )
 
 
 def _describe(folder: Path) -> _Run:
@@ -105,7 +163,6 @@ def _describe(folder: Path) -> _Run:
         seconds=round(record.get("duration", 0)),
         parameters=", ".join(parameters),
         environment=f"{record.get('platform', 'unknown')}: {', '.join(versions)}",
-        verdicts=record.get("claims", {}),
         documents=[*notebooks[: 2 * _MOST_POINTS], folders.RECORD],
         galleries=[_gallery(folder, listing, files) for listing in listings[:_MOST_POINTS]],
         claims=_claims(folder / folders.CLAIMS) if folders.CLAIMS in files else None,
@@ -185,6 +242,7 @@ def _claim(row: Mapping[str, str]) -> dict[str, str]:
     if published:
         published = _SIGNS.get(text("relation"), "") + published
     return {
+        "kind": ledger.kind_of(row),
         "source": text("source"),
         "claim": claim,
         "published": published,
