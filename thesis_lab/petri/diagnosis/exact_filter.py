@@ -15,7 +15,7 @@ Two approximations keep the states finite, and both are measured:
   dropped is laid on the lightest survivors, in a second vector that takes the same steps as α.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -71,8 +71,10 @@ class ExactFilter:
         self._showing = _transitions_by_signal(rules)
         self.belief = self._initial_belief(start, watched)
 
-    def observe(self, time: float, label: str | None, readings: Readings, where: str) -> Step:
-        """Take one row into account. After an error the belief is as it was."""
+    def observe(
+        self, time: float, label: str | None, readings: Readings, where: Callable[[], str]
+    ) -> Step:
+        """Take one row into account. An error names it by `where`, and changes nothing."""
         if is_mere_reading(self.belief.readings, time, label, readings):
             candidates = None
         else:
@@ -81,7 +83,8 @@ class ExactFilter:
         step, log_weights, _ = update
         log_total = log_sum(log_weights)
         if log_total == -np.inf:
-            row = f"{where}, at time {time:.12g} ({describe(self.rules.net, label, readings)}),"
+            shown = describe(self.rules.net, label, readings)
+            row = f"{where()}, at time {time:.12g} ({shown}),"
             net_can_show_it = candidates is None or bool(candidates.any())
             doubtful = net_can_show_it and self.belief.log_pruned is not None
             raise impossible(row, self.graph, step.chain, doubtful=doubtful)

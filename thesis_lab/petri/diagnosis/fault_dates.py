@@ -8,6 +8,7 @@ over the states where it has. α is the filter's belief, and β(t) the density o
 from each state at t. A forward pass keeps α at each row, and a backward pass carries β.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def _forward_pass(tracker: ExactFilter, log: EventLog) -> tuple[list[_Interval],
     intervals = []
     for row, (time, label, readings) in enumerate(log):
         before = tracker.belief
-        step = tracker.observe(time, label, readings, log.where(row))
+        step = tracker.observe(time, label, readings, partial(log.where, row))
         intervals.append(_interval(before, step))
     final, step = tracker.after_silence(log.end)
     intervals.append(_interval(tracker.belief, step))

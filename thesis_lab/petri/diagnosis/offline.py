@@ -299,7 +299,7 @@ class Diagnosis(Estimate):
 def _filter_log(tracker: ExactFilter, log: EventLog, after_row: Callable[[int], None]) -> Belief:
     """Take every row into account, and return the belief at the log's end."""
     for row, (time, label, readings) in enumerate(log):
-        tracker.observe(time, label, readings, log.where(row))
+        tracker.observe(time, label, readings, partial(log.where, row))
         after_row(row)
         tracker.forget_old_markings()
     belief, _ = tracker.after_silence(log.end)

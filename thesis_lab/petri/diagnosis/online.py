@@ -120,8 +120,9 @@ class Monitor:
         0   1     1          1.0
         """
         all_readings = self._complete(readings)
-        where = f"Event {self.events + 1}"
-        self._filter.observe(self._checked(time), clean_label(self.net, label), all_readings, where)
+        time = self._checked(time)
+        label = clean_label(self.net, label)
+        self._filter.observe(time, label, all_readings, where=lambda: f"Event {self.events + 1}")
         self._filter.forget_old_markings()
         self.events += 1
 

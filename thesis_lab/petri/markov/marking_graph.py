@@ -155,6 +155,7 @@ class MarkingGraph:
             self._store = state_store.with_room_for_firings(self._store, firings)
         if states > len(self._store.rows):
             self._store = state_store.with_room_for_states(self._store, states)
+            self._store = state_store.with_new_slots(self._store)
 
 
 def _capacity(present: int, needed: int) -> int:

@@ -58,17 +58,21 @@ def with_room_for_firings(store: Store, count: int) -> Store:
 
 
 def with_room_for_states(store: Store, count: int) -> Store:
-    """Return the store with room for `count` states in all."""
-    rows = _grown(store.rows, count)
-    nodes = _grown(store.nodes, count)
-    slots = np.full(1 << (3 * count // 2).bit_length(), UNSET)  # Two thirds full at most.
-    _fill_slots(rows[: store.used["states"][0]], slots)
-    return Store(rows, nodes, store.firings, slots, store.used)
+    """Return the store with room for `count` states in all. It then needs `with_new_slots`."""
+    return store._replace(rows=_grown(store.rows, count), nodes=_grown(store.nodes, count))
+
+
+def with_new_slots(store: Store) -> Store:
+    """Return the store with a hash table that its states can fill to two thirds at most."""
+    slots = np.full(1 << (3 * len(store.rows) // 2).bit_length(), UNSET)
+    _fill_slots(store.rows[: store.used["states"][0]], slots)
+    return store._replace(slots=slots)
 
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:
     larger = np.empty((size, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
+    # As bytes, because numpy copies records field by field, six times slower.
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
     return larger
 
 
