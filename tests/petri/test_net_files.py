@@ -71,7 +71,7 @@ def test_bad_pnml(tmp_path, old, new, message):
     [
         ("rate = 0.1", "rat = 0.1", "transition 'slip'.*Did you mean 'rate'"),
         ("rate = 0.1", 'rate = "0,1"', "transition 'slip'.*rate must be"),
-        ("format = 1", "format = 2", "Upgrade"),
+        ("format = 1", "format = 99", "Upgrade"),
         ("petri net", "petri", "Unknown kind"),
     ],
 )
