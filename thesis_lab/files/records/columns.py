@@ -43,7 +43,7 @@ class Columns:
         self.options = options
         self._sheet = sheet
         self._roles = roles
-        self._header = list(sheet.cells.columns)
+        self._header = sheet.header
         self._positions = roles.assign(self._header)
 
     def __contains__(self, role: str) -> bool:
@@ -53,12 +53,12 @@ class Columns:
         return self._at(self._positions[role])
 
     def _at(self, position: int) -> pd.Series:
-        return self._sheet.cells.iloc[:, position]
+        return self._sheet.column(position)
 
     @property
     def empty(self) -> bool:
         """Whether there is no row under the header."""
-        return len(self._sheet.cells) == 0
+        return len(self._sheet.rows) == 0
 
     @property
     def has_status(self) -> bool:

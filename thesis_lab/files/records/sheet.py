@@ -11,6 +11,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,11 +39,50 @@ Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
 Score = Callable[[list[Any]], float]  # Of a row as a header; 1 or more if it is complete.
 
 
-class Sheet(NamedTuple):
-    """Cells by row number in the file. A blank is None. `separator` is empty for a workbook."""
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell whose value the file does not hold. It is an error only in a column that is used."""
 
-    cells: pd.DataFrame
-    separator: str
+    text: str
+    reason: str  # The end of a sentence that starts with the text, remedy included.
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Sheet:
+    """A file's table. Its columns are indexed by the row's number in the file.
+
+    Attributes
+    ----------
+    header : list of str
+        If the file has none, the positions "1", "2"...
+    has_header : bool
+    rows : pandas.Index
+    separator : str
+        Empty for a workbook.
+    merged : set of int
+        The columns in which a merged cell gave its value to several rows.
+    notes : list of str
+        What was found or assumed in opening the file, for the account, as sentences.
+    """
+
+    def __init__(self, cells: pd.DataFrame, separator: str) -> None:
+        self._cells = cells
+        self.header: list[str] = list(cells.columns)
+        self.has_header = True
+        self.rows = cells.index
+        self.separator = separator
+        self.merged: set[int] = set()
+        self.notes: list[str] = []
+
+    def column(self, position: int) -> pd.Series:
+        """Return tidy cells, as objects, named by their header. A blank is None."""
+        return self._cells.iloc[:, position]
+
+    def plain_numbers(self, position: int) -> pd.Series | None:
+        """Return a column as floats, with NaN for a blank, if that is quick and beyond doubt."""
+        return None
 
 
 class _Rating(NamedTuple):
@@ -74,7 +114,13 @@ def key(name: Any) -> str:
     return " ".join(re.findall(r"[^\W_]+", unaccented))
 
 
-def read_sheet(path: Path, score: Score, sheet: str | None) -> Sheet:
+def read_sheet(
+    path: Path,
+    score: Score,
+    sheet: str | None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Sheet:
     """Return the table under the row that `score` rates highest as a header."""
     signature = read_bytes(path, MAX_MEGABYTES)[:4]
     if signature == _OLD_OFFICE_SIGNATURE:
