@@ -59,13 +59,29 @@ def read_toml(path: Path, version: int, megabytes: float = 50) -> dict[str, Any]
 
 def read_versioned_toml(path: Path, version: int, megabytes: float) -> tuple[int, dict[str, Any]]:
     """Return the same, after the file's own format, which is 1 if it gives none."""
+    text = read_text(path, megabytes)
+    _check_toml_limits(text, path)
     try:
-        content = tomllib.loads(read_text(path, megabytes))
+        content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     found = content.pop("format", 1)
     check_format(found, version, path)
     return int(found), content
+
+
+def _check_toml_limits(text: str, path: Path) -> None:
+    """Refuse a key whose parsing takes quadratic memory, and an integer that no float holds."""
+    key_part = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+    dotted_part = rf"\.[ \t]*+{key_part}[ \t]*+"
+    limits = {
+        "a key of more than 32 dotted parts": rf"{dotted_part}(?:{dotted_part}){{31}}",
+        "a number of more than 200 digits": r"[=,\[\s][+-]?[0-9][0-9a-fA-Fox_]{200}",
+    }
+    for what, pattern in limits.items():
+        if found := re.search(pattern, text):
+            line = text.count("\n", 0, found.end()) + 1
+            raise LimitError(f"{path} has {what} on line {line}, which is past the limit.")
 
 
 def check_format(found: object, version: int, path: Path) -> None:
