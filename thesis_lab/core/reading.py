@@ -31,25 +31,61 @@ def read_bytes(path: Path, megabytes: float) -> bytes:
 
 def read_text(path: Path, megabytes: float) -> str:
     """Return a file's text: as its byte-order mark says, else UTF-16, UTF-8 or Windows-1252."""
-    raw = read_bytes(path, megabytes)
+    return decode_guessing(read_bytes(path, megabytes), path, "Save it as UTF-8.")[0]
+
+
+def decode_guessing(raw: bytes, path: Path, remedy: str) -> tuple[str, str]:
+    """Return the text of a file's bytes, and the encoding that was found for them."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
     if not encodings and raw[:200].count(0) > len(raw[:200]) // 8:
         encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            text = raw.decode(encoding)
+            text = _plain_lines(raw.decode(encoding))
         except UnicodeDecodeError:
             continue
-        if "\0" in text:
-            line = text.count("\n", 0, text.index("\0")) + 1
+        if line := _line_of_null(text):
             raise InputError(f"{path} is not text: line {line} has a null character.")
         if encoding == "cp1252" and (foreign := _FOREIGN.search(raw)):
             line = raw.count(b"\n", 0, foreign.start()) + 1
-            raise InputError(
-                f"{path} is neither UTF-8 nor Windows-1252: see line {line}. Save it as UTF-8."
-            )
-        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+            raise InputError(f"{path} is neither UTF-8 nor Windows-1252: see line {line}. {remedy}")
+        return text, encoding
+    raise InputError(f"{path} is not text in a known encoding. {remedy}")
+
+
+def decode_as(raw: bytes, path: Path, encoding: str) -> str:
+    """Return the text of a file's bytes in the encoding that the user's option names."""
+    try:
+        "a".encode(encoding)  # Unlike `codecs.lookup`, this refuses codecs such as base64.
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"Unknown `encoding` {encoding!r}. Give the name of a Python codec, such as 'utf-8', "
+            "'cp1252', 'cp1251', 'gbk' or 'shift_jis'."
+        ) from None
+    wrong = f"{path} is not {encoding} text"
+    remedy = "Correct `encoding`, or leave it out."
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), "").removesuffix("-sig")
+    if not codecs.lookup(encoding).name.startswith(marked):
+        raise InputError(f"{wrong}: it starts with the mark of {marked.upper()}. {remedy}")
+    try:
+        text = _plain_lines(raw.decode(encoding))
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{wrong}: see line {line}. {remedy}") from None
+    if line := _line_of_null(text):
+        raise InputError(f"{wrong}: line {line} has a null character. {remedy}")
+    if "\n" not in text and b"\n" in raw:  # Nearly any bytes decode as UTF-16, into one line.
+        raise InputError(f"{wrong}: its lines would run together. {remedy}")
+    return text
+
+
+def _plain_lines(text: str) -> str:
+    text = text.lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _line_of_null(text: str) -> int | None:
+    return text.count("\n", 0, text.index("\0")) + 1 if "\0" in text else None
 
 
 def read_toml(path: Path, version: int, megabytes: float = 50) -> dict[str, Any]:
