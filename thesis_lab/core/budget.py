@@ -16,7 +16,10 @@ class Budget:
     Parameters
     ----------
     seconds : float, default 60.0
-        Wall-clock time for one call.
+        Processor time for one call, counted on the thread that makes it. Time spent waiting for a
+        busy machine does not count, so the call may last longer by the clock on the wall. Only the
+        integer solver of `thesis_lab.petri.trajectories` also stops on that clock, if one solution
+        takes it this long.
     megabytes : float, default 2000.0
         Memory for its tables, checked before they are allocated.
 
@@ -31,7 +34,7 @@ class Budget:
     ...     eliminate(coins, range(20), budget=Budget(megabytes=1))
     ... except LimitError as error:
     ...     print(error)
-    Eliminating ... past the memory budget of 1 MB. Raise the budget or use the default method.
+    Eliminating ... past the memory budget of 1 MB. Raise the budget, or query fewer variables.
     """
 
     seconds: float = 60.0
@@ -43,24 +46,34 @@ class Budget:
                 raise InputError(f"The budget's {name} must be a positive number, not {value!r}.")
 
 
-def reserve(budget: Budget, size: float, what: str) -> None:
-    """Refuse an allocation of `size` bytes that the budget does not allow."""
+def reserve(budget: Budget, size: float, what: str, instead: str = "") -> None:
+    """Refuse an allocation of `size` bytes past the budget. `instead` is a cheaper thing to do."""
     if size > budget.megabytes * 1e6:
         raise LimitError(
             f"{what} needs {size / 1e6:,.4g} MB, past the memory budget of "
-            f"{budget.megabytes:,g} MB. Raise the budget or use the default method."
+            f"{budget.megabytes:,g} MB. {_advice(instead)}"
         )
 
 
-def start_clock(budget: Budget, what: str) -> Callable[[], None]:
-    """Return a function that raises once the budget's time has run out."""
-    deadline = time.perf_counter() + budget.seconds
+def start_clock(budget: Budget, what: str, instead: str = "") -> Callable[[], None]:
+    """Return a function, to call from this thread, that raises once its time has run out."""
+    deadline = time.thread_time() + budget.seconds
+    # The processor's clock is slow to read, and never runs faster than the wall's.
+    next_reading = time.perf_counter() + budget.seconds
 
     def tick() -> None:
-        if time.perf_counter() > deadline:
+        nonlocal next_reading
+        if time.perf_counter() < next_reading:
+            return
+        left = deadline - time.thread_time()
+        if left < 0:
             raise LimitError(
-                f"{what} ran past the time budget of {budget.seconds:g} s. "
-                "Raise the budget or use the default method."
+                f"{what} ran past the time budget of {budget.seconds:g} s. {_advice(instead)}"
             )
+        next_reading = time.perf_counter() + left
 
     return tick
+
+
+def _advice(instead: str) -> str:
+    return f"Raise the budget, or {instead}." if instead else "Raise the budget."

@@ -23,6 +23,7 @@ from thesis_lab.core.frozen import settle
 Potential = tuple[tuple[Hashable, ...], Floats]
 
 _MOST_AXES = 52  # numpy.einsum has no more labels.
+_REORDER = "try another `order` or a smaller `query`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def eliminate(
     for name, seen in (evidence or {}).items():
         potentials.append(((name,), _likelihood(name, seen, sizes[name])))
     hidden = [name for name in dict.fromkeys([*(order or ()), *sizes]) if name not in query]
-    tick = start_clock(budget, "Variable elimination")
+    tick = start_clock(budget, "Variable elimination", _REORDER)
     return Factor(query, sum_out(potentials, hidden, query, budget, tick))
 
 
@@ -128,8 +129,12 @@ def sum_out(
     query: tuple[Hashable, ...],
     budget: Budget,
     tick: Callable[[], None],
+    instead: str = "",
 ) -> Floats:
-    """Eliminate the variables of `order` and return the normalised table over `query`."""
+    """Eliminate the variables of `order` and return the normalised table over `query`.
+
+    `instead` is the advice past the budget, for a caller whose user chooses neither of the two.
+    """
     rank = {name: position for position, name in enumerate(order)}
     # A potential waits in the bucket of its first variable to go. The last bucket is the query's.
     buckets: defaultdict[int, list[Potential]] = defaultdict(list)
@@ -146,8 +151,8 @@ def sum_out(
         mentioned = dict.fromkeys(name for names, _ in bucket for name in names)
         del mentioned[eliminated]
         kept = tuple(mentioned)
-        put_in_bucket(kept, _contract(bucket, kept, budget, eliminated))
-    return _contract(buckets[len(order)], query, budget, query)
+        put_in_bucket(kept, _contract(bucket, kept, budget, eliminated, instead or _REORDER))
+    return _contract(buckets[len(order)], query, budget, query, instead or "query fewer variables")
 
 
 def _sizes(potentials: Iterable[Potential]) -> dict[Hashable, int]:
@@ -164,7 +169,11 @@ def _sizes(potentials: Iterable[Potential]) -> dict[Hashable, int]:
 
 
 def _contract(
-    bucket: list[Potential], kept: tuple[Hashable, ...], budget: Budget, eliminated: Hashable
+    bucket: list[Potential],
+    kept: tuple[Hashable, ...],
+    budget: Budget,
+    eliminated: Hashable,
+    instead: str,
 ) -> Floats:
     """Multiply the potentials, smallest first, and sum out all but `kept`."""
     what = f"Eliminating {eliminated!r}"
@@ -180,7 +189,7 @@ def _contract(
     (names, product), *rest = bucket
     for done, (other_names, table) in enumerate(rest, start=1):
         joined = kept if done == len(rest) else tuple(dict.fromkeys(names + other_names))
-        reserve(budget, 8 * math.prod(sizes[name] for name in joined), what)
+        reserve(budget, 8 * math.prod(sizes[name] for name in joined), what, instead)
         left: list[Any] = [product, [axis[name] for name in names]]
         right: list[Any] = [table, [axis[name] for name in other_names]]
         product = np.einsum(*left, *right, [axis[name] for name in joined])
