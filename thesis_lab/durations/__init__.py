@@ -8,6 +8,7 @@ from thesis_lab.durations.learning.mixture import fit_profiles
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.paper.divergence import kl_divergence
 from thesis_lab.durations.paper.elimination import backward_elimination, unrolled_elimination
+from thesis_lab.durations.paper.recursion import forward_recursion
 from thesis_lab.durations.paper.weibull_plot import weibull_regression
 from thesis_lab.durations.profiles import Profiles
 from thesis_lab.durations.sensor import Sensor
@@ -26,6 +27,7 @@ __all__ = [
     "fit",
     "fit_inspections",
     "fit_profiles",
+    "forward_recursion",
     "kl_divergence",
     "to_records",
     "to_sequences",

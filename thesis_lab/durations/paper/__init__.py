@@ -1,1 +1,1 @@
-"""Petiet's own methods, kept for comparison."""
+"""The methods of Petiet and of Donat et al., kept for comparison."""

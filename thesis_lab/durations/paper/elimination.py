@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import vector_kernel
 from thesis_lab.core.errors import InputError
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.model import DurationModel
+from thesis_lab.durations.paper.times import by_time, steps_asked
 from thesis_lab.durations.sojourns.discretised import Sojourn, quantile
 from thesis_lab.networks.elimination import Potential, sum_out
 
 _TAIL = 1e-14  # A GDM needs a bound: cut continuous laws where this little is left.
 _SLICES = 256  # Between two looks at the clock.
+_INSTEAD = "use `DurationModel.state_probabilities` (`DurationModel.filter` with evidence)"
 
 
 class GdmTables(NamedTuple):
@@ -77,10 +78,10 @@ def backward_elimination(
     """
     budget = budget or Budget()
     what = "Backward elimination"
-    tick = start_clock(budget, what)
+    tick = start_clock(budget, what, _INSTEAD)
     initial, jumps, sojourns = _plain(model)
     steps, likelihoods = _query(model, times, evidence)
-    reserve(budget, 8.0 * len(likelihoods) * len(jumps) * (len(jumps) + 3), what)
+    reserve(budget, 8.0 * len(likelihoods) * len(jumps) * (len(jumps) + 3), what, _INSTEAD)
     tables = [sojourn.tables(len(likelihoods) + 1) for sojourn in sojourns]
     survival = np.exp([table.log_sf for table in tables])
     mass = np.exp([table.log_mass for table in tables])
@@ -187,7 +188,7 @@ def unrolled_elimination(
     [1.0, 0.75, 0.0]
     """
     budget = budget or Budget()
-    tick = start_clock(budget, "Variable elimination")
+    tick = start_clock(budget, "Variable elimination", _INSTEAD)
     steps, likelihoods = _query(model, times, evidence)
     initial, first_sojourn, next_state, next_sojourn = gdm_tables(model, budget)
 
@@ -199,7 +200,7 @@ def unrolled_elimination(
         informative = np.flatnonzero((likelihoods[: t + 1] != 1).any(axis=1)).tolist()
         factors += [((("X", u),), likelihoods[u]) for u in informative]
         order = [(name, u) for u in range(t + 1) for name in "XS" if (name, u) != ("X", t)]
-        return sum_out(factors, order, (("X", t),), budget, tick)
+        return sum_out(factors, order, (("X", t),), budget, tick, _INSTEAD)
 
     return _curve(model, steps, one_time)
 
@@ -210,7 +211,8 @@ def gdm_tables(model: DurationModel, budget: Budget) -> GdmTables:
     states = len(jumps)
     ends = [quantile(sojourn.law, 1 - _TAIL) for sojourn in sojourns if sojourn.law is not None]
     bound = float(time_grid.ceil(max(ends, default=model.step), model.step))
-    reserve(budget, 8 * states * bound * (bound + states + 1), "The GDM's table of remaining times")
+    cells = states * bound * (bound + states + 1)
+    reserve(budget, 8 * cells, "The GDM's table of remaining times", _INSTEAD)
     size = int(bound)
 
     first = np.exp([sojourn.tables(size + 1).log_mass[1:] for sojourn in sojourns])
@@ -229,7 +231,10 @@ def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
     """Return the thesis's Q_ini and Q_sys, and each state's sojourn."""
     chain = model._chain
     if model.context is not None or len(set(chain.state_of)) < len(chain.state_of):
-        raise InputError("The thesis's methods take no context, and one sojourn law per state.")
+        raise InputError(
+            "The thesis's methods take no context, and one sojourn law per state. "
+            "`durations.forward_recursion` and `DurationModel.filter` take any model."
+        )
     to_state = chain.by_state(chain.jumps(0).T).T
     initial = to_state[chain.outside]
     jumps = to_state[: chain.outside]
@@ -243,20 +248,19 @@ def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
 
 def _query(model: DurationModel, times: ArrayLike, evidence: Any) -> tuple[Integers, Floats]:
     """Return the steps asked for, and P(reading | state) at every step up to the last."""
-    asked = np.atleast_1d(checks.floats(times, "The times"))
-    checks.number(asked.min(initial=0), "Each time", zero=True)
-    likelihoods = np.ones((model._steps(asked.max(initial=0)) + 1, len(model.states)))
+    steps = steps_asked(model, times)
+    likelihoods = np.ones((steps.max(initial=0) + 1, len(model.states)))
     if evidence is not None:
         seen = model._read(evidence)
         if seen.timeline.units is not None:
             raise InputError("The thesis's methods take the evidence of one unit at a time.")
         logs = seen.log_likelihoods[: len(likelihoods)]
         likelihoods[: len(logs)] = np.exp(logs)
-    return time_grid.floor(asked, model.step).astype(int), likelihoods
+    return steps, likelihoods
 
 
 def _curve(
     model: DurationModel, steps: Integers, one_time: Callable[[int], Floats]
 ) -> pd.DataFrame:
     values = np.reshape([one_time(t) for t in steps.tolist()], (len(steps), len(model.states)))
-    return model._by_state(values, pd.Index(time_grid.times(steps, model.step), name="time"))
+    return by_time(model, steps, values)
