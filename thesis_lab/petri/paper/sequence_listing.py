@@ -24,6 +24,7 @@ Trajectory = tuple[Tokens, tuple[Piece, ...]]  # A start and its pieces.
 _MAX_SILENT_RUN = 2000
 _INFEASIBLE = 2  # A status of `scipy.optimize.milp`.
 _CYCLE = "Silent firings can go on for ever, so trajectories cannot be listed. Use petri.diagnose."
+_INSTEAD = "use `petri.diagnose`"  # Past the budget.
 
 
 class Event(NamedTuple):
@@ -38,7 +39,7 @@ def incremental(
     game: TokenGame, starts: list[Tokens], events: list[Event], budget: Budget
 ) -> list[Trajectory]:
     """Extend every trajectory by one event at a time (algorithm 1 of section 2.3.2)."""
-    tick = start_clock(budget, "Listing trajectories")
+    tick = start_clock(budget, "Listing trajectories", _INSTEAD)
     # Each trajectory so far, with the marking that it has reached.
     paths: list[tuple[Tokens, tuple[Piece, ...], Tokens]] = [(m, (), m) for m in starts]
     for done, event in enumerate([*events, None]):
@@ -50,7 +51,7 @@ def incremental(
             if marking not in pieces_from:
                 pieces_from[marking] = list(_pieces(game, marking, event, tick))
             longer += [(start, (*pieces, piece), after) for piece, after in pieces_from[marking]]
-            reserve(budget, len(longer) * bytes_each, "Listing trajectories")
+            reserve(budget, len(longer) * bytes_each, "Listing trajectories", _INSTEAD)
         if event is not None and not longer:
             raise InputError(f"{event.where} is impossible for this net. petri.diagnose says why.")
         paths = longer
@@ -94,11 +95,11 @@ def inequalities(
     h_max = StateSpace(game.rules).h_max
     if h_max == np.inf:
         raise InputError(_CYCLE)
-    tick = start_clock(budget, "Solving the inequalities")
+    tick = start_clock(budget, "Solving the inequalities", _INSTEAD)
     pieces = len(events) + 1
     steps = pieces * int(h_max)
     size = 16 * steps**2 * len(game.transitions) * len(game.net.places)
-    reserve(budget, size, "The system of inequalities")
+    reserve(budget, size, "The system of inequalities", _INSTEAD)
     tokens_needed = _tokens_needed(game, steps)
     ordering = _step_constraints(pieces, int(h_max), len(game.transitions))
 

@@ -26,6 +26,7 @@ from thesis_lab.petri.paper import erlang
 from thesis_lab.petri.paper.token_game import TokenGame, Tokens
 
 Rates = tuple[float, ...]  # Exit rates in ascending order: D_σ does not depend on their order.
+_INSTEAD = "use `Diagnosis.prognosis`"  # Past the budget.
 
 
 class Bracket(NamedTuple):
@@ -325,7 +326,7 @@ def _search(
         group = groups.setdefault((tuple(tokens), (), False), _Group(example=(), count=1.0))
         group.probability += probability
 
-    tick = start_clock(budget, "Listing continuations")
+    tick = start_clock(budget, "Listing continuations", _INSTEAD)
     faulty: list[_Listed] = []
     cut: list[_Listed] = []
     while groups:
@@ -347,7 +348,7 @@ def _search(
                     extended.count += group.count
                     extended.probability += group.probability * rate / exit_rate
             rows = len(groups) + len(longer) + len(faulty) + len(cut)
-            reserve(budget, rows * (500 + 24 * len(exit_rates)), "Listing continuations")
+            reserve(budget, rows * (500 + 24 * len(exit_rates)), "Listing continuations", _INSTEAD)
         groups = longer
     return faulty, cut
 

@@ -292,7 +292,7 @@ def trajectories(
     budget = budget or Budget()
     checked = read_log(net, log, end)
     priors, events, dates = _starts_and_events(game, initial_law(net, start), checked)
-    tick = start_clock(budget, "Weighing trajectories")
+    tick = start_clock(budget, "Weighing trajectories", "use `petri.diagnose`")
     found = _METHODS[method](game, list(priors), events, budget)
     if events and checked.end == dates[-1]:  # No time is left for a silent closure.
         found = [(first, pieces) for first, pieces in found if not pieces[-1]]
