@@ -26,6 +26,7 @@ PIPE = """<?xml version="1.0" encoding="iso-8859-1"?><pnml><net>
         ("pipe_accident_emergency", 2541, 2541, 11786),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*No rate is given")
 def test_published_state_spaces(public, name, markings, tangible, firings):
     space = petri.state_space(petri.read_pnml(public(f"nets/{name}.pnml")))
     assert (len(space), space.tangible.sum()) == (markings, tangible)

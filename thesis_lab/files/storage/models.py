@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from thesis_lab.core.errors import InputError, LimitError, located, unknown, warn
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
@@ -16,6 +18,16 @@ from thesis_lab.petri import Monitor, Net, read_pnml
 
 FORMAT = 2
 MAX_MEGABYTES = 50
+# What numpy and pandas raise on a value that no check foresaw.
+_MALFORMED = (
+    ArithmeticError,
+    AttributeError,
+    IndexError,
+    NotImplementedError,
+    TypeError,
+    ValueError,
+)
+_XML_NETS = (".pnml", ".xml", ".tapn", ".pnpro")  # The last only to be refused by name.
 
 
 class _Kind(NamedTuple):
@@ -106,8 +118,8 @@ def load(path: str | Path) -> Any:
     Parameters
     ----------
     path : str or pathlib.Path
-        A TOML file, whose ``kind`` key says what it is. One that ends in ``.pnml`` or ``.xml`` is
-        read as a Petri net.
+        A TOML file, whose ``kind`` key says what it is. One that ends in ``.pnml``, ``.xml`` or
+        ``.tapn`` goes to `thesis_lab.petri.read_pnml`.
 
     Returns
     -------
@@ -122,17 +134,19 @@ def load(path: str | Path) -> Any:
     'Net'
     """
     path = Path(path)
-    if path.suffix.lower() in (".pnml", ".xml"):
+    if path.suffix.lower() in _XML_NETS:
         return read_pnml(path)
     version, content = read_versioned_toml(path, FORMAT, MAX_MEGABYTES)
     with located(str(path)):
         try:
             if version == 1 and content.get("kind") == "fit" and "parameters" in content:
                 content = format_1.upgraded(content)
-            return build(content)
+            # An absurd number may overflow on its way to the check that refuses it.
+            with np.errstate(all="ignore"):
+                return build(content)
         except KeyError as error:
             raise InputError(f"The key {error} is missing.") from None
-        except (AttributeError, IndexError, TypeError, ValueError, OverflowError) as error:
+        except _MALFORMED as error:
             if isinstance(error, InputError):
                 raise
             raise InputError(f"A value has the wrong type or shape: {error}.") from None
