@@ -6,4 +6,4 @@ parameters:
   draws: 200
   seed: 0
 quick:
-  draws: 30
+  draws: 20

@@ -53,7 +53,8 @@ def hybrid_search(
     population : int, default 40
         The number of members, raised to 4 if it is less. They start as a Latin hypercube.
     generations : int, default 60
-        How many times the population breeds.
+        How many times the population breeds. The default suits a few variables: the seven of a
+        three-phase law need about 300.
     simplex_steps : int, default 40
         The most Nelder–Mead iterations in a generation. A longer run ends the search.
     rng : int or numpy.random.Generator, optional
