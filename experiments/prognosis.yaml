@@ -8,4 +8,4 @@ parameters:
   delta: 1.5
   seed: 0
 quick:
-  draws: 20
+  draws: 400

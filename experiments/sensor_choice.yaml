@@ -7,3 +7,4 @@ parameters:
 quick:
   minutes: 600
   cycles: 40
+  draws: 100

@@ -7,5 +7,5 @@ parameters:
   window: 0.02
   seed: 0
 quick:
-  runs: 1000
+  runs: 500
   draws: 4
