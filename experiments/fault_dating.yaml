@@ -7,4 +7,4 @@ parameters:
   window: 0.02
   seed: 0
 quick:
-  runs: 300
+  runs: 150

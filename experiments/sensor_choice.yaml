@@ -7,4 +7,4 @@ parameters:
 quick:
   minutes: 600
   cycles: 40
-  draws: 100
+  draws: 40

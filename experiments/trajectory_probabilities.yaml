@@ -7,5 +7,5 @@ parameters:
   window: 0.02
   seed: 0
 quick:
-  runs: 500
+  runs: 200
   draws: 4
