@@ -83,14 +83,12 @@ def test_workbooks(tmp_path):
         "2021-04-03;2021-04-13T12:00",
         "03/04/2021;13/04/2021 12:00",
         "4/3/21;4/13/21 12:00 PM",
-        "3 avril 2021;Apr 13, 2021 14:00+02:00",
+        "3 avril 2021;Apr 13, 2021 12:00",
         "03-Apr-21;13.04.2021 12h00",
     ],
 )
 def test_dates(read, dates):
-    table = read(
-        "date\n" + dates.replace(";", "\n"), "repairs", origin="2021-04-01", time_unit="hours"
-    )
+    table = read("date\n" + dates.replace(";", "\n"), origin="2021-04-01", time_unit="hours")
     assert table["times"].tolist() == [48, 300]
 
 
@@ -172,7 +170,7 @@ def test_ambiguities_name_the_option_that_settles_them(
         ("time,event\n5,1\n6,1\0\n", "line 3 has a null"),
         ("part,time\nA,5\nB,6\nGrand Total,11", "Row 4, column 'part'.*summary"),
         ("pièce;durée\nA;5\nB;7\nMoyenne :;6", "Row 4.*summary"),
-        ("time (h),entry (days)\n100,2", "different units"),
+        ("time (h),entry (km)\n100,2", "different units"),
         ("time,event\n5,5,1", "Row 2 has more cells"),
         ("time,event\n5,2", "Row 2, column 'event'"),
         ("time,event\n-5,1", "Row 2.*zero or more"),
@@ -203,8 +201,7 @@ def test_columns_that_are_not_what_they_seem(read, tmp_path):
     assert read("installed (h),Hours\n1000,4000")["times"].tolist() == [3000]
     assert read("n,time\n1,4\n3,5\n1,6")["counts"].tolist() == [1, 3, 1]
     assert len(read("unit,time,state\n1,1,good\n1,2,average", "inspections")) == 2
-    with pytest.warns(ResultWarning, match="'N°'"):
-        assert list(read("N°,time\n7,4\n7,5")) == ["times"]
+    assert files.account(read("N°,time\n7,4\n7,5")).columns == {"N°": "not used", "time": "time"}
     with pytest.warns(ResultWarning, match="row 5 is the sum"):
         read("time\n410\n620\n790\n1820")
     with pytest.raises(InputError, match="'faild'"):

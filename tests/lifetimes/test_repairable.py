@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
-from thesis_lab import InputError, ResultWarning, lifetimes, plots
+from thesis_lab import InputError, ResultWarning, files, lifetimes, plots
 from thesis_lab.lifetimes import Exponential, Gamma, GeneralizedRenewal, PowerLaw, Renewal
 from thesis_lab.studies.cabarbaye import quietly
 
@@ -169,3 +169,57 @@ def test_censored_comes_second_as_for_laws_or_the_error_says_how():
         GeneralizedRenewal.fit(times, flags)
     advised = GeneralizedRenewal.fit(times, censored=flags, fixed={"q": 1})
     assert advised.model.shape == approx(crow_shape)
+
+
+def watched_late(systems=40):
+    fleet = PowerLaw(50, 1.6).simulate(400, systems=systems, rng=0)
+    fleet["entry"] = fleet["system"] % 4 * 60.0
+    fleet = fleet[fleet["time"] > fleet["entry"]]
+    return {
+        name: fleet[name.removesuffix("s")] for name in ("times", "system", "censored", "entry")
+    }
+
+
+def test_late_entry_in_the_power_law(tmp_path):
+    records = watched_late()
+    failures = records["times"][~records["censored"]]
+    entries = records["entry"][records["censored"]].to_numpy()
+
+    def cost(logs):
+        scale, shape = np.exp(logs)
+        log_rates = np.log(shape / scale) + (shape - 1) * np.log(failures / scale)
+        return ((400 / scale) ** shape - (entries / scale) ** shape).sum() - log_rates.sum()
+
+    best = optimize.minimize(cost, [4, 0], method="Nelder-Mead", options={"xatol": 1e-8})
+    fit = PowerLaw.fit(**records, rng=0)
+    assert [*fit.params, fit.log_likelihood] == approx([*np.exp(best.x), -best.fun], rel=1e-5)
+    scale, shape = fit.params
+    found = fit.forecast([30], draws=20).iloc[0]
+    expected = 40 * ((430 / scale) ** shape - (400 / scale) ** shape)
+    assert found["expected"] == approx(expected, abs=4 * found["standard_error"])
+    error = fit.standard_errors["shape"]
+    assert fit.bootstrap(100)["shape"].mean() == approx(shape, abs=4 * error / 10)
+    files.save(fit, tmp_path / "fit.toml")
+    assert files.load(tmp_path / "fit.toml").bootstrap(3).equals(fit.bootstrap(3))
+    for model in (Renewal, GeneralizedRenewal):
+        with pytest.raises(InputError, match="enter late.*power law"):
+            model.fit(**records)
+
+
+def test_late_entry_in_the_mean_cumulative_function_and_the_trend():
+    records = watched_late(8)
+    table = lifetimes.mean_cumulative(**records)
+    rows = pd.DataFrame(records)
+    failures = rows[~rows["censored"]]
+    events = pd.crosstab(failures["system"], failures["times"]).to_numpy()  # (system, time)
+    watched = rows[rows["censored"]]["entry"].to_numpy()[:, None] < table.index.to_numpy()
+    rate = events.sum(axis=0) / watched.sum(axis=0)
+    deviations = np.cumsum(watched * (events - rate) / watched.sum(axis=0), axis=1)
+    assert table["mean"].to_numpy() == approx(rate.cumsum())
+    assert table["standard_error"].to_numpy() == approx(np.sqrt((deviations**2).sum(axis=0)))
+
+    shifted = lifetimes.trend_test([1050, 1080, 1090, 1100], [0, 0, 0, 1], entry=1000)
+    from_new = lifetimes.trend_test([50, 80, 90, 100], [0, 0, 0, 1])
+    assert shifted.loc["Laplace"].tolist() == approx(from_new.loc["Laplace"].tolist())
+    with pytest.warns(ResultWarning, match="No system was watched from age 0 to 1000"):
+        lifetimes.mean_cumulative([1050, 1080], entry=1000)

@@ -5,12 +5,14 @@ these modules import the model families and matplotlib only inside the functions
 """
 
 import os
+import re
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
 
 from thesis_lab import __version__
 from thesis_lab.cli import diagnose, exit_codes, experiments, fit
+from thesis_lab.cli.records import with_flags
 from thesis_lab.core.errors import InputError
 
 __all__ = ["main"]
@@ -43,6 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     >>> from thesis_lab.workbench import data_file
     >>> net, log = data_file("nets/sorter.toml"), data_file("examples/sorter_log.csv")
     >>> code = main(["diagnose", str(net), str(log), "--horizon", "5"])  # doctest: +ELLIPSIS
+    Read: 60 events, 30 with a label; ...
     end: ...
     horizon: 5
     ...
@@ -51,11 +54,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     >>> code
     0
     """
-    options = _parser().parse_args(arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    # argparse takes a status such as -1=running for a flag, unless it holds a space.
+    words = [f" {word}" if re.match(r"-\d+=", word) else word for word in words]
+    options = _parser().parse_args(words)
     try:
         return options.command(options)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {with_flags(str(error), options)}", file=sys.stderr)
         return exit_codes.REFUSED
     except BrokenPipeError:  # As under `head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,18 +1,21 @@
 """``thesis-lab diagnose``: the hidden faults of a Petri net, from its event log."""
 
+import warnings
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.options import Commands, add_command
-from thesis_lab.cli.records import add_reading_flags, read_records
+from thesis_lab.cli.records import add_reading_flags, read_records, with_flags
 from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
-from thesis_lab.core.errors import InputError
+from thesis_lab.core.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
-    from thesis_lab.petri import Net
+    from thesis_lab.petri import Diagnosis, Net
     from thesis_lab.plots import Plot
 
 
@@ -20,8 +23,10 @@ def add_diagnose(commands: Commands) -> None:
     """Add the ``diagnose`` command."""
     parser = add_command(commands, "diagnose", "find hidden faults in an event log")
     parser.add_argument("net", metavar="NET", type=Path, help="TOML or PNML")
-    parser.add_argument("file", metavar="LOG", type=Path, help="CSV, TSV or xlsx")
-    parser.add_argument("--end", type=float, help="of the observation; default: the last row")
+    parser.add_argument("file", metavar="LOG", type=Path, help="a text file or a workbook")
+    parser.add_argument(
+        "--run", metavar="NAME", help="of a log of several; default: each by itself"
+    )
     parser.add_argument("--start", choices=["stationary"], help="default: the net's marking")
     parser.add_argument("--horizon", type=float, help="of the risk of a further fault")
     add_output_flags(parser)
@@ -30,8 +35,13 @@ def add_diagnose(commands: Commands) -> None:
 
 
 def _diagnose(options: Namespace) -> int:
-    net = _load_net(options.net)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        net = _load_net(options.net)
     summary = carry_out(partial(_analyse, net), options)
+    assert summary.account is not None
+    doubts = [str(each.message) for each in caught if each.category is ResultWarning]
+    summary.account.warnings[:0] = [with_flags(doubt, options) for doubt in doubts]
     show(summary, options)
     return exit_codes.SUCCESS
 
@@ -47,30 +57,58 @@ def _load_net(path: Path) -> "Net":
 
 def _analyse(net: "Net", options: Namespace) -> Summary:
     from thesis_lab import petri
+    from thesis_lab.files.records import anchors
 
-    log = read_records(options, "log", net=net)
-    diagnosis = petri.diagnose(net, log, options.end, start=options.start)
+    # A plain number is a time on the net's clock, which even a log with no row can have.
+    end = anchors.number(options.end)
+    if end is not None and end >= anchors.LEAST_EPOCH:
+        end = None
+    date = options.end if end is None else None
+    log = read_records(options, "log", net=net, run=options.run, end=date)
+    if "run" in log and "run" not in net.sensors:
+        return _by_run(net, log, end, options)
+    diagnosis = petri.diagnose(net, log, end, start=options.start)
     horizon = options.horizon or _default_horizon(diagnosis.time)
-    risks = [diagnosis.prognosis(fault, horizon).iloc[0] for fault in net.faults]
     values = {
         "end": diagnosis.time,
         "horizon": horizon,
         "log_likelihood": diagnosis.log_likelihood,
         "pruned": diagnosis.pruned,
     }
-    tables = {
-        "faults": diagnosis.faults.to_frame().assign(risk=risks),
-        "markings": diagnosis.markings,
-    }
+    tables = {"faults": _faults(net, diagnosis, horizon), "markings": diagnosis.markings}
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
         if not net.faults:
             return {}
-        return {"faults": plots.faults(diagnosis, unit=options.time_unit or "")}
+        return {"faults": plots.faults(diagnosis, unit=options.account.time_unit)}
 
     return Summary(values, tables, draw)
+
+
+def _by_run(net: "Net", log: pd.DataFrame, end: float | None, options: Namespace) -> Summary:
+    """Diagnose each run by itself. ``--run`` gives one's markings and figure."""
+    from thesis_lab import petri
+
+    diagnoses = {
+        run: petri.diagnose(net, rows, end, start=options.start)
+        for run, rows in log.groupby("run", sort=False)
+    }
+    horizon = options.horizon or _default_horizon(max(each.time for each in diagnoses.values()))
+    faults = {run: _faults(net, each, horizon) for run, each in diagnoses.items()}
+    runs = pd.DataFrame(
+        [[each.time, each.log_likelihood, each.pruned] for each in diagnoses.values()],
+        pd.Index(list(diagnoses), name="run"),
+        ["end", "log_likelihood", "pruned"],
+    )
+    tables = {"runs": runs, "faults": pd.concat(faults, names=["run"])}
+    return Summary({"horizon": horizon}, tables, draw=dict)
+
+
+def _faults(net: "Net", diagnosis: "Diagnosis", horizon: float) -> pd.DataFrame:
+    risks = [diagnosis.prognosis(fault, horizon).iloc[0] for fault in net.faults]
+    return diagnosis.faults.to_frame().assign(risk=risks)
 
 
 def _default_horizon(observed: float) -> float:

@@ -1,43 +1,76 @@
 """The flags that say how to read a user's file, which are the options of `files.read`."""
 
+import re
+import warnings
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import pandas as pd
 
 from thesis_lab.cli.options import add_several, split_pairs
+from thesis_lab.core.errors import ResultWarning
 
-_BOOLEANS = {"true": True, "false": False}
+BOOLEANS = {"true": True, "false": False}
+_NOT_FLAGS = ("account", "command", "file", "kind", "net")
 
 
 def add_reading_flags(parser: ArgumentParser) -> None:
     """Add the flags that `read_records` uses."""
     add_several(parser, "--columns", "ROLE=HEADER", "name a column, as in time=Compteur")
-    add_several(parser, "--ignore", "HEADER", "set columns aside")
+    add_several(parser, "--ignore", "HEADER", "set columns aside, or a log's foreign labels")
     parser.add_argument("--failed", nargs="+", metavar="VALUE", help="the status that means failed")
+    add_several(
+        parser,
+        "--statuses",
+        "VALUE=MEANING",
+        "failed, running, found-failed, between-checks, mode or set-aside",
+    )
     parser.add_argument("--decimal", choices=[",", "."], metavar="MARK", help="',' or '.'")
-    parser.add_argument("--dayfirst", choices=list(_BOOLEANS), help="whether 03/04 is 3 April")
-    parser.add_argument("--origin", metavar="DATE", help="time 0, for a file of dates")
+    parser.add_argument("--dayfirst", choices=list(BOOLEANS), help="whether 03/04 is 3 April")
+    parser.add_argument("--origin", metavar="DATE", help="time 0; 'first' is the first row")
+    parser.add_argument(
+        "--end", metavar="TIME", help="the date or the time at which the records end"
+    )
     parser.add_argument(
         "--time-unit", metavar="UNIT", help="seconds, minutes, hours, days, weeks, months or years"
     )
     parser.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    parser.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1251")
 
 
 def read_records(options: Namespace, kind: str, **more: Any) -> pd.DataFrame:
-    """Read the command's file. `more` holds the options that only this kind of file has."""
+    """Read the command's file, and leave its account in `options`.
+
+    `more` holds the options that only this kind of file has.
+    """
     from thesis_lab import files
 
-    return files.read(
-        options.file,
-        kind,
-        columns=dict(split_pairs(options.columns, "each column as ROLE=HEADER")),
-        ignore=options.ignore,
-        failed=options.failed,
-        decimal=options.decimal,
-        dayfirst=_BOOLEANS.get(options.dayfirst),
-        origin=options.origin,
-        time_unit=options.time_unit,
-        sheet=options.sheet,
-        **more,
-    )
+    statuses = split_pairs(options.statuses, "each status as VALUE=MEANING")
+    reading = {
+        "columns": dict(split_pairs(options.columns, "each column as ROLE=HEADER")),
+        "ignore": options.ignore,
+        "failed": options.failed,
+        "statuses": dict(statuses) or None,
+        "decimal": options.decimal,
+        "dayfirst": BOOLEANS.get(options.dayfirst),
+        "origin": options.origin,
+        "end": options.end,
+        "time_unit": options.time_unit,
+        "sheet": options.sheet,
+        "encoding": options.encoding,
+    }
+    # The account gives the same doubts, and gives them first.
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        records = files.read(options.file, kind, **(reading | more))
+    options.account = files.account(records)
+    return records
+
+
+def with_flags(text: str, options: Namespace) -> str:
+    """Spell each option that a message names, such as `time_unit`, as this command's flag."""
+
+    def flag(found: re.Match[str]) -> str:
+        is_flag = hasattr(options, found[1]) and found[1] not in _NOT_FLAGS
+        return f"--{found[1].replace('_', '-')}" if is_flag else found[0]
+
+    return re.sub(r"`(\w+)`", flag, text)

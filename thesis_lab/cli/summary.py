@@ -6,18 +6,20 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from thesis_lab.cli.records import with_flags
 from thesis_lab.core.errors import InputError, ResultWarning, located, plain
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.writing import to_csv, write
 
 if TYPE_CHECKING:
+    from thesis_lab.files import Account
     from thesis_lab.plots import Plot
 
 JSON_FORMAT = 1
@@ -34,6 +36,7 @@ class Summary:
     draw: Callable[[], dict[str, "Plot"]]  # Called only if figures are asked for.
     fit: Fit | None = None
     notes: list[str] = field(default_factory=list)
+    account: "Account | None" = None
 
 
 def add_output_flags(parser: ArgumentParser) -> None:
@@ -53,7 +56,9 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
         if options.figures:
             _write_figures_and_tables(summary, options.figures)
     notes = [str(warning.message) for warning in caught if warning.category is ResultWarning]
-    summary.notes = list(dict.fromkeys(notes))
+    summary.notes = [with_flags(note, options) for note in dict.fromkeys(notes)]
+    doubts = [with_flags(doubt, options) for doubt in options.account.warnings]
+    summary.account = replace(options.account, warnings=doubts)
     return summary
 
 
@@ -82,6 +87,8 @@ def _write_figures_and_tables(summary: Summary, folder: Path) -> None:
 
 def _as_text(summary: Summary) -> str:
     paragraphs = ["\n".join(_value_as_text(*item) for item in summary.values.items())]
+    if summary.account:
+        paragraphs.insert(0, repr(summary.account))
     for name, table in summary.tables.items():
         if len(table):
             paragraphs.append(_table_as_text(name, table))
@@ -108,11 +115,15 @@ def _table_as_text(name: str, table: pd.DataFrame) -> str:
 
 def _as_json(summary: Summary) -> str:
     content: dict[str, Any] = {"format": JSON_FORMAT}
+    doubts = []
+    if summary.account:
+        content["account"] = asdict(summary.account)
+        doubts = summary.account.warnings
     for name, value in summary.values.items():
         content[name] = _value_as_json(value)
     for name, table in summary.tables.items():
         content[name] = _table_as_json(table)
-    content["notes"] = summary.notes
+    content["notes"] = doubts + summary.notes
     return json.dumps(content, indent=2)
 
 

@@ -43,7 +43,9 @@ def read_log(net: Net, log: pd.DataFrame, end: float | None) -> EventLog:
         log = pd.DataFrame(columns=needed)
     checks.require(log, needed, "The log")
     if "run" in log and log["run"].nunique() > 1:
-        raise InputError("The log holds several runs. Diagnose one at a time.")
+        raise InputError(
+            "The log holds several runs. Diagnose one at a time: `run` picks one in files.read."
+        )
 
     where = checks.rows_of(log, "the log")
     times = _times(log, where)

@@ -58,7 +58,7 @@ def add_fit(commands: Commands) -> None:
     kinds = fit.add_subparsers(required=True, dest="kind", title="kinds of file")
     for name, kind in _KINDS.items():
         parser = add_command(kinds, name, kind.help)
-        parser.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV or xlsx")
+        parser.add_argument("file", metavar="FILE", type=Path, help="a text file or a workbook")
         kind.add_flags(parser)
         parser.add_argument(
             "--seed", type=int, default=0, help="of bootstraps and starts; default: 0"

@@ -84,7 +84,7 @@ def _summarise(
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        unit = options.time_unit or ""
+        unit = options.account.time_unit
         figures = new_unit.draw(unit)
         figures["observed_and_expected"] = plots.observed_and_expected(fit, unit=unit)
         return figures

@@ -30,7 +30,7 @@ def analyse(options: Namespace) -> Summary:
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        unit = options.time_unit or ""
+        unit = options.account.time_unit
         return {
             "probability": plots.probability(fit, unit=unit),
             "survival": plots.survival(fit, unit=unit),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli.fit.common import add_horizon_flag, summarise
-from thesis_lab.cli.records import read_records
+from thesis_lab.cli.records import BOOLEANS, read_records
 from thesis_lab.cli.summary import Summary
 from thesis_lab.core.errors import InputError, ResultWarning
 
@@ -30,11 +30,23 @@ def add_flags(parser: ArgumentParser) -> None:
         "--model", choices=["best", *_MODELS], default="best", help="default: lowest BIC"
     )
     add_horizon_flag(parser)
+    parser.add_argument(
+        "--gaps",
+        nargs="?",
+        const="true",
+        choices=list(BOOLEANS),
+        help="whether the times are those between failures",
+    )
+    parser.add_argument(
+        "--systems", metavar="N", type=int, help="the fleet's size, with those that never failed"
+    )
 
 
 def analyse(options: Namespace) -> Summary:
     """Fit a repair model to a file of failure times."""
-    records = read_records(options, "repairs")
+    records = read_records(
+        options, "repairs", gaps=BOOLEANS.get(options.gaps), systems=options.systems
+    )
     ranking = _rank_models(records, needed={"power-law", options.model})
     name = ranking.index[0] if options.model == "best" else options.model
     fit = _fit(name, records, rng=options.seed)
@@ -44,7 +56,9 @@ def analyse(options: Namespace) -> Summary:
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return {"cumulative_failures": plots.cumulative_failures(fit, unit=options.time_unit or "")}
+        return {
+            "cumulative_failures": plots.cumulative_failures(fit, unit=options.account.time_unit)
+        }
 
     return summarise(fit, name, values={}, tables=tables, draw=draw)
 

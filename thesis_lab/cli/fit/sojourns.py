@@ -52,7 +52,7 @@ def _fit(records: pd.DataFrame, step: float, options: Namespace) -> Summary:
         f"{law.__name__} sojourns",
         values={"step": step, **new_unit.values()},
         tables={},
-        draw=partial(new_unit.draw, options.time_unit),
+        draw=partial(new_unit.draw, options.account.time_unit),
     )
 
 

@@ -1,25 +1,31 @@
 """Columns of cells as numbers and names. What is ambiguous is an error, never a guess.
 
 A function of one cell raises `ValueError` with the end of a sentence, such as "is not a number.",
-and `convert` puts the row, the column and the cell in front of it.
+and `Columns.convert` puts the row, the column and the cell in front of it.
 """
 
 import datetime as dt
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import unknown
+from thesis_lab.files.records.sheet import Unreadable
 
 #: For the mark in an ambiguous number, the file's decimal mark. One that is absent is unsettled.
 DecimalMarks = dict[str, str]
 
-_BLANKS = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
+_BLANKS = {"na", "n/a", "nan", "null", "none", "-", "–", "—", "*"}
+_ERROR = re.compile(
+    r"#(N/A|(DIV/0|NULL?|NUM|NOMBRE|REF|VALUE|VALEUR|SPILL|CALC)!|(NAME|NOM)\?|##+)|Err:\d+",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _INFINITE = {"inf", "+inf", "infinity", "infini", "∞"}
+_MOST_HINTS = 5  # Of the name that was meant. Finding one is slow.
 _OTHER_MARK = {".": ",", ",": "."}
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234
 _HAS_A_MARK = re.compile(r"[+-]?[\d ']*[.,][\d .,']*([eE][+-]?\d+)?")
@@ -35,32 +41,13 @@ def _number_pattern(decimal: str) -> re.Pattern[str]:
 _NUMBER = {decimal: _number_pattern(decimal) for decimal in ".,"}
 
 
-def convert(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
-    """Apply a function to each distinct cell. Its `ValueError` gets the row and the column."""
-    codes, values = pd.factorize(column)
-    results = np.full(len(values) + 1, None, object)  # The last is for blanks, whose code is -1.
-    for code, value in enumerate(values):
-        try:
-            results[code] = function(value)
-        except (ValueError, OverflowError) as error:
-            row = column.index[(codes == code).argmax()]
-            raise InputError(f"Row {row}, column {column.name!r}: {str(value)!r} {error}") from None
-    return pd.Series(results[codes], column.index, object, column.name)
-
-
-def filled(column: pd.Series) -> pd.Series:
-    """Refuse a column that has a blank."""
-    if column.isna().any():
-        row = column.index[column.isna().argmax()]
-        raise InputError(
-            f"Row {row}, column {column.name!r} has no value. Fill it, or delete the row."
-        )
-    return column
-
-
-def texts(columns: Iterable[pd.Series]) -> set[str]:
-    """Return the distinct cells that are text."""
-    return {cell for column in columns for cell in column.unique() if isinstance(cell, str)}
+def readable(cell: Any) -> Any:
+    """Return a cell, unless it is a spreadsheet's error or has no value in the file."""
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell.reason)
+    if isinstance(cell, str) and _ERROR.fullmatch(cell):
+        raise ValueError("is a spreadsheet's error. Mend its formula, or type the value in.")
+    return cell
 
 
 def is_blank(text: str) -> bool:
@@ -71,6 +58,24 @@ def is_blank(text: str) -> bool:
 def is_word(text: str) -> bool:
     """Return whether a text has a letter other than an exponent's, and is not a blank."""
     return any(letter.isalpha() and letter != "e" for letter in text.lower()) and not is_blank(text)
+
+
+def is_ambiguous(cell: Any) -> bool:
+    """Return whether a cell's mark may be a decimal one or group thousands, as in 1,234."""
+    return isinstance(cell, str) and bool(_AMBIGUOUS.fullmatch(cell.lstrip("'").replace("−", "-")))
+
+
+def is_plain_number(text: str) -> bool:
+    """Return whether a text is a number as a program writes it."""
+    return bool(_PLAIN.fullmatch(text))
+
+
+def is_number(cell: Any) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
+    try:
+        return cell is not None and number(cell, {".": ".", ",": ","}) is not None
+    except (ValueError, TypeError, OverflowError):
+        return False
 
 
 def decimal_marks(numbers: set[str], separator: str) -> DecimalMarks:
@@ -125,32 +130,47 @@ def name(cell: Any) -> str:
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
 
 
-def names(column: pd.Series) -> pd.Series:
-    """Return integers if all the cells are, and otherwise names in their commonest spelling."""
-    column = convert(column, name)
-    counts = Counter(column.dropna())
-    if all(_INTEGER.fullmatch(text) for text in counts):
-        return convert(column, int).infer_objects()
-    spellings: dict[str, str] = {}
-    for text, _ in counts.most_common():
-        spellings.setdefault(text.casefold(), text)
-    return convert(column, lambda text: spellings[text.casefold()])
+def name_or_none(cell: Any) -> str | None:
+    """Return a cell as text, or None if it is empty or a sign of a missing value."""
+    return None if pd.isna(cell) or is_blank(str(cell)) else name(cell)
 
 
-def known_names(column: pd.Series, known: Iterable[Any], what: str) -> pd.Series:
-    """Return the `known` name that each cell spells, or None for a blank. Refuse any other."""
-    exact = {str(item): item for item in known}
-    caseless = {text.casefold(): item for text, item in exact.items()}
-    if len(caseless) < len(exact):  # Some differ only by their case, which then matters.
-        caseless = {}
+def respelled(names: pd.Series) -> pd.Series:
+    """Return integers if all the names are, and otherwise each in its commonest spelling."""
+    codes, texts = pd.factorize(names)
+    if all(_INTEGER.fullmatch(text) for text in texts):
+        spelled: list[Any] = [int(text) for text in texts]
+        if len(codes) and codes.min() >= 0:
+            return pd.Series(np.array(spelled, np.int64)[codes], names.index, name=names.name)
+    else:
+        commonest: dict[str, str] = {}
+        for position in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable"):
+            commonest.setdefault(texts[position].casefold(), texts[position])
+        spelled = [commonest[text.casefold()] for text in texts]
+    return pd.Series(np.array([*spelled, None], object)[codes], names.index, object, names.name)
 
-    def match(text: str) -> Any:
-        if text in exact:
-            return exact[text]
-        if text.casefold() in caseless:
-            return caseless[text.casefold()]
+
+class Speller:
+    """Gives the `known` name that a cell spells, or None for a blank. It refuses any other."""
+
+    def __init__(self, known: Iterable[Any], what: str) -> None:
+        self._what = what
+        self._exact = {str(item): item for item in known}
+        self._caseless = {text.casefold(): item for text, item in self._exact.items()}
+        if len(self._caseless) < len(self._exact):  # Some differ only by case, which then matters.
+            self._caseless = {}
+        self._refused = 0
+
+    def __call__(self, cell: Any) -> Any:
+        """Return the name."""
+        text = name(cell)
+        if text in self._exact:
+            return self._exact[text]
+        if text.casefold() in self._caseless:
+            return self._caseless[text.casefold()]
         if is_blank(text) or text.casefold() == "ε":  # The empty label of a Petri net.
             return None
-        raise ValueError(f"is not expected. {unknown(what, text, exact)}")
-
-    return convert(convert(column, name), match)
+        self._refused += 1
+        if self._refused > _MOST_HINTS:
+            raise ValueError(f"is not a known {self._what} either.")
+        raise ValueError(f"is not expected. {unknown(self._what, text, self._exact)}")

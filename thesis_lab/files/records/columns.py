@@ -1,170 +1,292 @@
-"""The columns of one file, by role, and the steps that turn them into numbers, names and flags."""
+"""The columns of one file, by role, and the steps that turn them into numbers and names."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.errors import InputError, warn
-from thesis_lab.files.records import cells, dates, sanity_checks, statuses
-from thesis_lab.files.records.headers import TIME_ROLES, Roles
+from thesis_lab.core.errors import InputError
+from thesis_lab.files.records import cells, dates, units
+from thesis_lab.files.records.account import Account
+from thesis_lab.files.records.faults import Faults
+from thesis_lab.files.records.headers import Roles, rivals
+from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.sheet import Sheet
+from thesis_lab.files.records.vocabulary import bare
 
-# For each role of a status column, whether a yes in it means failed. None leaves that open.
-_YES_IS_FAILED = {"event": True, "censored": False, "status": None}
+NO_VALUE = "has no value. Fill it in."
 _LARGEST_WHOLE = 2**53  # A float holds every whole number below it.
+_VAGUE_COUNTS = {"n", "nb", "number", "nombre", "units"}
+_MOST_REASONS = 50  # For one column. Reasons that quote a cell are each a kind of their own.
+_WORDED_ROLES = {
+    "unit",
+    "system",
+    "state",
+    "label",
+    "run",
+    "tag",
+    "mode",
+    "event",
+    "censored",
+    "status",
+}
 
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What the caller of `files.read` said about a file."""
-
-    path: Path
-    named: Mapping[str, str]  # The header of some roles.
-    keep: Sequence[str]
-    states: Sequence[Any] | None
-    labels: Sequence[str]
-    sensors: Sequence[str]
-    failed: Any
-    decimal: str | None
-    dayfirst: bool | None
-    origin: Any
-    time_unit: str | None
+Where = str | int  # A role, or a position.
 
 
 class Columns:
-    """A file's cells by role. Each column is named by its header and indexed by row number."""
+    """A file's cells. Each column is named by its header and indexed by row number.
+
+    A cell that cannot be read is recorded in `faults` and comes out blank, so that reading goes on.
+    """
 
     def __init__(self, sheet: Sheet, roles: Roles, options: Options) -> None:
+        self.sheet = sheet
+        self.roles = roles
         self.options = options
-        self._sheet = sheet
-        self._roles = roles
-        self._header = sheet.header
-        self._positions = roles.assign(self._header)
+        self.faults = Faults()
+        self.account = Account(assumptions=list(sheet.notes))
+        self.header = sheet.header
+        self.ignored: set[str] = set()  # Labels and tags that `ignore` set aside.
+        self.on_the_calendar = False  # Whether the times turn out to be dates or years.
+        self._described: dict[int, str] = {}
+        self._made: dict[str, pd.Series] = {}
+        self._first = 0  # Under a row of units, 1.
+        self._units = [units.of_header(name) for name in self.header]
+        self.positions = self._assign()
+        self._skip_units_row()
+        self._find_time_of_day()
 
     def __contains__(self, role: str) -> bool:
-        return role in self._positions
+        return role in self.positions or role in self._made
 
-    def __getitem__(self, role: str) -> pd.Series:
-        return self._at(self._positions[role])
-
-    def _at(self, position: int) -> pd.Series:
-        return self._sheet.column(position)
-
-    @property
-    def empty(self) -> bool:
-        """Whether there is no row under the header."""
-        return len(self._sheet.rows) == 0
+    def __getitem__(self, where: Where) -> pd.Series:
+        if isinstance(where, str) and where in self._made:
+            return self._made[where]
+        return self.sheet.column(self._position(where)).iloc[self._first :]
 
     @property
-    def has_status(self) -> bool:
-        """Whether some column tells failures from survivals."""
-        return any(role in self for role in _YES_IS_FAILED)
+    def rows(self) -> pd.Index:
+        """The numbers of the rows."""
+        return self.sheet.rows[self._first :]
 
-    @cached_property
-    def _numbers_and_dates(self) -> set[str]:
-        """The texts of every column that may hold either. One of them can settle all the others."""
-        roles = (*TIME_ROLES, "count", *self.options.sensors, *self.options.keep)
-        return cells.texts(self[role] for role in roles if role in self)
+    def name(self, where: Where) -> str:
+        """Return a column's header."""
+        if isinstance(where, str) and where in self._made:
+            return str(self._made[where].name)
+        return self.header[self._position(where)]
 
-    @cached_property
-    def _decimal_marks(self) -> cells.DecimalMarks:
-        if self.options.decimal:
-            return dict.fromkeys(".,", self.options.decimal)
-        numbers = {text for text in self._numbers_and_dates if not dates.is_date(text)}
-        return cells.decimal_marks(numbers, self._sheet.separator)
+    def unit(self, where: Where) -> str | None:
+        """Return the unit that a column states, in its header or under it."""
+        return None if where in self._made else self._units[self._position(where)]
 
-    def day_first(self) -> bool | None:
-        """Return whether 03/04 is 3 April, or None if neither the caller nor the file says."""
-        if self.options.dayfirst is not None:
-            return self.options.dayfirst
-        return dates.day_first(self._numbers_and_dates)
+    def plain_numbers(self, where: Where) -> pd.Series | None:
+        """Return a column of plain numbers, if the sheet has it ready."""
+        if where in self._made or self._first:
+            return None
+        return self.sheet.plain_numbers(self._position(where))
+
+    def replace(self, role: str, column: pd.Series) -> None:
+        """Give a role cells that were gathered from several columns."""
+        self._made[role] = column
+
+    def describe(self, where: Where, text: str) -> None:
+        """Say, for the account, what a column was taken for."""
+        self._described[self._position(where)] = text
+
+    def described(self) -> dict[int, str]:
+        """Return what each column that is accounted for was taken for."""
+        return {position: role for role, position in self.positions.items()} | self._described
+
+    def release(self, *roles: str) -> None:
+        """Take back roles that this layout has no use for. Their columns count as unused."""
+        for role in roles:
+            if role not in self.options.keep:
+                self.positions.pop(role, None)
+
+    def assume(self, text: str) -> None:
+        """Write an assumption in the account."""
+        if text not in self.account.assumptions:
+            self.account.assumptions.append(text)
+
+    def doubt(self, text: str) -> None:
+        """Write a doubt in the account, to be issued as a warning if the file is read."""
+        if text not in self.account.warnings:
+            self.account.warnings.append(text)
+
+    def convert(
+        self, where: Where, function: Callable[[Any], Any], dtype: Any = object, blank: str = ""
+    ) -> pd.Series:
+        """Apply a function to each distinct cell.
+
+        Its `ValueError` ends a sentence about the cell. If `blank` is such an end, a cell that is
+        empty, or for which the function gives None, is a fault too.
+        """
+        column = self[where]
+        codes, values = pd.factorize(column)
+        # The last result is that of empty cells, whose code is −1.
+        results = np.full(len(values) + 1, None if dtype is object else np.nan, dtype)
+        reasons = defaultdict(list)
+        empty = [-1]
+        for code, value in enumerate(values):
+            try:
+                result = function(cells.readable(value))
+            except InputError:  # It concerns the whole file, and not this cell.
+                raise
+            except (ValueError, OverflowError) as error:
+                known = str(error) in reasons or len(reasons) < _MOST_REASONS
+                reasons[str(error) if known else "cannot be read."].append(code)
+            else:
+                if result is None:
+                    empty.append(code)
+                else:
+                    results[code] = result
+        for reason, own in reasons.items():
+            self.faults.in_cells(column, np.isin(codes, own), reason)
+        if blank:
+            self.faults.in_cells(column.where(codes < -1), np.isin(codes, empty), blank)
+        return pd.Series(results[codes], column.index, dtype, column.name)
 
     def number(self, cell: Any) -> float | None:
         """Return a cell's number, with the decimal mark of this file."""
-        return cells.number(cell, self._decimal_marks)
+        return cells.number(cell, self._decimal_marks if cells.is_ambiguous(cell) else {})
 
-    def whole_numbers(self, role: str) -> pd.Series:
-        """Return a column of whole numbers, none of them missing or negative."""
+    def numbers(self, where: Where, blank: str = "") -> pd.Series:
+        """Return a column of numbers."""
+        plain = self.plain_numbers(where)
+        if plain is None:
+            return self.convert(where, self.number, float, blank)
+        if blank:
+            self.faults.in_cells(plain, plain.isna(), blank)
+        return plain
 
-        def whole(cell: Any) -> float | None:
-            value = self.number(cell)
-            if value is not None and not (0 <= value < _LARGEST_WHOLE and value % 1 == 0):
-                raise ValueError("is not a whole number, zero or more.")
-            return value
-
-        return cells.filled(cells.convert(self[role], whole)).astype(np.int64)
+    def whole_numbers(self, where: Where, blank: str = NO_VALUE) -> pd.Series:
+        """Return whole numbers, zero or more, as floats so that they may be blank."""
+        values = self.numbers(where, blank)
+        bad = (values < 0) | (values >= _LARGEST_WHOLE) | (np.floor(values) < values)
+        self.faults.in_cells(values, bad, "is not a whole number, zero or more.")
+        return values.mask(bad)
 
     def counts(self) -> pd.Series:
-        """Return how many parts each row stands for."""
-        if "count" not in self.options.named:
-            sanity_checks.refuse_serial_numbers(self["count"])
-        return self.whole_numbers("count")
+        """Return how many parts or failures each row stands for."""
+        counts = self.whole_numbers("count")
+        name = self.name("count")
+        vague = bare(name) in _VAGUE_COUNTS and "count" not in self.options.named
+        if vague and len(counts) > 1 and counts.is_unique:
+            raise InputError(
+                f"Column {name!r} may count parts or only number them. Name it with `columns`, as "
+                f"count={name}, or set it aside with `ignore`."
+            )
+        if self.positions["count"] in self.sheet.merged:
+            raise InputError(
+                f"Column {name!r} has a merged cell, which may count each of its rows or all "
+                "together. Unmerge it, and give each row its count."
+            )
+        return counts.fillna(0).astype(np.int64)
 
-    def identifiers(self, role: str) -> pd.Series:
-        """Return the unit or the system of each row."""
-        return cells.filled(cells.names(self[role]))
+    def names(self, where: Where, blank: str = NO_VALUE) -> pd.Series:
+        """Return integers if all the cells are, and otherwise names in their commonest spelling."""
+        return cells.respelled(self.convert(where, cells.name, blank=blank))
 
-    def states(self) -> pd.Series:
-        """Return the state of each row."""
-        if self.options.states is None:
-            return self.identifiers("state")
-        return cells.filled(cells.known_names(self["state"], self.options.states, "state"))
-
-    def labels(self) -> pd.Series:
-        """Return the label of each event of a log, or None where it has none."""
-        return cells.known_names(self["label"], self.options.labels, "label")
+    def states(self, where: Where = "state", blank: str = NO_VALUE) -> pd.Series:
+        """Return the state of each row, spelled as the caller does."""
+        if not self.options.has("states"):
+            return self.names(where, blank)
+        return self.convert(where, cells.Speller(self.options.use("states"), "state"), blank=blank)
 
     def kept(self) -> dict[str, pd.Series]:
         """Return the further columns asked for: as names if they hold a word, else as numbers."""
         kept = {}
         for role in self.options.keep:
-            column = self[role]
-            if any(cells.is_word(text) for text in cells.texts([column])):
-                kept[role] = cells.names(column)
-            else:
-                kept[role] = cells.convert(column, self.number).astype(float)
+            worded = self.plain_numbers(role) is None and any(
+                map(cells.is_word, self.texts([role]))
+            )
+            kept[role] = self.names(role, blank="") if worded else self.numbers(role)
         return kept
 
-    def censored(self) -> pd.Series:
-        """Return which rows are not failures. Several status columns must agree."""
-        first, *others = [
-            statuses.failures(self[role], yes_is_failed, self.options.failed)
-            for role, yes_is_failed in _YES_IS_FAILED.items()
-            if role in self
+    def texts(self, wheres: Iterable[Where]) -> set[str]:
+        """Return the distinct cells that are text."""
+        return {cell for where in wheres for cell in self[where].unique() if isinstance(cell, str)}
+
+    def day_first(self) -> bool | None:
+        """Return whether 03/04 is 3 April, or None if neither the caller nor the file says."""
+        return self.options.use("dayfirst") if self.options.has("dayfirst") else self._day_first
+
+    @cached_property
+    def _numbers_and_dates(self) -> set[str]:
+        """The texts of every column that may hold either. One of them can settle all the others."""
+        return self.texts({*self.positions, *self._made} - (_WORDED_ROLES - {*self.options.keep}))
+
+    @cached_property
+    def _day_first(self) -> bool | None:
+        return dates.day_first(self._numbers_and_dates | set(self.header))
+
+    @cached_property
+    def _decimal_marks(self) -> cells.DecimalMarks:
+        if self.options.has("decimal"):
+            return dict.fromkeys(".,", self.options.use("decimal"))
+        numbers = {text for text in self._numbers_and_dates if not dates.is_date(text)}
+        return cells.decimal_marks(numbers, self.sheet.separator)
+
+    def _position(self, where: Where) -> int:
+        return self.positions[where] if isinstance(where, str) else where
+
+    def _assign(self) -> dict[str, int]:
+        if self.sheet.has_header:
+            return self.roles.assign(self.header)
+        if len(self.header) == 1 and not self.options.named:
+            self.assume("The file has no header, and its one column is the time.")
+            return self.roles.assign(["time"])
+        try:
+            return self.roles.assign(self.header)
+        except InputError as error:
+            raise InputError(
+                f"It has no header, so name its columns by their numbers, from 1. {error}".replace(
+                    "=HEADER", "=NUMBER"
+                )
+            ) from None
+
+    def _skip_units_row(self) -> None:
+        """Take the units from a row under the header that holds nothing else."""
+        main = next((role for role in ("time", "duration") if role in self), None)
+        if main is None or not len(self.rows) or self.plain_numbers(main) is not None:
+            return
+        row = [self[position].iloc[0] for position in range(len(self.header))]
+        if not units.named(row[self.positions[main]]) or any(map(cells.is_number, row)):
+            return
+        stated = [units.named(cell) for cell in row]
+        self._units = [below or above for below, above in zip(stated, self._units, strict=True)]
+        self.assume(f"Row {self.rows[0]} gives the units, and is no record.")
+        self._first = 1
+
+    def _find_time_of_day(self) -> None:
+        """Join a column of dates and one of times of day, or refuse rivals for the time."""
+        if "time" not in self:
+            return
+        claimants = self.roles.times(self.header) or [self.positions["time"]]
+        free = [
+            position
+            for position, name in enumerate(self.header)
+            if position not in self.positions.values() and not self.roles.is_ignored(name)
         ]
-        for other in others:
-            disagree = other != first
-            if disagree.any():
-                raise InputError(
-                    f"Row {disagree.idxmax()}: columns {first.name!r} and {other.name!r} disagree. "
-                    "Set one aside with `ignore`."
-                )
-        return ~first
+        nearby = [position for position in free if dates.heads_a_moment(self.header[position])]
+        candidates = dict.fromkeys([*claimants, *nearby])
+        if len(candidates) > 1:
+            firsts = {position: self.first_cell(position) for position in candidates}
+            days = [position for position, cell in firsts.items() if dates.is_day(cell)]
+            clocks = [position for position, cell in firsts.items() if dates.is_time_of_day(cell)]
+            if len(days) == len(clocks) == 1 and set(claimants) <= {*days, *clocks}:
+                self.positions |= {"time": days[0], "time of day": clocks[0]}
+                return
+        if len(claimants) > 1:
+            raise rivals("time", [self.header[position] for position in claimants])
 
-    def refuse_totals(self) -> None:
-        """Refuse a row of totals or averages under the table."""
-        # A state or a covariate may well be called "average".
-        worded = {self._positions.get(role) for role in ("state", "label", *self.options.keep)}
-        for position in range(len(self._header)):
-            if position not in worded:
-                sanity_checks.refuse_total(self._at(position))
-
-    def mention_unused(self) -> None:
-        """Report unused columns, since a status or a count left unread would bias the fit."""
-        unused = [self._at(position) for position in self._roles.unused(self._header)]
-        for column in unused:
-            if not self.has_status and statuses.looks_like_status(column):
-                raise InputError(
-                    f"Column {column.name!r} looks like a status. Name it with `columns`, as "
-                    f"event={column.name} or censored={column.name}, or set it aside with `ignore`."
-                )
-        if names := [column.name for column in unused if column.notna().any()]:
-            warn(
-                f"{self.options.path}: the columns {names} are not used. `columns` gives one a "
-                "role, and `ignore` sets it aside."
-            )
+    def first_cell(self, where: Where) -> Any:
+        """Return a column's first cell that holds something, or None."""
+        plain = self.plain_numbers(where)
+        column = self[where] if plain is None else plain
+        filled = (cell for cell in column if not pd.isna(cell) and not cells.is_blank(str(cell)))
+        return next(filled, None)

@@ -1,186 +1,162 @@
 """Which column of a file plays which role."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any
 
 from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.files.records import periods
 from thesis_lab.files.records.sheet import key
+from thesis_lab.files.records.vocabulary import KINDS, PERIODS, Words, bare, readings
 
-TIME_ROLES = ("time", "upper", "entry", "duration", "installed")
 _STATUS_ROLES = {"event", "censored", "status"}
-
-# The usual headers of each role, as `bare` gives them, with bars between.
-_TIME = (
-    "time|times|age|date|temps|hours|heures|days|jours|years|annees|cycles|km|timestamp|"
-    "horodatage|instant|t"
-)
-_SPAN = "duration|duree|lifetime|life|duree de vie|time to failure|ttf"
-_UNIT = (
-    "unit|system|id|asset|machine|equipment|serial|unite|systeme|equipement|appareil|identifiant"
-)
-_EVENT = "event|failed|failure|evenement|defaillance|defaillant|panne"
-_CENSORED = "censored|suspended|censure|censuree|suspendu|running|en service"
-_STATUS = "status|statut"
-_INSTALLED = (
-    "installed|installation|start|start date|date installed|install date|installation date|"
-    "mise en service|date de mise en service|debut"
-)
-_STATE = "state|etat|condition|reading|lecture"
-AGES = {"age", *_SPAN.split("|")}
-
-
-class Kind(NamedTuple):
-    """A kind of file: the usual headers of each of its roles, and the roles it must have."""
-
-    headers: dict[str, str]
-    needed: tuple[str, ...]
-
-
-KINDS = {
-    "lifetimes": Kind(
-        headers={
-            "time": f"lower|borne inferieure|{_TIME}|{_SPAN}|end date|fin",
-            "upper": "upper|borne superieure",
-            "entry": "entry|entree",
-            "count": "count|counts|n|nb|number|quantity|qty|nombre|quantite|effectif",
-            "event": _EVENT,
-            "censored": _CENSORED,
-            "status": f"{_STATUS}|state|etat",
-            "installed": _INSTALLED,
-        },
-        needed=("time",),
-    ),
-    "repairs": Kind(
-        headers={
-            "system": _UNIT,
-            "time": _TIME,
-            "event": _EVENT,
-            "censored": _CENSORED,
-            "status": _STATUS,
-            "installed": _INSTALLED,
-        },
-        needed=("time",),
-    ),
-    "sojourns": Kind(
-        headers={
-            "unit": _UNIT,
-            "state": _STATE,
-            "duration": f"{_SPAN}|time|temps",
-            "event": _EVENT,
-            "censored": _CENSORED,
-            "status": _STATUS,
-        },
-        needed=("unit", "state", "duration"),
-    ),
-    "sequences": Kind(
-        headers={"unit": _UNIT, "time": _TIME, "state": _STATE},
-        needed=("time", "state"),
-    ),
-    "inspections": Kind(
-        headers={"unit": _UNIT, "time": _TIME, "state": _STATE, "installed": _INSTALLED},
-        needed=("unit", "time", "state"),
-    ),
-    "log": Kind(
-        headers={"time": _TIME, "label": "label|event|etiquette|evenement"},
-        needed=("time",),
-    ),
-}
-
-
-def bare(header: Any) -> str:
-    """Return a header's key without what is in brackets. N° is an identifier, unlike N."""
-    text = re.sub(r"^[Nn] ?[°º]$", "no", str(header))
-    return key(re.sub(r"[(\[].*[)\]]", "", text))
+# Headers that are the two ends of an interval only if both are there.
+_PAIRED_ENDS = (("l", "u"), ("l", "r"), ("left", "right"), ("xl", "xr"), ("from", "to"))
 
 
 class Roles:
     """The roles of one kind of file, and how to find them in a header.
 
-    `named` gives the user's own header for some roles. Each of `extra`, such as a sensor or a
-    covariate, is a further role that goes by its own name. The headers in `ignore` get no role.
+    `named` gives the user's own header for some roles. Each of `extra`, such as a covariate, is a
+    further role that goes by its own name, and so is each of `optional`, which may be absent. The
+    headers in `ignore` get no role.
     """
 
     def __init__(
-        self, kind: str, named: Mapping[str, str], extra: Sequence[str], ignore: Sequence[str]
+        self,
+        kind: str,
+        named: Mapping[str, str],
+        extra: Sequence[str],
+        optional: Sequence[str],
+        ignore: Sequence[str],
     ) -> None:
         if kind not in KINDS:
             raise unknown("kind of file", kind, KINDS)
-        roles = dict.fromkeys([*extra, *KINDS[kind].headers])
+        self._kind = KINDS[kind]
+        roles = dict.fromkeys([*extra, *optional, *self._kind.headers])
         for role in named:
             if role not in roles:
                 raise unknown("role", role, roles, "`columns`")
-        self._named = {name: name for name in extra} | dict(named)
-        self._ignored = {key(name) for name in ignore}
-        self._needed = {*KINDS[kind].needed, *self._named}
+        self._named = {name: name for name in (*extra, *optional)} | dict(named)
+        self._required = {*extra, *named}
+        self._ignored = {key(name) or name for name in ignore}
+        self._settled = set(self._named)
+        if self._settled & _STATUS_ROLES & self._kind.headers.keys():
+            self._settled |= _STATUS_ROLES  # A status that the user names stands alone.
 
-        settled = set(self._named)
-        if settled & _STATUS_ROLES:  # A status that the user names stands alone.
-            settled |= _STATUS_ROLES
-        self._usual = {
-            role: headers.split("|")
-            for role, headers in KINDS[kind].headers.items()
-            if role not in settled
-        }
+    def is_ignored(self, name: Any) -> bool:
+        """Return whether the user set a column, a label or a tag aside."""
+        return (key(name) or name) in self._ignored
 
     def score(self, header: list[Any]) -> float:
-        """Rate a row as a header: 1 or more if it has every column needed."""
-        found = {role for role, positions in self._candidates(header).items() if positions}
-        share_of_needed = len(found & self._needed) / len(self._needed)
-        return share_of_needed * (1 + 1e-3 * len(found))  # Optional roles break ties.
+        """Rate a row as a header: 1 or more if it has every column that some layout needs."""
+        found = self._found(header)
+        share = max(len(found & needed) / len(needed) for needed in self._layouts())
+        return share * (1 + 1e-3 * len(found))  # Optional roles break ties.
 
     def assign(self, header: list[str]) -> dict[str, int]:
         """Return the position of each role that the file has."""
-        assigned = {}
-        for role, positions in self._candidates(header).items():
+        candidates = self._candidates(header)
+        found = self._found(header)
+        needed = next((own for own in self._layouts() if own <= found), self._layouts()[0])
+        for role in [*self._named, *self._kind.headers]:
             advice = f"Name it with `columns`, as {role}=HEADER"
-            if len(positions) > 1:
-                rivals = [header[position] for position in positions]
-                raise InputError(f"Several columns could be the {role}, among {rivals}. {advice}.")
-            if positions:
-                assigned[role] = positions[0]
-            elif role in self._needed:
-                raise InputError(
-                    f"No column is the {role}, among {header[:20]}. {advice}, under a row of "
-                    "headers."
-                )
-        return assigned
+            positions = candidates.get(role, [])
+            if len(positions) > 1 and role != "time":  # Those may be a date and a time of day.
+                raise rivals(role, [header[position] for position in positions])
+            if not positions and role in needed:
+                raise InputError(f"No column is the {role}, among {header[:20]}. {advice}.")
+        return {role: positions[0] for role, positions in candidates.items() if positions}
 
-    def unused(self, header: list[str]) -> list[int]:
-        """Return the columns that have no role, and that the user did not set aside."""
-        used = self.assign(header).values()
+    def times(self, header: list[str]) -> list[int]:
+        """Return the columns that have an equal claim to be the time."""
+        return self._candidates(header).get("time", [])
+
+    def periods(self, header: list[Any]) -> list[int]:
+        """Return the columns that are headed by a year, a month, a date or a number."""
         return [
             position
             for position, name in enumerate(header)
-            if position not in used and name and key(name) not in self._ignored
+            if name is not None and periods.is_period(name) and not self.is_ignored(name)
         ]
+
+    def _layouts(self) -> list[set[str]]:
+        return [{*layout, *self._required} for layout in self._kind.layouts]
+
+    def _found(self, header: list[Any]) -> set[str]:
+        found = {role for role, positions in self._candidates(header).items() if positions}
+        if found and len(self.periods(header)) > 1:
+            found.add(PERIODS)
+        return found
 
     def _candidates(self, header: list[Any]) -> dict[str, list[int]]:
         """Return the positions that could have each role. The user's own names choose first."""
         names = {
             position: str(cell)
             for position, cell in enumerate(header)
-            if cell is not None and key(cell) not in self._ignored
+            if cell is not None and not self.is_ignored(cell)
         }
         candidates = {role: _find_named(wanted, names) for role, wanted in self._named.items()}
         taken = {position for positions in candidates.values() for position in positions}
-        free = {position: bare(name) for position, name in names.items() if position not in taken}
-        for role, usual in self._usual.items():
-            # The role's own name comes before its synonyms.
-            candidates[role] = _find([role], free) or _find(usual, free)
+        free = {position: name for position, name in names.items() if position not in taken}
+        roles = [role for role in self._kind.headers if role not in self._settled]
+
+        def give(role: str, positions: list[int]) -> None:
+            if positions and not candidates.get(role):
+                candidates[role] = positions
+                for position in positions:
+                    del free[position]
+
+        if {"time", "upper"} <= set(roles) and not _find({"lower", "upper"}, free):
+            for lower, upper in _PAIRED_ENDS:
+                if (
+                    _find({lower}, free)
+                    and _find({upper}, free)
+                    and not _find_usual(free, self._kind)
+                ):
+                    give("time", _find({lower}, free))
+                    give("upper", _find({upper}, free))
+        # A role's own name comes first, then each rank as written, then each read loosely.
+        for role in roles:
+            give(role, _find({role} & self._kind.headers[role][0], free))
+        for role in roles:
+            give(role, _find(self._kind.headers[role][0], free))
+        for role in roles:
+            for rank in self._kind.headers[role]:
+                give(role, _find(rank, free) or _find_loosely(rank, free))
         return candidates
 
 
-def _find(wanted: Sequence[str], names: Mapping[int, str]) -> list[int]:
-    return [position for position, name in names.items() if name in wanted]
+def rivals(role: str, headers: list[str]) -> InputError:
+    """Return the error for several columns that could have one role."""
+    return InputError(
+        f"Several columns could be the {role}, among {headers}. Name it with `columns`, as "
+        f"{role}={headers[0]}."
+    )
+
+
+_bare = lru_cache(maxsize=4096)(bare)
+_readings = lru_cache(maxsize=4096)(readings)
+
+
+def _find(wanted: set[str] | Words, names: Mapping[int, str]) -> list[int]:
+    return [position for position, name in names.items() if _bare(name) in wanted]
+
+
+def _find_loosely(wanted: Words, names: Mapping[int, str]) -> list[int]:
+    return [position for position, name in names.items() if _readings(name) & wanted]
+
+
+def _find_usual(names: Mapping[int, str], kind: Any) -> list[int]:
+    """Find a column that is plainly the time, which a lone T is not."""
+    return _find(kind.headers["time"][0] - {"t"}, names)
 
 
 def _find_named(wanted: str, names: Mapping[int, str]) -> list[int]:
     """Find a header as written, or else loosely spelled, or else without its brackets."""
-    if exact := _find([wanted], names):
+    if exact := [position for position, name in names.items() if name == wanted]:
         return exact
     if not key(wanted):  # Only punctuation, which has no loose spelling.
         return []
-    loose = {position: key(name) for position, name in names.items()}
-    unbracketed = {position: bare(name) for position, name in names.items()}
-    return _find([key(wanted)], loose) or _find([key(wanted)], unbracketed)
+    loose = [position for position, name in names.items() if key(name) == key(wanted)]
+    return loose or _find({key(wanted)}, names)

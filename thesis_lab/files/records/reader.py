@@ -7,13 +7,25 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.errors import InputError, located, unknown
-from thesis_lab.files.records import dates
-from thesis_lab.files.records.columns import Columns, Options
+from thesis_lab.core.errors import InputError, located, unknown, warn
+from thesis_lab.files.records import account, unused
+from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
-from thesis_lab.files.records.kinds import READERS
+from thesis_lab.files.records.kinds import histories, lifetimes, logs, repairs
+from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.sheet import read_sheet
+from thesis_lab.files.records.statuses import checked_mapping
+from thesis_lab.files.records.units import SECONDS
 from thesis_lab.petri import Net
+
+_READERS = {
+    "lifetimes": lifetimes.read,
+    "repairs": repairs.read,
+    "sojourns": histories.read_sojourns,
+    "sequences": histories.read_sequences,
+    "inspections": histories.read_inspections,
+    "log": logs.read,
+}
 
 
 def read(
@@ -31,12 +43,18 @@ def read(
     origin: Any = None,
     time_unit: str | None = None,
     sheet: str | None = None,
+    statuses: Mapping[Any, str] | None = None,
+    end: Any = None,
+    gaps: bool | None = None,
+    systems: int | None = None,
+    run: Any = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read records from a CSV, TSV or xlsx file, as people save them.
+    r"""Read records from a text file or a workbook, as people save them.
 
-    Usual English and French headers are recognised, under any title rows. So are decimal commas,
-    marks between thousands, dates, and statuses as numbers or words. What is ambiguous is an error
-    that names the option which settles it.
+    Every column is used, named as set aside, or refused. What is ambiguous is an error that names
+    the option which settles it, and one message gives all the faulty rows. `account` then says what
+    was understood and assumed. The guide to files lists the headers and the layouts.
 
     Parameters
     ----------
@@ -46,12 +64,13 @@ def read(
         What a row is: a part, a failure of a repaired system, a stay in a state, the state at one
         step, what an inspection found, or an event of a Petri net.
     columns : mapping of str to str, optional
-        The file's header for a role, such as ``{"time": "Compteur"}``. The roles are the names of
-        the columns returned, with ``time`` and ``count`` in the singular. A status has the role
-        ``event`` if yes means failed, ``censored`` if it means working, and otherwise ``status``.
-        A date of installation has the role ``installed``.
+        The file's header for a role, such as ``{"time": "Compteur"}``, or its number from 1 if the
+        file has no headers. The roles are the names of the columns returned, with ``time`` and
+        ``count`` in the singular. A status has the role ``event`` if yes means failed, ``censored``
+        if it means working, ``mode`` if it names how the part failed, and otherwise ``status``.
+        Dates of installation have the role ``installed``, and those of the last news ``end``.
     ignore : sequence of str, optional
-        Headers of columns to set aside.
+        Headers of columns to set aside and, in a log, labels or tags that the net leaves out.
     keep : sequence of str, optional
         Headers of further columns to return, such as covariates, as numbers or as names.
     states : sequence, optional
@@ -65,13 +84,29 @@ def read(
         The decimal mark, if no number of the file shows how to read 1,234 or 1.234.
     dayfirst : bool, optional
         Whether 03/04/2021 is 3 April, if no date of the file shows the order.
-    origin : str or datetime.date, optional
-        Time 0 in a file of dates, for the rows that have no date of installation.
+    origin : str, number or datetime.date, optional
+        Time 0, for the rows that have no date of installation. "first" is the first row.
     time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
-        The unit that dates, and durations such as 12:30, are converted to. Plain numbers are not
-        converted. Dates become days by default, except in a log, which must match its net.
+        The unit of the result. Dates, durations such as 12:30 and numbers whose header states a
+        unit are converted to it. Dates become days by default, except in a log, which must match
+        its net.
     sheet : str, optional
         The sheet of a workbook, if several hold such a table.
+    statuses : mapping, optional
+        For any status, its meaning: "failed", "running", "found failed" (before the time given),
+        "between checks", "mode" (failed, in the way that it names) or "set aside". An empty cell is
+        the status "blank".
+    end : str, number or datetime.date, optional
+        When the records end. Parts and stays with no time are running until then, and systems and
+        logs are watched until then.
+    gaps : bool, optional
+        For repairs, whether the times are those between failures, and not ages.
+    systems : int, optional
+        For repairs, the size of the fleet, if the file leaves out those that never failed.
+    run : str or int, optional
+        For a log of several runs, the one to read.
+    encoding : str, optional
+        That of a text file, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
 
     Returns
     -------
@@ -80,26 +115,27 @@ def read(
         of `keep` and those below; the ones in brackets, only if the file gives them.
 
         - lifetimes: ``times`` [``upper``, ``entry``, ``counts``, ``censored``];
-        - repairs: [``system``] ``times`` [``censored``];
+        - repairs: [``system``] ``times`` [``entry``, ``censored``], a row for each failure;
         - sojourns: ``unit``, ``state``, ``duration`` [``censored``];
         - sequences: [``unit``] ``time``, ``state``;
         - inspections: ``unit``, ``time``, ``state`` [``installed``];
-        - log: ``time`` [``label``], and one for each sensor of the net.
+        - log: [``run``] ``time`` [``label``], and one for each sensor of the net.
 
         Those of lifetimes and repairs are the arguments of their fits: ``Weibull.fit(**table)``.
 
     Raises
     ------
     thesis_lab.InputError
-        If a needed column is missing, or a cell is unreadable or ambiguous.
+        If a needed column is missing, a cell is unreadable or ambiguous, or an unused column could
+        change the answer.
     thesis_lab.LimitError
         If the file has more than 100 MB, 2,000,000 rows or 1,000 columns.
 
     Warns
     -----
     thesis_lab.ResultWarning
-        If a column of lifetimes, repairs or sojourns is not used, if the last lifetime is the sum
-        of the others, or if dated inspections have no origin.
+        For each doubt in the account, such as an option that has no effect, or repairs that do not
+        say where observation ends.
 
     Examples
     --------
@@ -118,27 +154,62 @@ def read(
     """
     if decimal not in (None, ",", "."):
         raise InputError(f"decimal must be ',' or '.', not {decimal!r}.")
-    if time_unit not in (None, *dates.SECONDS):
-        raise unknown("time unit", time_unit, dates.SECONDS)
+    if time_unit not in (None, *SECONDS):
+        raise unknown("time unit", time_unit, SECONDS)
     if (kind == "log") != isinstance(net, Net):
         raise InputError("A log, and only a log, is read with its net: give net=.")
+    if not isinstance(columns, Mapping | None):
+        raise InputError("`columns` must map each role to its header, as {'time': 'Hours'}.")
     options = Options(
-        path=Path(path),
-        named=columns or {},
+        named={role: str(header) for role, header in (columns or {}).items()},
+        ignore=checks.names(ignore, "ignore"),
         keep=checks.names(keep, "keep"),
-        states=states,
-        labels=list(net.labels) if net else [],
-        sensors=list(net.sensors) if net else [],
-        failed=failed,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        origin=origin,
+        net=net,
         time_unit=time_unit,
+        given={
+            "states": states,
+            "failed": failed,
+            "decimal": decimal,
+            "dayfirst": dayfirst,
+            "origin": origin,
+            "sheet": sheet,
+            "statuses": checked_mapping(statuses),
+            "end": end,
+            "gaps": gaps,
+            "systems": systems,
+            "run": run,
+            "encoding": encoding,
+        },
     )
-    extra = [*options.sensors, *options.keep]
-    roles = Roles(kind, options.named, extra, checks.names(ignore, "ignore"))
-    with located(str(options.path)):
-        found = Columns(read_sheet(options.path, roles.score, sheet), roles, options)
-        if found.empty and kind != "log":  # A log with no event still says that none occurred.
-            raise InputError("It has a header and no row.")
-        return READERS[kind](found)
+    with located(str(path)):
+        table, found = _read(Path(path), kind, options)
+    account.attach(table, found)
+    for doubt in found.warnings:
+        warn(f"{path}: {doubt}")
+    return table
+
+
+def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, account.Account]:
+    signals = [*options.net.sensors, *options.net.labels] if options.net else []
+    roles = Roles(kind, options.named, options.keep, signals, options.ignore)
+    given = options.given
+    sheet = read_sheet(path, roles.score, given["sheet"], given["encoding"], given["decimal"])
+    options.use("encoding" if sheet.separator else "sheet")
+    columns = Columns(sheet, roles, options)
+    if (
+        not len(columns.rows) and kind != "log"
+    ):  # A log with no event still says that none occurred.
+        raise InputError("It has a header and no row.")
+    found = columns.account
+    found.counts = {"rows": len(columns.rows), "set_aside": 0}
+    unused.refuse_totals(columns)
+    table = _READERS[kind](columns)
+    # A column that was left unused may be the cause of the faults.
+    unused.account_for(columns, kind)
+    columns.faults.report()
+    if not len(table) and kind != "log":
+        raise InputError("No row is left to read.")
+    if found.counts["set_aside"]:
+        found.summary += f"; {account.plural(found.counts['set_aside'], 'row')} set aside"
+    found.warnings += options.idle()
+    return table, found

@@ -1,5 +1,8 @@
-"""Which rows are failures, from a column of statuses in numbers or in words."""
+"""What became of each row, from a column of statuses in numbers or in words."""
 
+import re
+from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -7,107 +10,206 @@ import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.records import cells
+from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.sheet import key
+from thesis_lab.files.records.vocabulary import words
 
-_YES = {"1", "yes", "y", "true", "t", "oui", "o", "vrai", "v", "x"}
-_NO = {"0", "no", "n", "false", "non", "faux"}
-_FAILED = {
-    "f",
-    "failed",
-    "failure",
-    "fail",
-    "broken",
-    "dead",
-    "d",
-    "defaillance",
-    "defaillant",
-    "panne",
-    "en panne",
-    "hs",
-    "repair",
-    "reparation",
+
+class Meaning(IntEnum):
+    """What a status can mean."""
+
+    FAILED = 1
+    RUNNING = 2
+    FOUND_FAILED = 3  # At some time before the one given: left-censored.
+    BETWEEN_CHECKS = 4  # Interval-censored.
+    MODE = 5  # Failed, in the way that the word names.
+    SET_ASIDE = 6
+
+    def __str__(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+BLANK = "blank"  # How `statuses` names an empty cell.
+# For each role of a status column, whether a yes in it means failed. None leaves that open.
+_YES_IS_FAILED = {"event": True, "censored": False, "status": None}
+
+YES = words("1|yes|y|true|t|oui|o|vrai|v|x")
+NO = words("0|no|n|false|non|faux")
+_FAILED = words(
+    "f|failed|failure|fail|broken|dead|d|defaillance|defaillant|panne|en panne|hs|repair|"
+    "reparation|exact"
+)
+_RUNNING = words(
+    "s|suspended|suspension|suspendu|c|censored|censure|censuree|running|working|in service|"
+    "en service|alive|ok|end|fin|survived|survivor|right|right censored|unfailed|not failed|"
+    "no failure|still running|runout|run out"
+)
+_SPEAKING = {
+    **dict.fromkeys(_FAILED, Meaning.FAILED),
+    **dict.fromkeys(_RUNNING, Meaning.RUNNING),
+    **dict.fromkeys(words("left censored|found failed"), Meaning.FOUND_FAILED),
+    **dict.fromkeys(words("interval|interval censored"), Meaning.BETWEEN_CHECKS),
 }
-_WORKING = {
-    "s",
-    "suspended",
-    "suspension",
-    "suspendu",
-    "c",
-    "censored",
-    "censure",
-    "censuree",
-    "running",
-    "working",
-    "in service",
-    "en service",
-    "alive",
-    "ok",
-    "end",
-    "fin",
-    "survived",
-}
-_SAMPLED = 50  # Distinct cells that tell whether a column holds statuses.
+_NO_FAILURE = words("none|aucun|aucune|0|n a")  # In a column of modes.
+_UNCLEAR = (
+    "may mean failed or still working. Set `failed` to the value that means failed, or give each "
+    "value its meaning with `statuses`, as VALUE=failed or VALUE=running."
+)
+_NO_STATUS = (
+    "has no value. Fill it in, or give a blank its meaning with `statuses`, as blank=running or "
+    "blank=failed."
+)
 
 
-def looks_like_status(column: pd.Series) -> bool:
-    """Return whether a column holds only statuses, and more than one."""
-    words = {_word(cell) for cell in column.dropna().unique()[:_SAMPLED]}
-    return len(words) > 1 and words <= _YES | _NO | _FAILED | _WORKING
+def word(cell: Any) -> str:
+    """Return a status without its case, accents or punctuation. A number keeps its sign."""
+    text = cells.name(cell).replace("−", "-")
+    if number := re.fullmatch(r"\+?(-?\d+([.,]\d*[1-9])?)[.,]?0*", text):
+        return text.lstrip("+") if text.lstrip("+-").isdigit() else number[1]
+    return key(text) or text
 
 
-def failures(column: pd.Series, yes_is_failed: bool | None, failed: Any) -> pd.Series:
-    """Return which rows are failures.
+def speaks_for_itself(text: str) -> bool:
+    """Return whether a word is a status whatever its header, as "failed" is and "yes" is not."""
+    return text in _SPEAKING
 
-    `failed` is the caller's value, or values, for a failure. Without it the words speak for
-    themselves, and `yes_is_failed` is what the header says of a yes or a no.
-    """
-    words = {_word(cell) for cell in cells.filled(column).unique()}
-    if failure_words := _with_synonyms(failed):
-        _check_failure_words(column, words, failure_words, failed)
-        return cells.convert(column, lambda cell: _word(cell) in failure_words).astype(bool)
 
-    # F is "false" beside T or V, and in a column of the censored that has no other word.
-    f_is_false = bool(words & {"t", "v"}) or (yes_is_failed is False and words == {"f"})
+def present(columns: Columns) -> list[str]:
+    """Return the roles of the columns that hold a status."""
+    return [role for role in _YES_IS_FAILED if role in columns]
 
-    def is_failure(cell: Any) -> bool:
-        word = _word(cell)
-        if word == "f" and f_is_false:
-            word = "false"
-        if word in _FAILED | _WORKING:
-            return word in _FAILED
-        if word in _YES | _NO and yes_is_failed is not None:
-            return (word in _YES) == yes_is_failed
-        raise ValueError(
-            "may mean failed or still working. Set `failed` to the value that means failed."
+
+def read(columns: Columns) -> pd.Series | None:
+    """Return each row's `Meaning` as a float, NaN if it is faulty, or None with no status."""
+    roles = present(columns)
+    if not roles:
+        return _Column(columns, "mode").meanings() if "mode" in columns else None
+    first, *others = (_Column(columns, role).meanings() for role in roles)
+    for other in others:
+        columns.faults.in_rows(
+            (other == Meaning.RUNNING) != (first == Meaning.RUNNING),
+            f"columns {first.name!r} and {other.name!r} disagree. Set one aside with `ignore`.",
         )
+    if "mode" in columns:
+        columns.describe("mode", "failure mode, all counted as failures alike")
+    return first
 
-    return cells.convert(column, is_failure).astype(bool)
+
+def only_failed_or_running(columns: Columns, meanings: pd.Series) -> None:
+    """Refuse the meanings that only lifetimes can have."""
+    columns.faults.in_rows(
+        meanings.isin([Meaning.FOUND_FAILED, Meaning.BETWEEN_CHECKS]),
+        "its status says that the date is not known, which only lifetimes allow. Give that status "
+        "another meaning with `statuses`, as VALUE=failed.",
+    )
 
 
-def _word(cell: Any) -> str:
-    """Return a cell without its case, accents or punctuation, and with 1 and 1.0 alike."""
-    return key(cells.name(cell)) or str(cell)
+def checked_mapping(statuses: Any) -> dict[str, Meaning] | None:
+    """Check the caller's meanings."""
+    if statuses is None:
+        return None
+    if not isinstance(statuses, Mapping):
+        raise InputError("`statuses` must map values to meanings, as {'R': 'running'}.")
+    known = {str(meaning): meaning for meaning in Meaning}
+    for meaning in statuses.values():
+        if key(meaning) not in known:
+            raise unknown("meaning", meaning, known, "`statuses`")
+    return {
+        BLANK if value in (None, "") else word(value): known[key(meaning)]
+        for value, meaning in statuses.items()
+    }
+
+
+class _Column:
+    """One column of statuses. `statuses` speaks first, then `failed`, then the words."""
+
+    def __init__(self, columns: Columns, role: str) -> None:
+        self._columns = columns
+        self._role = role
+        self._cells = columns[role].dropna().unique()
+        self._words = {word(cell) for cell in self._cells}
+        self._mapped = columns.options.use("statuses") or {}
+        self._failures = _with_synonyms(columns.options.use("failed"))
+        self._speaking = dict(_SPEAKING)
+        if self._words & {"right", "interval"}:  # On its own, "left" may be "left the fleet".
+            self._speaking["left"] = Meaning.FOUND_FAILED
+        # F is "false" beside T or V, and in a column of the censored that has no other word.
+        if self._words & {"t", "v"} or (role == "censored" and self._words == {"f"}):
+            del self._speaking["f"]
+
+    def meanings(self) -> pd.Series:
+        columns = self._columns
+        if self._failures:
+            self._check_failures()
+        empty = columns[self._role].isna()
+        if_empty = self._mapped.get(BLANK)
+        blank = _NO_STATUS if if_empty is None else ""
+        meanings = columns.convert(self._role, self._recorded, float, blank)
+        if empty.any() and if_empty is not None:
+            columns.account.statuses[f"({BLANK})"] = str(if_empty)
+            meanings = meanings.mask(empty, float(if_empty))
+        seen = self._words | ({BLANK} if empty.any() else set())
+        if absent := sorted(self._mapped.keys() - seen):
+            name = columns.name(self._role)
+            columns.doubt(f"`statuses` has no effect for {absent}, which column {name!r} lacks.")
+        return meanings
+
+    def _recorded(self, cell: Any) -> float:
+        meaning = self._meaning(word(cell))
+        text = "failed, by this mode" if meaning is Meaning.MODE else str(meaning)
+        self._columns.account.statuses[cells.name(cell)] = text
+        return float(meaning)
+
+    def _meaning(self, text: str) -> Meaning:
+        if text in self._mapped:
+            return self._mapped[text]
+        spoken = self._speaking.get(text)
+        if spoken in (Meaning.FOUND_FAILED, Meaning.BETWEEN_CHECKS):
+            return spoken
+        if self._failures:
+            return Meaning.FAILED if text in self._failures else Meaning.RUNNING
+        if self._role == "mode":
+            return _of_a_mode(text)
+        if spoken:
+            return spoken
+        yes_is_failed = _YES_IS_FAILED[self._role]
+        if text in YES | NO | {"f"} and yes_is_failed is not None:
+            return Meaning.FAILED if (text in YES) == yes_is_failed else Meaning.RUNNING
+        raise ValueError(_UNCLEAR)
+
+    def _check_failures(self) -> None:
+        """Refuse what may be a misspelt failure, in the column or in `failed`."""
+        name = self._columns.name(self._role)
+        inexact = (Meaning.FOUND_FAILED, Meaning.BETWEEN_CHECKS)
+        open_words = self._words - self._mapped.keys()
+        others = {
+            text for text in open_words - self._failures if self._speaking.get(text) not in inexact
+        }
+        if len(others) > 1 and not (others <= YES | _RUNNING or others <= NO | _RUNNING):
+            raise InputError(
+                f"Column {name!r} has several values that `failed` does not list: "
+                f"{sorted(others)[:10]}. Give each its meaning with `statuses`, as VALUE=running."
+            )
+        if len(self._words) > 1 and not self._words & self._failures:
+            failed = self._columns.options.use("failed")
+            raise unknown("value", failed, sorted(self._words), f"column {name!r}")
+
+
+def _of_a_mode(text: str) -> Meaning:
+    if text in ("s", "c"):  # Modes may well be called A, B and C.
+        raise ValueError(
+            "may name a mode or mean still working. Say which with `statuses`, as VALUE=mode or "
+            "VALUE=running."
+        )
+    no_failure = text in _RUNNING | _NO_FAILURE or cells.is_blank(text)
+    return Meaning.RUNNING if no_failure else Meaning.MODE
 
 
 def _with_synonyms(failed: Any) -> set[str]:
     if failed is None:
         return set()
-    words = {_word(value) for value in np.atleast_1d(failed).tolist()}
-    for synonyms in (_YES, _NO, _FAILED):
-        if words & (synonyms - {"f"}):  # F alone may be "failed" or "false".
-            words |= synonyms
-    return words
-
-
-def _check_failure_words(
-    column: pd.Series, words: set[str], failure_words: set[str], failed: Any
-) -> None:
-    """Refuse what may be a misspelt failure, in the column or in `failed`."""
-    others = words - failure_words
-    if len(others) > 1 and not others <= _YES | _NO | _WORKING:
-        raise InputError(
-            f"Column {column.name!r} has several values that `failed` does not list: "
-            f"{sorted(others)[:10]}. Use one value for all that are still working."
-        )
-    if len(words) > 1 and not words & failure_words:
-        raise unknown("value", failed, sorted(words), f"column {column.name!r}")
+    found = {word(value) for value in np.atleast_1d(failed).tolist()}
+    for synonyms in (YES, NO, _FAILED):
+        if found & (synonyms - {"f"}):  # F alone may be "failed" or "false".
+            found |= synonyms
+    return found

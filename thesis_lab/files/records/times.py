@@ -1,154 +1,285 @@
-"""A file's columns of times, as elapsed numbers.
+"""A file's columns of times, brought to one unit and one origin.
 
-The main column, which is the time or else the duration, holds either numbers or dates. The start
-of a row is its ``installed`` cell or, in a file of dates, the caller's origin.
+The main column holds lengths of time or instants. Instants count from the start of their row: its
+``installed`` cell, or else the caller's origin. Lengths are ages already, unless a start is on the
+same clock.
 """
 
-from collections.abc import Collection
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.errors import InputError, warn
-from thesis_lab.files.records import cells, dates, sanity_checks
+from thesis_lab.core.errors import InputError
+from thesis_lab.files.records import anchors, dates, instants
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.headers import TIME_ROLES
+from thesis_lab.files.records.instants import Form, may_be_years
+from thesis_lab.files.records.units import SECONDS
+from thesis_lab.files.records.vocabulary import AGES, CLOCKS, bare, readings
+
+FIRST_ROW = "first"  # As an origin.
+TIME_ROLES = ("time", "duration", "upper", "checked", "entry", "end", "installed")
 
 
 class Times:
-    """The columns of times, parsed: numbers as they stand, and dates in seconds from 1970.
+    """The columns of times that have these `roles`, the first of which is the main one.
 
     Dates come out in the caller's unit, or else in `default_unit`. With neither they are refused.
+    With `epochs` or `years`, numbers that look like those are instants whatever their header.
     """
 
-    def __init__(self, columns: Columns, default_unit: str | None = "days") -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        roles: tuple[str, ...] = TIME_ROLES,
+        *,
+        default_unit: str | None = "days",
+        epochs: bool = False,
+        years: bool = False,
+    ) -> None:
         self._columns = columns
-        self._unit_of_dates = columns.options.time_unit or default_unit
-        self._dayfirst = columns.day_first()
-        roles = [role for role in TIME_ROLES if role in columns]
-        self._main = "time" if "time" in roles else "duration"
-        self._dated = {role for role in roles if _starts_with_a_date(columns[role])}
-        self._times = {role: self._parse_column(role) for role in roles}
-        self._installed = self._times.pop("installed", None)
-        if self._main == "time":  # The last sojourn of a unit may have no duration.
-            cells.filled(self._times["time"])
+        self._options = columns.options
+        epochs = epochs or self._options.has("origin")
+        self._parsed = {
+            role: instants.parse(columns, role, epochs=epochs) for role in roles if role in columns
+        }
+        self._role = next(iter(self._parsed))
+        self._recognise_years(years and not self._options.time_unit)
+        self.main = self._parsed[self._role]
+        columns.on_the_calendar = self.dated
+        self._check_forms()
+        self.unit = self._choose_unit(default_unit)
+        columns.account.time_unit = self.unit or ""
+        self._start = pd.Series(dtype=float)
 
-    def since_start(self) -> dict[str, pd.Series]:
-        """Return the times as ages: each counted from the start of its row."""
-        if self._main not in self._dated:
-            start = self._start_numbers()
-            if start is None:
-                return dict(self._times)
-            return self._counted_from(start, roles=self._times, unit=1.0)
-        start = self._start_dates()
-        if start.isna().all():
-            raise InputError(
-                f"Column {self._header(self._main)!r} has dates. Set `origin` to the date of time "
-                "0, or add a column 'installed'."
-            )
-        return self._counted_from(start, roles=self._dated, unit=self._seconds_per_unit())
+    @property
+    def dated(self) -> bool:
+        """Whether the main column holds instants."""
+        return self.main.on_the_calendar
 
-    def on_one_clock(self) -> dict[str, pd.Series]:
-        """Return the times and the starts, which may be missing. Dates count from the earliest."""
-        if self._main not in self._dated:
-            start = self._start_numbers()
-            if start is None:
-                return dict(self._times)
-            return self._times | {"installed": start}
-        start = self._start_dates()
-        if start.isna().all():
-            warn("With no `origin` and no date of installation, the units' ages count as unknown.")
-        time = self._times["time"]
-        earliest = np.nanmin([time.min(), start.min()])
-        unit = self._seconds_per_unit()
-        return {"time": (time - earliest) / unit, "installed": (start - earliest) / unit}
+    def since_start(self, origin: str, *, groups: pd.Series | None = None) -> dict[str, pd.Series]:
+        """Return the times as ages. `origin` says what 0 is in a file that gives ages.
 
-    def _header(self, role: str) -> Any:
-        return self._columns[role].name
-
-    def _seconds_per_unit(self) -> float:
-        assert self._unit_of_dates  # Otherwise the first date was refused.
-        return dates.SECONDS[self._unit_of_dates]
-
-    def _parse_column(self, role: str) -> pd.Series:
-        return cells.convert(self._columns[role], partial(self._parse_cell, role)).astype(float)
-
-    def _parse_cell(self, role: str, cell: Any) -> float | None:
-        if role in self._dated and not cells.is_blank(str(cell)):
-            if self._unit_of_dates is None:
-                raise ValueError("needs `time_unit`, the unit of the net's rates.")
-            return dates.seconds(cell, self._dayfirst)
-        if (seconds := dates.span(cell)) is not None:
-            if self._columns.options.time_unit is None:
-                raise ValueError("is in hours and minutes. Set `time_unit`.")
-            return seconds / self._seconds_per_unit()
-        value = self._columns.number(cell)
-        if value is not None and (value < 0 or (value == np.inf and role != "upper")):
-            raise ValueError("is not a time: it must be finite, and zero or more.")
-        return value
-
-    def _start_numbers(self) -> pd.Series | None:
-        """Return the starts in a file of numbers, or None if its times are ages already."""
-        columns = self._columns
-        numbered = [role for role in self._times if role not in self._dated]
-        start = None
-        if self._installed_on_the_same_clock():
-            start = self._installed
-            numbered.append("installed")
-        sanity_checks.refuse_mixed_units(columns[role] for role in numbered)
-        if dated := self._dated - {"installed"}:
-            raise InputError(
-                f"Column {self._header(min(dated))!r} has dates, but "
-                f"{self._header(self._main)!r} has not."
-            )
-        return start
-
-    def _installed_on_the_same_clock(self) -> bool:
-        if self._installed is None or "installed" in self._dated:
-            return False  # Numbers beside a date of installation are ages.
-        if "installed" in self._columns.options.named:
-            return True
-        return not sanity_checks.is_age(self._columns[self._main], self._columns["installed"])
-
-    def _start_dates(self) -> pd.Series:
-        """Return the starts in a file of dates, with NaN where a row has none."""
-        start = self._installed
+        The rows of one of the `groups` share their start, which one of them may give for all.
+        """
+        faults = self._columns.faults
+        start = self._starts(groups)
         if start is None:
-            start = pd.Series(np.nan, self._times[self._main].index)
-        starts_are_numbers = "installed" not in self._dated and start.notna().any()
-        if self._main == "duration" or starts_are_numbers:
-            raise InputError(
-                f"Column {self._header(self._main)!r} has dates, where the other times are numbers."
-            )
-        if self._columns.options.origin is None:
-            return start
-        return start.fillna(self._origin())
-
-    def _origin(self) -> float:
-        # As a cell, so that an error reads "Row of options, column 'origin'".
-        cell = pd.Series([self._columns.options.origin], ["of options"], name="origin")
-        return cells.convert(cell, partial(dates.seconds, dayfirst=self._dayfirst)).iloc[0]
-
-    def _counted_from(
-        self, start: pd.Series, roles: Collection[str], unit: float
-    ) -> dict[str, pd.Series]:
-        """Return the times, with those of `roles` counted from `start` and divided by `unit`."""
-        cells.filled(start)
-        times = dict(self._times)
-        for role in times:
-            if role not in roles:
+            self._check_for_ages()
+            self._columns.account.origin = origin
+            start = pd.Series(0.0, self.main.values.index)
+        faults.in_rows(start.isna(), "it has no start. Fill that in, or set `origin` for all.")
+        self._start = start
+        ages = {}
+        for role, parsed in self._parsed.items():
+            if role == "installed":
                 continue
-            elapsed = (times[role] - start) / unit
-            if role == "entry":  # Watched from before it was installed.
-                elapsed = elapsed.clip(lower=0)
-            if (early := elapsed < 0).any():
-                raise InputError(f"Row {early.idxmax()}: the {role} comes before the start.")
-            times[role] = elapsed
-        return times
+            values = self.values(role)
+            # Beside dates, a column of lengths holds ages already.
+            age = self.elapsed(start, values) if parsed.on_the_calendar == self.dated else values
+            # A unit may have been watched from before it was installed.
+            ages[role] = age.clip(lower=0) if role == "entry" else age
+            faults.in_rows(ages[role] < 0, f"{parsed.name!r} comes before the start.")
+        return ages
 
+    def on_one_clock(self, groups: pd.Series) -> dict[str, pd.Series]:
+        """Return the times, and the starts, which may be missing. Dates count from the earliest."""
+        account = self._columns.account
+        time = self.values("time")
+        start = self._starts(groups)
+        if not self.dated:
+            account.origin = "when each unit was new" if start is None else "the file's own 0"
+            return {"time": time} if start is None else {"time": time, "installed": start}
+        if start is None:
+            start = time * np.nan
+            self._columns.doubt(
+                f"Column {self.main.name!r} has {self.main.form.value}, with no date of "
+                "installation, so the units' ages count as unknown. Add a column 'installed', or "
+                "set `origin` to the date at which all were new."
+            )
+        if self.unit == "years" and all(each.form is Form.YEARS for each in self._parsed.values()):
+            account.origin = "the year 0"
+            years = self.main.values
+            return {"time": years, "installed": years - self.elapsed(start, time)}
+        earliest = np.fmin(time.min(), start.min())
+        account.origin = dates.in_words(earliest, self.main.zones[0])
+        return {"time": self.elapsed(earliest, time), "installed": self.elapsed(earliest, start)}
 
-def _starts_with_a_date(column: pd.Series) -> bool:
-    filled = column.dropna()
-    return len(filled) > 0 and dates.is_date(filled.iloc[0])
+    def values(self, role: str) -> pd.Series:
+        """Return instants in seconds, and lengths of time in the unit of the result."""
+        parsed = self._parsed[role]
+        if parsed.on_the_calendar:
+            return parsed.seconds()
+        if parsed.unit in (None, self.unit):
+            return parsed.values
+        if parsed.unit not in SECONDS or self.unit not in SECONDS:
+            raise InputError(
+                f"The columns {self.main.name!r} and {parsed.name!r} are in different units, which "
+                "cannot be converted. Write both in one."
+            )
+        self._columns.assume(f"{parsed.name!r} is converted from {parsed.unit} to {self.unit}.")
+        return parsed.values * SECONDS[parsed.unit] / SECONDS[self.unit]
+
+    def elapsed(self, start: Any, end: Any) -> pd.Series:
+        """Return the time between two results of `values`, in the unit of the result."""
+        if not self.dated:
+            return end - start
+        # Seconds since 1970 keep six decimals, and the rest is rounding.
+        return np.round(end - start, 6) / SECONDS[str(self.unit)]
+
+    def option(self, name: str) -> float:
+        """Return the caller's origin or end, as `values` would."""
+        if self.dated:
+            return anchors.instant(self._columns, name, self.main)
+        return anchors.length(self._columns, name, self.main, self.unit)
+
+    def end_age(self) -> pd.Series:
+        """Return the age of each row at the caller's end. Call `since_start` first."""
+        number = anchors.number(self._options.use("end"))
+        if number is not None and self.main.form is Form.DATES and number < anchors.LEAST_EPOCH:
+            return pd.Series(number, self._start.index)
+        installed = self._parsed.get("installed")
+        ages_beside_dates = not self.dated and installed is not None and installed.on_the_calendar
+        if number is None and installed and ages_beside_dates and self.unit in SECONDS:
+            self._columns.assume("Age is the time since installation, with no stops.")
+            end = anchors.instant(self._columns, "end", installed)
+            return (end - installed.seconds()) / SECONDS[self.unit]
+        return self.elapsed(self._start, self.option("end"))
+
+    def _recognise_years(self, whatever_the_header: bool) -> None:
+        """Take numbers for calendar years where the column that they are compared with is."""
+
+        def as_years(role: str) -> None:
+            parsed = self._parsed[role]
+            if parsed.form is Form.NUMBERS and parsed.unit is None and may_be_years(parsed.values):
+                self._parsed[role] = parsed._replace(form=Form.YEARS, unit="years")
+
+        installed = self._parsed.get("installed")
+        if installed is None:
+            likely = whatever_the_header
+        else:
+            is_age = bare(self._parsed[self._role].name) in AGES
+            likely = installed.form is Form.YEARS and not is_age
+        if likely:
+            as_years(self._role)
+        if self._parsed[self._role].on_the_calendar:
+            for role in self._parsed:
+                as_years(role)
+
+    def _check_forms(self) -> None:
+        main = self.main
+        filled = {role: each for role, each in self._parsed.items() if each.values.notna().any()}
+        for role, parsed in filled.items():
+            if parsed.on_the_calendar and role != "installed" and not self.dated:
+                raise InputError(
+                    f"Column {parsed.name!r} has {parsed.form.value}, but {main.name!r} has not. "
+                    "Write both alike, or set the first aside with `ignore`."
+                )
+            numbers_needed = role == "duration"
+            dates_needed = role in ("installed", "to") and not parsed.on_the_calendar
+            if self.dated and (numbers_needed or dates_needed):
+                raise InputError(
+                    f"Column {main.name!r} has {main.form.value}, where other times are numbers."
+                )
+        if not self.dated:
+            return
+        dated = [each for each in filled.values() if each.form is Form.DATES]
+        if len({each.zones[0] is None for each in dated}) > 1:
+            raise InputError(
+                f"Of the columns {[each.name for each in dated]}, only some give a time zone. "
+                "Write the zone in all of them, or in none."
+            )
+        if dated and any(each.form is Form.YEARS for each in filled.values()):
+            self._columns.assume("Beside dates, a calendar year stands for its middle.")
+
+    def _choose_unit(self, default: str | None) -> str | None:
+        wanted = self._options.time_unit
+        main = self.main
+        if self.dated:
+            if unit := wanted or ("years" if main.form is Form.YEARS else default):
+                return unit
+            raise InputError(
+                f"Column {main.name!r} has dates. Set `time_unit` to the unit of the net's rates, "
+                "such as seconds."
+            )
+        # A column that states no unit shares that of the others.
+        lengths = (each for role, each in self._parsed.items() if role != "installed")
+        stated = next((each.unit for each in lengths if each.unit), None)
+        if stated and stated not in SECONDS:
+            if wanted:
+                self._columns.doubt(f"`time_unit` has no effect: the file counts in {stated}.")
+            return stated
+        if stated and wanted:
+            for role, parsed in self._parsed.items():
+                self._parsed[role] = parsed._replace(unit=parsed.unit or stated)
+        return wanted or stated
+
+    def _starts(self, groups: pd.Series | None) -> pd.Series | None:
+        """Return the start of each row on the main column's clock, or None if there is none."""
+        columns = self._columns
+        start = pd.Series(np.nan, self.main.values.index)
+        if "installed" in self._parsed and self._installed_is_the_start():
+            start = self.values("installed")
+            columns.account.origin = f"column {columns.name('installed')!r}"
+            if groups is not None:
+                start = start.fillna(start.groupby(groups.to_numpy()).transform("first"))
+            if not self.dated and not self._options.has("origin"):
+                return start
+        elif "installed" in self._parsed:
+            columns.describe("installed", "installed, not needed as the times are ages")
+        if self._options.has("origin") and (start.isna().any() or not len(start)):
+            start = start.where(start.notna(), self._origin(groups))
+        return start if start.notna().any() or (self.dated and not len(start)) else None
+
+    def _installed_is_the_start(self) -> bool:
+        main = self.main
+        installed = self._parsed["installed"]
+        if self.dated or installed.on_the_calendar:
+            return self.dated  # Numbers beside a date of installation are ages.
+        if "installed" in self._options.named:
+            return True
+        if readings(main.name) & AGES:
+            return False
+        if main.unit == installed.unit and (main.unit or bare(main.name) in CLOCKS):
+            return True
+        raise InputError(
+            f"Column {main.name!r} may be an age, or on the same clock as {installed.name!r}. For "
+            f"an age, set {installed.name!r} aside with `ignore`; otherwise name it with "
+            f"`columns`, as installed={installed.name}."
+        )
+
+    def _origin(self, groups: pd.Series | None) -> Any:
+        """Return the caller's origin on the main column's clock, or NaN if it has none."""
+        given = self._options.given["origin"]
+        account = self._columns.account
+        if given == FIRST_ROW:
+            self._options.use("origin")
+            values = self.values(self._role)
+            if groups is None:
+                account.origin = "the first row"
+                return values.min()
+            account.origin = "the first row of each"
+            return values.groupby(groups.to_numpy()).transform("min").to_numpy()
+        if self.main.form is Form.NUMBERS and anchors.number(given) is None:
+            return np.nan
+        account.origin = f"{account.origin}, or else {given}" if account.origin else str(given)
+        return self.option("origin")
+
+    def _check_for_ages(self) -> None:
+        """Refuse instants that have no start, and doubt numbers that look like years."""
+        main = self.main
+        if self.dated:
+            self._columns.faults.report()
+            other_way = "add a column 'installed'"
+            if self._options.net:
+                other_way = f"to '{FIRST_ROW}' if that is the first row"
+            raise InputError(
+                f"Column {main.name!r} has {main.form.value}, and not elapsed times. Set `origin` "
+                f"to the date of time 0, or {other_way}."
+            )
+        vague = self.unit is None and bare(main.name) in CLOCKS
+        if vague and len(main.values) > 2 and may_be_years(main.values):
+            self._columns.doubt(
+                f"Column {main.name!r} is read as ages, but looks like calendar years. If it is, "
+                "add a column 'installed' or set `origin` to the year of time 0."
+            )

@@ -70,7 +70,8 @@ def from_lifetimes(surface: ProblemSurface) -> Content:
 def to_lifetimes(saved: Content, model: Any) -> ProblemSurface:
     """Build their likelihood around a law or a repair model."""
     if isinstance(model, Process):
-        data = histories.read(saved["times"], saved["systems"], ~np.array(saved["failed"], bool))
+        ended = ~np.array(saved["failed"], bool)
+        data = histories.read(saved["times"], saved["systems"], ended, saved.get("entries"))
         return ProblemSurface(*problem_of(model, data, saved["fixed"], saved["q_max"]))
     return ProblemSurface(LawProblem(type(model), _sample(saved), saved["fixed"]), vars(model))
 

@@ -67,7 +67,7 @@ class RepairFit(LikelihoodFit[Process]):
 
         def counts(model: Process, size: int) -> Floats:
             of_age, of_gap = repair_shares(model)
-            ages = virtual_ages(data.gaps, data.first, of_age, of_gap)
+            ages = virtual_ages(data.gaps, data.first, of_age, of_gap) + data.watched_from
             after_repair = np.where(data.failed, of_age * ages + of_gap * data.gaps, ages)
             return model._counts(after_repair[data.last], since_repair, wanted, size, generator)
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.errors import InputError
+from thesis_lab.core.errors import InputError, warn
 from thesis_lab.lifetimes.censored_data import Columns
 
 
@@ -21,6 +21,7 @@ class Histories:
     systems: Integers  # Numbered from 0.
     times: Floats  # Since the start of the system's service.
     failed: Flags
+    entries: Floats | None = None  # For each row, the age from which its system was watched.
 
     @cached_property
     def first(self) -> Flags:
@@ -32,10 +33,15 @@ class Histories:
         """Which rows end a system."""
         return np.roll(self.first, -1)
 
+    @property
+    def watched_from(self) -> Floats:
+        """For each row, the age at which its system came under observation."""
+        return np.zeros(len(self.times)) if self.entries is None else self.entries
+
     @cached_property
     def gaps(self) -> Floats:
-        """The time since the system's previous row."""
-        return np.where(self.first, self.times, np.diff(self.times, prepend=0))
+        """The time since the system's previous row, or since its entry."""
+        return np.where(self.first, self.times - self.watched_from, np.diff(self.times, prepend=0))
 
     def untied(self) -> tuple["Histories", tuple[str, ...]]:
         """Spread failures of one time over the finest step in the records, and say so."""
@@ -56,7 +62,12 @@ class Histories:
         return replace(self, times=times), (note,)
 
 
-def read(times: ArrayLike, system: ArrayLike | None, censored: ArrayLike | None) -> Histories:
+def read(
+    times: ArrayLike,
+    system: ArrayLike | None,
+    censored: ArrayLike | None,
+    entry: ArrayLike | None = None,
+) -> Histories:
     """Check cumulative times, and sort them."""
     columns = Columns(times)
     ended = columns.flags(censored, "censored")
@@ -71,7 +82,11 @@ def read(times: ArrayLike, system: ArrayLike | None, censored: ArrayLike | None)
         _refuse_gaps(columns)
 
     order = np.lexsort((ended, columns.times, systems))
-    histories = Histories(systems[order], columns.times[order], ~ended[order])
+    entries = None if entry is None else _checked_entries(columns, entry, systems, ended)[order]
+    late = entries is not None and entries.any()
+    histories = Histories(
+        systems[order], columns.times[order], ~ended[order], entries if late else None
+    )
 
     def followed_by_more(row: int, at: str) -> str:
         name = "the system" if system is None else repr(str(names[systems[row]]))
@@ -83,6 +98,20 @@ def read(times: ArrayLike, system: ArrayLike | None, censored: ArrayLike | None)
     if not histories.failed.any():
         raise InputError("No system has failed, so there is nothing to estimate.")
     return histories
+
+
+def _checked_entries(columns: Columns, entry: ArrayLike, systems: Integers, ended: Flags) -> Floats:
+    entries = columns.numbers(entry, "The entry")
+    _, first_rows = np.unique(systems, return_index=True)
+    columns.refuse(
+        entries != entries[first_rows][systems],
+        lambda _, at: f"The entry {at} differs from that of the system's first row.",
+    )
+    columns.refuse(
+        (columns.times < entries) | ((columns.times == entries) & ~ended),
+        lambda _, at: f"The time {at} does not come after its system's entry.",
+    )
+    return entries
 
 
 def _refuse_gaps(columns: Columns) -> None:
@@ -103,6 +132,7 @@ def mean_cumulative(
     *,
     system: ArrayLike | None = None,
     level: float = 0.95,
+    entry: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Estimate the mean number of failures of a system by each age, with no model assumed.
 
@@ -125,6 +155,9 @@ def mean_cumulative(
         The name of each row's system. By default all rows are of one system.
     level : float, default 0.95
         The confidence level of the band, at each time taken alone.
+    entry : array_like, optional
+        For each row, the age from which its system was watched, if earlier failures went
+        unrecorded.
 
     Returns
     -------
@@ -158,13 +191,14 @@ def mean_cumulative(
     2.0    0.5            0.35   0.13   2.00
     5.0    1.5            0.35   0.95   2.38
     """
-    return cumulative_table(read(times, system, censored), level)
+    return cumulative_table(read(times, system, censored, entry), level)
 
 
 def cumulative_table(histories: Histories, level: float = 0.95) -> pd.DataFrame:
     """Return `mean_cumulative` of checked histories."""
     z = special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
     times, mean, variance = _nelson(histories)
+    _warn_if_unwatched(histories)
     error = np.sqrt(variance.clip(0))
     columns = {
         "mean": mean,
@@ -175,55 +209,76 @@ def cumulative_table(histories: Histories, level: float = 0.95) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(times, name="time"))
 
 
+def _warn_if_unwatched(histories: Histories) -> None:
+    """Say if at some ages no system was watched, since the mean then lacks their failures."""
+    entries = np.sort(histories.watched_from[histories.last])
+    reached = np.r_[0, np.sort(histories.times[histories.last])[:-1]]
+    if (unwatched := entries > reached).any():
+        first = unwatched.argmax()
+        warn(
+            f"No system was watched from age {reached[first]:g} to {entries[first]:g}, so the mean "
+            "cumulative function leaves out the failures at those ages."
+        )
+
+
 def _nelson(histories: Histories) -> tuple[Floats, Floats, Floats]:
     """Return the distinct failure times, the mean cumulative function, and its variance.
 
     A failure among n observed systems has the share 1 / n of the mean. The variance is Σ (aᵢ − bᵢ)²
     over systems, where aᵢ sums the shares of system i, and bᵢ what it could expect: 1 / n of every
     share while it is observed. All the systems still observed have the same b, so running totals
-    give the variance without a table of systems by times.
+    give the variance without a table of systems by times. A system that enters late starts with
+    a = b, which keeps that so.
     """
     failure_times = histories.times[histories.failed]  # (failure,)
     owner = histories.systems[histories.failed]  # (failure,)
     ends = histories.times[histories.last]  # (system,)
     times = np.unique(failure_times)
-    observed = len(ends) - np.searchsorted(np.sort(ends), times)  # (time,)
+    entries = histories.watched_from[histories.last]  # (system,)
+    observed = np.searchsorted(np.sort(entries), times) - np.searchsorted(np.sort(ends), times)
+    entered_at = np.searchsorted(times, entries, side="right")  # (system,)
     failed_at = np.searchsorted(times, failure_times)  # (failure,)
     gone_at = np.searchsorted(times, ends, side="right")  # (system,)
 
     def over_failures(values: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(failed_at, values, len(times)))
 
-    def over_systems_gone(values: np.ndarray) -> np.ndarray:
-        return np.cumsum(np.bincount(gone_at, values, len(times) + 1))[:-1]
+    def over_systems(since: Integers, values: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.bincount(since, values, len(times) + 1))[:-1]
 
     shares = 1 / observed[failed_at]
     mean = over_failures(shares)
     if len(ends) == 1:
         return times, mean, np.full(len(times), np.nan)
 
-    a_after = pd.Series(shares).groupby(owner).cumsum().to_numpy()  # (failure,)
-    a_before = a_after - shares
-    a_final = np.bincount(owner, shares, len(ends))  # (system,)
     b = over_failures(shares**2)  # (time,)
     b_final = np.r_[0, b][gone_at]  # (system,)
+    a_first = np.r_[0, b][entered_at]  # (system,)
+    a_after = a_first[owner] + pd.Series(shares).groupby(owner).cumsum().to_numpy()  # (failure,)
+    a_before = a_after - shares
+    a_final = a_first + np.bincount(owner, shares, len(ends))  # (system,)
 
     # For the systems still observed, Σ (a − b)² = Σ a² + (n b² − 2 b Σ a).
-    sum_a = mean - over_systems_gone(a_final)
-    sum_a_squared = over_failures(a_after**2 - a_before**2) - over_systems_gone(a_final**2)
+    sum_a = mean + over_systems(entered_at, a_first) - over_systems(gone_at, a_final)
+    sum_a_squared = over_failures(a_after**2 - a_before**2)
+    sum_a_squared += over_systems(entered_at, a_first**2) - over_systems(gone_at, a_final**2)
     of_observed = sum_a_squared + (observed * b**2 - 2 * b * sum_a)
-    of_gone = over_systems_gone((a_final - b_final) ** 2)
+    of_gone = over_systems(gone_at, (a_final - b_final) ** 2)
     return times, mean, of_observed + of_gone
 
 
 def trend_test(
-    times: ArrayLike, censored: ArrayLike | None = None, *, system: ArrayLike | None = None
+    times: ArrayLike,
+    censored: ArrayLike | None = None,
+    *,
+    system: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Test whether failures come faster, or slower, as systems age.
 
-    Over the failure times t of systems observed until T, Laplace's statistic is::
+    Over the failure times t of systems observed from S to T, Laplace's statistic is::
 
-        U = Σ (t − T / 2) / √(Σ T² / 12)
+        U = Σ (t − (S + T) / 2) / √(Σ (T − S)² / 12)
 
     It is about standard normal if failures are a Poisson process of constant rate. Lewis and
     Robinson divide it by the coefficient of variation of the gaps between failures, and so assume
@@ -238,6 +293,9 @@ def trend_test(
         one is observed until its last failure, which is then its T and is left out of the sums.
     system : array_like, optional
         The name of each row's system. By default all rows are of one system.
+    entry : array_like, optional
+        For each row, the age from which its system was watched, if earlier failures went
+        unrecorded.
 
     Returns
     -------
@@ -262,18 +320,22 @@ def trend_test(
     Laplace             2.556    0.011
     Lewis–Robinson      2.197    0.028
     """
-    histories = read(times, system, censored)
+    histories = read(times, system, censored, entry)
     # A failure that ends the observation was not free to fall anywhere in it.
     free = histories.failed & ~histories.last
     if free.sum() < 2:
         raise InputError("A trend test needs at least two failures before the end of observation.")
     system_ends = histories.times[histories.last]
     ends = system_ends[histories.systems[free]]
-    laplace = (histories.times[free] - ends / 2).sum() / np.sqrt((ends**2).sum() / 12)
+    starts = histories.watched_from[free]
+    excess = (histories.times[free] - (starts + ends) / 2).sum()
+    laplace = excess / np.sqrt(((ends - starts) ** 2).sum() / 12)
 
-    gaps = histories.gaps[histories.failed]
+    # The time from a late entry to the next failure is only part of a gap.
+    whole = ~(histories.first & (histories.watched_from > 0))
+    gaps = pd.Series(histories.gaps[histories.failed & whole])
     with np.errstate(divide="ignore", invalid="ignore"):
-        lewis_robinson = laplace * gaps.mean() / gaps.std(ddof=1)
+        lewis_robinson = laplace * np.float64(gaps.mean()) / gaps.std()
     statistics = np.array([laplace, lewis_robinson])
     columns = {"statistic": statistics, "p_value": 2 * special.ndtr(-np.abs(statistics))}
     return pd.DataFrame(columns, pd.Index(["Laplace", "Lewis–Robinson"], name="test"))

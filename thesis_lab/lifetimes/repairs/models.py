@@ -64,6 +64,7 @@ class Renewal(Process):
         system: ArrayLike | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
+        entry: ArrayLike | None = None,
     ) -> RepairFit:
         """Fit a family of laws to the gaps between failures, by maximum likelihood.
 
@@ -81,6 +82,8 @@ class Renewal(Process):
             Parameters to hold at a value.
         rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
+        entry : array_like, optional
+            Must be 0: the state of a system that enters late is not known. `PowerLaw` takes those.
 
         Returns
         -------
@@ -95,7 +98,7 @@ class Renewal(Process):
         """
         if not (isinstance(law, type) and issubclass(law, Law)):
             raise InputError(f"law must be a class of laws, such as Weibull, not {law!r}.")
-        data = histories.read(times, system, censored)
+        data = _from_new(histories.read(times, system, censored, entry))
         return fit_repairs(RenewalProblem(partial(_renewal, cls, law), data, {}, law), fixed, rng)
 
 
@@ -147,6 +150,7 @@ class PowerLaw(Process):
         system: ArrayLike | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
+        entry: ArrayLike | None = None,
     ) -> RepairFit:
         """Maximise Σ log h(t) over the failures, less Σ H(end) over the systems.
 
@@ -164,6 +168,9 @@ class PowerLaw(Process):
             Parameters to hold at a value.
         rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
+        entry : array_like, optional
+            For each row, the age from which its system was watched, if earlier failures went
+            unrecorded. H(entry) is then added back.
 
         Returns
         -------
@@ -176,7 +183,7 @@ class PowerLaw(Process):
         >>> round(PowerLaw.fit([50, 80, 90, 96, 99, 100]).model.shape, 3)
         5.594
         """
-        data = histories.read(times, system, censored)
+        data = histories.read(times, system, censored, entry)
         return fit_repairs(PowerLawProblem(cls, data, {}), fixed, rng)
 
 
@@ -239,6 +246,7 @@ class GeneralizedRenewal(Process):
         q_max: float = 1.0,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
+        entry: ArrayLike | None = None,
     ) -> RepairFit:
         """Fit by maximum likelihood, with a sweep over q that finds the highest of its peaks.
 
@@ -260,6 +268,8 @@ class GeneralizedRenewal(Process):
             Parameters to hold at a value.
         rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
+        entry : array_like, optional
+            Must be 0: the state of a system that enters late is not known. `PowerLaw` takes those.
 
         Returns
         -------
@@ -280,7 +290,7 @@ class GeneralizedRenewal(Process):
             )
         kind = _checked_kind(kind)
         q_max = MAX_Q if q_max == np.inf else min(checks.number(q_max, "q_max"), MAX_Q)
-        data = histories.read(times, system, censored)
+        data = _from_new(histories.read(times, system, censored, entry))
         return fit_repairs(
             KijimaProblem(partial(cls, kind=kind), data, {}, kind, q_max), fixed, rng
         )
@@ -299,6 +309,15 @@ def problem_of(
         values = vars(model.law) | {"q": model.q}
         return KijimaProblem(of_its_kind, data, fixed, model.kind, q_max), values
     return PowerLawProblem(PowerLaw, data, fixed), vars(model.law)
+
+
+def _from_new(data: Histories) -> Histories:
+    if data.entries is not None:
+        raise InputError(
+            "Some systems enter late, and this model needs their repairs since they were new. Only "
+            "the power law does not."
+        )
+    return data
 
 
 def _renewal(cls: type[Renewal], family: type[Law], /, **values: float) -> Process:

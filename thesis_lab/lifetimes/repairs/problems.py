@@ -49,10 +49,14 @@ class RepairProblem(Problem):
         """Simulate each system for as long, or for as many failures if it ended on one."""
         data = self.data
         ended_on_failure = data.failed[data.last]
-        new = np.zeros(len(ended_on_failure))
-        ends = np.where(ended_on_failure, np.inf, data.times[data.last])
+        entries = data.watched_from[data.last]
+        spans = np.where(ended_on_failure, np.inf, data.times[data.last] - entries)
         most = np.where(ended_on_failure, np.bincount(data.systems), np.inf)
-        return replace(self, data=model._run(new, new, ends, most, rng))
+        drawn = model._run(entries, 0.0, spans, most, rng)
+        if data.entries is not None:
+            own = entries[drawn.systems]
+            drawn = replace(drawn, times=drawn.times + own, entries=own)
+        return replace(self, data=drawn)
 
     def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
@@ -141,7 +145,7 @@ class PowerLawProblem(RepairProblem):
         return maximum._replace(values={**maximum.values, **fixed})
 
     def _ages(self, values: Values) -> Floats:
-        return virtual_ages(self.data.gaps, self.data.first, 1.0, 1.0)
+        return virtual_ages(self.data.gaps, self.data.first, 1.0, 1.0) + self.data.watched_from
 
     def _at_ages(self, starts: Floats, fixed: Values) -> Maximum:
         """Return the best Weibull law, given the virtual age at the start of each gap."""

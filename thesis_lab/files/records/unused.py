@@ -1,0 +1,226 @@
+"""The columns that have no role. One that could change the answer is never merely set aside."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from thesis_lab.core.errors import InputError
+from thesis_lab.files.records import cells, dates, instants, statuses, vocabulary
+from thesis_lab.files.records.columns import Columns
+from thesis_lab.files.records.sheet import key
+from thesis_lab.files.records.vocabulary import bare, readings
+
+_SUMMARY = re.compile(r"(grand |sub ?|sous )?tota(l|ux)\b.*|sum|somme|average|mean|moyenne")
+_FOOTER = 3  # Rows at the end in which a summary is looked for.
+_SAMPLED = 50  # Distinct cells that tell what a column holds.
+_IDENTIFIER = re.compile(r"[^\W\d]{0,12}[-_ ]?\d+\w?|[^\W\d]")
+_WITH_STATUSES = ("lifetimes", "repairs", "sojourns")
+_SMALL_COUNT = 5  # Grouped records have some group this small.
+
+
+def refuse_totals(columns: Columns) -> None:
+    """Refuse a last row that is labelled as a summary of the others."""
+    # A state or a covariate may well be called "average". A time would be no number.
+    exempt = ("state", "label", "tag", "from", "to", "time", "duration", *columns.options.keep)
+    skipped = {columns.positions.get(role) for role in exempt}
+    for position in range(len(columns.header)):
+        if position in skipped or columns.plain_numbers(position) is not None:
+            continue
+        column = columns[position]
+        for cell in column.tail(_FOOTER).dropna():
+            if _SUMMARY.fullmatch(key(cell)) and (column == cell).sum() == 1:
+                columns.faults.in_cells(
+                    column,
+                    column == cell,
+                    "looks like a summary of the other rows. Delete the row or, if it is a record, "
+                    "change that word.",
+                )
+
+
+def account_for(columns: Columns, kind: str) -> None:
+    """Give every column a line in the account, and refuse those that may matter."""
+    described = columns.described()
+    refusals = []
+    others = []
+    for position, name in enumerate(columns.header):
+        if position in described:
+            continue
+        if columns.roles.is_ignored(name):
+            described[position] = "set aside"
+        elif columns.first_cell(position) is None:
+            described[position] = "empty" if name else ""
+        elif refusal := _Unused(columns, position, kind).refusal():
+            refusals.append(refusal)
+        else:
+            described[position] = "not used"
+            if name and not vocabulary.HARMLESS.search(bare(name)):
+                others.append(name)
+    if refusals:
+        raise InputError("\n".join(refusals))
+    if others and kind in _WITH_STATUSES:
+        columns.doubt(
+            f"The columns {others} are not used, so their rows are all fitted together. `columns` "
+            "gives one a role, and `ignore` sets it aside."
+        )
+    for position, text in sorted(described.items()):
+        name = columns.header[position] or f"(column {position + 1})"
+        if text:
+            repeated = name in columns.account.columns
+            columns.account.columns[f"{name} ({position + 1})" if repeated else name] = text
+    known = {key(name) or name for name in (*columns.header, *columns.ignored)}
+    if absent := [name for name in columns.options.ignore if (key(name) or name) not in known]:
+        columns.doubt(f"`ignore` has no effect for {absent}, which the file lacks.")
+
+
+class _Unused:
+    """One such column, and what it looks like."""
+
+    def __init__(self, columns: Columns, position: int, kind: str) -> None:
+        self._columns = columns
+        self._position = position
+        self._kind = kind
+        self._name = columns.header[position]
+        self._bare = bare(self._name)
+        self._first = columns.first_cell(position)
+        self._numbers = self._as_numbers()
+        self._harmless = bool(vocabulary.HARMLESS.search(self._bare))
+
+    def refusal(self) -> str | None:
+        """Return the error's text, if the column could change the answer."""
+        for looks_like, test in (
+            ("a status", self._as_status),
+            ("a second date or time", self._as_time),
+            ("a count", self._as_count),
+            ("a unit or a run", self._as_unit),
+        ):
+            if (roles := test()) is None:
+                continue
+            if not self._name:
+                return f"Column {self._position + 1} looks like {looks_like}. Give it a header."
+            choices = " or ".join(f"{role}={self._name}" for role in roles)
+            naming = (
+                f"Name it with `columns`, as {choices}, or set"
+                if roles
+                else "If it is not one, set"
+            )
+            return (
+                f"Column {self._name!r} looks like {looks_like}. {naming} it aside with `ignore`."
+            )
+        return None
+
+    def _as_numbers(self) -> pd.Series | None:
+        plain = self._columns.plain_numbers(self._position)
+        if plain is not None or not cells.is_number(self._first):
+            return plain
+        column = self._columns[self._position].astype(str).str.replace(",", ".")
+        return pd.to_numeric(column, errors="coerce").astype(float)
+
+    def _distinct(self) -> list:
+        column = self._columns[self._position] if self._numbers is None else self._numbers
+        return list(column.dropna().unique()[:_SAMPLED])
+
+    def _as_status(self) -> list[str] | None:
+        if self._kind not in _WITH_STATUSES:
+            return None
+        found = {statuses.word(cell) for cell in self._distinct()}
+        if len(found) > _SAMPLED // 5 or dates.is_date(self._first):
+            return None
+        spoken = [text for text in found if statuses.speaks_for_itself(text) and len(text) > 1]
+        by_header = bool(vocabulary.STATUS_LIKE.search(self._bare)) and not self._harmless
+        if self._has_status():
+            # A second status matters if it says more than the first, as "left" and "right" do.
+            matters = found & {
+                "left",
+                "interval",
+                "left censored",
+                "interval censored",
+                "found failed",
+            }
+            return ["status"] if matters else None
+        binary = found <= statuses.YES | statuses.NO | {"-1", "f", "s", "c", "d"}
+        marks = found == {"x"}
+        if by_header or marks or (len(found) > 1 and (binary or (spoken and not self._harmless))):
+            return ["event", "censored", "status"]
+        return None
+
+    def _has_status(self) -> bool:
+        return bool(statuses.present(self._columns)) or "to" in self._columns
+
+    def _as_count(self) -> list[str] | None:
+        numbers = self._numbers
+        if numbers is None or self._kind == "log" or not (numbers.dropna() % 1 == 0).all():
+            return None
+        takes_counts = self._kind in ("lifetimes", "repairs")
+        if numbers.min() < 0 or (numbers == 1).all():
+            return None
+        if vocabulary.COUNT_LIKE.search(self._bare):
+            return ["count"] if takes_counts else []
+        if self._kind != "lifetimes" or "count" in self._columns or len(numbers) < 3:
+            return None
+        if (
+            self._harmless
+            or vocabulary.COVARIATE.search(self._bare)
+            or self._columns.unit(self._position)
+        ):
+            return None
+        numbering = numbers.is_unique and (
+            numbers.max() - numbers.min() < len(numbers) or numbers.is_monotonic_increasing
+        )
+        small = 1 <= numbers.min() <= _SMALL_COUNT and numbers.max() > 2
+        return ["count"] if small and not numbering else None
+
+    def _as_time(self) -> list[str] | None:
+        columns = self._columns
+        main = next((role for role in ("time", "duration", "from") if role in columns), None)
+        if main is None or self._kind == "sojourns":
+            return None
+        roles = {
+            "lifetimes": ["installed", "entry", "checked", "upper", "end"],
+            "repairs": ["installed", "entry", "end"],
+            "inspections": ["installed"],
+        }.get(self._kind, [])
+        roles = [role for role in roles if role not in columns]
+        years = self._numbers is not None and instants.may_be_years(self._numbers)
+        on_the_calendar = dates.is_date(self._first) or (
+            years and columns.unit(self._position) == "years"
+        )
+        first = columns.first_cell(main)
+        if on_the_calendar or dates.is_time_of_day(self._first):
+            # Beside ages, a date cannot change them.
+            return roles if columns.on_the_calendar or dates.span(first) is not None else None
+        if self._numbers is None or self._kind not in ("lifetimes", "repairs"):
+            return None
+        if not readings(self._name) & vocabulary.TIME_LIKE or "downtime" in self._bare:
+            return None
+        if (self._numbers.to_numpy() == np.arange(1, len(self._numbers) + 1)).all() and len(
+            self._numbers
+        ) > 3:
+            return None  # It only numbers the rows.
+        if "time" in columns.options.named and not self._may_bound(main):
+            return None  # The caller chose between two measures of use.
+        return ["time", *(role for role in roles if role in ("entry", "upper"))]
+
+    def _may_bound(self, main: str) -> bool:
+        """Return whether the column could be an entry or an upper end of the main one."""
+        columns = self._columns
+        if columns.unit(self._position) not in (None, columns.unit(main)):
+            return False
+        times = pd.to_numeric(columns[main], errors="coerce").astype(float)
+        signs = set(np.sign(times - self._numbers).dropna())
+        return not {-1, 1} <= signs
+
+    def _as_unit(self) -> list[str] | None:
+        role = {"repairs": "system", "sequences": "unit", "log": "run"}.get(self._kind)
+        if role is None or role in self._columns:
+            return None
+        distinct = self._distinct()
+        if len(distinct) < 2:
+            return None
+        if readings(self._name) & vocabulary.UNIT_LIKE:
+            return [role]
+        column = self._columns[self._position].dropna()
+        repeats = column.nunique() <= len(column) / 2
+        named = all(_IDENTIFIER.fullmatch(cells.name(cell)) for cell in distinct)
+        covariate = self._numbers is not None and not self._harmless
+        return [role] if self._kind != "log" and repeats and named and not covariate else None
