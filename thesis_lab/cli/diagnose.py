@@ -1,5 +1,8 @@
 """``thesis-lab diagnose``: the hidden faults of a Petri net, from its event log."""
 
+import ast
+import re
+import shlex
 import warnings
 from argparse import Namespace
 from functools import partial
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from thesis_lab.cli import exit_codes
-from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.cli.options import Commands, add_command, add_several
 from thesis_lab.cli.records import add_reading_flags, read_records, with_flags
 from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
 from thesis_lab.core.errors import InputError, ResultWarning
@@ -17,6 +20,8 @@ from thesis_lab.core.errors import InputError, ResultWarning
 if TYPE_CHECKING:
     from thesis_lab.petri import Diagnosis, Net
     from thesis_lab.plots import Plot
+
+_PYTHON_ADVICE = re.compile(r"load it with ignore=(\[.*\])(?=\.$)")
 
 
 def add_diagnose(commands: Commands) -> None:
@@ -29,6 +34,10 @@ def add_diagnose(commands: Commands) -> None:
     )
     parser.add_argument("--start", choices=["stationary"], help="default: the net's marking")
     parser.add_argument("--horizon", type=float, help="of the risk of a further fault")
+    parser.add_argument(
+        "--labels", choices=["names"], help="of a PNML net: the log names its transitions"
+    )
+    add_several(parser, "--net-ignore", "ELEMENT", "of a PNML net: what to do without")
     add_output_flags(parser)
     add_reading_flags(parser)
     parser.set_defaults(command=_diagnose)
@@ -37,7 +46,7 @@ def add_diagnose(commands: Commands) -> None:
 def _diagnose(options: Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
-        net = _load_net(options.net)
+        net = _load_net(options)
     summary = carry_out(partial(_analyse, net), options)
     assert summary.account is not None
     doubts = [str(each.message) for each in caught if each.category is ResultWarning]
@@ -46,13 +55,22 @@ def _diagnose(options: Namespace) -> int:
     return exit_codes.SUCCESS
 
 
-def _load_net(path: Path) -> "Net":
+def _load_net(options: Namespace) -> "Net":
     from thesis_lab import files, petri
 
-    net = files.load(path)
+    path = options.net
+    try:
+        net = files.load(path, labels=options.labels, ignore=options.net_ignore)
+    except InputError as error:
+        error.args = (_PYTHON_ADVICE.sub(_as_flag, str(error)),)
+        raise
     if not isinstance(net, petri.Net):
         raise InputError(f"{path} holds a {type(net).__name__}, not a Petri net.")
     return net
+
+
+def _as_flag(advice: re.Match[str]) -> str:
+    return f"give --net-ignore {shlex.join(ast.literal_eval(advice[1]))}"
 
 
 def _analyse(net: "Net", options: Namespace) -> Summary:

@@ -215,6 +215,10 @@ class Columns:
         """Return whether 03/04 is 3 April, or None if neither the caller nor the file says."""
         return self.options.use("dayfirst") if self.options.has("dayfirst") else self._day_first
 
+    def has_ambiguous_numbers(self) -> bool:
+        """Return whether some number's mark could be a decimal one or group thousands."""
+        return any(map(cells.is_ambiguous, self._numbers_and_dates))
+
     @cached_property
     def _numbers_and_dates(self) -> set[str]:
         """The texts of every column that may hold either. One of them can settle all the others."""

@@ -211,5 +211,7 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
         raise InputError("No row is left to read.")
     if found.counts["set_aside"]:
         found.summary += f"; {account.plural(found.counts['set_aside'], 'row')} set aside"
+    if options.has("decimal") and columns.has_ambiguous_numbers():
+        options.use("decimal")  # The sheet may have applied it already.
     found.warnings += options.idle()
     return table, found

@@ -1,8 +1,8 @@
 """Saving and loading models as versioned TOML."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -112,7 +112,9 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     write(Path(path), text, overwrite=overwrite)
 
 
-def load(path: str | Path) -> Any:
+def load(
+    path: str | Path, *, labels: Literal["names"] | None = None, ignore: Sequence[str] = ()
+) -> Any:
     """Read a model or a fit that was written by `save`, in any release, or by hand.
 
     Parameters
@@ -120,6 +122,10 @@ def load(path: str | Path) -> Any:
     path : str or pathlib.Path
         A TOML file, whose ``kind`` key says what it is. One that ends in ``.pnml``, ``.xml`` or
         ``.tapn`` goes to `thesis_lab.petri.read_pnml`.
+    labels : {"names"}, optional
+        For such a net, whether its transitions' names serve as labels.
+    ignore : sequence of str, optional
+        For such a net, the elements or attributes to do without.
 
     Returns
     -------
@@ -135,7 +141,11 @@ def load(path: str | Path) -> Any:
     """
     path = Path(path)
     if path.suffix.lower() in _XML_NETS:
-        return read_pnml(path)
+        return read_pnml(path, labels=labels, ignore=ignore)
+    if labels or ignore:
+        warn(
+            f"{path} is not PNML, so the options for labels and for what to ignore have no effect."
+        )
     version, content = read_versioned_toml(path, FORMAT, MAX_MEGABYTES)
     with located(str(path)):
         try:

@@ -91,7 +91,7 @@ class Account:
             raise InputError(
                 f"These could change how the net behaves, and are not read: "
                 f"{_by_kind(self._refused)}. To have the net without them, remove them from the "
-                f"file, or call petri.read_pnml with "
+                f"file, or load it with "
                 f"ignore={[*self._ignore, *self._names_to_ignore][:100]}."
             )
         if self._set_aside:
