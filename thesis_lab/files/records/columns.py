@@ -129,7 +129,7 @@ class Columns:
         codes, values = pd.factorize(column)
         # The last result is that of empty cells, whose code is −1.
         results = np.full(len(values) + 1, None if dtype is object else np.nan, dtype)
-        reasons = defaultdict(list)
+        reasons: dict[str, list[int]] = defaultdict(list)
         empty = [-1]
         for code, value in enumerate(values):
             try:

@@ -136,10 +136,9 @@ def is_day(cell: Any) -> bool:
 def time_of_day(cell: Any) -> float:
     """Return the seconds since midnight."""
     clock = _TIME_OF_DAY.fullmatch(cell) if isinstance(cell, str) else None
+    seconds = span(cell) if isinstance(cell, dt.time | dt.timedelta) else None
     if clock:
         seconds = 3600 * _hour(clock) + 60 * int(clock["minutes"]) + _odd_seconds(clock)
-    else:
-        seconds = span(cell) if isinstance(cell, dt.time | dt.timedelta) else None
     if seconds is None or seconds > 86_400:
         raise ValueError("is not a time of day.")
     return seconds
