@@ -16,7 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 # Any bytes decode as Windows-1252. These betray UTF-8 mixed in, or an alphabet that is not Latin.
-_FOREIGN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
+_FOREIGN = re.compile(
+    rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}|\x83.\x83"
+)
 
 
 def read_bytes(path: Path, megabytes: float) -> bytes:
@@ -72,8 +74,8 @@ def decode_as(raw: bytes, path: Path, encoding: str) -> str:
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{wrong}: see line {line}. {remedy}") from None
-    if line := _line_of_null(text):
-        raise InputError(f"{wrong}: line {line} has a null character. {remedy}")
+    if null_line := _line_of_null(text):
+        raise InputError(f"{wrong}: line {null_line} has a null character. {remedy}")
     if "\n" not in text and b"\n" in raw:  # Nearly any bytes decode as UTF-16, into one line.
         raise InputError(f"{wrong}: its lines would run together. {remedy}")
     return text

@@ -59,7 +59,7 @@ def find_start(
             continue
         try:
             if top := _top(text, separator):
-                tops[separator] = top
+                tops[separator] = _uncommented(top) if separator == " " else top
         except InputError as error:  # Quotes that only make sense with another separator.
             if separator != " " or isinstance(error, LimitError):
                 fault = error
@@ -70,13 +70,12 @@ def find_start(
         raise InputError("It is empty.")
     spaced = starts.pop(" ", None) if len(starts) > 1 else None
     separator = max(starts, key=lambda separator: starts[separator].rating)
+    best = starts[separator]
+    may_be_numbers = separator == "," and not best.has_header and _WHOLE in starts
+    if may_be_numbers and _commas_are_in_numbers(best, starts[_WHOLE], score, decimal, notes):
+        separator = _WHOLE
     if spaced and _spaces_separate(spaced, starts[separator], score, notes):
         return " ", spaced
-    headerless = not starts[separator].has_header
-    if separator == "," and headerless and _WHOLE in starts:
-        whole = starts[_WHOLE]
-        if _commas_are_in_numbers(starts[","], whole, score, decimal, notes):
-            return _WHOLE, whole
     return separator, starts[separator]
 
 
@@ -90,13 +89,22 @@ def _top(text: Text, separator: str) -> list[Row]:
     return top
 
 
+def _uncommented(top: list[Row]) -> list[Row]:
+    """Drop the mark from a header such as ``# time event``, unless it heads a column."""
+    width = len(top[-1][1])
+    return [
+        (number, cells[1:] if cells[0] == "#" and len(cells) == width + 1 else cells)
+        for number, cells in top
+    ]
+
+
 def _starts(tops: dict[str, list[Row]], score: Score) -> dict[str, Start]:
     data = {separator: table_start.data_rows(top) for separator, top in tops.items()}
     # A line of data is no header under another separator. Spaces also split "Pump 12".
     anywhere = set().union(*(rows for separator, rows in data.items() if separator != " "))
     starts = {}
     for separator, top in tops.items():
-        start = table_start.find_header(top, anywhere | data[separator], score)
+        start = table_start.find_header(top, data[separator], score, anywhere)
         headerless = table_start.find_data(top, data[separator])
         if headerless and headerless.rating > start.rating and _is_split(headerless):
             start = headerless
@@ -111,7 +119,8 @@ def _is_split(start: Start) -> bool:
 
 
 def _is_one_column_of_values(start: Start) -> bool:
-    return all(len(cells) == 1 and kind(cells[0]) is not Kind.WORD for _, cells in start.body)
+    rows = [cells for _, cells in start.body]
+    return bool(rows) and all(len(row) == 1 and kind(row[0]) is not Kind.WORD for row in rows)
 
 
 def _spaces_separate(spaced: Start, other: Start, score: Score, notes: list[str]) -> bool:
@@ -121,22 +130,17 @@ def _spaces_separate(spaced: Start, other: Start, score: Score, notes: list[str]
     words = [cell for cell in first if kind(cell) is Kind.WORD]
     if width < 2 or any(mark in word for word in words for mark in ",;|"):
         return False
-    if len(other.header) > 1 and (other.rating.score > 0 or not other.has_header):
-        return False
     full = sum(len(cells) == width for _, cells in spaced.body)
     if spaced.body and 2 * full <= len(spaced.body):
         return False
-    if not _is_one_column_of_values(other) or not spaced.body:
-        complete = min(spaced.rating.score, 1), min(other.rating.score, 1)
-        if complete[0] != complete[1]:
-            return complete[0] > complete[1]
-        return len(other.header) == 1 and bool(table_start.data_rows(spaced.body))
-    # Each line is one value, such as 1 250 or a date and a time, and is also a row.
-    if full < len(spaced.body):
+    if not _is_one_column_of_values(other):
+        if spaced.rating.score >= 1 or len(other.header) > 1:
+            return other.rating.score < 1 <= spaced.rating.score
+        return other.rating.score < 1 and bool(table_start.data_rows(spaced.body))
+    # Each line is one value, such as 1 250 or a date and a time, and may also be a row.
+    _, (example,) = other.body[0]
+    if full < len(spaced.body) or kind(example) is Kind.DATE:
         return False
-    _, (example,) = other.body[0] if other.body else (0, [""])
-    if kind(example) is not Kind.NUMBER:
-        return other.rating.score < 1 <= spaced.rating.score
     if other.rating.score >= 1:
         notes.append(f"Spaces are read as marks between thousands: {example!r} is one number.")
         return False
@@ -157,7 +161,7 @@ def _commas_are_in_numbers(
     split: Start, whole: Start, score: Score, decimal: str | None, notes: list[str]
 ) -> bool:
     """Return whether lines such as 410,5, under no header of two columns, are single numbers."""
-    if not _is_one_column_of_values(whole) or not whole.body:
+    if not _is_one_column_of_values(whole) or whole.first_row > split.first_row:
         return False
     lines = [cells[0] for _, cells in whole.body]
     example = next((line for line in lines if "," in line), None)
@@ -169,6 +173,7 @@ def _commas_are_in_numbers(
     if decimal == "." or _second_column_is_named(score):
         return False
     if whole.has_header:  # Its one name says that there is one column.
+        notes.append(f"Under a header of one cell, {example!r} is read as one number.")
         return True
     if not ragged and {line.partition(",")[2] for line in lines} <= {"0", "1"}:
         notes.append(f"{example!r} is read as two cells. If it is one number, set `decimal`.")
@@ -199,19 +204,23 @@ def read_body(
 
 
 def _check_width(block: Block, width: int, separator: str, has_header: bool) -> None:
+    long = block.filled_from(width)
+    faulty = long | ~block.filled_from(width - 1) if separator == " " else long
+    if not faulty.any():
+        return
+    index = int(faulty.argmax())
+    number, _ = block.row(index)
     model = "the header" if has_header else "the first rows"
-    if (long := block.filled_from(width)).any():
-        number, _ = block.row(int(long.argmax()))
-        if separator == " ":
-            remedy = "If a cell holds a space, put semicolons between the columns."
-        else:
-            remedy = (
-                "If a decimal comma split a number, save the file with semicolons; otherwise name "
-                "the extra column."
-            )
-        raise InputError(f"Row {number} has more cells than {model}. {remedy}")
-    if separator == " " and (short := ~block.filled_from(width - 1)).any():
+    if not long[index]:
         raise InputError(
-            f"Row {block.numbers[short.argmax()]} has fewer cells than {model}, and spaces do not "
-            "show which is missing. Write NA in its place, or put semicolons between the columns."
+            f"Row {number} has fewer cells than {model}, and spaces do not show which is missing. "
+            "Write NA in its place, or put semicolons between the columns."
         )
+    if separator == " ":
+        remedy = "If a cell holds a space, put semicolons between the columns."
+    else:
+        remedy = (
+            "If a decimal comma split a number, save the file with semicolons; otherwise name the "
+            "extra column."
+        )
+    raise InputError(f"Row {number} has more cells than {model}. {remedy}")

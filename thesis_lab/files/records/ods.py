@@ -25,6 +25,7 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _CELLS = (_TABLE + "table-cell", _TABLE + "covered-table-cell")
+_ROW_END = b"</table:table-row>"
 _SPACES = (_TEXT + "s", _TEXT + "tab", _TEXT + "line-break")
 _DURATION = re.compile(
     r"(?P<sign>-?)P((?P<days>\d+)D)?"
@@ -35,6 +36,8 @@ _ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 
 def pages(archive: zipfile.ZipFile) -> list[Page]:
     """Return the sheets of a workbook, which all stand in one part."""
+    if _count_rows(archive) > MAX_ROWS + 1:
+        raise too_long(MAX_ROWS)
     found: list[Page] = []
     hidden_styles = set()
     page = _OdsPage()
@@ -55,6 +58,17 @@ def pages(archive: zipfile.ZipFile) -> list[Page]:
             elif element.tag == _STYLE + "style" and _hides_sheet(element):
                 hidden_styles.add(element.get(_STYLE + "name"))
     return found
+
+
+def _count_rows(archive: zipfile.ZipFile) -> int:
+    """Count the rows written out in all the sheets, which is far quicker than parsing them."""
+    with archive.open("content.xml") as stream:
+        count = 0
+        overlap = b""
+        while piece := stream.read(1 << 20):
+            count += (overlap + piece).count(_ROW_END)
+            overlap = piece[1 - len(_ROW_END) :]
+    return count
 
 
 def _hides_sheet(style: Element) -> bool:

@@ -44,6 +44,8 @@ class Block:
 
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the other rows."""
+        if rows.all():
+            return
         self.firsts = self.firsts[rows]
         self.counts = self.counts[rows]
         self.numbers = self.numbers[rows]
@@ -97,6 +99,7 @@ class Text:
 
     def blocks(self, separator: str) -> Iterator[Block]:
         """Yield the rows that are not empty. Those above a faulty row come before its error."""
+        codes = np.frombuffer(self.data, np.uint8)
         start = 0
         number = 1
         size = FIRST_BLOCK
@@ -104,7 +107,7 @@ class Text:
             stop = self.data.find(b"\n", start + size) + 1 or len(self.data)
             lines = self.data[start:stop]
             error = None
-            if lines.strip():
+            if not lines.isspace():
                 block = split_quickly(lines, separator, number)
                 if block is None:
                     block, stop, error = self.split_carefully(start, stop, separator, number)
@@ -112,7 +115,7 @@ class Text:
                 yield block
             if error:
                 raise error
-            number += self.data.count(b"\n", start, stop)
+            number += np.count_nonzero(codes[start:stop] == _NEWLINE)
             start = stop
             size = min(2 * size, LARGEST_BLOCK)
 

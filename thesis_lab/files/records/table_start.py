@@ -42,7 +42,7 @@ class Rating(NamedTuple):
 
     score: float
     headerless: bool = False
-    width_over_data: int = 0  # Of a header that is not complete, if data follow it directly.
+    width_over_data: int = 0  # Of a header that is not complete, if data as wide follow it.
     width_if_first: int = 0  # A file's first row wins, split into the most cells.
 
 
@@ -160,19 +160,23 @@ def _heads_periods(cells: list[Any], below: _Below) -> bool:
     return cells[0] is None and years and len(periods) > 2
 
 
-def find_header(top: list[Row], data: Collection[int], score: Score) -> Start:
-    """Return the row that is best as a header. `data` has the rows that look like data."""
+def find_header(
+    top: list[Row], data: Collection[int], score: Score, data_elsewhere: Collection[int] = ()
+) -> Start:
+    """Return the row that is best as a header.
+
+    `data` has the rows that look like data, and `data_elsewhere` those that do if split otherwise.
+    """
+    last_of_length = {len(cells): number for number, cells in top if number in data}
     ratings = []
     for position, (number, cells) in enumerate(top):
-        rated = _score_as_header(cells, number in data, score)
-        if rated == 0 and number in data:
+        is_data = number in data or number in data_elsewhere
+        rated = _score_as_header(cells, is_data, score)
+        if rated == 0 and is_data:
             ratings.append(Rating(-1))
             continue
         width = len(cells) - cells.count(None)
-        over_data = any(
-            following in data and len(under) <= len(cells)
-            for following, under in top[position + 1 : position + 2]
-        )
+        over_data = last_of_length.get(len(cells), 0) > number
         ratings.append(
             Rating(
                 rated,
@@ -208,7 +212,7 @@ def find_data(top: list[Row], data: Collection[int]) -> Start | None:
             if position > 0 and len(_filled(cells)) == 1:
                 return None  # The title is the header of this one column.
             return Start(top, position, Rating(0, headerless=True, width_over_data=len(cells)))
-        if len(cells) - cells.count(None) > 1:
+        if len(cells) - cells.count(None) > 1 or not any(map(str.isalpha, str(cells[-1]))):
             return None
     return None
 
@@ -247,8 +251,9 @@ def _refuse_rows_above(start: Start) -> None:
     for number, cells in start.top[: start.position]:
         if len(cells) != width:
             continue
-        if not _has_value(cells) and None not in cells and width > 1:
-            break  # Another table, with a header of its own.
+        is_header = width > 1 and all(kind(cell) is Kind.WORD for cell in cells)
+        if is_header and set(cells).isdisjoint(start.header):
+            break  # What follows is another table, about something else.
         if body.fits(cells) and body.has_words_like(cells):
             alike.append(number)
     if len(alike) * width > 1:  # A lone number or date may well be a title.

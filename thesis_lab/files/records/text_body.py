@@ -1,5 +1,6 @@
 """The columns of delimited text. They stay bytes until one is asked for."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from thesis_lab.files.records.floats import floats
 from thesis_lab.files.records.grid import tidy
 from thesis_lab.files.records.splitting import Block
 
@@ -51,20 +53,20 @@ class TextBody:
         ambiguous = False  # Some cell is like 1.234.
         shown = False  # Some other cell has a mark, which can only be decimal.
         for data, starts, lengths in self._spans(position):
-            width = max(lengths.max(), 4)
+            width = _width(lengths)
             if width > _LONGEST_NUMBER:
                 return None
             padded = _padded(data, starts, lengths, width).tobytes()
             others = padded.translate(None, _NUMERALS)
-            if others.strip(b".,"):
+            if others.translate(None, b".,"):
                 return None
             marks.update(mark for mark in ".," if mark.encode() in others)
             texts = np.frombuffer(padded.replace(b",", b"."), f"S{width}")
             if b" " in padded:
-                texts = np.char.strip(texts)
+                texts = np.char.strip(texts).astype(texts.dtype)
                 lengths = np.char.str_len(texts)
             try:
-                values = _floats(texts, lengths)
+                values = floats(texts, lengths)
             except ValueError:
                 return None
             parts.append(values)
@@ -96,12 +98,9 @@ def _padded(data: bytes, starts: np.ndarray, lengths: np.ndarray, width: int) ->
     return matrix.reshape(-1, width)
 
 
-def _floats(texts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Convert as Python's `float` does, which rounds correctly where pandas does not."""
-    with np.errstate(over="ignore", under="ignore"):
-        if lengths.all():
-            return texts.astype(float)
-        return np.where(lengths > 0, texts, b"nan").astype(float)
+def _width(lengths: np.ndarray) -> int:
+    """Return the size of the longest cell, in bytes, rounded up to whole words."""
+    return _WORD * max(1, math.ceil(lengths.max() / _WORD))
 
 
 def _count_ambiguous(texts: np.ndarray, lengths: np.ndarray, values: np.ndarray) -> int:
@@ -114,7 +113,7 @@ def _count_ambiguous(texts: np.ndarray, lengths: np.ndarray, values: np.ndarray)
 
 def _cells(data: bytes, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Return a block's cells. If they repeat, each is decoded once."""
-    width = _WORD * max(1, -(-lengths.max() // _WORD))
+    width = _width(lengths)
     if width > 4 * _WORD:
         return _decode(data, starts, lengths)
     sample = _padded(data, starts[:_SAMPLE], lengths[:_SAMPLE], width).view(f"S{width}")

@@ -21,6 +21,7 @@ from thesis_lab.files.records.grid import Unreadable, tidy
 from thesis_lab.files.records.page import Merge, Page, SparseRow, formula_without_value
 
 _CHUNK = 1 << 16  # Bytes.
+_KEPT = 50_000_000  # Bytes.
 _TRUE = ("1", "true")
 _EAST_ASIAN_DATES = {*range(27, 37), *range(50, 59)}  # Built-in formats that openpyxl lacks.
 _ROWS_START = re.compile(rb"<(\w+:|)sheetData>")
@@ -120,8 +121,24 @@ class _XlsxPage(Page):
         super().__init__(name, hidden)
         self._book = book
         self._part = part
+        self._kept: list[tuple[bytes, int]] = []
 
     def _chunks(self) -> Iterator[tuple[bytes, int]]:
+        """Yield what `_unpack` does. A sheet that is mostly empty rows is unpacked only once."""
+        if self._kept:
+            yield from self._kept
+            return
+        kept = []
+        size = 0
+        for piece, left_out in self._unpack():
+            size += len(piece)
+            if size <= _KEPT:
+                kept.append((piece, left_out))
+            yield piece, left_out
+        if size <= _KEPT:
+            self._kept = kept
+
+    def _unpack(self) -> Iterator[tuple[bytes, int]]:
         """Yield the XML in pieces. A piece of empty rows is left out, and its rows are counted."""
         with self._book.archive.open(self._part) as stream:
             pending = stream.read(_CHUNK)
@@ -164,27 +181,42 @@ class _XlsxPage(Page):
         return not any(_COMPUTED.search(piece) for piece, _ in self._chunks())
 
     def rows(self) -> Iterator[SparseRow]:
-        parser: Any = ElementTree.XMLPullParser()
-        self.merges = []
+        builder = ElementTree.TreeBuilder()
+        document = builder.start("document", {})  # A handle on the tree while it grows.
+        parser = ElementTree.XMLParser(target=builder)
         number = 0
+        for row in self._row_elements(parser, document):
+            if isinstance(row, int):
+                number += row
+                continue
+            previous = number
+            number = int(float(row.get("r", number + 1)))
+            if number <= previous:
+                raise ValueError("The rows are out of order.")
+            if cells := self._cells(row):
+                if row.get("hidden") in _TRUE:
+                    self.hidden_rows.add(number)
+                yield number, cells
+        self.merges = []
+        for merge in document.iterfind("*/{*}mergeCells/{*}mergeCell"):
+            left, top, right, bottom = map(int, range_boundaries(merge.attrib["ref"]))
+            self.merges.append(Merge(top, left - 1, bottom, right - 1))
+
+    def _row_elements(
+        self, parser: ElementTree.XMLParser, document: Element
+    ) -> Iterator[Element | int]:
+        """Yield each row once it is whole, and between them how many empty ones were left out."""
+        rows: Any = []
         for piece, left_out in self._chunks():
-            number += left_out
             parser.feed(piece)
-            for _, element in parser.read_events():
-                if element.tag.endswith("}row"):
-                    previous = number
-                    number = int(float(element.get("r", number + 1)))
-                    if number <= previous:
-                        raise ValueError("The rows are out of order.")
-                    if cells := self._cells(element):
-                        if element.get("hidden") in _TRUE:
-                            self.hidden_rows.add(number)
-                        yield number, cells
-                    element.clear()
-                elif element.tag.endswith("}mergeCell"):
-                    left, top, right, bottom = range_boundaries(element.attrib["ref"])
-                    self.merges.append(Merge(top, left - 1, bottom, right - 1))
+            if (found := document.find("*/{*}sheetData")) is not None:
+                rows = found
+            whole = len(rows) if left_out else max(len(rows) - 1, 0)
+            yield from rows[:whole]
+            del rows[:whole]
+            yield left_out
         parser.close()
+        yield from rows
 
     def _cells(self, row: Element) -> dict[int, Any]:
         namespace = row.tag.removesuffix("row")
