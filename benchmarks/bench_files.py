@@ -81,8 +81,9 @@ def against_pandas(path: Path) -> None:
     for way, (header, row, options) in ways.items():
         text = header + "".join(map(row.format, times, flags))
         path.write_bytes(text.replace(".", options.get("decimal", ".")).encode())
-        exact = pd.read_csv(path, float_precision="round_trip", **options)
-        assert np.array_equal(files.read(path, "lifetimes")["times"], exact["time"])
+        cells = pd.read_csv(path, dtype=str, **options)["time"]
+        exact = [float(cell.replace(",", ".")) for cell in cells]
+        assert np.array_equal(files.read(path, "lifetimes")["times"], exact)
         ours, theirs = best_times(
             lambda: files.read(path, "lifetimes"), lambda o=options: pd.read_csv(path, **o)
         )

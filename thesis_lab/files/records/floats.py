@@ -1,6 +1,6 @@
 """Many numerals as floats at once, rounded exactly as Python's `float` rounds them.
 
-pandas is as quick but may be wrong in the last digit, and numpy calls `float` on each.
+numpy calls `float` on each, and the quick parser of pandas 2 may be wrong in the last digit.
 """
 
 import numpy as np
