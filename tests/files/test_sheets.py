@@ -17,9 +17,10 @@ from hypothesis import strategies as st
 
 from thesis_lab import InputError, LimitError
 from thesis_lab.core.reading import read_text
-from thesis_lab.files.records import cells, splitting
-from thesis_lab.files.records import sheet as sheet_module
-from thesis_lab.files.records.sheet import Unreadable, key, read_sheet, tidy
+from thesis_lab.files.records import cells
+from thesis_lab.files.sheets import sheet as sheet_module
+from thesis_lab.files.sheets import splitting
+from thesis_lab.files.sheets.sheet import Unreadable, key, read_sheet, tidy
 
 SHEET = "xl/worksheets/sheet1.xml"
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from net_cases import jam
 
 from thesis_lab import InputError, LimitError, ResultWarning, files
-from thesis_lab.files.records import sheet
+from thesis_lab.files.sheets import sheet
 
 CLEAN = {"times": [1250.5, 800, 12000], "censored": [False, True, False]}
 

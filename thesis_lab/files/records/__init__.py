@@ -2,7 +2,7 @@
 
 `reader.read` takes a file through these steps:
 
-1. `sheet` finds the header, and the cells under it;
+1. the `sheets` package finds the header, and the cells under it;
 2. `headers` gives each column its role, by the words in `vocabulary`;
 3. `kinds` has a reader for each kind of file, which asks `columns`, `times` and `statuses` for what
    it needs;

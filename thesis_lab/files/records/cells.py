@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import unknown
-from thesis_lab.files.records.sheet import Unreadable
+from thesis_lab.files.sheets.sheet import Unreadable
 
 #: For the mark in an ambiguous number, the file's decimal mark. One that is absent is unsettled.
 DecimalMarks = dict[str, str]

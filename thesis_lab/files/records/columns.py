@@ -14,8 +14,8 @@ from thesis_lab.files.records.account import Account
 from thesis_lab.files.records.faults import Faults
 from thesis_lab.files.records.headers import Roles, rivals
 from thesis_lab.files.records.options import Options
-from thesis_lab.files.records.sheet import Sheet
 from thesis_lab.files.records.vocabulary import bare
+from thesis_lab.files.sheets.sheet import Sheet
 
 NO_VALUE = "has no value. Fill it in."
 _LARGEST_WHOLE = 2**53  # A float holds every whole number below it.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.records.sheet import key
+from thesis_lab.files.sheets.sheet import key
 
 # How each month's name starts, in English or in French.
 _MONTHS = (

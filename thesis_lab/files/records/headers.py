@@ -6,8 +6,8 @@ from typing import Any
 
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.records import periods
-from thesis_lab.files.records.sheet import key
 from thesis_lab.files.records.vocabulary import KINDS, PERIODS, Words, bare, readings
+from thesis_lab.files.sheets.sheet import key
 
 _STATUS_ROLES = {"event", "censored", "status"}
 # Headers that are the two ends of an interval only if both are there.

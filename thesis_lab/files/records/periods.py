@@ -9,7 +9,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.files.records import cells, dates
-from thesis_lab.files.records.sheet import key
+from thesis_lab.files.sheets.sheet import key
 
 _MONTH_NAMES = re.compile(
     r"jan(uary|v|vier)?|feb(ruary)?|fev(r|rier)?|mar(ch|s)?|apr(il)?|avr(il)?|may|mai|june?|juin|"

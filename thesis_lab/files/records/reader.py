@@ -13,9 +13,9 @@ from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
 from thesis_lab.files.records.kinds import histories, lifetimes, logs, repairs
 from thesis_lab.files.records.options import Options
-from thesis_lab.files.records.sheet import read_sheet
 from thesis_lab.files.records.statuses import checked_mapping
 from thesis_lab.files.records.units import SECONDS
+from thesis_lab.files.sheets.sheet import read_sheet
 from thesis_lab.petri import Net
 
 _READERS = {

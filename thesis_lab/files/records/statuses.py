@@ -11,8 +11,8 @@ import pandas as pd
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.sheet import key
 from thesis_lab.files.records.vocabulary import words
+from thesis_lab.files.sheets.sheet import key
 
 
 class Meaning(IntEnum):

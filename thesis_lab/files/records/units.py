@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from thesis_lab.files.records.sheet import key
+from thesis_lab.files.sheets.sheet import key
 
 SECONDS = {
     "milliseconds": 1e-3,

@@ -8,8 +8,8 @@ import pandas as pd
 from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import cells, dates, instants, statuses, vocabulary
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.sheet import key
 from thesis_lab.files.records.vocabulary import bare, readings
+from thesis_lab.files.sheets.sheet import key
 
 _SUMMARY = re.compile(r"(grand |sub ?|sous )?tota(l|ux)\b.*|sum|somme|average|mean|moyenne")
 _FOOTER = 3  # Rows at the end in which a summary is looked for.

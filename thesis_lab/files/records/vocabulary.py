@@ -8,7 +8,7 @@ import re
 from typing import Any, NamedTuple
 
 from thesis_lab.files.records import units
-from thesis_lab.files.records.sheet import key
+from thesis_lab.files.sheets.sheet import key
 
 Words = frozenset[str]
 UNIT_ALONE = "<a unit>"  # Stands for a header such as "miles" or "operating hours".

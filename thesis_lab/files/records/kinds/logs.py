@@ -13,8 +13,8 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.account import extent, plural
 from thesis_lab.files.records.columns import NO_VALUE, Columns, Where
-from thesis_lab.files.records.sheet import key
 from thesis_lab.files.records.times import Times
+from thesis_lab.files.sheets.sheet import key
 from thesis_lab.petri import Net
 
 _BITS = {"true": 1, "false": 0, "on": 1, "off": 0, "vrai": 1, "faux": 0, "yes": 1, "no": 0}

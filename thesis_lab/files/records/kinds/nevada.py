@@ -7,8 +7,8 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import periods
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.sheet import key
 from thesis_lab.files.records.units import SECONDS
+from thesis_lab.files.sheets.sheet import key
 
 _EARLY = (
     0.5  # In periods: the age by which a part returned in the period of its shipment had failed.

@@ -5,12 +5,13 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError
-from thesis_lab.files.records import sheet, statuses
+from thesis_lab.files.records import statuses
 from thesis_lab.files.records.account import Account, extent, plural
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.statuses import Meaning
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import GAPS, bare, readings
+from thesis_lab.files.sheets import sheet
 
 _CUMULATIVE = {"age", "cumulative", "cumulated", "total", "odometer", "meter", "compteur"}
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from thesis_lab.core.errors import InputError, LimitError
-from thesis_lab.files.records.grid import MAX_COLUMNS, Row, tidy, too_wide
+from thesis_lab.files.sheets.grid import MAX_COLUMNS, Row, tidy, too_wide
 
 FIRST_BLOCK = 1 << 13  # Bytes. Blocks start small, since most separators are soon given up.
 LARGEST_BLOCK = 1 << 19

@@ -17,8 +17,8 @@ from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format, is_timedelt
 from openpyxl.utils.cell import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-from thesis_lab.files.records.grid import Unreadable, tidy
-from thesis_lab.files.records.page import Merge, Page, SparseRow, formula_without_value
+from thesis_lab.files.sheets.grid import Unreadable, tidy
+from thesis_lab.files.sheets.page import Merge, Page, SparseRow, formula_without_value
 
 _CHUNK = 1 << 16  # Bytes.
 _KEPT = 50_000_000  # Bytes.

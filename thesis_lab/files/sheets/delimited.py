@@ -5,11 +5,11 @@ from pathlib import Path
 
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.reading import decode_as, decode_guessing
-from thesis_lab.files.records import table_start
-from thesis_lab.files.records.grid import Row, too_long
-from thesis_lab.files.records.splitting import Block, Text
-from thesis_lab.files.records.table_start import SEARCHED, Kind, Score, Start, kind
-from thesis_lab.files.records.text_body import TextBody
+from thesis_lab.files.sheets import table_start
+from thesis_lab.files.sheets.grid import Row, too_long
+from thesis_lab.files.sheets.splitting import Block, Text
+from thesis_lab.files.sheets.table_start import SEARCHED, Kind, Score, Start, kind
+from thesis_lab.files.sheets.text_body import TextBody
 
 # A file of one column comes out whole under the first separator, which no number contains.
 _WHOLE = "\t"

@@ -8,9 +8,9 @@ import xlrd
 from openpyxl.styles.numbers import is_timedelta_format
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
-from thesis_lab.files.records.grid import Unreadable, tidy
-from thesis_lab.files.records.page import Merge, Page, SparseRow, whole_if_possible
-from thesis_lab.files.records.xlsx import serial_date
+from thesis_lab.files.sheets.grid import Unreadable, tidy
+from thesis_lab.files.sheets.page import Merge, Page, SparseRow, whole_if_possible
+from thesis_lab.files.sheets.xlsx import serial_date
 
 # Programs that compute nothing store an empty text, just as Excel does for a formula that gives "".
 _EMPTY_FORMULA = Unreadable(

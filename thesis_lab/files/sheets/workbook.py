@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.files.records import table_start
-from thesis_lab.files.records.grid import (
+from thesis_lab.files.sheets import table_start
+from thesis_lab.files.sheets.grid import (
     MAX_COLUMNS,
     MAX_UNPACKED_MEGABYTES,
     Row,
@@ -22,8 +22,8 @@ from thesis_lab.files.records.grid import (
     too_long,
     too_wide,
 )
-from thesis_lab.files.records.page import Merge, Page, SparseRow
-from thesis_lab.files.records.table_start import SEARCHED, Score, Start
+from thesis_lab.files.sheets.page import Merge, Page, SparseRow
+from thesis_lab.files.sheets.table_start import SEARCHED, Score, Start
 
 _ZIP = b"PK\x03\x04"
 SIGNATURES = (_ZIP, b"\xd0\xcf\x11\xe0")  # The second is that of xls, and of any protected book.
@@ -45,7 +45,11 @@ def _parsing() -> Iterator[None]:
 
 def open_pages(raw: bytes) -> list[Page]:
     """Return the sheets of a workbook."""
-    from thesis_lab.files.records import ods, xls, xlsx  # They import openpyxl, which is slow.
+    from thesis_lab.files.sheets import (
+        ods,
+        xls,
+        xlsx,  # They import openpyxl, which is slow.
+    )
 
     with _parsing():
         if not raw.startswith(_ZIP):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from thesis_lab.files.records.floats import floats
-from thesis_lab.files.records.grid import tidy
-from thesis_lab.files.records.splitting import Block
+from thesis_lab.files.sheets.floats import floats
+from thesis_lab.files.sheets.grid import tidy
+from thesis_lab.files.sheets.splitting import Block
 
 _LONGEST_NUMBER = 40  # Bytes.
 _SAMPLE = 256  # Cells that show whether a column has few distinct values.

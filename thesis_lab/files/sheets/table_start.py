@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.records.grid import Row, Unreadable, name_rows
+from thesis_lab.files.sheets.grid import Row, Unreadable, name_rows
 
 SEARCHED = 50  # Rows in which the header may be.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from thesis_lab.files.records.grid import Unreadable
+from thesis_lab.files.sheets.grid import Unreadable
 
 SparseRow = tuple[int, dict[int, Any]]  # Its number, and its tidy, filled cells by position.
 

@@ -9,15 +9,15 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from thesis_lab.core.errors import LimitError
-from thesis_lab.files.records.grid import MAX_COLUMNS, MAX_ROWS, MAX_WORKBOOK_CELLS, tidy, too_long
-from thesis_lab.files.records.page import (
+from thesis_lab.files.sheets.grid import MAX_COLUMNS, MAX_ROWS, MAX_WORKBOOK_CELLS, tidy, too_long
+from thesis_lab.files.sheets.page import (
     Merge,
     Page,
     SparseRow,
     formula_without_value,
     whole_if_possible,
 )
-from thesis_lab.files.records.table_start import SEARCHED
+from thesis_lab.files.sheets.table_start import SEARCHED
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"

@@ -11,9 +11,9 @@ import pandas as pd
 
 from thesis_lab.core.errors import LimitError
 from thesis_lab.core.reading import read_bytes
-from thesis_lab.files.records import delimited, workbook
-from thesis_lab.files.records.grid import MAX_MEGABYTES, MAX_ROWS, Body, Unreadable, key, tidy
-from thesis_lab.files.records.table_start import Score, account_for_top
+from thesis_lab.files.sheets import delimited, workbook
+from thesis_lab.files.sheets.grid import MAX_MEGABYTES, MAX_ROWS, Body, Unreadable, key, tidy
+from thesis_lab.files.sheets.table_start import Score, account_for_top
 
 __all__ = ["MAX_ROWS", "Score", "Sheet", "Unreadable", "key", "read_sheet", "tidy"]
 
