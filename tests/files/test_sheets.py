@@ -265,7 +265,6 @@ def test_what_stands_above_the_header_is_noted(read):
     assert noted(table, r"rows 1, 2: 'Pumps', 'Site \| 12'")
     assert noted(table, "numbers or dates in row 2")
     assert read("time,event\n5,1").notes == []
-    assert noted(read("time\n5", sheet="Data"), "`sheet` has no effect")
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Насос", "cp1251"), ("ポンプ", "shift_jis")])

@@ -57,8 +57,11 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
             _write_figures_and_tables(summary, options.figures)
     notes = [str(warning.message) for warning in caught if warning.category is ResultWarning]
     summary.notes = [with_flags(note, options) for note in dict.fromkeys(notes)]
-    doubts = [with_flags(doubt, options) for doubt in options.account.warnings]
-    summary.account = replace(options.account, warnings=doubts)
+    summary.account = replace(
+        options.account,
+        assumptions=[with_flags(text, options) for text in options.account.assumptions],
+        warnings=[with_flags(text, options) for text in options.account.warnings],
+    )
     return summary
 
 

@@ -83,8 +83,8 @@ def read_sheet(
     try:
         raw = read_bytes(path, MAX_MEGABYTES)
         if raw.startswith(workbook.SIGNATURES):
-            return _read_workbook(raw, score, sheet, encoding)
-        notes = [] if sheet is None else ["`sheet` has no effect: the file is not a workbook."]
+            return _read_workbook(raw, score, sheet)
+        notes: list[str] = []
         text = delimited.decode(raw, path, encoding, notes)
         del raw
         separator, start = delimited.find_start(text, score, decimal, notes)
@@ -95,8 +95,8 @@ def read_sheet(
         raise LimitError("It is too large for this computer's memory.") from None
 
 
-def _read_workbook(raw: bytes, score: Score, sheet: str | None, encoding: str | None) -> Sheet:
-    notes = [] if encoding is None else ["`encoding` has no effect: the file is a workbook."]
+def _read_workbook(raw: bytes, score: Score, sheet: str | None) -> Sheet:
+    notes: list[str] = []
     page, start = workbook.find_start(workbook.open_pages(raw), score, sheet, notes)
     notes += account_for_top(start)
     body = workbook.WorkbookBody(page, start, MAX_ROWS)

@@ -48,7 +48,13 @@ def read_sojourns(columns: Columns) -> pd.DataFrame:
         table = _with_destinations(columns, table)
     elif meanings is None:
         columns.assume("No column gives a status, so every stay has ended.")
-    if len(table):
+    if len(table) and table["duration"].isna().all():
+        columns.faults.in_blanks(
+            columns.name("duration" if "duration" in columns else "to"),
+            table["duration"].isna(),
+            NO_VALUE,
+        )
+    elif len(table):
         running = int(table["censored"].sum()) if "censored" in table else 0
         columns.account.counts["running"] = running
         _sum_up(table, columns.account, "stay", table["duration"])
