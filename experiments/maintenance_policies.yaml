@@ -6,8 +6,11 @@ parameters:
   units: 300
   seed: 0
 quick:
-  units: 150
+  units: 100
   draws: 4
   cycles: 2000
-  hours: 72
+  predictive_cycles: 500
+  risks: [0.03]
+  shapes: [20, 4]
+  hours: 48
   periods: [24]

@@ -45,23 +45,32 @@ def inspect(
 
     When `irregular`, gaps vary by half either way and each unit's records stop at a random time.
     """
-    generator, visits = np.random.default_rng(rng), 2 * steps // gap
+    generator = np.random.default_rng(rng)
     records = model.simulate(units, horizon=steps * model.step, rng=generator)
-    gaps, stops = np.full((units, visits), gap), np.full((units, 1), steps)
+
+    gaps = np.full((units, 2 * steps // gap), gap)  # (unit, visit)
+    last_step = np.full((units, 1), steps)
     if irregular:
         gaps += generator.integers(-(gap // 2), gap // 2 + 1, gaps.shape)
-        stops = generator.integers(2 * gap, steps + 1, stops.shape)
-    unit, visit = np.nonzero(gaps.cumsum(axis=1) <= stops)
-    at = gaps.cumsum(axis=1)[unit, visit]
-    entries = records.groupby("unit")["duration"].cumsum() - records["duration"]
-    marks = records["unit"].to_numpy() * (steps + 1) + (entries / model.step).round().to_numpy()
-    states = records["state"].to_numpy()[
-        marks.searchsorted(unit * (steps + 1) + at, side="right") - 1
-    ]
-    table = pd.DataFrame({"unit": unit, "time": at * model.step, "state": states})
+        last_step = generator.integers(2 * gap, steps + 1, last_step.shape)
+    visit_steps = gaps.cumsum(axis=1)
+    unit, visit = np.nonzero(visit_steps <= last_step)
+    read_at = visit_steps[unit, visit]
+
+    # With the units laid end to end on one clock, one search finds the sojourn of every visit.
+    span = steps + 1
+    entry_times = records.groupby("unit")["duration"].cumsum() - records["duration"]
+    entries = records["unit"] * span + (entry_times / model.step).round()
+    sojourn = entries.to_numpy().searchsorted(unit * span + read_at, side="right") - 1
+    states = records["state"].to_numpy()[sojourn]
+    table = pd.DataFrame({"unit": unit, "time": read_at * model.step, "state": states})
+
     down = table["state"].isin(model.down)
-    table = table[down.groupby(unit).cumsum() <= down].reset_index(drop=True)
-    return table.assign(state=sensor.simulate(table, rng=generator).to_numpy()) if sensor else table
+    found_down_earlier = down.groupby(unit).cumsum() > down
+    table = table[~found_down_earlier].reset_index(drop=True)
+    if sensor:
+        table["state"] = sensor.simulate(table, rng=generator).to_numpy()
+    return table
 
 
 def inspections(units: int, rng: Seed = None) -> pd.DataFrame:
