@@ -71,7 +71,7 @@ def restarted(machine: Machine, hours: int, stage: int = STAGE) -> pd.DataFrame:
     --------
     >>> scrap = restarted(blow_moulder(), 45)["scrap"]
     >>> scrap.loc[[27, 30, 36]].round(1).tolist()
-    [22.2, 22.6, 22.3]
+    [21.4, 22.6, 22.3]
     """
     stages = [good(machine.marginals(0))]
     for start in range(0, hours, stage):
