@@ -1,5 +1,5 @@
 format: 1
-title: "From inspections to the cheapest policy, and a schedule for the blow moulder"
+title: "The cheapest policy, when inspections pay, and a schedule for the blow moulder"
 paper: Real records and decisions
 notebook: maintenance_policies.ipynb
 parameters:
