@@ -1,6 +1,6 @@
 from pytest import approx
 
-from thesis_lab.maintenance import Asset, Costs
+from thesis_lab.maintenance import Asset, Costs, Periodic
 from thesis_lab.studies import policies
 
 COSTS = Costs(preventive=100, failure=600, inspection=1, downtime=10, repair_time=10)
@@ -27,4 +27,10 @@ def test_inspections_pay_on_an_irregular_stay():
     assert table.loc["condition-based", "saving"] == approx(
         simulated_saving["condition-based"], abs=0.03
     )
-    assert (table["gap"] < 4).all()
+    assert table["gap"].max() < 4
+
+
+def test_a_simulation_with_no_failures_gives_no_gap():
+    asset = Asset(policies.machine(200, 20), COSTS, policies.sensor())
+    table = policies.judge(asset, {"periodic": asset.optimize(Periodic, [100])}, 500, 500, rng=0)
+    assert table["gap"].isna().to_dict() == {"corrective": False, "periodic": True}

@@ -13,7 +13,7 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.durations import DurationModel, Sensor
 from thesis_lab.lifetimes import Weibull
 from thesis_lab.maintenance import Asset, ConditionBased, Corrective, Optimum, Periodic, Predictive
-from thesis_lab.maintenance.policies import Policy
+from thesis_lab.maintenance.policies import Performance, Policy
 from thesis_lab.studies import petiet
 
 #: The kinds of policy that use inspections.
@@ -37,7 +37,7 @@ def machine(scale: float, shape: float) -> DurationModel:
 
 def sensor() -> Sensor:
     """Return Petiet's three-colour sensor, except that a failure is plain to see."""
-    return Sensor(petiet.sensor().table | {"failed": {"stopped": 1}})
+    return Sensor({**petiet.sensor().table, "failed": {"stopped": 1}})
 
 
 def tune(asset: Asset, risks: Sequence[float], *, rng: Seed = None) -> dict[str, Optimum]:
@@ -94,7 +94,7 @@ def judge(
         A row for each ``kind``, with its ``policy`` and computed performance. ``saving`` is
         1 − cost / periodic cost, and ``pays`` says whether that exceeds three standard errors.
         ``simulated`` is the simulation's cost, with its standard ``error``, and ``gap`` is its
-        distance from the computed cost, in standard errors.
+        distance from the computed cost, in standard errors. It is missing if too few lives failed.
     """
     generator = np.random.default_rng(rng)
     chosen = {"corrective": Corrective()} | {kind: best.policy for kind, best in optima.items()}
@@ -104,7 +104,6 @@ def judge(
         computed = asset.evaluate(policy, rng=generator)
         lives = predictive_cycles if isinstance(policy, Predictive) else cycles
         drawn = asset.simulate(policy, lives, rng=generator)
-        joint_error = np.hypot(computed.cost_error, drawn.cost_error)
         rows[kind] = {
             "policy": policy,
             "cost_rate": computed.cost_rate,
@@ -115,9 +114,17 @@ def judge(
             "pays": by_age - computed.cost_rate > 3 * computed.cost_error,
             "simulated": drawn.cost_rate,
             "error": drawn.cost_error,
-            "gap": abs(computed.cost_rate - drawn.cost_rate) / joint_error,
+            "gap": _gap(computed, drawn),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("kind")
+
+
+def _gap(computed: Performance, drawn: Performance) -> float:
+    # With under about 25 failures, a simulation cannot estimate its own error.
+    if drawn.failure_rate <= 5 * drawn.failure_error:
+        return np.nan
+    joint_error = np.hypot(computed.cost_error, drawn.cost_error)
+    return abs(computed.cost_rate - drawn.cost_rate) / joint_error
 
 
 def _best_condition_based(asset: Asset) -> Optimum:
