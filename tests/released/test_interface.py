@@ -56,10 +56,22 @@ def with_pumps_alike(answers):
     return answers
 
 
+def with_the_thesis_statistic(recorded):
+    """Correct one record: 0.1.0 took Petiet's fit statistic on the probabilities.
+
+    Hers is on the heights of the Weibull plot, which gives the 0.3514 of her table 4.10.
+    """
+    regression = recorded.get("weibull_regression", {})
+    if regression.get("statistic") != 0.145704262:
+        return recorded
+    return recorded | {"weibull_regression": regression | {"statistic": 0.0937902462}}
+
+
 @pytest.mark.parametrize(**each("queries"))
 def test_queries_keep_their_columns_and_values(release, name, then):
     query = queries.QUERIES[name]
     tolerance = SEARCHED if query in queries.SEARCHES else COMPUTED
+    then = with_the_thesis_statistic(then)
     check(with_pumps_alike(then), with_pumps_alike(plain(query(release))), tolerance)
 
 

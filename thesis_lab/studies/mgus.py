@@ -18,23 +18,22 @@ def records() -> pd.DataFrame:
     {'mgus': 1384, 'dead': 963, 'pcm': 115}
     """
     patients = _patients()
-    progressed, died = patients["pstat"] == 1, patients["death"] == 1
-    stages = {
-        "mgus": (patients.index, patients["ptime"], ~progressed & ~died),
-        "pcm": (progressed, patients["futime"] - patients["ptime"], ~died),
-        "dead": (died, 0, True),
-    }
-    parts = [
-        patients.assign(state=state, duration=duration, censored=censored).loc[rows]
-        for state, (rows, duration, censored) in stages.items()
-    ]
-    table = pd.concat(parts).rename(columns={"id": "unit"}).sort_values("unit", kind="stable")
+    progressed = patients["pstat"] == 1
+    died = patients["death"] == 1
+    months_in_mgus = patients["ptime"]
+    months_in_pcm = patients["futime"] - months_in_mgus
+    in_mgus = patients.assign(state="mgus", duration=months_in_mgus, censored=~progressed & ~died)
+    in_pcm = patients.assign(state="pcm", duration=months_in_pcm, censored=~died)
+    dead = patients.assign(state="dead", duration=0, censored=True)
+    table = pd.concat([in_mgus, in_pcm[progressed], dead[died]])
+    table = table.rename(columns={"id": "unit"}).sort_values("unit", kind="stable")
     return table[["unit", "state", "duration", "censored"]].reset_index(drop=True)
 
 
 def kaplan_meier(months: int) -> pd.DataFrame:
     """Return the Kaplan–Meier estimate of survival from diagnosis, with its 95% interval."""
-    patients, times = _patients(), np.arange(months + 1)
+    patients = _patients()
+    times = np.arange(months + 1)
     curve = lifetimes.kaplan_meier(patients["futime"], patients["death"] == 0).drop(columns="since")
     curve = curve.reindex(times, method="ffill").rename(columns={"survival": "Kaplan–Meier"})
     return curve.rename_axis("time")
