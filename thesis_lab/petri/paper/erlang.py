@@ -35,12 +35,6 @@ def log_stay(rates: Sequence[float], time: float) -> float:
         return float(np.log(total) + np.log(stage_rates[:-1] / clock_rate).sum() - slowest * time)
 
 
-def finished(rates: Sequence[float], clock_rate: float, count: int) -> Floats:
-    """Return P(all stages are over) after 0, 1, 2... ticks. `at_time` turns it into D_σ(t)."""
-    end_probability = np.array([*rates, 0]) / clock_rate  # A last stage never ends.
-    return _in_last_stage(end_probability, count) * end_probability[:-1].prod()
-
-
 def at_time(after_ticks: Floats, clock_rate: float, time: float) -> float:
     """Return a probability at a time, from its values after 0, 1, 2... ticks."""
     return float(poisson(clock_rate * time, len(after_ticks)) @ after_ticks)

@@ -22,7 +22,8 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law
 from thesis_lab.petri.net import Net, fault_number
-from thesis_lab.petri.paper import erlang
+from thesis_lab.petri.paper import erlang, merged_search
+from thesis_lab.petri.paper.merged_search import Durations, Found
 from thesis_lab.petri.paper.token_game import TokenGame, Tokens
 
 Rates = tuple[float, ...]  # Exit rates in ascending order: D_σ does not depend on their order.
@@ -85,14 +86,16 @@ class Continuations:
     fault, faulty, cut, rho, delta : object
         The class of fault, the sequences listed and the rule that cut them, which `continuations`
         supplies.
+    merged : object, optional
+        What a search without tables found, in place of `faulty` and `cut`.
 
     Attributes
     ----------
-    faulty : pandas.DataFrame
+    faulty : pandas.DataFrame or None
         Post_α, the sequences that end in their first fault. Those with the same last marking and
         the same exit rates, in any order, share a row: one ``sequence`` of them, their ``count``
-        and their total ``probability``.
-    cut : pandas.DataFrame
+        and their total ``probability``. None if the search kept no tables.
+    cut : pandas.DataFrame or None
         The sequences at which the search stopped, with the same columns.
 
     Examples
@@ -115,19 +118,22 @@ class Continuations:
         cut: list[_Listed],
         rho: float | None,
         delta: float | None,
+        *,
+        merged: Found | None = None,
     ) -> None:
+        found = merged or _as_found(faulty, cut)
         self._fault = fault
+        self._found = found
         self._rho = rho
         self._delta = delta
-        self._probability_of: dict[Rates, float] = defaultdict(float)
-        for listed in faulty:
-            self._probability_of[listed.exit_rates] += listed.probability
-        self.faulty = _table(faulty)
-        self.cut = _table(cut)
+        self._clock_rate = max((each.exit_rates.max() for each in found.faulty), default=1.0)
+        self._after_ticks: Floats = np.zeros(0)  # The sum after each tick, as far as was needed.
+        self.faulty = None if merged else _table(faulty)
+        self.cut = None if merged else _table(cut)
 
     def __repr__(self) -> str:
-        faulty = self.faulty["count"].sum()
-        cut = self.cut["count"].sum()
+        faulty = self._found.faulty_count
+        cut = self._found.cut_count
         return f"Continuations({faulty:,.0f} end in {self._fault!r}, {cut:,.0f} were cut)"
 
     def prognosis(self, horizons: ArrayLike) -> pd.Series:
@@ -205,13 +211,14 @@ class Continuations:
 
     def _risk_up_to(self, horizon: float) -> Callable[[float], float]:
         """Return the function t ↦ Σ P(σ) · D_σ(t), which holds for t up to a horizon."""
-        clock_rate = max((rates[-1] for rates in self._probability_of), default=1.0)
-        most_stages = max(map(len, self._probability_of), default=0)
-        count = erlang.ticks_needed(clock_rate * horizon, most_stages)
-        after_ticks: Floats = np.zeros(count)
-        for rates, probability in self._probability_of.items():
-            after_ticks += probability * erlang.finished(rates, clock_rate, count)
-        return lambda time: erlang.at_time(after_ticks, clock_rate, time)
+        most_stages = max((each.exit_rates.shape[1] for each in self._found.faulty), default=0)
+        count = erlang.ticks_needed(self._clock_rate * horizon, most_stages)
+        if count > len(self._after_ticks):
+            after_ticks = np.zeros(count)
+            for durations in self._found.faulty:
+                after_ticks += merged_search.over_after_ticks(durations, self._clock_rate, count)
+            self._after_ticks = after_ticks
+        return lambda time: erlang.at_time(self._after_ticks[:count], self._clock_rate, time)
 
     def _risk(self, time: float) -> float:
         return self._risk_up_to(time)(time)
@@ -220,13 +227,25 @@ class Continuations:
         """Return the time at which the prognosis reaches a level."""
         if level <= 0:
             return 0.0
-        if level >= sum(self._probability_of.values()) * (1 - 1e-12):
+        if level >= sum(each.probability.sum() for each in self._found.faulty) * (1 - 1e-12):
             return np.inf
         high = self._delta or 1.0
         while self._risk(high) < level:
             high *= 2
         risk = self._risk_up_to(high)
         return optimize.brentq(lambda time: risk(time) - level, 0, high)
+
+
+def _as_found(faulty: list[_Listed], cut: list[_Listed]) -> Found:
+    """Add up the listed groups that have the same exit rates."""
+    by_length: dict[int, dict[Rates, float]] = defaultdict(lambda: defaultdict(float))
+    for group in faulty:
+        by_length[len(group.exit_rates)][group.exit_rates] += group.probability
+    durations = [
+        Durations(np.array(list(probability_of), float), np.array(list(probability_of.values())))
+        for probability_of in by_length.values()
+    ]
+    return Found(durations, sum(group.size for group in faulty), sum(group.size for group in cut))
 
 
 def _table(groups: list[_Listed]) -> pd.DataFrame:
@@ -243,6 +262,7 @@ def continuations(
     rho: float | None = None,
     delta: float | None = None,
     budget: Budget | None = None,
+    tables: bool = True,
 ) -> Continuations:
     """List the futures that end in a first fault of one class, as Ammour (2017) does.
 
@@ -264,6 +284,9 @@ def continuations(
         (algorithm 4.1). Up to δ, the risk is then short by ρ at most.
     budget : Budget, optional
         The time and memory that it may take. By default, those of ``Budget()``.
+    tables : bool, default True
+        Whether to name the sequences, in the result's ``faulty`` and ``cut``. Without them the
+        sums are the same, and the search can go through tens of millions of sequences.
 
     Returns
     -------
@@ -286,34 +309,53 @@ def continuations(
     >>> net = Net({"home": 1}, {"go": go, "back": back, "slip": slip})
     >>> continuations(net, "slip", rho=0.1, delta=1).faulty["sequence"].tolist()
     ['slip', 'go back slip']
+    >>> continuations(net, "slip", rho=0.1, delta=1, tables=False)
+    Continuations(2 end in 'slip', 1 were cut)
     """
     game = TokenGame(net)
     fault_number(net, fault)  # Refuses an unknown one.
+    rule: _LengthRule | _DurationRule
     if length is not None and rho is None and delta is None:
-        keeps = _length_rule(checks.count(length, "The length"))
+        rule = _LengthRule(checks.count(length, "The length"))
     elif length is None and rho is not None and delta is not None:
         rho = float(checks.levels(rho, "rho", ends=False))
         delta = checks.number(delta, "delta")
-        keeps = _duration_rule(rho, delta)
+        rule = _DurationRule(rho, delta)
     else:
         raise InputError("Give either length, or both rho and delta.")
-    faulty, cut = _search(game, fault, initial_law(net, start), keeps, budget or Budget())
+    initial = initial_law(net, start)
+    budget = budget or Budget()
+    if not tables:
+        found = merged_search.search(game, fault, initial, rule.keeps_rows, budget)
+        return Continuations(fault, [], [], rho, delta, merged=found)
+    faulty, cut = _search(game, fault, initial, cache(rule.keeps), budget)
     return Continuations(fault, faulty, cut, rho, delta)
 
 
-def _length_rule(length: int) -> Callable[[Rates], bool]:
+class _LengthRule(NamedTuple):
     """Keep a sequence of l_max firings at most."""
-    return lambda exit_rates: len(exit_rates) <= length
+
+    length: int
+
+    def keeps(self, exit_rates: Rates) -> bool:
+        return len(exit_rates) <= self.length
+
+    def keeps_rows(self, exit_rates: Floats) -> np.ndarray:
+        rows, firings = exit_rates.shape
+        return np.full(rows, firings <= self.length)
 
 
-def _duration_rule(rho: float, delta: float) -> Callable[[Rates], bool]:
+class _DurationRule(NamedTuple):
     """Keep a sequence if D_σ(δ) ≥ ρ."""
 
-    @cache
-    def keeps(exit_rates: Rates) -> bool:
-        return erlang.log_stay((*exit_rates, 0), delta) >= np.log(rho)
+    rho: float
+    delta: float
 
-    return keeps
+    def keeps(self, exit_rates: Rates) -> bool:
+        return erlang.log_stay((*exit_rates, 0), self.delta) >= np.log(self.rho)
+
+    def keeps_rows(self, exit_rates: Floats) -> np.ndarray:
+        return merged_search.over_within(exit_rates, self.delta) >= self.rho
 
 
 def _search(
