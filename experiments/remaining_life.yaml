@@ -7,5 +7,5 @@ parameters:
   seed: 0
 quick:
   runs: 5000
-  budget: 0.2
+  sorter_delta: 2
   points: 2

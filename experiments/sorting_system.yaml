@@ -7,5 +7,6 @@ parameters:
   seed: 0
 quick:
   products: 200
-  budget: 0.2
+  budget: 0.05
   runs: 5000
+  draws: 0

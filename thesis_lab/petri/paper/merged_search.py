@@ -21,6 +21,7 @@ from thesis_lab.petri.paper import erlang
 from thesis_lab.petri.paper.token_game import TokenGame, Tokens
 
 _TASK = "Merging continuations"
+_INSTEAD = "use `Diagnosis.prognosis`"  # Past the budget.
 _ROWS_PER_CHECK = 8192  # Judged between two looks at the budget.
 _CELLS_IN_CACHE = 2**15
 _BYTES_PER_GROUP = 300  # At the peak of a step, besides its exit rates.
@@ -94,7 +95,7 @@ def search(
     )
     rates_met = np.empty((1, 0), np.uint8)  # (row, firing): numbers of rates, in ascending order.
 
-    tick = start_clock(budget, _TASK)
+    tick = start_clock(budget, _TASK, _INSTEAD)
     faulty = []
     faulty_count = 0.0
     cut_count = 0.0
@@ -102,7 +103,7 @@ def search(
     while len(firings := graph.firings(groups["marking"].unique())):
         tick()
         group_bytes = _BYTES_PER_GROUP + _BYTES_PER_RATE * rates_met.shape[1]
-        reserve(budget, stored_bytes + len(groups) * group_bytes, _TASK)
+        reserve(budget, stored_bytes + len(groups) * group_bytes, _TASK, _INSTEAD)
 
         longer = groups.merge(firings, on="marking")
         longer["probability"] *= longer.pop("wins")
