@@ -6,6 +6,6 @@ parameters:
   runs: 100000
   seed: 0
 quick:
-  runs: 5000
+  runs: 1000
   sorter_delta: 2
   points: 2

@@ -7,6 +7,7 @@ parameters:
   seed: 0
 quick:
   products: 200
+  shown: 4
   budget: 0.05
-  runs: 5000
+  runs: 2000
   draws: 0

@@ -56,12 +56,16 @@ def prognosis(
     delta: float,
     runs: int,
     budget: Budget,
+    tables: bool = True,
     rng: Seed = None,
 ) -> Prognosis:
-    """Compute the risk of failure exactly, by simulation and by its (ρ, δ) bounds."""
+    """Compute the risk of failure exactly, by simulation and by its (ρ, δ) bounds.
+
+    `tables` goes to `petri.continuations`: turn it off where the sequences are too many to list.
+    """
     began = time.process_time()
     sequences = petri.continuations(
-        net, FAILURE, start=start, rho=rho, delta=delta, budget=budget, tables=False
+        net, FAILURE, start=start, rho=rho, delta=delta, budget=budget, tables=tables
     )
     bracket = sequences.remaining_life(level)
     seconds = time.process_time() - began
