@@ -1,11 +1,12 @@
 format: 1
-title: "Petiet: time, memory and storage of three inference methods"
+title: "Petiet: time, memory and storage of four inference methods"
 paper: Petiet 2019
 notebook: inference_cost.ipynb
 parameters:
-  alphas: [100, 200, 300, 400, 500, 600, 700, 800, 900, 1000]
-  budget_seconds: 30
+  alphas: [100, 125, 150, 200, 250, 300, 400, 500, 600, 700, 800, 900, 1000]
+  budget_operations: 1.5e+11
   seed: 0
 quick:
-  alphas: [100, 200, 400]
-  budget_seconds: 1
+  alphas: [100, 200]
+  sizes: [20, 2000]
+  budget_operations: 2.0e+9

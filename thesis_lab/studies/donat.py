@@ -45,28 +45,33 @@ def machine(context: Any, repair: Any = None) -> DurationModel:
 def recursion(fast: float, weeks: int, *, as_printed: bool = False) -> pd.Series:
     """Return the reliability by the paper's recursion on Ψ(state, weeks left) (eqs. 9 and 10).
 
-    As printed, eq. 10 takes Ψ(t, k, d) from d − 1, so the time left grows and sojourns never end.
-    It must come from d + 1.
+    As printed, eq. 10 takes Ψ(t, k, d) from d − 1, so the time left grows instead of running out.
+    It must come from d + 1, as in the paper's eq. 7. This is written out for the one machine, so
+    that both can be tried; `durations.forward_recursion` takes any model.
     """
-    model, paces = machine(fast), {"normal": 1 - fast, "fast": fast}
+    model = machine(fast)
+    paces = {"normal": 1 - fast, "fast": fast}
     # No sojourn is cut short: the last cell holds all that outlast the horizon.
     ends = np.append(np.arange(2 * weeks + 2), np.inf)
 
-    def entering(state: str, chances: dict[str, float]) -> np.ndarray:
-        laws = model.sojourns[state].cases
-        return np.sum([p * chances[z] * -np.diff(laws[z].sf(ends)) for z, p in paces.items()], 0)
+    new = np.zeros(len(ends) - 1)  # Σ ω · F, for a start in ok
+    worn = np.zeros(len(ends) - 1)  # Σ ω · A · F, for a jump from ok to degraded
+    for pace, share in paces.items():
+        wears = model.transitions["ok"].cases[pace]["degraded"]
+        new += share * -np.diff(model.sojourns["ok"].cases[pace].sf(ends))
+        worn += share * wears * -np.diff(model.sojourns["degraded"].cases[pace].sf(ends))
 
-    wears = {z: row["degraded"] for z, row in model.transitions["ok"].cases.items()}
-    worn = entering("degraded", wears)
-    psi = np.stack([entering("ok", dict.fromkeys(paces, 1.0)), np.zeros_like(worn)])
+    ok, degraded = range(2)
+    psi = np.stack([new, np.zeros_like(new)])  # (working state, weeks left − 1)
     reliability = [psi.sum()]
     for _ in range(weeks):
-        leaving, shifted = psi[0, 0], np.zeros_like(psi)
+        leaving_ok = psi[ok, 0]
+        shifted = np.zeros_like(psi)
         if as_printed:
             shifted[:, 1:] = psi[:, :-1]
         else:
             shifted[:, :-1] = psi[:, 1:]
         psi = shifted
-        psi[1] += leaving * worn
+        psi[degraded] += leaving_ok * worn
         reliability.append(psi.sum())
     return pd.Series(reliability, name="reliability").rename_axis("time")

@@ -209,8 +209,7 @@ def gdm_tables(model: DurationModel, budget: Budget) -> GdmTables:
     """Return the tables of eqs. 2.9 to 2.12. Position i along S stands for i + 1 steps left."""
     initial, jumps, sojourns = _plain(model)
     states = len(jumps)
-    ends = [quantile(sojourn.law, 1 - _TAIL) for sojourn in sojourns if sojourn.law is not None]
-    bound = float(time_grid.ceil(max(ends, default=model.step), model.step))
+    bound = longest_sojourn(model)
     cells = states * bound * (bound + states + 1)
     reserve(budget, 8 * cells, "The GDM's table of remaining times", _INSTEAD)
     size = int(bound)
@@ -225,6 +224,13 @@ def gdm_tables(model: DurationModel, budget: Budget) -> GdmTables:
     next_sojourn[0] = first
     next_sojourn[np.arange(1, size), :, np.arange(size - 1)] = 1.0
     return GdmTables(initial, first, next_state, next_sojourn)
+
+
+def longest_sojourn(model: DurationModel) -> float:
+    """Return D, the number of steps at which the GDM's tables are cut."""
+    laws = [sojourn.law for sojourn in model._chain.sojourns if sojourn.law is not None]
+    end = max((quantile(law, 1 - _TAIL) for law in laws), default=model.step)
+    return float(time_grid.ceil(end, model.step))
 
 
 def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
