@@ -35,7 +35,9 @@ __all__ = [
 ]
 
 _LEARNERS = {"table": "table", "Weibull": "regression"}  # By kind of sojourn law.
-_BATCH_SECONDS = 0.01  # A fast call is repeated for this long, since the clock may be coarse.
+# A fast call is timed this many times, or for this long, and the least disturbed timing is kept.
+_REPEATS = 30
+_REPEAT_SECONDS = 0.1
 _UNLIMITED = Budget(seconds=math.inf, megabytes=math.inf)
 
 
@@ -167,7 +169,7 @@ def inference_costs(
 
 
 def power(values: pd.Series) -> float:
-    """Return p in values ∝ index ** p, by least squares on logarithms. NaN needs more points.
+    """Return p in values ∝ index ** p, by least squares on logarithms, or NaN under two points.
 
     Examples
     --------
@@ -227,9 +229,10 @@ def _measure(
     call: Callable[..., pd.DataFrame], reference: pd.DataFrame, trace: bool
 ) -> dict[str, Any]:
     timings: list[float] = []
+    stop = time.process_time() + _REPEAT_SECONDS
     try:
-        while len(timings) < 3 and sum(timings) < 0.1:
-            seconds, result = _time_batch(call)
+        while not timings or (len(timings) < _REPEATS and time.process_time() < stop):
+            seconds, result = _time(call)
             timings.append(seconds)
     except LimitError:
         return {"status": "past the budget"}
@@ -246,13 +249,13 @@ def _measure(
     return row
 
 
-def _time_batch(call: Callable[[], pd.DataFrame]) -> tuple[float, pd.DataFrame]:
-    """Return the mean processor time of a call, and its result."""
+def _time(call: Callable[[], pd.DataFrame]) -> tuple[float, pd.DataFrame]:
+    """Return the processor time of a call, and its result. A coarse clock needs several calls."""
     start = time.process_time()
     calls = 0
     while True:
         result = call()
         calls += 1
         spent = time.process_time() - start
-        if spent >= _BATCH_SECONDS:
+        if spent > 0:
             return spent / calls, result
