@@ -11,4 +11,4 @@ quick:
   alphas: [100, 200]
   long_alphas: []
   sizes: [20, 2000]
-  budget_operations: 2.0e+9
+  budget_operations: 1.1e+9  # one whole curve by GDM elimination
