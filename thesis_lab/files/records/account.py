@@ -120,6 +120,20 @@ def attach(table: pd.DataFrame, found: Account) -> None:
     table.attrs[_KEY] = asdict(found)
 
 
+def sum_up_states(table: pd.DataFrame, found: Account, noun: str, times: pd.Series) -> None:
+    """Write the summary of rows that each give a unit's state."""
+    units = table["unit"].nunique() if "unit" in table else 1
+    by_state = table["state"].value_counts(sort=False)
+    listed = [f"{count:,} in {state}" for state, count in by_state.head(_MOST_LISTED).items()]
+    if len(by_state) > _MOST_LISTED:
+        listed.append(f"{len(by_state) - _MOST_LISTED:,} more states")
+    found.counts["units"] = units
+    found.summary = (
+        f"{plural(len(table), noun)} of {plural(units, 'unit')}: {', '.join(listed)}; "
+        f"{extent(times, found.time_unit)}"
+    )
+
+
 def plural(count: Any, noun: str, nouns: str = "") -> str:
     """Return a count with its noun."""
     return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"

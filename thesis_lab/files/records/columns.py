@@ -89,6 +89,11 @@ class Columns:
             return None
         return self.sheet.plain_numbers(self._position(where))
 
+    def free_periods(self) -> list[int]:
+        """Return the columns that are headed by a period, and have no role."""
+        taken = self.positions.values()
+        return [position for position in self.roles.periods(self.header) if position not in taken]
+
     def replace(self, role: str, column: pd.Series) -> None:
         """Give a role cells that were gathered from several columns."""
         self._made[role] = column

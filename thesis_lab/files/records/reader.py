@@ -11,7 +11,7 @@ from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.files.records import account, unused
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
-from thesis_lab.files.records.kinds import histories, lifetimes, logs, repairs
+from thesis_lab.files.records.kinds import lifetimes, logs, repairs, snapshots, sojourns
 from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.statuses import checked_mapping
 from thesis_lab.files.records.units import SECONDS
@@ -21,9 +21,9 @@ from thesis_lab.petri import Net
 _READERS = {
     "lifetimes": lifetimes.read,
     "repairs": repairs.read,
-    "sojourns": histories.read_sojourns,
-    "sequences": histories.read_sequences,
-    "inspections": histories.read_inspections,
+    "sojourns": sojourns.read,
+    "sequences": snapshots.read_sequences,
+    "inspections": snapshots.read_inspections,
     "log": logs.read,
 }
 

@@ -16,6 +16,12 @@ _FOOTER = 3  # Rows at the end in which a summary is looked for.
 _SAMPLED = 50  # Distinct cells that tell what a column holds.
 _IDENTIFIER = re.compile(r"[^\W\d]{0,12}[-_ ]?\d+\w?|[^\W\d]")
 _WITH_STATUSES = ("lifetimes", "repairs", "sojourns")
+_OTHER_TIMES = {
+    "lifetimes": ("installed", "entry", "checked", "upper", "end"),
+    "repairs": ("installed", "entry", "end"),
+    "inspections": ("installed",),
+}
+_INEXACT = {"interval", "left censored", "interval censored", "found failed"}
 _SMALL_COUNT = 5  # Grouped records have some group this small.
 
 
@@ -73,6 +79,11 @@ def account_for(columns: Columns, kind: str) -> None:
         columns.doubt(f"`ignore` has no effect for {absent}, which the file lacks.")
 
 
+def _is_numbering(numbers: pd.Series) -> bool:
+    consecutive = numbers.max() - numbers.min() < len(numbers)
+    return numbers.is_unique and (consecutive or numbers.is_monotonic_increasing)
+
+
 class _Unused:
     """One such column, and what it looks like."""
 
@@ -98,15 +109,11 @@ class _Unused:
                 continue
             if not self._name:
                 return f"Column {self._position + 1} looks like {looks_like}. Give it a header."
+            finding = f"Column {self._name!r} looks like {looks_like}."
+            if not roles:
+                return f"{finding} If it does not matter, set it aside with `ignore`."
             choices = " or ".join(f"{role}={self._name}" for role in roles)
-            naming = (
-                f"Name it with `columns`, as {choices}, or set"
-                if roles
-                else "If it is not one, set"
-            )
-            return (
-                f"Column {self._name!r} looks like {looks_like}. {naming} it aside with `ignore`."
-            )
+            return f"{finding} Name it with `columns`, as {choices}, or set it aside with `ignore`."
         return None
 
     def _as_numbers(self) -> pd.Series | None:
@@ -129,15 +136,8 @@ class _Unused:
         spoken = [text for text in found if statuses.speaks_for_itself(text) and len(text) > 1]
         by_header = bool(vocabulary.STATUS_LIKE.search(self._bare)) and not self._harmless
         if self._has_status():
-            # A second status matters if it says more than the first, as "left" and "right" do.
-            matters = found & {
-                "left",
-                "interval",
-                "left censored",
-                "interval censored",
-                "found failed",
-            }
-            return ["status"] if matters else None
+            # A second status matters if it says more than the first, as "interval" does.
+            return ["status"] if found & _INEXACT else None
         binary = found <= statuses.YES | statuses.NO | {"-1", "f", "s", "c", "d"}
         marks = found == {"x"}
         if by_header or marks or (len(found) > 1 and (binary or (spoken and not self._harmless))):
@@ -158,55 +158,42 @@ class _Unused:
             return ["count"] if takes_counts else []
         if self._kind != "lifetimes" or "count" in self._columns or len(numbers) < 3:
             return None
-        if (
-            self._harmless
-            or vocabulary.COVARIATE.search(self._bare)
-            or self._columns.unit(self._position)
-        ):
+        explained = self._harmless or vocabulary.COVARIATE.search(self._bare)
+        if explained or self._columns.unit(self._position) or _is_numbering(numbers):
             return None
-        numbering = numbers.is_unique and (
-            numbers.max() - numbers.min() < len(numbers) or numbers.is_monotonic_increasing
-        )
-        small = 1 <= numbers.min() <= _SMALL_COUNT and numbers.max() > 2
-        return ["count"] if small and not numbering else None
+        has_a_small_group = 1 <= numbers.min() <= _SMALL_COUNT
+        return ["count"] if has_a_small_group and numbers.max() > 2 else None
 
     def _as_time(self) -> list[str] | None:
         columns = self._columns
-        main = next((role for role in ("time", "duration", "from") if role in columns), None)
-        if main is None or self._kind == "sojourns":
+        if "time" not in columns:
             return None
-        roles = {
-            "lifetimes": ["installed", "entry", "checked", "upper", "end"],
-            "repairs": ["installed", "entry", "end"],
-            "inspections": ["installed"],
-        }.get(self._kind, [])
-        roles = [role for role in roles if role not in columns]
-        years = self._numbers is not None and instants.may_be_years(self._numbers)
-        on_the_calendar = dates.is_date(self._first) or (
-            years and columns.unit(self._position) == "years"
-        )
-        first = columns.first_cell(main)
-        if on_the_calendar or dates.is_time_of_day(self._first):
+        roles = [role for role in _OTHER_TIMES.get(self._kind, ()) if role not in columns]
+        if self._is_on_the_calendar():
+            clock_times = dates.span(columns.first_cell("time")) is not None
             # Beside ages, a date cannot change them.
-            return roles if columns.on_the_calendar or dates.span(first) is not None else None
-        if self._numbers is None or self._kind not in ("lifetimes", "repairs"):
+            return roles if columns.on_the_calendar or clock_times else None
+        numbers = self._numbers
+        if numbers is None or self._kind not in ("lifetimes", "repairs"):
             return None
-        if not readings(self._name) & vocabulary.TIME_LIKE or "downtime" in self._bare:
+        numbers_the_rows = len(numbers) > 3 and np.array_equal(numbers, range(1, len(numbers) + 1))
+        if numbers_the_rows or not readings(self._name) & vocabulary.TIME_LIKE:
             return None
-        if (self._numbers.to_numpy() == np.arange(1, len(self._numbers) + 1)).all() and len(
-            self._numbers
-        ) > 3:
-            return None  # It only numbers the rows.
-        if "time" in columns.options.named and not self._may_bound(main):
+        if "time" in columns.options.named and not self._may_bound():
             return None  # The caller chose between two measures of use.
         return ["time", *(role for role in roles if role in ("entry", "upper"))]
 
-    def _may_bound(self, main: str) -> bool:
-        """Return whether the column could be an entry or an upper end of the main one."""
+    def _is_on_the_calendar(self) -> bool:
+        if self._numbers is not None and self._columns.unit(self._position) == "years":
+            return instants.may_be_years(self._numbers)
+        return dates.is_date(self._first) or dates.is_time_of_day(self._first)
+
+    def _may_bound(self) -> bool:
+        """Return whether the column could be an entry or an upper end of the time."""
         columns = self._columns
-        if columns.unit(self._position) not in (None, columns.unit(main)):
+        if columns.unit(self._position) not in (None, columns.unit("time")):
             return False
-        times = pd.to_numeric(columns[main], errors="coerce").astype(float)
+        times = pd.to_numeric(columns["time"], errors="coerce").astype(float)
         signs = set(np.sign(times - self._numbers).dropna())
         return not {-1, 1} <= signs
 

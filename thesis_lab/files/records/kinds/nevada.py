@@ -17,14 +17,14 @@ _EARLY = (
 
 def is_chart(columns: Columns) -> bool:
     """Return whether the file is one."""
-    return ("shipped" in columns or "count" in columns) and len(_returns(columns)) > 1
+    return ("shipped" in columns or "count" in columns) and len(columns.free_periods()) > 1
 
 
 def read(columns: Columns) -> pd.DataFrame:
     """Return a row for each count of returns, and one for each shipment's survivors."""
     role = "shipped" if "shipped" in columns else "count"
     shipped = columns.whole_numbers(role).to_numpy()
-    positions = _returns(columns)
+    positions = columns.free_periods()
     returns = np.column_stack([columns.whole_numbers(position, blank="") for position in positions])
     for position in positions:
         columns.describe(position, "returns")
@@ -60,14 +60,6 @@ def read(columns: Columns) -> pd.DataFrame:
         columns.assume("A part returned in the period of its shipment failed within half a period.")
         table.insert(1, "upper", table["times"].mask(early, _EARLY).mask(table["censored"], np.inf))
     return _in_unit(columns, table, unit)
-
-
-def _returns(columns: Columns) -> list[int]:
-    return [
-        each
-        for each in columns.roles.periods(columns.header)
-        if each not in columns.positions.values()
-    ]
 
 
 def _ages(
