@@ -31,21 +31,17 @@ def read(columns: Columns) -> pd.DataFrame:
     if "entry" in ages:
         rows["entry"] = _of_each_system(columns, ages["entry"], systems, "entry").fillna(0.0)
     rows["end"] = _ends(columns, times, ages, systems)
-    for name, column in columns.kept().items():
-        rows[name] = column
-    kept = (
-        rows["count"] > 0
-        if meanings is None
-        else (rows["count"] > 0) & (meanings != Meaning.SET_ASIDE)
-    )
+    kept = rows["count"] > 0
+    if meanings is not None:
+        kept &= meanings != Meaning.SET_ASIDE
     columns.account.counts["set_aside"] = int((~kept).sum())
     _check_undated(columns, rows[kept], has_status=meanings is not None)
+    further = pd.DataFrame(columns.kept(), columns.rows)
     columns.faults.report()
 
     if not times.dated and _are_gaps(columns, rows):
-        rows["times"] = rows["times"].groupby(rows["system"].to_numpy()).cumsum() + rows.get(
-            "entry", 0
-        )
+        elapsed = rows.groupby("system")["times"].cumsum()
+        rows["times"] = rows.get("entry", 0) + elapsed
     # A row with no time only names a system, and so does one that is set aside.
     events = rows[kept & rows["times"].notna()]
     table = _with_ends(columns, events, rows.drop_duplicates("system", keep="last"))
@@ -54,13 +50,14 @@ def read(columns: Columns) -> pd.DataFrame:
         raise LimitError(f"It counts more than the limit of {sheet.MAX_ROWS:,} failures.")
     table = table.iloc[np.repeat(np.arange(len(table)), table["count"])]
     _sum_up(table, columns.account)
-    idle = ["count", "end"]
+
+    result = table[[name for name in ("system", "times", "entry") if name in table]]
     if "system" not in columns and table["system"].nunique() == 1:
-        idle.append("system")
-    if meanings is None and not table["censored"].any():
-        idle.append("censored")
-    order = [name for name in table if name not in (*idle, "censored")]
-    return table[order if "censored" in idle else [*order, "censored"]]
+        result = result.drop(columns="system")
+    result = result.assign(**further.loc[table.index])
+    if meanings is not None or table["censored"].any():
+        result["censored"] = table["censored"].to_numpy()
+    return result
 
 
 def _systems(columns: Columns) -> pd.Series:
