@@ -24,7 +24,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def settle(instance: object, **values: Any) -> None:
+def set_fields(instance: object, **values: Any) -> None:
     """Set validated values on a frozen dataclass while it is being built."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)

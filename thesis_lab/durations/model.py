@@ -16,7 +16,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 from thesis_lab.durations import drawing, model_arrays, simulation, time_grid, validation
 from thesis_lab.durations.data.evidence import Evidence, read
 from thesis_lab.durations.inference import fleet
@@ -96,11 +96,11 @@ class DurationModel(Drawable):
         checked = validation.validate(
             self.transitions, self.sojourns, self.initial, self.down, self.step, self.context
         )
-        settle(self, **checked)
+        set_fields(self, **checked)
         chain = model_arrays.build(
             self.states, self.transitions, self.sojourns, self.initial, self.step, self.context
         )
-        settle(self, _chain=chain)
+        set_fields(self, _chain=chain)
 
     def state_probabilities(self, horizon: float) -> pd.DataFrame:
         """Return P(state at t), for a system that is new at time 0.

@@ -11,7 +11,7 @@ from scipy import special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.durations import simulation
 from thesis_lab.durations.model import DurationModel
@@ -60,7 +60,7 @@ class Profiles:
             raise InputError(
                 "The profiles' models must have the same states, down states and step."
             )
-        settle(self, models=models, weights=weights)
+        set_fields(self, models=models, weights=weights)
 
     def reliability(self, horizon: float) -> pd.Series:
         """Return Σ weight · R(t), for a new unit of unknown profile.

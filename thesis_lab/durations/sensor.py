@@ -10,7 +10,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.durations.data.evidence import Observations, observations
 
 
@@ -41,7 +41,7 @@ class Sensor:
         if not isinstance(rows, Mapping) or not rows:
             raise InputError("A sensor's table maps each state to its readings' probabilities.")
         table = {s: checks.distribution(row, f"The readings of {s!r}") for s, row in rows.items()}
-        settle(self, table=FrozenDict(table))
+        set_fields(self, table=FrozenDict(table))
 
     def evidence(self, readings: Any) -> pd.DataFrame:
         """Return P(reading | state) for each reading, ready for `DurationModel.filter`.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core import checks
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class Costs:
             if field.name in ("preventive_time", "repair_time") and hasattr(value, "sf"):
                 value = float(value.mean())
             value = checks.number(value, f"In the costs, {field.name}", zero=True)
-            settle(self, **{field.name: value})
+            set_fields(self, **{field.name: value})
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Periodic:
     period: float
 
     def __post_init__(self) -> None:
-        settle(self, period=checks.number(self.period, "The period"))
+        set_fields(self, period=checks.number(self.period, "The period"))
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class ConditionBased:
     threshold: Hashable
 
     def __post_init__(self) -> None:
-        settle(self, period=checks.number(self.period, "The period"))
+        set_fields(self, period=checks.number(self.period, "The period"))
 
 
 @dataclass(frozen=True)
@@ -149,8 +149,8 @@ class Predictive:
 
     def __post_init__(self) -> None:
         risk = checks.number(self.risk, "The risk")
-        settle(self, risk=float(checks.levels(risk, "The risk")))
-        settle(self, period=checks.number(self.period, "The period"))
+        set_fields(self, risk=float(checks.levels(risk, "The risk")))
+        set_fields(self, period=checks.number(self.period, "The period"))
 
 
 Policy = Corrective | Periodic | ConditionBased | Predictive

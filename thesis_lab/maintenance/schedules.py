@@ -11,7 +11,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.maintenance.optimum import Optimum, feasible
 from thesis_lab.networks import Machine
 from thesis_lab.networks.components import ACTIONS
@@ -64,9 +64,9 @@ class Workshop:
     def __post_init__(self) -> None:
         if not isinstance(self.machine, Machine) or not isinstance(self.actions, Mapping):
             raise InputError("A workshop takes a Machine, and a mapping of actions to their costs.")
-        settle(self, horizon=checks.count(self.horizon, "The horizon"))
-        settle(self, stop=checks.number(self.stop, "The stop cost", zero=True))
-        settle(self, scrap=checks.number(self.scrap, "The scrap cost", zero=True))
+        set_fields(self, horizon=checks.count(self.horizon, "The horizon"))
+        set_fields(self, stop=checks.number(self.stop, "The stop cost", zero=True))
+        set_fields(self, scrap=checks.number(self.scrap, "The scrap cost", zero=True))
         components = self.machine.components
         pairs = [(name, action) for name in components for action in components[name].actions]
         if strangers := [key for key in self.actions if key not in pairs and key not in ACTIONS]:
@@ -76,7 +76,7 @@ class Workshop:
             key: checks.number(price, f"The cost of {key!r}", zero=True)
             for key, price in self.actions.items()
         }
-        settle(self, actions=FrozenDict(prices))
+        set_fields(self, actions=FrozenDict(prices))
 
     def evaluate(self, schedule: Timeline) -> pd.Series:
         """Compute the expected cost of a schedule, per step.

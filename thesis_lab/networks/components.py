@@ -8,7 +8,7 @@ import numpy as np
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 
 EFFECTS = ("none", "scrap", "stop")  # From the mildest to the worst.
 ACTIONS = ("AGAN", "ASGO", "ABAO")
@@ -80,19 +80,19 @@ class Component:
     initial: Any = 1.0
 
     def __post_init__(self) -> None:
-        settle(self, rate=_step_probabilities(self.rate, "The rate"))
+        set_fields(self, rate=_step_probabilities(self.rate, "The rate"))
         if self.effect not in EFFECTS:
             raise unknown("effect", self.effect, EFFECTS)
-        settle(self, needs=checks.names(self.needs, "What it needs"))
-        settle(self, actions=checks.names(self.actions, "Its actions"))
+        set_fields(self, needs=checks.names(self.needs, "What it needs"))
+        set_fields(self, actions=checks.names(self.actions, "Its actions"))
         if strangers := [action for action in self.actions if action not in ACTIONS]:
             raise unknown("action", strangers[0], ACTIONS)
-        settle(self, stress=self._checked_stress())
-        settle(self, initial=_probabilities(self.initial, "The initial state"))
+        set_fields(self, stress=self._checked_stress())
+        set_fields(self, initial=_probabilities(self.initial, "The initial state"))
         efficiency = checks.number(self.efficiency, "The efficiency", zero=True)
-        settle(self, efficiency=_probabilities(efficiency, "The efficiency"))
-        settle(self, count=checks.count(self.count, "The count"))
-        settle(self, spares=checks.count(self.spares, "The spares", zero=True))
+        set_fields(self, efficiency=_probabilities(efficiency, "The efficiency"))
+        set_fields(self, count=checks.count(self.count, "The count"))
+        set_fields(self, spares=checks.count(self.spares, "The spares", zero=True))
         if self.spares >= self.count:
             raise InputError(f"{self.spares} spares need a count above {self.count}.")
         if self.count > MAX_COPIES:

@@ -17,7 +17,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 
 # A factor without validation, as the inner loop handles it.
 Potential = tuple[tuple[Hashable, ...], Floats]
@@ -62,7 +62,7 @@ class Factor:
             raise InputError(f"{what} has shape {table.shape}. Give one axis for each variable.")
         if not table.size or table.min() < 0 or table.max() == np.inf:
             raise InputError(f"{what} must hold finite weights, zero or more.")
-        settle(self, variables=names, table=table)
+        set_fields(self, variables=names, table=table)
 
 
 def eliminate(

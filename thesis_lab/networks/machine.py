@@ -13,7 +13,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, located, unknown
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.networks.components import Component, copies
 from thesis_lab.networks.machine_nodes import STATUS, STATUSES, component_nodes, status_nodes
 from thesis_lab.networks.network import DynamicNetwork
@@ -77,7 +77,7 @@ class Machine(Drawable):
                     raise InputError("That name is kept for the whole machine.")
                 nodes += component_nodes(parts, name)
         nodes += status_nodes(parts)
-        settle(self, components=FrozenDict(parts), _network=DynamicNetwork(nodes))
+        set_fields(self, components=FrozenDict(parts), _network=DynamicNetwork(nodes))
 
     @property
     def network(self) -> DynamicNetwork:

@@ -11,7 +11,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 from thesis_lab.core.labels import labelled
 from thesis_lab.networks.drawing import draw
 from thesis_lab.networks.elimination import Factor
@@ -28,7 +28,7 @@ class _Graph(Drawable):
     nodes: Any
 
     def __post_init__(self) -> None:
-        settle(self, nodes=by_name(self.nodes))
+        set_fields(self, nodes=by_name(self.nodes))
         for node in self.nodes.values():  # Refuse a table that is missing or has the wrong shape.
             tables(self.nodes, node)
             tables(self.nodes, node, first=True)

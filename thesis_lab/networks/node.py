@@ -10,7 +10,7 @@ import numpy as np
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, located, unknown
-from thesis_lab.core.frozen import FrozenDict, read_only, settle
+from thesis_lab.core.frozen import FrozenDict, read_only, set_fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,22 +62,22 @@ class Node:
     def __post_init__(self) -> None:
         own_name = checks.name(self.name, "The name of a node")
         with located(f"node {own_name!r}"):
-            settle(self, states=checks.names(self.states, "Its states"))
-            settle(self, parents=checks.names(self.parents, "Its parents"))
-            settle(self, previous=checks.names(self.previous, "Its previous"))
+            set_fields(self, states=checks.names(self.states, "Its states"))
+            set_fields(self, parents=checks.names(self.parents, "Its parents"))
+            set_fields(self, previous=checks.names(self.previous, "Its previous"))
             if not self.states:
                 raise InputError("It has no state.")
             if self.table is not None:
-                settle(self, table=self._checked(self.table, "Its table"))
+                set_fields(self, table=self._checked(self.table, "Its table"))
             if self.initial is not None:
-                settle(self, initial=self._checked(self.initial, "Its initial"))
+                set_fields(self, initial=self._checked(self.initial, "Its initial"))
             if not isinstance(self.actions, Mapping):
                 raise InputError("Its actions must map each name to a table.")
             tables = {
                 checks.name(name, "An action"): self._checked(table, f"The table of {name!r}")
                 for name, table in self.actions.items()
             }
-            settle(self, actions=FrozenDict(tables))
+            set_fields(self, actions=FrozenDict(tables))
 
     def _checked(self, values: Any, what: str) -> Floats:
         table = checks.levels(values, what)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from thesis_lab.core import checks
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.petri.drawing import draw
 
 MAX_TOKENS = 10**9
@@ -98,7 +98,7 @@ class Transition:
     priority: int = 1
 
     def __post_init__(self) -> None:
-        settle(
+        set_fields(
             self,
             inputs=check_tokens(self.inputs, "a transition's inputs"),
             outputs=check_tokens(self.outputs, "a transition's outputs"),
@@ -109,8 +109,8 @@ class Transition:
         for name, check in _OPTIONAL_FIELDS.items():
             value = getattr(self, name)
             if value is not None:
-                settle(self, **{name: check(value, f"A transition's {name}")})
-        settle(self, priority=checks.count(self.priority, "A transition's priority", zero=True))
+                set_fields(self, **{name: check(value, f"A transition's {name}")})
+        set_fields(self, priority=checks.count(self.priority, "A transition's priority", zero=True))
         if self.rate is not None and self.priority != 1:
             raise InputError("Only an immediate transition, one with a weight, has a priority.")
 
@@ -178,13 +178,13 @@ class Net(Drawable):
             checks.name(name, "A transition's name")
             if not isinstance(transition, Transition):
                 raise InputError(f"Transition {name!r} must be a Transition, not {transition!r}.")
-        settle(self, marking=check_tokens(self.marking, "the marking", zero=True))
-        settle(self, transitions=FrozenDict(self.transitions))
+        set_fields(self, marking=check_tokens(self.marking, "the marking", zero=True))
+        set_fields(self, transitions=FrozenDict(self.transitions))
         if "probability" in self.places:
             raise InputError("A place cannot be named 'probability': results use that column.")
         if not isinstance(self.sensors, Mapping):
             raise InputError("A net's sensors must map each name to a list of places.")
-        settle(self, sensors=FrozenDict({name: self._sensor(name) for name in self.sensors}))
+        set_fields(self, sensors=FrozenDict({name: self._sensor(name) for name in self.sensors}))
 
     def _sensor(self, name: str) -> tuple[str, ...]:
         """Check a sensor, and return its places in the net's order."""

@@ -10,7 +10,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import FrozenDict, settle
+from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.durations import time_grid
 
 
@@ -21,7 +21,7 @@ class _Cases:
     def __post_init__(self) -> None:
         if not isinstance(self.cases, Mapping) or not self.cases:
             raise InputError(f"{type(self).__name__} takes a mapping of cases, not {self.cases!r}.")
-        settle(self, cases=FrozenDict(self.cases))
+        set_fields(self, cases=FrozenDict(self.cases))
 
 
 class ByContext(_Cases):

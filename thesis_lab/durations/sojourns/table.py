@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import read_only, settle
+from thesis_lab.core.frozen import read_only, set_fields
 from thesis_lab.durations import time_grid
 
 
@@ -49,9 +49,9 @@ class Table:
         total = checks.total_of_one(values.sum(), "A table's probabilities")
         # Dividing again by a total within rounding of 1 would change a copied table.
         divisor = total if abs(total - 1) > 1e-14 else 1.0
-        settle(self, probabilities=read_only(values / divisor))
+        set_fields(self, probabilities=read_only(values / divisor))
         if self.step is not None:
-            settle(self, step=checks.number(self.step, "A table's step"))
+            set_fields(self, step=checks.number(self.step, "A table's step"))
 
     def __len__(self) -> int:
         return len(self.probabilities)

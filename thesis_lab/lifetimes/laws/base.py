@@ -17,7 +17,7 @@ from scipy import integrate
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.fitting.parameters import Parameter
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 from thesis_lab.lifetimes.censored_data import Sample, read
 from thesis_lab.lifetimes.fitting import trust_region
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
@@ -52,7 +52,7 @@ class Law(ABC):
         for name in (field.name for field in fields(self)):
             what = f"The {name} of a {type(self).__name__} law"
             value = checks.number(getattr(self, name), what, zero=name in may_be_zero)
-            settle(self, **{name: value})
+            set_fields(self, **{name: value})
 
     @classmethod
     def fit(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.frozen import settle
+from thesis_lab.core.frozen import set_fields
 from thesis_lab.lifetimes.fitting.maximum import Values
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.standard import Weibull
@@ -127,7 +127,7 @@ class PowerLaw(Process):
     _repair = (1.0, 1.0)
 
     def __post_init__(self) -> None:
-        settle(self, **vars(self.law))
+        set_fields(self, **vars(self.law))
 
     @property
     def law(self) -> Weibull:
@@ -217,7 +217,7 @@ class GeneralizedRenewal(Process):
 
     def __post_init__(self) -> None:
         kind = _checked_kind(self.kind)
-        settle(self, **vars(self.law), q=checks.number(self.q, "q", zero=True), kind=kind)
+        set_fields(self, **vars(self.law), q=checks.number(self.q, "q", zero=True), kind=kind)
 
     @property
     def law(self) -> Weibull:

@@ -1,5 +1,6 @@
 """Verdicts on what a paper prints or states, and on our own checks."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -146,9 +147,11 @@ def _place_among_draws(name: str, claim: Claim, value: Any) -> dict[str, Any]:
     doubt = claim.weak
     if (high - low > published.abs()).any():
         doubt = doubt or "Our draws spread wider than the value."
+    digits = _digits(low[worst], high[worst])
     place = (
         f"{below[worst]:.0%} of our {len(draws):,} draws lie below it. Their central "
-        f"{100 * (1 - 2 * tail):.3g}% run from {low[worst]:.4g} to {high[worst]:.4g}."
+        f"{100 * (1 - 2 * tail):.3g}% run from {low[worst]:.{digits}g} to "
+        f"{high[worst]:.{digits}g}."
     )
     agrees = bool(inside.all())
     return {
@@ -158,6 +161,13 @@ def _place_among_draws(name: str, claim: Claim, value: Any) -> dict[str, Any]:
         "verdict": _verdict(claim, agrees, doubt),
         "reason": f"{place} {doubt if agrees else claim.differs}".strip(),
     }
+
+
+def _digits(low: float, high: float) -> int:
+    """Return how many digits show a range, whose ends may both be next to 1."""
+    if not 0 < high - low < np.inf:
+        return 4
+    return max(4, 2 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
 
 
 def _draws(name: str, value: Any, published: pd.Series) -> pd.DataFrame:
