@@ -41,7 +41,7 @@ def floats(texts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 def _integers(digits: np.ndarray, is_digit: np.ndarray) -> np.ndarray:
     """Join digits two by two, in the narrowest integers that hold them, skipping other places."""
-    scales = is_digit * np.uint8(9) + np.uint8(1)
+    scales: np.ndarray = is_digit * np.uint8(9) + np.uint8(1)
     for width in (np.uint8, np.uint16, np.uint32):
         digits = digits[::2].astype(width) * scales[1::2] + digits[1::2]
         scales = scales[::2].astype(width) * scales[1::2]

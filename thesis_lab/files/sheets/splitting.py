@@ -115,7 +115,7 @@ class Text:
                 yield block
             if error:
                 raise error
-            number += np.count_nonzero(codes[start:stop] == _NEWLINE)
+            number += int(np.count_nonzero(codes[start:stop] == _NEWLINE))
             start = stop
             size = min(2 * size, LARGEST_BLOCK)
 
