@@ -62,6 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return options.command(options)
     except InputError as error:
         print(f"Error: {with_flags(str(error), options)}", file=sys.stderr)
+        if hasattr(options, "account"):  # A misreading may be the cause.
+            print(f"\n{with_flags(repr(options.account), options)}", file=sys.stderr)
         return exit_codes.REFUSED
     except BrokenPipeError:  # As under `head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -71,5 +71,9 @@ def _date(columns: Columns, name: str, column: Parsed) -> float:
             f"`{name}` has no time zone, so it is read in that of the file, "
             f"{dates.zone_in_words(own_zone)}. Write a zone after it to say otherwise."
         )
-        return seconds - own_zone
+        seconds -= own_zone
+    next_day = seconds + SECONDS["days"]
+    if name == "end" and dates.is_day(given) and seconds < column.values.max() < next_day:
+        columns.assume(f"`end` is the close of {given}, as rows fall on that day.")
+        return next_day
     return seconds

@@ -208,6 +208,8 @@ def _year_month_day(date: re.Match[str], dayfirst: DayFirst) -> tuple[str, str, 
     if not first.isdigit():  # April 3, 2021
         return third, first, second
     day_comes_first = dayfirst()
+    if day_comes_first is None and max(int(first), int(second)) > 12:  # As an option may be.
+        day_comes_first = int(first) > 12
     if day_comes_first is None and int(first) != int(second):
         raise ValueError("may have the day or the month first. Set `dayfirst` to true or false.")
     return (third, second, first) if day_comes_first else (third, first, second)

@@ -65,6 +65,8 @@ class Roles:
             if len(positions) > 1 and role != "time":  # Those may be a date and a time of day.
                 raise rivals(role, [header[position] for position in positions])
             if not positions and role in needed:
+                if "shipped" in self._kind.headers and 2 < len(self.periods(header)) < len(header):
+                    advice += ", or as shipped=HEADER in a Nevada chart"
                 raise InputError(f"No column is the {role}, among {header[:20]}. {advice}.")
         return {role: positions[0] for role, positions in candidates.items() if positions}
 

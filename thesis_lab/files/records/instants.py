@@ -1,5 +1,6 @@
 """A column of times, parsed: lengths of time in a unit, or instants in seconds from 1970."""
 
+import re
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -17,6 +18,10 @@ _YEARS = (1800, 2150)
 _EPOCHS = (6.3e8, 4.1e9)
 _TICKS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _MOMENT_WORDS = {"timestamp", "stamp", "horodatage", "epoch", "unix", "date", "datetime"}
+_SERIAL_DAYS = (20_000, 80_000)  # A spreadsheet's numbers for the years 1954 to 2119.
+_NEVER = 4_070_908_800  # 2099, from which a database's date stands for "not yet".
+_BOUND = re.compile(r"[<>≤≥]=? ?\d.*|\d.*[+*]")
+_MINUTES_FIRST = re.compile(r"(?<!:)\bm(m|in)?:s", re.IGNORECASE)
 _NOT_A_TIME = "is not a time: it must be finite, and zero or more."
 
 
@@ -58,6 +63,14 @@ def may_be_years(values: pd.Series) -> bool:
     return bool(_YEARS[0] <= values.min() and values.max() <= _YEARS[1])
 
 
+def may_be_serial_dates(column: Parsed) -> bool:
+    """Return whether a column headed as dates has the numbers that a spreadsheet keeps for them."""
+    words = bare(column.name).split()
+    if column.unit or "date" not in words or "to" in words:  # As in "age to date".
+        return False
+    return bool(_SERIAL_DAYS[0] < column.values.min() and column.values.max() < _SERIAL_DAYS[1])
+
+
 def parse(columns: Columns, role: str, *, epochs: bool = False) -> Parsed:
     """Read a column of times. With `epochs`, large numbers are instants whatever their header."""
     name = columns.name(role)
@@ -77,15 +90,26 @@ def parse(columns: Columns, role: str, *, epochs: bool = False) -> Parsed:
             return Parsed(name, values / per_second, Form.DATES, zones=(0,))
     if may_be_years(values) and (unit == "years" or (unit is None and named_as_moment)):
         return Parsed(name, values, Form.YEARS, "years")
-    if named_as_moment and unit is None and dates.are_compact(values):
+    # Few numbers of that size are dates by chance, and hardly ever three.
+    if (named_as_moment or values.count() > 2) and unit is None and dates.are_compact(values):
+        columns.assume(f"Column {name!r} has dates, written as YYYYMMDD.")
         return Parsed(name, dates.compact_seconds(values), Form.DATES, zones=(None,))
     return Parsed(name, values, Form.NUMBERS, unit)
 
 
 def _numbers(columns: Columns, where: Where) -> pd.Series:
+    minutes_first = bool(_MINUTES_FIRST.search(columns.name(where)))
+
     def length(cell: Any) -> float | None:
+        if isinstance(cell, str) and _BOUND.fullmatch(cell):
+            raise ValueError(
+                "is not a number. Write the number alone, and 'running' or 'found failed' in a "
+                "column 'status'."
+            )
         if (seconds := dates.span(cell)) is None:
             return columns.number(cell)
+        if minutes_first and str(cell).count(":") == 1:
+            seconds /= 60
         unit = columns.unit(where) or columns.options.time_unit
         if unit not in SECONDS:
             raise ValueError("is in hours and minutes. Set `time_unit`.")
@@ -118,6 +142,9 @@ def _dates(columns: Columns, role: str) -> Parsed:
     values = dates.iso_seconds(columns[role])
     if values is None:
         values = columns.convert(role, instant, float)
+    if (never := values >= _NEVER).any():
+        columns.assume(f"In column {name!r}, a date from 2099 on stands for a blank.")
+        values = values.mask(never)
     if role == "time" and "time of day" in columns:
         clock = columns.convert("time of day", dates.time_of_day, float)
         columns.faults.in_rows(values.notna() & clock.isna(), "it has a date and no time of day.")

@@ -203,6 +203,8 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
     found = columns.account
     found.counts = {"rows": len(columns.rows), "set_aside": 0}
     unused.refuse_totals(columns)
+    if kind != "log":  # There, such a column is that of the readings.
+        unused.refuse_units_by_row(columns)
     table = _READERS[kind](columns)
     # A column that was left unused may be the cause of the faults.
     unused.account_for(columns, kind)

@@ -51,9 +51,14 @@ _SPEAKING = {
     **dict.fromkeys(words("interval|interval censored"), Meaning.BETWEEN_CHECKS),
 }
 _NO_FAILURE = words("none|aucun|aucune|0|n a")  # In a column of modes.
+# Work or a removal that may be no failure.
+_OTHER_WORK = re.compile(
+    r"pm|ras|nff|operating|removed|retired|(no|aucun) (fault|defect|defaut).*|"
+    r"(end of|fin d) .*|(.* )?(preventi[fv]e?|scheduled|planned|planifiee?|systematique)( .*)?"
+)
 _UNCLEAR = (
     "may mean failed or still working. Set `failed` to the value that means failed, or give each "
-    "value its meaning with `statuses`, as VALUE=failed or VALUE=running."
+    "value its meaning with `statuses`, as VALUE=failed, VALUE=running or VALUE=set-aside."
 )
 _NO_STATUS = (
     "has no value. Fill it in, or give a blank its meaning with `statuses`, as blank=running or "
@@ -72,6 +77,16 @@ def word(cell: Any) -> str:
 def speaks_for_itself(text: str) -> bool:
     """Return whether a word is a status whatever its header, as "failed" is and "yes" is not."""
     return text in _SPEAKING
+
+
+def tell_both(texts: set[str]) -> bool:
+    """Return whether some of these words say failed, and some running."""
+    return {Meaning.FAILED, Meaning.RUNNING} <= {_SPEAKING.get(text) for text in texts}
+
+
+def is_other_work(text: str) -> bool:
+    """Return whether a word, such as "preventive", suggests that a row is no failure."""
+    return bool(_OTHER_WORK.fullmatch(text))
 
 
 def present(columns: Columns) -> list[str]:
@@ -175,6 +190,8 @@ class _Column:
         yes_is_failed = _YES_IS_FAILED[self._role]
         if text in YES | NO | {"f"} and yes_is_failed is not None:
             return Meaning.FAILED if (text in YES) == yes_is_failed else Meaning.RUNNING
+        if text.isdigit() and int(text) > 1 and yes_is_failed:
+            raise ValueError(f"{_UNCLEAR} If it counts failures, name it as count=HEADER.")
         raise ValueError(_UNCLEAR)
 
     def _check_failures(self) -> None:
@@ -196,7 +213,7 @@ class _Column:
 
 
 def _of_a_mode(text: str) -> Meaning:
-    if text in ("s", "c"):  # Modes may well be called A, B and C.
+    if text in ("s", "c") or is_other_work(text):  # Modes may well be called A, B and C.
         raise ValueError(
             "may name a mode or mean still working. Say which with `statuses`, as VALUE=mode or "
             "VALUE=running."

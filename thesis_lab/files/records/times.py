@@ -88,6 +88,8 @@ class Times:
         time = self.values("time")
         start = self._starts(groups)
         if not self.dated:
+            if start is None:
+                self._check_for_ages()
             account.origin = "when each unit was new" if start is None else "the file's own 0"
             return {"time": time} if start is None else {"time": time, "installed": start}
         if start is None:
@@ -137,6 +139,12 @@ class Times:
         """Return the age of each row at the caller's end. Call `since_start` first."""
         number = anchors.number(self._options.use("end"))
         if number is not None and self.main.form is Form.DATES and number < anchors.LEAST_EPOCH:
+            if may_be_years(pd.Series([number])) and not self._options.net:
+                raise InputError(
+                    f"`end` is {number:g}, which may be a year or an age. Give a date, such as "
+                    f"{number:.0f}-12-31."
+                )
+            self._columns.assume(f"`end` is an age, of {number:g} {self.unit}.")
             return pd.Series(number, self._start.index)
         installed = self._parsed.get("installed")
         ages_beside_dates = not self.dated and installed is not None and installed.on_the_calendar
@@ -159,7 +167,8 @@ class Times:
             likely = whatever_the_header
         else:
             is_age = bare(self._parsed[self._role].name) in AGES
-            likely = installed.form is Form.YEARS and not is_age
+            beside_dates = whatever_the_header and installed.on_the_calendar
+            likely = (installed.form is Form.YEARS or beside_dates) and not is_age
         if likely:
             as_years(self._role)
         if self._parsed[self._role].on_the_calendar:
@@ -276,6 +285,11 @@ class Times:
             raise InputError(
                 f"Column {main.name!r} has {main.form.value}, and not elapsed times. Set `origin` "
                 f"to the date of time 0, or {other_way}."
+            )
+        if instants.may_be_serial_dates(main):
+            raise InputError(
+                f"Column {main.name!r} has numbers that look like a spreadsheet's dates. Format "
+                "them as dates, or set `origin` to the number of time 0."
             )
         vague = self.unit is None and bare(main.name) in CLOCKS
         if vague and len(main.values) > 2 and may_be_years(main.values):

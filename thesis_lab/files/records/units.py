@@ -25,12 +25,13 @@ _SPELLINGS = {
     "weeks": "wks?|weeks?|semaines?",
     "months": "months?|mois",
     "years": "y|yrs?|years?|ans?|annees?",
-    "km": "kms?|kilomet(er|re)s?",
+    "km": "kms?|kilomet(er|re)s?|kilometrage",
     "miles": "mi|miles?|mileage",
     "cycles": "cycles?",
     "kilocycles": "kilocycles?|kcycles?",
     "megacycles": "megacycles?|mcycles?",
     "revolutions": "revs?|revolutions?|tours",
+    "starts": "starts|demarrages",
     "operations": "operations|actuations|manoeuvres",
 }
 _BRACKETS = re.compile(r"[(\[](.*)[)\]]")

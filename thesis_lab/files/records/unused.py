@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.files.records import cells, dates, instants, statuses, vocabulary
+from thesis_lab.files.records import cells, dates, instants, statuses, units, vocabulary
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.vocabulary import bare, readings
 from thesis_lab.files.sheets.sheet import key
 
-_SUMMARY = re.compile(r"(grand |sub ?|sous )?tota(l|ux)\b.*|sum|somme|average|mean|moyenne")
+_SUMMARY = re.compile(
+    r"(grand |sub ?|sous )?tota(l|ux)\b(?! (loss|failure|breakdown)).*|sum|somme|average|mean|"
+    r"moyenne|page \d+( (of |sur )?\d+)?|(printed|generated|exported|imprime|edite) "
+    r"(by|on|at|par|le) .*|end of report|\d+ (rows?|records?|lignes?)\b.*"
+)
 _FOOTER = 3  # Rows at the end in which a summary is looked for.
 _SAMPLED = 50  # Distinct cells that tell what a column holds.
 _IDENTIFIER = re.compile(r"[^\W\d]{0,12}[-_ ]?\d+\w?|[^\W\d]")
@@ -26,7 +30,7 @@ _SMALL_COUNT = 5  # Grouped records have some group this small.
 
 
 def refuse_totals(columns: Columns) -> None:
-    """Refuse a last row that is labelled as a summary of the others."""
+    """Refuse a last row that is labelled as a summary of the others, or is a report's footer."""
     # A state or a covariate may well be called "average". A time would be no number.
     exempt = ("state", "label", "tag", "from", "to", "time", "duration", *columns.options.keep)
     skipped = {columns.positions.get(role) for role in exempt}
@@ -39,9 +43,26 @@ def refuse_totals(columns: Columns) -> None:
                 columns.faults.in_cells(
                     column,
                     column == cell,
-                    "looks like a summary of the other rows. Delete the row or, if it is a record, "
-                    "change that word.",
+                    "looks like a summary of the other rows, or a footer. Delete the row or, if it "
+                    "is a record, change that word.",
                 )
+
+
+def refuse_units_by_row(columns: Columns) -> None:
+    """Refuse a column that gives each row its own unit of time."""
+    worded = ("state", "from", "to", "mode", *statuses.present(columns), *columns.options.named)
+    skipped = {columns.positions.get(role) for role in worded}
+    for position, name in enumerate(columns.header):
+        if position in skipped or columns.roles.is_ignored(name):
+            continue
+        if not units.named(columns.first_cell(position)):
+            continue
+        found = {units.named(cell) for cell in columns[position].dropna().unique()[:_SAMPLED]}
+        if None not in found and len(found | {columns.options.time_unit} - {None}) > 1:
+            raise InputError(
+                f"Column {name!r} looks like each row's unit of time. Write all the times in one "
+                "unit, state it in their header, and set this column aside with `ignore`."
+            )
 
 
 def account_for(columns: Columns, kind: str) -> None:
@@ -56,11 +77,11 @@ def account_for(columns: Columns, kind: str) -> None:
             described[position] = "set aside"
         elif columns.first_cell(position) is None:
             described[position] = "empty" if name else ""
-        elif refusal := _Unused(columns, position, kind).refusal():
+        elif refusal := (column := _Unused(columns, position, kind)).refusal():
             refusals.append(refusal)
         else:
             described[position] = "not used"
-            if name and not vocabulary.HARMLESS.search(bare(name)):
+            if name and column.may_group_rows():
                 others.append(name)
     if refusals:
         raise InputError("\n".join(refusals))
@@ -99,11 +120,18 @@ class _Unused:
 
     def refusal(self) -> str | None:
         """Return the error's text, if the column could change the answer."""
+        if self._counts_survivors():
+            return (
+                f"Column {self._name!r} looks like a count of parts that did not fail. Give them "
+                "rows of their own, as in the columns time, status, count. If it does not matter, "
+                "set it aside with `ignore`."
+            )
         for looks_like, test in (
             ("a status", self._as_status),
             ("a second date or time", self._as_time),
             ("a count", self._as_count),
             ("a unit or a run", self._as_unit),
+            ("part of an event's time or meaning", self._as_qualifier),
         ):
             if (roles := test()) is None:
                 continue
@@ -112,9 +140,16 @@ class _Unused:
             finding = f"Column {self._name!r} looks like {looks_like}."
             if not roles:
                 return f"{finding} If it does not matter, set it aside with `ignore`."
-            choices = " or ".join(f"{role}={self._name}" for role in roles)
+            quote = '"' if " " in self._name else ""
+            choices = " or ".join(f"{quote}{role}={self._name}{quote}" for role in roles)
             return f"{finding} Name it with `columns`, as {choices}, or set it aside with `ignore`."
         return None
+
+    def may_group_rows(self) -> bool:
+        """Return whether the column is more than an identifier or a comment."""
+        if readings(self._name) & vocabulary.UNIT_LIKE and not self._harmless:
+            return not self._columns[self._position].is_unique
+        return not self._harmless
 
     def _as_numbers(self) -> pd.Series | None:
         plain = self._columns.plain_numbers(self._position)
@@ -131,28 +166,43 @@ class _Unused:
         if self._kind not in _WITH_STATUSES:
             return None
         found = {statuses.word(cell) for cell in self._distinct()}
+        roles = ["event", "censored", "status"]
+        other_work = any(map(statuses.is_other_work, found))
+        if self._has_status():
+            # A second status matters if it says more than the first, as "interval" does.
+            says_more = other_work and self._kind == "repairs" and not self._harmless
+            return ["status"] if says_more or found & _INEXACT else None
+        if other_work or statuses.tell_both({text for text in found if len(text) > 1}):
+            return roles
         if len(found) > _SAMPLED // 5 or dates.is_date(self._first):
             return None
         spoken = [text for text in found if statuses.speaks_for_itself(text) and len(text) > 1]
-        by_header = bool(vocabulary.STATUS_LIKE.search(self._bare)) and not self._harmless
-        if self._has_status():
-            # A second status matters if it says more than the first, as "interval" does.
-            return ["status"] if found & _INEXACT else None
+        explained = self._harmless or self._bare in vocabulary.MODE
+        by_header = bool(vocabulary.STATUS_LIKE.search(self._bare))
+        # Under "failure code", a blank may be a part that did not fail.
+        if by_header and (not explained or self._columns[self._position].hasnans):
+            return roles
         binary = found <= statuses.YES | statuses.NO | {"-1", "f", "s", "c", "d"}
         marks = found == {"x"}
-        if by_header or marks or (len(found) > 1 and (binary or (spoken and not self._harmless))):
-            return ["event", "censored", "status"]
+        if marks or (len(found) > 1 and (binary or (spoken and not self._harmless))):
+            return roles
         return None
 
     def _has_status(self) -> bool:
         return bool(statuses.present(self._columns)) or "to" in self._columns
+
+    def _counts_survivors(self) -> bool:
+        if self._kind != "lifetimes" or self._numbers is None:
+            return False
+        return bool(vocabulary.SURVIVORS_LIKE.search(self._bare)) and self._numbers.max() > 1
 
     def _as_count(self) -> list[str] | None:
         numbers = self._numbers
         if numbers is None or self._kind == "log" or not (numbers.dropna() % 1 == 0).all():
             return None
         takes_counts = self._kind in ("lifetimes", "repairs")
-        if numbers.min() < 0 or (numbers == 1).all():
+        measures_use = self._columns.unit(self._position) not in (None, *units.SECONDS)
+        if numbers.min() < 0 or (numbers == 1).all() or measures_use:
             return None
         if vocabulary.COUNT_LIKE.search(self._bare):
             return ["count"] if takes_counts else []
@@ -176,6 +226,9 @@ class _Unused:
         numbers = self._numbers
         if numbers is None or self._kind not in ("lifetimes", "repairs"):
             return None
+        is_a_length = columns.unit(self._position) or "age" in self._bare.split()
+        if is_a_length and vocabulary.START_LIKE.search(self._bare):
+            return [role for role in roles if role in ("entry", "installed")]
         numbers_the_rows = len(numbers) > 3 and np.array_equal(numbers, range(1, len(numbers) + 1))
         if numbers_the_rows or not readings(self._name) & vocabulary.TIME_LIKE:
             return None
@@ -207,7 +260,12 @@ class _Unused:
         if readings(self._name) & vocabulary.UNIT_LIKE:
             return [role]
         column = self._columns[self._position].dropna()
-        repeats = column.nunique() <= len(column) / 2
+        repeats = not column.is_unique
         named = all(_IDENTIFIER.fullmatch(cells.name(cell)) for cell in distinct)
         covariate = self._numbers is not None and not self._harmless
         return [role] if self._kind != "log" and repeats and named and not covariate else None
+
+    def _as_qualifier(self) -> list[str] | None:
+        if self._kind != "log" or not vocabulary.QUALIFIER_LIKE.search(self._bare):
+            return None
+        return [] if len(self._distinct()) > 1 else None

@@ -31,7 +31,7 @@ _OTHER_TIMES = words(
 _FAILURE_TIMES = words(
     "failure date|date of failure|date failed|failed on|failed at|failure time|time of failure|"
     "failure times|failure age|age at failure|to failure|at failure|date de panne|"
-    "date de defaillance|date panne"
+    "date de defaillance|date panne|time failed|time to event"
 )
 _SPAN = words("duration|duree|lifetime|life|duree de vie|time to failure|ttf")
 _AS_OF = words(
@@ -41,7 +41,8 @@ _AS_OF = words(
 GAPS = words(
     "gap|gaps|tbf|time between failures|times between failures|between failures|interarrival|"
     "inter arrival|interarrival time|inter arrival time|time since last failure|"
-    "since last failure|temps entre pannes|temps entre defaillances"
+    "since last failure|temps entre pannes|temps entre defaillances|uptime|"
+    "temps de bon fonctionnement"
 )
 AGES = _SPAN | {"age"}
 STARTS = words("start|start time")
@@ -61,7 +62,7 @@ _OTHER_STATUSES = words(
     "state f or s|f or s|f s|censoring|censoring indicator|censor|cens|outcome|event type|"
     "censoring type"
 )
-_MODE = words("mode|failure mode|cause|failure cause|cause of failure|mode de defaillance")
+MODE = words("mode|failure mode|cause|failure cause|cause of failure|mode de defaillance")
 _COUNT = words("count|counts|n|nb|number|quantity|qty|nombre|quantite|effectif")
 _OTHER_COUNTS = words(
     "freq|frequency|frequence|number in state|number of units|number of parts|number of items|"
@@ -74,7 +75,7 @@ _INSTALLED = words(
 _OTHER_INSTALLED = words(
     "start time|installed on|in service date|date in service|commissioned|commissioning date|"
     "date of installation|date d installation|built|build|construction|date built|install|"
-    "of construction|of installation|de construction|d installation|de pose|date de pose"
+    "of construction|of installation|de construction|d installation|de pose|date de pose|laid"
 )
 _ENTRY = words("entry|entree")
 _OTHER_ENTRIES = words(
@@ -110,11 +111,12 @@ KINDS = {
             "count": [_COUNT, _OTHER_COUNTS],
             **_STATUS_ROLES,
             "status": [_STATUS | words("state|etat"), _OTHER_STATUSES],
-            "mode": [_MODE],
+            "mode": [MODE],
             "installed": [_INSTALLED, _OTHER_INSTALLED],
             "end": [_AS_OF],
             "shipped": [
-                words("shipped|shipments|ship|sold|sales|delivered|expedies|livres|vendus")
+                words("shipped|shipments|ship|sold|sales|delivered|expedies|livres|vendus|ventes"),
+                words("qty shipped|quantity shipped|units shipped|qty sold|units sold"),
             ],
         },
         [("time",), ("shipped", PERIODS), ("count", PERIODS)],
@@ -188,7 +190,7 @@ _BRACKETS = re.compile(r"[(\[].*[)\]]")
 _FILLERS = words("in|en|of")
 _OF_USE = words(
     "operating|operation|running|run|service|flight|engine|total|cumulative|cumulated|elapsed|"
-    "de|d|fonctionnement|marche|vol"
+    "de|d|fonctionnement|marche|vol|number|nombre|nb|no|n|count"
 )
 _OF_A_NAME = words("id|no|n|nr|num|number|numero|name|nom|code|tag")
 
@@ -208,7 +210,7 @@ def readings(header: Any) -> set[str]:
         while plain and plain[-1] in _FILLERS:
             plain.pop()
         rest = " ".join(plain)
-        # "Service hours" is a time, and "running hours" is no status.
+        # These are times: "running hours" is no status, and "number of cycles" no count.
         found.add(UNIT_ALONE if set(plain) <= _OF_USE | _FILLERS else rest)
         if rest in ("failure", "failed", "of failure"):
             found = {"failure time"}
@@ -229,8 +231,12 @@ COUNT_LIKE = re.compile(
 )
 STATUS_LIKE = re.compile(
     r"\b(stat(us|ut)|fail(ed|ure)?|cens\w*|suspen\w+|event|outcome|result|survived|dead|broken|"
-    r"running|panne|defaill\w+)\b"
+    r"running|panne|defaill\w+|reason|motif|finding)\b"
 )
+SURVIVORS_LIKE = re.compile(r"\b(suspensions|survivors|survivants|at risk|withdrawals)\b")
+START_LIKE = re.compile(r"\b(start|install\w*|entry|initial\w*|debut|pose)\b")
+# In a log: fractions of a second, and what tells a real event from another row.
+QUALIFIER_LIKE = re.compile(r"\b(milli\w+|ms|msec|qualit[ye]|state|status|etat|lifecycle)\b")
 HARMLESS = re.compile(
     r"\b(id|no|nr|num|numero|number|serial|sn|s n|serie|ref\w*|code|name|nom|index|row|obs|item|"
     r"comments?|commentaires?|notes?|remar\w+|description|observations?|unnamed)\b"

@@ -18,6 +18,7 @@ def read(columns: Columns) -> pd.DataFrame:
     if nevada.is_chart(columns):
         table = nevada.read(columns)
     else:
+        nevada.refuse_without_shipments(columns)
         columns.release("shipped")
         _recognise_start_and_end(columns)
         _release_dates_beside_ages(columns)
@@ -195,7 +196,9 @@ def _check_rows(columns: Columns, table: pd.DataFrame) -> None:
     if "entry" in table:
         found_failed = (times == 0) & (table["entry"] < upper) & (upper < np.inf)
         faults.in_rows((table["entry"] > times) & ~found_failed, "the entry comes after the time.")
-    if len(times) > 3 and np.isclose(times.iloc[-1], times.iloc[:-1].sum(), rtol=1e-9, atol=0):
+    # Checks at doubling ages, as grouped records have, add up in that way too.
+    may_be_a_total = len(times) > 3 and "upper" not in table
+    if may_be_a_total and np.isclose(times.iloc[-1], times.iloc[:-1].sum(), rtol=1e-9, atol=0):
         columns.doubt(
             f"The time in row {times.index[-1]} is the sum of the others. If a total, delete it."
         )

@@ -20,6 +20,16 @@ def is_chart(columns: Columns) -> bool:
     return ("shipped" in columns or "count" in columns) and len(columns.free_periods()) > 1
 
 
+def refuse_without_shipments(columns: Columns) -> None:
+    """Refuse a chart whose column of shipments was not recognised."""
+    headers = [columns.header[position] for position in columns.free_periods()]
+    if len(headers) > 1 and columns.sheet.has_header:
+        raise InputError(
+            f"The columns {headers[:4]} look like the returns of a Nevada chart. Name the column "
+            "of shipments with `columns`, as shipped=HEADER, or set them aside with `ignore`."
+        )
+
+
 def read(columns: Columns) -> pd.DataFrame:
     """Return a row for each count of returns, and one for each shipment's survivors."""
     role = "shipped" if "shipped" in columns else "count"

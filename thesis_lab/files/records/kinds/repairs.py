@@ -14,6 +14,8 @@ from thesis_lab.files.records.vocabulary import GAPS, bare, readings
 from thesis_lab.files.sheets import sheet
 
 _CUMULATIVE = {"age", "cumulative", "cumulated", "total", "odometer", "meter", "compteur"}
+_MOST_NAMED = 8
+_IF_OTHER_WORK = "If it is other work, set its status aside with `statuses`, as VALUE=set-aside."
 
 
 def read(columns: Columns) -> pd.DataFrame:
@@ -120,6 +122,9 @@ def _check_undated(columns: Columns, rows: pd.DataFrame, has_status: bool) -> No
         undated & ~lost & rows["end"].isna(),
         "has no value. If the system never failed, set `end` to when the records end.",
     )
+    if len(spared := rows["system"][undated & ~lost].unique()):
+        shown = ", ".join(map(str, spared[:_MOST_NAMED])) + ", ..." * (len(spared) > _MOST_NAMED)
+        columns.assume(f"A row with no time names a system that never failed: {shown}.")
 
 
 def _are_gaps(columns: Columns, rows: pd.DataFrame) -> bool:
@@ -165,6 +170,12 @@ def _with_ends(columns: Columns, events: pd.DataFrame, systems: pd.DataFrame) ->
         columns.assume(f"{plural(known.sum(), 'system')} watched until {until}.")
     elif columns.options.has("end") and not len(added):
         columns.doubt("`end` has no effect: every system has a row that ends its observation.")
+    cut_short = events["censored"] & (events["times"] < events["end"])
+    if cut_short.any():
+        columns.doubt(
+            f"Row {cut_short.idxmax()} ends its system's observation before the records end "
+            f"({plural(cut_short.sum(), 'row')} in all). {_IF_OTHER_WORK}"
+        )
     if not known.all():
         which = (
             "each system"
@@ -213,7 +224,11 @@ def _check_rows(columns: Columns, table: pd.DataFrame) -> None:
     times = table["times"]
     failed = ~table["censored"]
     ends = times.where(table["censored"]).groupby(table["system"].to_numpy()).transform("min")
-    faults.in_rows(times > ends, "it comes after the end of its system's observation.")
+    faults.in_rows(
+        times > ends,
+        "it comes after the end of its system's observation, which `end` or a row that is no "
+        f"failure gives. Look at that row. {_IF_OTHER_WORK}",
+    )
     faults.in_rows(times < 0, "the system is installed after `end`.")
     faults.in_rows(
         failed & (times == 0), "the failure is at age 0. Times count from the start of service."

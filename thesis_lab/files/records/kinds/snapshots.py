@@ -51,7 +51,8 @@ def _gather_periods(columns: Columns) -> None:
     for position in periods:
         columns.describe(position, "state at that time")
     headers = np.array([columns.header[position] for position in periods], object)
-    columns.replace("time", pd.Series(headers[column], columns.rows[row], object, "time"))
+    when = pd.Series(headers[column], columns.rows[row], object, "date in the header")
+    columns.replace("time", when)
     columns.replace("state", pd.Series(found[row, column], columns.rows[row], object, "state"))
     columns.account.counts["set_aside"] = int((~inspected.any(axis=1)).sum())
     columns.assume(

@@ -11,6 +11,7 @@ from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import ENDS, bare
 
 _ENDS_IN_TIME = ENDS | {"fin", "until"}
+_NOWHERE = {"cens", "censored", "censure", "censuree", "suspended"}
 
 
 def read(columns: Columns) -> pd.DataFrame:
@@ -83,6 +84,8 @@ def _between_dates(columns: Columns, units: pd.Series) -> dict[str, pd.Series]:
         following.notna() & end.notna() & (following != end),
         "the unit's next stay does not start when this one ends.",
     )
+    if (last & ~running).any() and not statuses.present(columns):
+        columns.assume("A unit's last stay has ended if it has an end. A running one has none.")
     if running.any() and columns.options.has("end"):
         columns.assume(
             f"A stay with no end is still running, until {columns.options.given['end']}."
@@ -107,7 +110,8 @@ def _with_destinations(columns: Columns, table: pd.DataFrame) -> pd.DataFrame:
     spelled = columns.states("to", blank="").astype(object).to_numpy()
     source, target = (pd.Series(half, table.index) for half in np.split(spelled, 2))
     table = table.assign(state=source)
-    stayed = target.isna() | (target == source)
+    leads_nowhere = target.map(statuses.word).isin(_NOWHERE) & ~target.isin(source)
+    stayed = target.isna() | leads_nowhere | (target == source)
     following = source.groupby(table["unit"].to_numpy()).shift(-1)
     last = ~table["unit"].duplicated(keep="last")
     columns.faults.in_rows(
