@@ -1,5 +1,6 @@
 import json
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -45,3 +46,20 @@ def test_model_files_load(text, tmp_path):
 def test_every_experiment_is_listed():
     for path in ROOT.glob("experiments/*.yaml"):
         assert f"`{path.stem}`" in PAGES["README.md"], path.stem
+
+
+def test_the_readme_counts_every_claim_by_its_kind():
+    claims = [
+        claim
+        for path in ROOT.glob("data/claims/*.toml")
+        for claim in tomllib.loads(path.read_text()).values()
+        if isinstance(claim, dict)
+    ]
+    readme = PAGES["README.md"]
+    for kind, label in [("number", "Numbers that"), ("statement", "Statements that")]:
+        (row,) = re.findall(rf"^\| {label}.*", readme, re.MULTILINE)
+        counts = [int(count) for count in re.findall(r"\d+", row)]
+        own = [claim for claim in claims if claim["kind"] == kind]
+        assert sum(counts) == len(own)
+        assert counts[-1] == sum("differs" in claim for claim in own)
+    assert f"Our own {sum(claim['kind'] == 'check' for claim in claims)} checks" in readme
