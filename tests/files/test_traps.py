@@ -69,6 +69,7 @@ def test_other_records_that_are_refused(read, kind, text, options, message):
         ("Time (mm:ss)|12:30|45:15", {"time_unit": "minutes"}, [12.5, 45.25]),
         ("Time (hh:mm:ss)|01:12:30", {"time_unit": "minutes"}, [72.5]),
         ("Hours,Status,Comment|1,S,|2,F,total loss", {}, [1, 2]),
+        ("Days,Status,Code|1,F,Y|2,S,Y", {"time_unit": "hours"}, [24, 48]),
         ("Asset,Hours|P1,1|P2,2", {}, [1, 2]),
         (PARTS, {"end": "31/12/2022"}, [366, 30]),
         (PARTS + "9999-12-31", {"end": "2022-12-31"}, [366, 30]),
@@ -90,6 +91,11 @@ def test_preventive_work_does_not_end_the_watch_in_silence(read):
 def test_the_last_day_of_the_records_counts_if_rows_fall_in_it(read):
     table = read("Date|2023-12-31 12:00", "repairs", origin="2023-01-01", end="2023-12-31")
     assert table["times"].tolist() == [364.5, 365]
+
+
+def test_a_repair_needs_no_description(read):
+    table = read("Date,Failure description|2023-02-01,Leak|2023-03-01,", "repairs", **YEAR)
+    assert table["times"].tolist() == [31, 59, 365]
 
 
 def test_systems_that_never_failed_are_named(read):

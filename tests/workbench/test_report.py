@@ -43,6 +43,7 @@ def test_the_users_text_stays_text(tmp_path):
 
 def test_a_claim_shows_its_entry_its_relation_and_rounded_numbers(tmp_path):
     claim = {
+        "kind": "number",
         "source": "Table 1",
         "claim": "Error",
         "entry": "k = 3",
@@ -57,6 +58,7 @@ def test_a_claim_shows_its_entry_its_relation_and_rounded_numbers(tmp_path):
     page = report.write_report(tmp_path).read_text(encoding="utf-8")
     row = page.partition("<th>Reason</th>")[2].partition("</table>")[0]
     assert re.findall("<td>(.*?)</td>", row) == [
+        "number",
         "Table 1",
         "Error [k = 3]",
         "≤ 0.5",

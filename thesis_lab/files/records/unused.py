@@ -19,6 +19,7 @@ _SUMMARY = re.compile(
 _FOOTER = 3  # Rows at the end in which a summary is looked for.
 _SAMPLED = 50  # Distinct cells that tell what a column holds.
 _IDENTIFIER = re.compile(r"[^\W\d]{0,12}[-_ ]?\d+\w?|[^\W\d]")
+_UNIT_OF_MEASURE = re.compile(r"\b(unite?s?|uom)\b")
 _WITH_STATUSES = ("lifetimes", "repairs", "sojourns")
 _OTHER_TIMES = {
     "lifetimes": ("installed", "entry", "checked", "upper", "end"),
@@ -57,7 +58,10 @@ def refuse_units_by_row(columns: Columns) -> None:
             continue
         if not units.named(columns.first_cell(position)):
             continue
-        found = {units.named(cell) for cell in columns[position].dropna().unique()[:_SAMPLED]}
+        texts = list(map(str, columns[position].dropna().unique()[:_SAMPLED]))
+        if max(map(len, texts)) == 1 and not _UNIT_OF_MEASURE.search(bare(name)):
+            continue  # Such as Y for yes.
+        found = set(map(units.named, texts))
         if None not in found and len(found | {columns.options.time_unit} - {None}) > 1:
             raise InputError(
                 f"Column {name!r} looks like each row's unit of time. Write all the times in one "
@@ -180,7 +184,9 @@ class _Unused:
         explained = self._harmless or self._bare in vocabulary.MODE
         by_header = bool(vocabulary.STATUS_LIKE.search(self._bare))
         # Under "failure code", a blank may be a part that did not fail.
-        if by_header and (not explained or self._columns[self._position].hasnans):
+        if by_header and self._kind == "lifetimes" and self._columns[self._position].hasnans:
+            return roles
+        if by_header and not explained:
             return roles
         binary = found <= statuses.YES | statuses.NO | {"-1", "f", "s", "c", "d"}
         marks = found == {"x"}
