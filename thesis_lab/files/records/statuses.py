@@ -94,12 +94,15 @@ def present(columns: Columns) -> list[str]:
     return [role for role in _YES_IS_FAILED if role in columns]
 
 
-def read(columns: Columns) -> pd.Series | None:
-    """Return each row's `Meaning` as a float, NaN if it is faulty, or None with no status."""
+def read(columns: Columns, needless: pd.Series | bool = False) -> pd.Series | None:
+    """Return each row's `Meaning` as a float, NaN if it is faulty, or None with no status.
+
+    The rows in which a status is `needless` may have none.
+    """
     roles = present(columns)
     if not roles:
-        return _Column(columns, "mode").meanings() if "mode" in columns else None
-    first, *others = (_Column(columns, role).meanings() for role in roles)
+        return _Column(columns, "mode").meanings(needless) if "mode" in columns else None
+    first, *others = (_Column(columns, role).meanings(needless) for role in roles)
     for other in others:
         columns.faults.in_rows(
             (other == Meaning.RUNNING) != (first == Meaning.RUNNING),
@@ -152,15 +155,17 @@ class _Column:
         if self._words & {"t", "v"} or (role == "censored" and self._words == {"f"}):
             del self._speaking["f"]
 
-    def meanings(self) -> pd.Series:
+    def meanings(self, needless: pd.Series | bool) -> pd.Series:
         columns = self._columns
         if self._failures:
             self._check_failures()
         empty = columns[self._role].isna()
         if_empty = self._mapped.get(BLANK)
-        blank = _NO_STATUS if if_empty is None else ""
-        meanings = columns.convert(self._role, self._recorded, float, blank)
-        if empty.any() and if_empty is not None:
+        meanings = columns.convert(self._role, self._recorded, float)
+        if if_empty is None:
+            missing = empty & np.logical_not(needless)
+            columns.faults.in_cells(columns[self._role], missing, _NO_STATUS)
+        elif empty.any():
             columns.account.statuses[f"({BLANK})"] = str(if_empty)
             meanings = meanings.mask(empty, float(if_empty))
         seen = self._words | ({BLANK} if empty.any() else set())

@@ -45,8 +45,8 @@ GAPS = words(
     "temps de bon fonctionnement"
 )
 AGES = _SPAN | {"age"}
-STARTS = words("start|start time")
-ENDS = words("end|end time|stop|stop time")
+STARTS = words("start|start time|tstart")
+ENDS = words("end|end time|stop|stop time|tstop")
 CLOCKS = words("time|times|t|temps|date|end date|fin|instant|lower")
 
 _UNIT = words(

@@ -31,7 +31,8 @@ def read(columns: Columns) -> pd.DataFrame:
 def _read_rows(columns: Columns) -> pd.DataFrame:
     times = Times(columns)
     ages = times.since_start("when each part was new")
-    meanings = statuses.read(columns)
+    # A blank time says by itself that the part is running, unless an upper end stands beside it.
+    meanings = statuses.read(columns, needless=ages["time"].isna() & ("upper" not in ages))
     has_status = meanings is not None and bool(statuses.present(columns))
     if meanings is None:
         meanings = pd.Series(np.nan, columns.rows)
