@@ -99,6 +99,21 @@ def test_the_last_day_of_the_records_counts_if_rows_fall_in_it(read):
     assert table["times"].tolist() == [364.5, 365]
 
 
+@pytest.mark.parametrize(
+    ("kind", "text", "options", "column", "expected"),
+    [
+        ("sojourns", "unit,state,time|1,ok,5|1,worn,7", {}, "duration", [5, 7]),
+        ("lifetimes", "age|5|7", {}, "times", [5, 7]),
+        ("repairs", "tbf,event|5,1|7,0", {}, "times", [5, 12]),
+        ("repairs", "time,event|5,1|7,0", {"gaps": True}, "times", [5, 12]),
+    ],
+)
+def test_an_origin_does_not_shorten_lengths_of_time(read, kind, text, options, column, expected):
+    with pytest.warns(ResultWarning, match="`origin` has no effect"):
+        table = read(text, kind, origin=1, **options)
+    assert table[column].tolist() == expected
+
+
 def test_a_repair_needs_no_description(read):
     table = read("Date,Failure description|2023-02-01,Leak|2023-03-01,", "repairs", **YEAR)
     assert table["times"].tolist() == [31, 59, 365]

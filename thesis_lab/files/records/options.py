@@ -12,7 +12,10 @@ _IDLE_IF = {
     "statuses": "no column holds statuses",
     "decimal": "no number could be read in two ways",
     "dayfirst": "no date starts with a day or a month in figures",
-    "origin": "the times are not counted from it. If the records begin then, add a column 'entry'",
+    "origin": (
+        "the times are not counted from it. If failures are recorded only from then, add a column "
+        "'entry'"
+    ),
     "end": "no row needs it",
     "gaps": "it applies to repairs whose times are numbers",
     "systems": "it applies to repairs",

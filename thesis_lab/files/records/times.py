@@ -15,7 +15,7 @@ from thesis_lab.files.records import anchors, dates, instants
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.instants import Form, may_be_years
 from thesis_lab.files.records.units import SECONDS
-from thesis_lab.files.records.vocabulary import AGES, CLOCKS, bare, readings
+from thesis_lab.files.records.vocabulary import AGES, CLOCKS, GAPS, bare, readings
 
 FIRST_ROW = "first"  # As an origin.
 TIME_ROLES = ("time", "duration", "upper", "checked", "entry", "end", "installed")
@@ -236,9 +236,17 @@ class Times:
                 return start
         elif "installed" in self._parsed:
             columns.describe("installed", "installed, not needed as the times are ages")
-        if self._options.has("origin") and (start.isna().any() or not len(start)):
+        takes_origin = self._options.has("origin") and not self._holds_lengths()
+        if takes_origin and (start.isna().any() or not len(start)):
             start = start.where(start.notna(), self._origin(groups))
         return start if start.notna().any() or (self.dated and not len(start)) else None
+
+    def _holds_lengths(self) -> bool:
+        """Return whether the main column is known to be on no clock, so that it has no origin."""
+        if self.dated or "installed" in self._options.named:
+            return False
+        by_header = bool(readings(self.main.name) & (AGES | GAPS))
+        return self._role == "duration" or by_header or bool(self._options.given["gaps"])
 
     def _installed_is_the_start(self) -> bool:
         main = self.main
