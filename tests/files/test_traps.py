@@ -39,6 +39,8 @@ def read(tmp_path):
         ("Month,Out,2024-02,2024-03|2024-01,100,1,2|2024-02,200,,2", {}, "shipped=HEADER"),
         ("tstart,tstop,event|5,10,1|0,20,0", {}, "entry=tstart"),
         ("Failed on|20210203|20200915|20220101", {}, "has dates"),
+        (PARTS + "2202-12-15", {"end": "2022-12-31"}, "Row 3.*far in the future"),
+        ("Installed,Failure date|2020-01-01,44958", {}, r"each number as a date\.$"),
         (PARTS, {"end": 2023}, "may be a year or an age"),
     ],
 )

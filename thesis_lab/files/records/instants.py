@@ -142,9 +142,7 @@ def _dates(columns: Columns, role: str) -> Parsed:
     values = dates.iso_seconds(columns[role])
     if values is None:
         values = columns.convert(role, instant, float)
-    if (never := values >= _NEVER).any():
-        columns.assume(f"In column {name!r}, a date from 2099 on stands for a blank.")
-        values = values.mask(never)
+    values = _without_placeholders(columns, role, values)
     if role == "time" and "time of day" in columns:
         clock = columns.convert("time of day", dates.time_of_day, float)
         columns.faults.in_rows(values.notna() & clock.isna(), "it has a date and no time of day.")
@@ -155,3 +153,18 @@ def _dates(columns: Columns, role: str) -> Parsed:
             "them, or on none."
         )
     return Parsed(name, values, Form.DATES, zones=tuple(zones) or (None,))
+
+
+def _without_placeholders(columns: Columns, role: str, seconds: pd.Series) -> pd.Series:
+    """Blank the dates, such as 9999-12-31, that stand for "not yet". Refuse others as far off."""
+    far = seconds >= _NEVER
+    if not far.any():
+        return seconds
+    days = np.datetime_as_string(seconds[far].to_numpy().astype(np.int64).astype("M8[s]"), "D")
+    mistyped = far.copy()
+    mistyped[far] = [not day.endswith(("12-31", "01-01")) for day in days]
+    columns.faults.in_cells(columns[role], mistyped, "is far in the future. Check its year.")
+    columns.assume(
+        f"In column {columns.name(role)!r}, a year's first or last day from 2099 on is a blank."
+    )
+    return seconds.mask(far)

@@ -295,9 +295,11 @@ class Times:
                 f"to the date of time 0, or {other_way}."
             )
         if instants.may_be_serial_dates(main):
+            # One origin would override each row's own date of installation.
+            other_way = "" if "installed" in self._parsed else ", or set `origin` to that of time 0"
             raise InputError(
                 f"Column {main.name!r} has numbers that look like a spreadsheet's dates. Format "
-                "them as dates, or set `origin` to the number of time 0."
+                f"each number as a date{other_way}."
             )
         vague = self.unit is None and bare(main.name) in CLOCKS
         if vague and len(main.values) > 2 and may_be_years(main.values):
