@@ -18,6 +18,7 @@ from thesis_lab.files.records.vocabulary import bare
 from thesis_lab.files.sheets.sheet import Sheet
 
 NO_VALUE = "has no value. Fill it in."
+SAMPLED = 50  # Distinct cells that tell what a column holds.
 _LARGEST_WHOLE = 2**53  # A float holds every whole number below it.
 _VAGUE_COUNTS = {"n", "nb", "number", "nombre", "units"}
 _MOST_REASONS = 50  # For one column. Reasons that quote a cell are each a kind of their own.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
-from thesis_lab.files.records import account, unused
+from thesis_lab.files.records import account, screening, unused
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
 from thesis_lab.files.records.kinds import lifetimes, logs, repairs, snapshots, sojourns
@@ -202,9 +202,9 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
         raise InputError("It has a header and no row.")
     found = columns.account
     found.counts = {"rows": len(columns.rows), "set_aside": 0}
-    unused.refuse_totals(columns)
+    screening.refuse_totals(columns)
     if kind != "log":  # There, such a column is that of the readings.
-        unused.refuse_units_by_row(columns)
+        screening.refuse_units_by_row(columns)
     table = _READERS[kind](columns)
     # A column that was left unused may be the cause of the faults.
     unused.account_for(columns, kind)

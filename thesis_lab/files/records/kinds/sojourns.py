@@ -110,7 +110,8 @@ def _with_destinations(columns: Columns, table: pd.DataFrame) -> pd.DataFrame:
     spelled = columns.states("to", blank="").astype(object).to_numpy()
     source, target = (pd.Series(half, table.index) for half in np.split(spelled, 2))
     table = table.assign(state=source)
-    leads_nowhere = target.map(statuses.word).isin(_NOWHERE) & ~target.isin(source)
+    nowhere = [name for name in target.unique() if statuses.word(name) in _NOWHERE]
+    leads_nowhere = target.isin(nowhere) & ~target.isin(source)
     stayed = target.isna() | leads_nowhere | (target == source)
     following = source.groupby(table["unit"].to_numpy()).shift(-1)
     last = ~table["unit"].duplicated(keep="last")
