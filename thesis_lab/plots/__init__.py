@@ -1,9 +1,10 @@
 """Figures in one legible, colour-blind-safe style."""
 
 from thesis_lab.plots.durations import observed_and_expected
-from thesis_lab.plots.lifetimes import cumulative_failures, hazard, probability, survival
+from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.petri import faults
+from thesis_lab.plots.repairs import cumulative_failures
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 
 __all__ = [

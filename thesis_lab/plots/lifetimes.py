@@ -1,4 +1,4 @@
-"""The usual plots of a lifetime or repair fit."""
+"""The usual plots of a lifetime fit."""
 
 from typing import Any
 
@@ -10,16 +10,12 @@ from scipy import stats
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import surface_of
 from thesis_lab.lifetimes import (
-    GeneralizedRenewal,
     Law,
     LikelihoodFit,
     LogNormal,
-    Process,
-    RepairFit,
 )
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.nonparametric import survival_table
-from thesis_lab.lifetimes.repairs.histories import cumulative_table
 from thesis_lab.plots.style import Plot, axes, lines, time_label
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
@@ -156,50 +152,6 @@ def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot
     return Plot.of(ax, curves)
 
 
-def cumulative_failures(*fits: RepairFit, unit: str = "", ax: Axes | None = None) -> Plot:
-    """Draw the failures that repair models expect of a system, over the mean cumulative function.
-
-    Parameters
-    ----------
-    *fits : RepairFit
-        To the same histories.
-    unit : str
-        The unit of time, for the labels.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, in a new figure.
-
-    Returns
-    -------
-    Plot
-        Its numbers are each model's simulated count by time, and the ``observed`` one.
-
-    Examples
-    --------
-    >>> from thesis_lab import lifetimes, plots
-    >>> fit = lifetimes.PowerLaw.fit([50, 80, 90, 96, 99, 100])
-    >>> plots.cumulative_failures(fit).numbers.iloc[-1].round().to_dict()
-    {'PowerLaw': 6.0, 'observed': 6.0}
-    """
-    if not fits or not all(isinstance(fit, RepairFit) for fit in fits):
-        raise InputError("This plot takes fits of repair models, such as PowerLaw.fit(times).")
-    data = surface_of(fits[0]).problem.data
-    observed = cumulative_table(data)
-    times = np.linspace(0, data.times.max(), 100)
-    ax = axes(ax, "Failures expected and seen")
-    if observed["lower"].notna().any():
-        _band(ax, observed)
-    ax.step([0, *observed.index], [0, *observed["mean"]], "k", where="post", lw=1, label="records")
-    runs = int(np.clip(2e5 / observed["mean"].max(), 10, 4000))
-
-    def expected(process: Process) -> Any:
-        return process.expected_failures(times, runs=runs, rng=0)["expected"]
-
-    curves = _curves(fits, times, expected)
-    lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Failures of a system so far")
-    ax.legend(fontsize=9)
-    return Plot.of(ax, curves.assign(observed=observed["mean"].asof(times).fillna(0)))
-
-
 def _band(ax: Axes, table: pd.DataFrame) -> None:
     edges = table["lower"], table["upper"]
     ax.fill_between(table.index, *edges, step="post", color="0.87", label="95% band")
@@ -220,8 +172,6 @@ def _curves(fits: tuple[LikelihoodFit, ...], times: np.ndarray, function: Any) -
     columns: dict[str, Any] = {}
     for fit in fits:
         name = type(fit.model).__name__
-        if isinstance(fit.model, GeneralizedRenewal):
-            name = "Kijima I" if fit.model.kind == 1 else "Kijima II"
         if name in columns:
             name = f"{name} {len(columns) + 1}"
         columns[name] = function(fit.model)
