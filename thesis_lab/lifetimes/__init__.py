@@ -1,5 +1,6 @@
 """Lifetime laws and repairable systems: how long things last, and what a repair does."""
 
+from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
@@ -18,6 +19,7 @@ __all__ = [
     "Gamma",
     "GeneralizedRenewal",
     "Law",
+    "LawFit",
     "LikelihoodFit",
     "LogNormal",
     "PowerLaw",

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, plain
 
 MAX_ROWS = 10**7
@@ -69,6 +69,27 @@ class Sample:
         return total if np.isfinite(total) else -np.inf
 
 
+class Running(NamedTuple):
+    """The rows of units that still work, even those too new to tell anything of the law."""
+
+    ages: Floats
+    counts: Floats
+    rows: Integers  # Their positions among the rows given.
+    names: Any  # The labels of all the rows given, which `rows` indexes.
+
+    def labels(self) -> pd.Index:
+        """Return what the user calls each row."""
+        return pd.Index(self.names)[self.rows]
+
+
+class Records(NamedTuple):
+    """Checked rows: those that enter the likelihood, and those that have a future."""
+
+    sample: Sample
+    running: Running
+    used: Flags  # Which of the rows given are in `sample`.
+
+
 def _log_within(law: Any, lower: Floats, upper: Floats, before: Floats) -> Floats:
     """Return log(sf(lower) − sf(upper)), given the cumulative hazard at `lower`."""
     gap = law._cumulative_hazard(upper) - before
@@ -98,19 +119,19 @@ class Columns:
             raise InputError("The times must be a flat list of at least one number.")
         if np.size(times) > MAX_ROWS:
             raise LimitError(f"{np.size(times):,} rows are past the limit of {MAX_ROWS:,}.")
-        self._index = times.index if isinstance(times, pd.Series) else range(np.size(times))
+        self.index = times.index if isinstance(times, pd.Series) else range(np.size(times))
         self.times = self.numbers(times, "The time")
 
     def where(self, row: int) -> str:
         """Name a row."""
-        return f"in row {plain(self._index[row])!r}"
+        return f"in row {plain(self.index[row])!r}"
 
     def array(self, values: Any, what: str) -> np.ndarray:
         """Return one value for each row."""
         array = np.asarray(values)
-        if array.ndim and array.shape != (len(self._index),):
-            raise InputError(f"{what} has {array.size} values for {len(self._index)} times.")
-        return np.broadcast_to(array, len(self._index))
+        if array.ndim and array.shape != (len(self.index),):
+            raise InputError(f"{what} has {array.size} values for {len(self.index)} times.")
+        return np.broadcast_to(array, len(self.index))
 
     def numbers(self, values: Any, what: str) -> Floats:
         """Return finite numbers, zero or more."""
@@ -138,6 +159,17 @@ def read(
     entry: ArrayLike | None = None,
 ) -> Sample:
     """Check the arguments of `Law.fit`, and leave out the rows that say nothing."""
+    return read_records(times, censored, counts, upper, entry).sample
+
+
+def read_records(
+    times: ArrayLike,
+    censored: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+) -> Records:
+    """Check the arguments of `Law.fit`."""
     columns = Columns(times)
     lower = columns.times
     working = columns.flags(censored, "censored")
@@ -174,4 +206,6 @@ def read(
     )
     useful = (weights > 0) & ((ends < np.inf) | (lower > first))
     sample = Sample(lower, ends, weights, first)
-    return sample if useful.all() else sample.take(useful)
+    rows = np.flatnonzero((ends == np.inf) & (weights > 0))
+    running = Running(lower[rows], weights[rows], rows, columns.index)
+    return Records(sample if useful.all() else sample.take(useful), running, useful)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning
-from thesis_lab.lifetimes.censored_data import read
+from thesis_lab.lifetimes.censored_data import read_records
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
@@ -63,13 +63,13 @@ def rank(
     listed = laws if isinstance(laws, Collection) else ()
     if not listed or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
         raise InputError(f"laws must list classes of laws, such as [Weibull], not {laws!r}.")
-    sample = read(times, censored, counts, upper, entry)
+    records = read_records(times, censored, counts, upper, entry)
     rows = {}
     columns = ["free_parameters", "log_likelihood", "aic", "bic"]
     for law in laws:
         try:
             with warnings.catch_warnings(action="ignore", category=ResultWarning):
-                fit = fit_law(law, sample, None, rng)
+                fit = fit_law(law, records, None, rng)
             rows[law.__name__] = [*(getattr(fit, c) for c in columns), "; ".join(fit.notes), fit]
         except InputError as error:
             rows[law.__name__] = [len(fields(law)), np.nan, np.nan, np.nan, str(error), None]

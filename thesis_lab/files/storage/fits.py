@@ -20,7 +20,8 @@ from thesis_lab.durations.learning.surface import RecordsSurface
 from thesis_lab.files.storage import likelihoods
 from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
 from thesis_lab.files.storage.schema import keys
-from thesis_lab.lifetimes import LikelihoodFit, Process, RepairFit
+from thesis_lab.lifetimes import LawFit, LikelihoodFit, Process, RepairFit
+from thesis_lab.lifetimes.fitting.law_fit import running_of
 from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
 from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
@@ -69,17 +70,19 @@ def from_fit(fit: Fit) -> dict[str, Any]:
             content[key] = section.describe(surface_of(fit))
     if isinstance(fit, LikelihoodFit):
         content["records"] = {"intervals": fit.intervals, "seed": seed_of(fit)} | content["records"]
+    if isinstance(fit, LawFit):
+        content["running"] = likelihoods.from_running(running_of(fit))
     return content
 
 
 def without_records(content: dict[str, Any]) -> dict[str, Any]:
     """Return a described fit, less what its likelihood depends on."""
-    return {key: value for key, value in content.items() if key not in _SECTIONS}
+    return {key: value for key, value in content.items() if key not in (*_SECTIONS, "running")}
 
 
 def to_fit(content: dict[str, Any], model: Any) -> Fit:
     """Rebuild a fit around its model."""
-    keys(content, [*_PLAIN, "notes", "levels", "parameters"], list(_SECTIONS))
+    keys(content, [*_PLAIN, "notes", "levels", "parameters"], [*_SECTIONS, "running"])
     surface = None
     for key, section in _SECTIONS.items():
         if key in content:
@@ -87,7 +90,10 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
     fields = {name: content[name] for name in _PLAIN} | _estimates(content, surface)
     fields |= {"model": model, "notes": tuple(content["notes"])}
     if "records" in content:
-        kind = RepairFit if isinstance(model, Process) else LikelihoodFit
+        kind: Any = RepairFit
+        if not isinstance(model, Process):
+            kind = LawFit
+            fields["_running"] = likelihoods.to_running(content.get("running"), content["records"])
         saved = content["records"]
         return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])
     return InspectionFit(**fields) if "inspections" in content else Fit(**fields)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.durations import DurationModel, Profiles
@@ -20,7 +21,7 @@ from thesis_lab.durations.learning.surface import RecordsSurface, Tallies
 from thesis_lab.files.storage.durations import pack, unpack
 from thesis_lab.files.storage.toml import Section
 from thesis_lab.lifetimes import Process, censored_data
-from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.censored_data import Running, Sample
 from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
 from thesis_lab.lifetimes.repairs import histories
@@ -74,6 +75,26 @@ def to_lifetimes(saved: Content, model: Any) -> ProblemSurface:
         data = histories.read(saved["times"], saved["systems"], ended, saved.get("entries"))
         return ProblemSurface(*problem_of(model, data, saved["fixed"], saved["q_max"]))
     return ProblemSurface(LawProblem(type(model), _sample(saved), saved["fixed"]), vars(model))
+
+
+def from_running(running: Running) -> Content:
+    """Describe the units of a fit that are still running."""
+    labels = running.labels()
+    plain_labels = labels.tolist() if labels.dtype.kind == "i" else [str(each) for each in labels]
+    return {"ages": running.ages, "counts": running.counts, "labels": plain_labels}
+
+
+def to_running(saved: Content | None, records: Content) -> Running:
+    """Rebuild them. A fit stored without them has the running units of its `records`."""
+    if saved is None:
+        return censored_data.read_records(
+            records["lower"], None, records["counts"], records["upper"], records["entry"]
+        ).running
+    ages = checks.floats(saved["ages"], "The ages of the running units")
+    counts = checks.floats(saved["counts"], "The counts of the running units")
+    if not len(ages) == len(counts) == len(saved["labels"]):
+        raise InputError("The running units need as many ages, counts and labels.")
+    return Running(ages, counts, np.arange(len(ages)), saved["labels"])
 
 
 def from_inspections(surface: InspectionSurface) -> Content:

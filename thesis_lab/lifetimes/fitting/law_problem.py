@@ -8,8 +8,9 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.fitting.parameters import Parameter
-from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit, conclude
+from thesis_lab.lifetimes.censored_data import Records, Sample
+from thesis_lab.lifetimes.fitting.law_fit import LawFit
+from thesis_lab.lifetimes.fitting.likelihood_fit import conclude
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values, check_maximum
 from thesis_lab.lifetimes.fitting.problem import Problem, checked_fixed
 from thesis_lab.lifetimes.nonparametric import product_limit
@@ -91,7 +92,7 @@ def _censoring(sample: Sample, after: Floats, rng: np.random.Generator) -> Float
     return np.maximum(np.r_[times, np.inf][np.searchsorted(-staying, -levels)], after)
 
 
-def fit_law(family: "type[Law]", sample: Sample, fixed: Any, rng: Seed) -> LikelihoodFit:
-    """Fit a family to a checked sample."""
-    problem = LawProblem(family, sample, checked_fixed(fixed, family._described()))
-    return conclude(LikelihoodFit, problem, sample.size, rng)
+def fit_law(family: "type[Law]", records: Records, fixed: Any, rng: Seed) -> LawFit:
+    """Fit a family to checked records."""
+    problem = LawProblem(family, records.sample, checked_fixed(fixed, family._described()))
+    return conclude(LawFit, problem, records.sample.size, rng, _running=records.running)

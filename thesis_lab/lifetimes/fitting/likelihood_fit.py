@@ -142,8 +142,8 @@ class LikelihoodFit(Fit[Model]):
         return f"confint() computes {self.intervals} intervals", self.params.to_frame("estimate")
 
 
-def conclude(kind: Any, problem: Problem, observations: int, rng: Seed) -> Any:
-    """Solve a problem, warn of its doubts, and return a fit of this `kind`."""
+def conclude(kind: Any, problem: Problem, observations: int, rng: Seed, **fields: Any) -> Any:
+    """Solve a problem, warn of its doubts, and return a fit of this `kind` with these `fields`."""
     maximum = problem.solve(problem.fixed)
     model = problem.build(maximum.values)
     surface = ProblemSurface(problem, maximum.values, maximum.information)
@@ -160,6 +160,7 @@ def conclude(kind: Any, problem: Problem, observations: int, rng: Seed) -> Any:
         notes=maximum.notes,
         intervals=maximum.intervals,
         _seed=_new_seed(rng),
+        **fields,
     )
 
 

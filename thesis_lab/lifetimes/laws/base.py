@@ -18,10 +18,10 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.core.frozen import set_fields
-from thesis_lab.lifetimes.censored_data import Sample, read
+from thesis_lab.lifetimes.censored_data import Sample, read_records
 from thesis_lab.lifetimes.fitting import trust_region
+from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
-from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws import roles
 
@@ -65,7 +65,7 @@ class Law(ABC):
         entry: ArrayLike | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
-    ) -> LikelihoodFit[Self]:
+    ) -> LawFit[Self]:
         """Fit the law by maximum likelihood.
 
         A part adds log pdf(t), log sf(t) or log(sf(t) − sf(upper)), less log sf(entry).
@@ -90,7 +90,7 @@ class Law(ABC):
 
         Returns
         -------
-        LikelihoodFit
+        LawFit
             The law as its ``model``, with the parameters' uncertainty.
 
         Raises
@@ -105,7 +105,7 @@ class Law(ABC):
         >>> round(fit.model.shape, 4)
         1.2155
         """
-        return fit_law(cls, read(times, censored, counts, upper, entry), fixed, rng)
+        return fit_law(cls, read_records(times, censored, counts, upper, entry), fixed, rng)
 
     @abstractmethod
     def _cumulative_hazard(self, times: Floats) -> Floats: ...
