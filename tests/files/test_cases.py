@@ -109,7 +109,7 @@ def test_the_account_comes_first(capsys):
         "Columns: hours = time; status = status; Freq = count",
         "Statuses: F = failed; S = running",
         "Times: in hours, from when each part was new",
-        "Warning: --dayfirst has no effect: no date starts with a day or a month in figures.",
+        "Warning: --dayfirst has no effect: no date starts with a day or a month in",
     ]
 
 

@@ -5,6 +5,7 @@ import re
 import shlex
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ import pandas as pd
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.options import Commands, add_command, add_several
 from thesis_lab.cli.records import add_reading_flags, read_records, with_flags
-from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
+from thesis_lab.cli.summary import TIME, Summary, add_output_flags, carry_out, show
 from thesis_lab.core.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ def _analyse(net: "Net", options: Namespace) -> Summary:
             return {}
         return {"faults": plots.faults(diagnosis, unit=options.account.time_unit)}
 
-    return Summary(values, tables, draw)
+    return _summary(values, tables, draw)
 
 
 def _by_run(net: "Net", log: pd.DataFrame, end: float | None, options: Namespace) -> Summary:
@@ -121,7 +122,20 @@ def _by_run(net: "Net", log: pd.DataFrame, end: float | None, options: Namespace
         ["end", "log_likelihood", "pruned"],
     )
     tables = {"runs": runs, "faults": pd.concat(faults, names=["run"])}
-    return Summary({"horizon": horizon}, tables, draw=dict)
+    return _summary({"horizon": horizon}, tables, draw=dict)
+
+
+def _summary(
+    values: dict[str, float],
+    tables: dict[str, pd.DataFrame],
+    draw: Callable[[], dict[str, "Plot"]],
+) -> Summary:
+    units = {(None, "end"): TIME, (None, "horizon"): TIME, ("runs", "end"): TIME}
+    titles = {
+        "faults": "Faults: the probability of one so far, and the risk of one within the horizon",
+        "markings": "Markings at the end",
+    }
+    return Summary(values, tables, draw, units=units, titles=titles, most_rows=None)
 
 
 def _faults(net: "Net", diagnosis: "Diagnosis", horizon: float) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli.records import with_flags
+from thesis_lab.cli.text.cells import RATE, SHARE, TIME
+from thesis_lab.cli.text.report import as_text
 from thesis_lab.core.errors import InputError, ResultWarning, located, plain
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.writing import to_csv, write
@@ -22,14 +24,31 @@ if TYPE_CHECKING:
     from thesis_lab.files import Account
     from thesis_lab.plots import Plot
 
+__all__ = ["RATE", "SHARE", "TIME", "Summary", "add_output_flags", "carry_out", "show"]
+
 JSON_FORMAT = 1
-_LONG_TABLE = 30  # Of a table with more rows, the text shows only the first.
-_FIRST_ROWS = 15
 
 
 @dataclass
 class Summary:
-    """What a command found. The keys of `values` and `tables` are those of its JSON."""
+    """What a command found. The keys of `values` and `tables` are those of its JSON.
+
+    Attributes
+    ----------
+    units : dict
+        For the text: the unit of a value, or of a column, an index or a row of any table, by its
+        name. The key ``(table, name)`` holds for one table, and ``(None, name)`` for a value.
+        `TIME` and `RATE` stand for the file's unit of time and its inverse, and `SHARE` shows a
+        fraction in percents.
+    titles : dict
+        For the text: the heading of a table, or the label of a value, by its name.
+    unprinted : set
+        The values and tables that only the JSON and the files give.
+    conclusion : list of str
+        The sentences with which the text ends.
+    most_rows : int or None
+        How much of a table the JSON and the files give. A note says when it is not all.
+    """
 
     values: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -37,6 +56,11 @@ class Summary:
     fit: Fit | None = None
     notes: list[str] = field(default_factory=list)
     account: "Account | None" = None
+    units: dict[Any, str] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    unprinted: set[str] = field(default_factory=set)
+    conclusion: list[str] = field(default_factory=list)
+    most_rows: int | None = 100_000
 
 
 def add_output_flags(parser: ArgumentParser) -> None:
@@ -56,7 +80,10 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
         if options.figures:
             _write_figures_and_tables(summary, options.figures)
     notes = [str(warning.message) for warning in caught if warning.category is ResultWarning]
-    summary.notes = [with_flags(note, options) for note in dict.fromkeys(notes)]
+    if options.json or options.figures:
+        notes += _notes_on_long_tables(summary)
+    summary.notes = [with_flags(note, options) for note in dict.fromkeys(summary.notes + notes)]
+    summary.conclusion = [with_flags(text, options) for text in summary.conclusion]
     summary.account = replace(
         options.account,
         assumptions=[with_flags(text, options) for text in options.account.assumptions],
@@ -67,16 +94,25 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
 
 def show(summary: Summary, options: Namespace) -> None:
     """Print a summary, as text or as JSON."""
-    text = _as_json(summary) if options.json else _as_text(summary)
+    text = _as_json(summary) if options.json else as_text(summary)
     encoding = sys.stdout.encoding or "utf-8"  # A narrow console must not lose the result.
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _notes_on_long_tables(summary: Summary) -> list[str]:
+    return [
+        f"Only the first {summary.most_rows:,} of the {len(table):,} rows of the table {name!r} "
+        "are given. The library gives them all."
+        for name, table in summary.tables.items()
+        if summary.most_rows is not None and len(table) > summary.most_rows
+    ]
 
 
 def _write_figures_and_tables(summary: Summary, folder: Path) -> None:
     """Write all of them or, if one of their names is taken, none."""
     contents: dict[Path, str | bytes] = {}
     for name, table in summary.tables.items():
-        contents[folder / f"{name}.csv"] = to_csv(table)
+        contents[folder / f"{name}.csv"] = to_csv(table.iloc[: summary.most_rows])
     for name, plot in summary.draw().items():
         image = BytesIO()
         plot.figure.savefig(image, format="png", dpi=150)
@@ -88,34 +124,6 @@ def _write_figures_and_tables(summary: Summary, folder: Path) -> None:
         write(path, content)
 
 
-def _as_text(summary: Summary) -> str:
-    paragraphs = ["\n".join(_value_as_text(*item) for item in summary.values.items())]
-    if summary.account:
-        paragraphs.insert(0, repr(summary.account))
-    for name, table in summary.tables.items():
-        if len(table):
-            paragraphs.append(_table_as_text(name, table))
-    if summary.notes:
-        paragraphs.append("\n".join(f"Note: {note}" for note in summary.notes))
-    return "\n\n".join(paragraphs)
-
-
-def _value_as_text(name: str, value: Any) -> str:
-    label = name.replace("_", " ")
-    if isinstance(value, float):
-        return f"{label}: {value:.6g}"
-    return f"{label}: {value}"
-
-
-def _table_as_text(name: str, table: pd.DataFrame) -> str:
-    title = name.replace("_", " ").capitalize()
-    if len(table) > _LONG_TABLE:
-        title += f" (first {_FIRST_ROWS} of {len(table):,}; --json and --figures give all)"
-        table = table.head(_FIRST_ROWS)
-    body = table.to_string(float_format="{:.5g}".format, na_rep="", max_colwidth=70)
-    return f"{title}:\n{body}"
-
-
 def _as_json(summary: Summary) -> str:
     content: dict[str, Any] = {"format": JSON_FORMAT}
     doubts = []
@@ -125,8 +133,10 @@ def _as_json(summary: Summary) -> str:
     for name, value in summary.values.items():
         content[name] = _value_as_json(value)
     for name, table in summary.tables.items():
-        content[name] = _table_as_json(table)
+        content[name] = _table_as_json(table.iloc[: summary.most_rows])
     content["notes"] = doubts + summary.notes
+    if summary.conclusion:
+        content["conclusion"] = summary.conclusion
     return json.dumps(content, indent=2)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.fit import inspections, lifetimes, repairs, sojourns
+from thesis_lab.cli.fit.common import costs_of
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.records import add_reading_flags
 from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
@@ -71,7 +72,8 @@ def add_fit(commands: Commands) -> None:
 def _fit(options: Namespace) -> int:
     from thesis_lab import files
 
-    if options.save and options.save.exists():  # Said before a fit that may be long.
+    costs_of(options)  # Bad flags are refused before a fit that may be long.
+    if options.save and options.save.exists():
         raise InputError(f"{options.save} already exists. Choose another name.")
     summary = carry_out(_KINDS[options.kind].analyse, options)
     if options.save:

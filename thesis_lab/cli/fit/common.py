@@ -1,17 +1,21 @@
-"""What every kind of fit shares: the choice of a law, and the head of its summary."""
+"""What every kind of fit shares: the choice of a law, the costs, and the head of its summary."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from thesis_lab.cli.summary import Summary
-from thesis_lab.core.errors import unknown
-from thesis_lab.core.fitting.fit import Fit
+from thesis_lab.cli.summary import RATE, TIME, Summary
+from thesis_lab.core import checks
+from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.fitting.fit import Fit, parameters_of
 
 if TYPE_CHECKING:
     from thesis_lab.plots import Plot
+
+_UNIT_BY_POWER = {1: TIME, -1: RATE}
+_TIMES = ("mean_life", "b10_life", "median_life", "horizon", "step")  # In every kind of fit.
 
 
 def add_law_flag(parser: ArgumentParser, others: Sequence[str] = ()) -> None:
@@ -23,6 +27,28 @@ def add_law_flag(parser: ArgumentParser, others: Sequence[str] = ()) -> None:
 def add_horizon_flag(parser: ArgumentParser) -> None:
     """Add ``--horizon``."""
     parser.add_argument("--horizon", type=float, help="how far ahead to look")
+
+
+def add_cost_flags(
+    parser: ArgumentParser,
+    preventive: str = "of a planned replacement",
+    failure: str = "of a replacement after a failure, all included",
+) -> None:
+    """Add ``--preventive-cost`` and ``--failure-cost``, with these words of help."""
+    parser.add_argument("--preventive-cost", metavar="COST", type=float, help=preventive)
+    parser.add_argument("--failure-cost", metavar="COST", type=float, help=failure)
+
+
+def costs_of(options: Namespace) -> tuple[float, float] | None:
+    """Return the preventive and the failure cost, or None if no decision is asked for."""
+    preventive = getattr(options, "preventive_cost", None)
+    failure = getattr(options, "failure_cost", None)
+    if preventive is None and failure is None:
+        return None
+    if preventive is None or failure is None:
+        missing = "--preventive-cost" if preventive is None else "--failure-cost"
+        raise InputError(f"A decision weighs two costs. Give {missing} too, in the same currency.")
+    return checks.number(preventive, "--preventive-cost"), checks.number(failure, "--failure-cost")
 
 
 def law_named(name: str, **others: Any) -> Any:
@@ -49,7 +75,10 @@ def summarise(
     tables: dict[str, pd.DataFrame],
     draw: Callable[[], dict[str, "Plot"]],
 ) -> Summary:
-    """Return a fit's criteria and parameters, followed by the values and tables of its kind."""
+    """Return a fit's criteria and parameters, followed by the values and tables of its kind.
+
+    It has the units of the parameters, of `life_values`, and of any ``horizon`` or ``step``.
+    """
     parameters = fit.summary()
     if parameters.index.nlevels == 1:
         parameters = parameters.rename_axis("parameter")
@@ -62,4 +91,18 @@ def summarise(
         "bic": fit.bic,
         "intervals": f"95% {method}",
     }
-    return Summary(criteria | values, {"parameters": parameters} | tables, draw, fit)
+    summary = Summary(criteria | values, {"parameters": parameters} | tables, draw, fit)
+    summary.units = dict.fromkeys(_TIMES, TIME) | parameter_units(fit)
+    bounds = method.replace("profile", "likelihood-ratio")
+    summary.titles["parameters"] = f"Parameters, with 95% {bounds} bounds"
+    summary.unprinted.add("intervals")
+    return summary
+
+
+def parameter_units(fit: Fit, table: str = "parameters") -> dict[Any, str]:
+    """Return the `Summary.units` of a table that has a row for each parameter of a fit."""
+    return {
+        (table, parameter.name): _UNIT_BY_POWER[parameter.time_power]
+        for parameter in parameters_of(fit)
+        if parameter.time_power in _UNIT_BY_POWER
+    }

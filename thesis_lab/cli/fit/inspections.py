@@ -10,7 +10,7 @@ from thesis_lab.cli.fit.common import add_horizon_flag, add_law_flag, law_named,
 from thesis_lab.cli.fit.duration_models import NewUnit, add_model_flags, state_named
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.cli.records import read_records
-from thesis_lab.cli.summary import Summary
+from thesis_lab.cli.summary import TIME, Summary
 
 if TYPE_CHECKING:
     from thesis_lab.durations import DurationModel, InspectionFit
@@ -89,7 +89,13 @@ def _summarise(
         figures["observed_and_expected"] = plots.observed_and_expected(fit, unit=unit)
         return figures
 
-    return summarise(fit, model_name, values=values, tables=tables, draw=draw)
+    summary = summarise(fit, model_name, values=values, tables=tables, draw=draw)
+    times = ["time", "life 10%", "life 50%", "life 90%"]
+    summary.units |= {("fleet", name): TIME for name in times}
+    summary.titles["comparison"] = "Comparison of models (a lower AIC or BIC is better)"
+    summary.titles["fleet"] = "Fleet, by risk of failing within the horizon, with the life left"
+    summary.most_rows = None
+    return summary
 
 
 def _parse_links(texts: list[str]) -> Links:

@@ -1,0 +1,45 @@
+"""Numbers and units as people write them."""
+
+import math
+
+_SMALLEST_PLAIN = 1e-4
+_LARGEST_PLAIN = 1e12
+_MOST_NINES = 9
+_NOT_PLURALS = {"ms", "s", "us", "µs", "ns"}
+
+
+def readable(value: float, digits: int = 5) -> str:
+    """Write 13,600 rather than 1.36e+04, with at least so many digits. 0.9999996 is not 1."""
+    size = abs(value)
+    if not _SMALLEST_PLAIN <= size < _LARGEST_PLAIN:
+        return f"{value + 0.0:.{digits}g}"  # Adding 0 drops the sign of −0.
+    decimals = max(digits - 1 - math.floor(math.log10(size)), 0)
+    while size < 1 and round(size, decimals) == 1 and decimals < _MOST_NINES:
+        decimals += 1
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").removesuffix(".") if decimals else text
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Write a number with no more than so many significant digits, as a sentence would."""
+    return readable(float(f"{value:.{digits}g}"), digits)
+
+
+def percent(share: float) -> str:
+    """Write a share as whole percents, or with two digits if it is under a tenth."""
+    return f"{rounded(100 * share, 2)}%" if abs(share) < 0.1 else f"{share:,.0%}"
+
+
+def per(unit: str) -> str:
+    """Return the unit of a rate: "per hour" for "hours"."""
+    return f"per {_singular(unit) or 'unit of time'}"
+
+
+def with_unit(number: str, unit: str) -> str:
+    """Put its unit, if there is one, after a number: "1 year", "2 years"."""
+    return f"{number} {_singular(unit) if number == '1' else unit}".rstrip()
+
+
+def _singular(unit: str) -> str:
+    is_plural = unit.isalpha() and unit not in _NOT_PLURALS
+    return unit.removesuffix("s") if is_plural else unit
