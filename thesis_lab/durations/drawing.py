@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from thesis_lab.core.diagram import BLUE, Arrow, Shape, render
 from thesis_lab.durations.sojourns.conditional import ByContext, ByPrevious
 from thesis_lab.durations.sojourns.table import Table
-from thesis_lab.lifetimes import Law
+from thesis_lab.lifetimes import CompetingModes, Law
 
 if TYPE_CHECKING:
     from thesis_lab.durations.model import DurationModel
@@ -134,6 +134,8 @@ def _law(law: Any) -> str:
     """Write a law much as it is typed, to four digits."""
     if isinstance(law, Table):
         return f"Table, mean {_number(law.mean())}"
+    if isinstance(law, CompetingModes):
+        return _printable(f"First of {', '.join(map(str, law.modes))}")
     if isinstance(law, Law):
         name = type(law).__name__
         values = [_number(getattr(law, parameter.name)) for parameter in fields(law)]

@@ -4,7 +4,10 @@ from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
+from thesis_lab.lifetimes.laws.limited import LimitedWeibull
 from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
+from thesis_lab.lifetimes.modes.competing import CompetingModes
+from thesis_lab.lifetimes.modes.fitting import ModesFit, fit_modes
 from thesis_lab.lifetimes.nonparametric import kaplan_meier
 from thesis_lab.lifetimes.paper.hybrid_optimiser import hybrid_search
 from thesis_lab.lifetimes.ranking import rank
@@ -15,13 +18,16 @@ from thesis_lab.lifetimes.repairs.process import Process
 
 __all__ = [
     "Bertholon",
+    "CompetingModes",
     "Exponential",
     "Gamma",
     "GeneralizedRenewal",
     "Law",
     "LawFit",
     "LikelihoodFit",
+    "LimitedWeibull",
     "LogNormal",
+    "ModesFit",
     "PowerLaw",
     "Process",
     "Renewal",
@@ -29,6 +35,7 @@ __all__ = [
     "ThreePhase",
     "Weibull",
     "Weibull3",
+    "fit_modes",
     "hybrid_search",
     "kaplan_meier",
     "mean_cumulative",

@@ -12,11 +12,13 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning
 from thesis_lab.lifetimes.censored_data import read_records
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
+from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
+from thesis_lab.lifetimes.laws.limited import LimitedWeibull
 from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
 
-LAWS = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase)
+LAWS = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase, LimitedWeibull)
 
 
 def rank(
@@ -39,7 +41,7 @@ def rank(
     censored, counts, upper, entry : array_like, optional
         As in `Law.fit`.
     laws : sequence of Law classes
-        All seven by default.
+        All eight by default.
     by : {"bic", "aic"}
         An onset gains more from chance than a regular parameter does, so AIC flatters the laws
         that have one. BIC does so less.
@@ -50,7 +52,8 @@ def rank(
     -------
     pandas.DataFrame
         For each law its criteria, its ``notes`` and its ``fit``. A law that cannot be fitted
-        comes last, with the reason.
+        comes last, with the reason. So does `LimitedWeibull`, unless at least five failures show
+        at the 1% level that only a share can fail.
 
     Examples
     --------
@@ -74,6 +77,8 @@ def rank(
         except InputError as error:
             rows[law.__name__] = [len(fields(law)), np.nan, np.nan, np.nan, str(error), None]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=[*columns, "notes", "fit"])
+    if len(laws) > 1:
+        table.loc[table["notes"].str.contains(NOT_SHOWN, regex=False), ["aic", "bic"]] = np.nan
     if table[by].isna().all():
         raise InputError(table["notes"].iloc[0])
     return table.rename_axis("law").sort_values(by, kind="stable")

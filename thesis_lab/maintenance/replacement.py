@@ -10,7 +10,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes import Law
-from thesis_lab.lifetimes.laws.interface import breakpoints
+from thesis_lab.lifetimes.laws.interface import landmarks
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -82,8 +82,8 @@ def _ages_to_try(law: Any) -> Floats:
     """Return 0, quantiles that reach far into both tails, and the ages where the hazard breaks."""
     quantile = law.quantile if isinstance(law, Law) else law.ppf
     levels = special.expit(np.linspace(-30, 25, 1101))
-    breaks = [getattr(law, name) for name in breakpoints(law)]
-    return np.unique([0, *quantile(levels), *breaks])
+    ages = np.unique([0, *quantile(levels), *landmarks(law)])
+    return ages[ages < np.inf]  # Some parts may never fail.
 
 
 def _integral_of_reliability(law: Any, start: Any, end: Any) -> Any:

@@ -11,6 +11,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.durations.sensor import Sensor
+from thesis_lab.durations.sojourns.discretised import check_that_it_ends
 from thesis_lab.durations.validation import as_tuple, known_states
 from thesis_lab.lifetimes import Law
 from thesis_lab.lifetimes.laws.interface import breakpoints
@@ -156,6 +157,7 @@ def _families(law: Any, states: States, jumps: Flags) -> dict[int, type[Law]]:
                 f"The law for state {states[k]!r} is {family!r}. Give a family with no onset and "
                 "no parameters: Weibull, Exponential, LogNormal or Gamma."
             )
+        check_that_it_ends(family, f"The law for state {states[k]!r}")
         families[k] = family
     return families
 

@@ -21,7 +21,7 @@ from thesis_lab.durations.learning import sojourn_estimators
 from thesis_lab.durations.learning.sojourn_estimators import FittedSojourn
 from thesis_lab.durations.learning.surface import LEVELS, Counts, RecordsSurface, Tallies, counted
 from thesis_lab.durations.model import DurationModel
-from thesis_lab.durations.sojourns.discretised import Sojourn
+from thesis_lab.durations.sojourns.discretised import Sojourn, check_that_it_ends
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.durations.validation import as_tuple, known_states
 from thesis_lab.lifetimes import Law, Weibull
@@ -227,6 +227,7 @@ def _sojourn(
             f"The law for state {state!r} is {family!r}. Give a family without its parameters, "
             "such as Weibull or durations.Table."
         )
+    check_that_it_ends(family, f"The law for state {state!r}")
     if method == "regression" and family is not Weibull:
         raise InputError(f"The regression fits only Weibull laws, not {family.__name__}.")
     if issubclass(family, Table):

@@ -16,6 +16,7 @@ from thesis_lab.durations import time_grid
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.lifetimes import Exponential, Law
 from thesis_lab.lifetimes.censored_data import log_between
+from thesis_lab.lifetimes.laws.interface import may_never_fail
 
 # Past this, sums of logarithms keep too few digits to compare two histories.
 _LOG_FLOOR = -1e9
@@ -26,6 +27,7 @@ def validated(law: Any, step: float, what: str) -> Any:
     """Return a law, a table bound to `step` or a frozen scipy distribution, or refuse."""
     if isinstance(law, Table):
         return law if law.step else replace(law, step=step)
+    check_that_it_ends(law, what)
     if isinstance(law, Law):
         return law
     if not all(hasattr(law, name) for name in ("dist", "logsf", "rvs", "mean")):
@@ -42,6 +44,15 @@ def validated(law: Any, step: float, what: str) -> Any:
             "Truncate or shift it, so that every sojourn is positive."
         )
     return law
+
+
+def check_that_it_ends(law: Any, what: str) -> None:
+    """Refuse a law, or a family, under which a stay may last for ever."""
+    if may_never_fail(law):
+        raise InputError(
+            f"{what} lets some units stay for ever. Give the others a Weibull law, and start "
+            "those in a state that is never left."
+        )
 
 
 def quantile(law: Any, levels: ArrayLike) -> Any:

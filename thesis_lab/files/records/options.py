@@ -19,6 +19,7 @@ _IDLE_IF = {
     "end": "no row needs it",
     "gaps": "it applies to repairs whose times are numbers",
     "systems": "it applies to repairs",
+    "modes": "it applies to lifetimes",
     "run": "no column holds runs",
     "states": "this kind of file has no states",
     "sheet": "the file is not a workbook",

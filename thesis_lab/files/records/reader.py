@@ -49,6 +49,7 @@ def read(
     systems: int | None = None,
     run: Any = None,
     encoding: str | None = None,
+    modes: bool = False,
 ) -> pd.DataFrame:
     r"""Read records from a text file or a workbook, as people save them.
 
@@ -107,6 +108,9 @@ def read(
         For a log of several runs, the one to read.
     encoding : str, optional
         That of a text file, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
+    modes : bool, default False
+        For lifetimes, whether to return each failure's mode too, as ``modes``. The table is then
+        the arguments of `thesis_lab.lifetimes.fit_modes`.
 
     Returns
     -------
@@ -179,6 +183,7 @@ def read(
             "systems": systems,
             "run": run,
             "encoding": encoding,
+            "modes": modes or None,
         },
     )
     with located(str(path)):

@@ -113,6 +113,25 @@ def read(columns: Columns, needless: pd.Series | bool = False) -> pd.Series | No
     return first
 
 
+def modes(columns: Columns, running: pd.Series) -> pd.Series:
+    """Return the mode of these rows: none if a part is running, or is only said to have failed."""
+    if "mode" not in columns:
+        raise InputError(
+            "`modes` needs a column that says how each part failed. Name it with `columns`, as "
+            "mode=HEADER."
+        )
+    columns.describe("mode", "failure mode")
+    mapped = columns.options.given["statuses"] or {}
+
+    def name(cell: Any) -> str | None:
+        text = word(cell)
+        # A single letter is a mode's name, as in A to F.
+        only_failed = len(text) > 1 and text in _FAILED and mapped.get(text) is not Meaning.MODE
+        return None if only_failed else cells.name_or_none(cell)
+
+    return cells.respelled(columns.convert("mode", name)[running.index].mask(running))
+
+
 def only_failed_or_running(columns: Columns, meanings: pd.Series) -> None:
     """Refuse the meanings that only lifetimes can have."""
     columns.faults.in_rows(

@@ -20,7 +20,7 @@ from thesis_lab.durations.learning.surface import RecordsSurface
 from thesis_lab.files.storage import likelihoods
 from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
 from thesis_lab.files.storage.schema import keys
-from thesis_lab.lifetimes import LawFit, LikelihoodFit, Process, RepairFit
+from thesis_lab.lifetimes import CompetingModes, LawFit, LikelihoodFit, ModesFit, Process, RepairFit
 from thesis_lab.lifetimes.fitting.law_fit import running_of
 from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
@@ -92,7 +92,7 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
     if "records" in content:
         kind: Any = RepairFit
         if not isinstance(model, Process):
-            kind = LawFit
+            kind = ModesFit if isinstance(model, CompetingModes) else LawFit
             fields["_running"] = likelihoods.to_running(content.get("running"), content["records"])
         saved = content["records"]
         return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])

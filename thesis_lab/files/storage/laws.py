@@ -8,7 +8,7 @@ from scipy import stats
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations import Table
 from thesis_lab.files.storage.schema import built, changed, keys
-from thesis_lab.lifetimes import GeneralizedRenewal, Law, PowerLaw, Process, Renewal
+from thesis_lab.lifetimes import CompetingModes, GeneralizedRenewal, Law, PowerLaw, Process, Renewal
 from thesis_lab.lifetimes.ranking import LAWS
 
 FAMILIES: dict[str, Any] = {family.__name__: family for family in (*LAWS, Table)}
@@ -31,6 +31,9 @@ def named(name: Any, known: Mapping[str, Any], kind: str) -> Any:
 
 def from_law(law: Any) -> dict[str, Any]:
     """Describe a law, a table or a frozen scipy distribution."""
+    if isinstance(law, CompetingModes):
+        modes = [{"name": name, **from_law(own)} for name, own in law.modes.items()]
+        return {"family": CompetingModes.__name__, "modes": modes}
     if isinstance(law, Law | Table):
         return {"family": family_name(type(law)), **changed(law)}
     name = law.dist.name
@@ -41,6 +44,8 @@ def from_law(law: Any) -> dict[str, Any]:
 
 def to_law(content: dict[str, Any]) -> Any:
     """Build a law."""
+    if content.get("family") == CompetingModes.__name__:
+        return _to_modes(keys(content, ["family", "modes"], [])["modes"])
     if "scipy" not in content:
         given = dict(content)
         return built(named(given.pop("family", None), FAMILIES, "family"), given, "the law")
@@ -48,6 +53,16 @@ def to_law(content: dict[str, Any]) -> Any:
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise InputError(f"{content['scipy']!r} is not a distribution of scipy.stats.")
     return family(*content.get("arguments", ()), **content.get("keywords", {}))
+
+
+def _to_modes(rows: list[dict[str, Any]]) -> CompetingModes:
+    modes = {}
+    for row in map(dict, rows):
+        name = row.pop("name")
+        if name in modes:
+            raise InputError(f"Two modes are named {name!r}. Rename one.")
+        modes[name] = to_law(row)
+    return CompetingModes(modes)
 
 
 def from_process(process: Process) -> dict[str, Any]:

@@ -38,6 +38,7 @@ class LikelihoodFit(Fit[Model]):
     _seed: int = 0
     _draws: dict[int, pd.DataFrame] = field(default_factory=dict)
     _BY_DRAWS: ClassVar[str] = "bootstrap"
+    _LEVELS: ClassVar[tuple[str | None, ...]] = (None,)  # The names of the levels of `params`.
 
     def confint(
         self, level: float = 0.95, method: str | None = None, draws: int = 200
@@ -134,9 +135,12 @@ class LikelihoodFit(Fit[Model]):
         rows = fit.bootstrap(draws).to_dict("records")
         return [problem.build({**row, **problem.fixed}) for row in rows]
 
+    def _has_onset(self) -> bool:
+        return bool(getattr(self.model, "_dates", ()))
+
     def _shown(self) -> tuple[str, pd.DataFrame]:
         # Showing a fit must be instant, and the profiles of a law with an onset take seconds.
-        quick = self.observations <= 2000 and not getattr(self.model, "_dates", ())
+        quick = self.observations <= 2000 and not self._has_onset()
         if self.intervals == "wald" or quick:
             return f"95% {self.intervals.replace('wald', 'Wald')} intervals", self.summary()
         return f"confint() computes {self.intervals} intervals", self.params.to_frame("estimate")
@@ -153,7 +157,7 @@ def conclude(kind: Any, problem: Problem, observations: int, rng: Seed, **fields
     estimates = surface.best().copy()
     return kind(
         model=model,
-        **estimate_fields(surface.parameters, [None], estimates, errors, surface),
+        **estimate_fields(surface.parameters, kind._LEVELS, estimates, errors, surface),
         log_likelihood=float(maximum.log_likelihood),
         free_parameters=len(estimates),
         observations=observations,

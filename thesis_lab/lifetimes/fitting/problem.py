@@ -12,7 +12,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting import differences
-from thesis_lab.core.fitting.parameters import Parameter
+from thesis_lab.core.fitting.fit import title
+from thesis_lab.core.fitting.parameters import Parameter, Transform
 from thesis_lab.core.fitting.surface import Surface
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
@@ -73,8 +74,8 @@ class Problem(ABC):
 class ProblemSurface(Surface):
     """A problem's likelihood around a maximum, over the logarithms of the free parameters.
 
-    A parameter that may be zero is its own coordinate. `owners` go in front of the labels, when
-    the law is part of a larger model.
+    A parameter that may be zero is its own coordinate, and the logarithm of a share ends at 0.
+    `owners` go in front of the labels, when the law is part of a larger model.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class ProblemSurface(Surface):
         self._values = values
         self._information = information
         self._logged = np.array([not each.may_be_zero for each in self._free], bool)
+        self._shares = np.array([each.transform is Transform.LOGIT for each in self._free], bool)
         self._best = np.array([values[name] for name in self._names], float)
         self.parameters = [each.within(*owners) for each in self._free] if owners else self._free
         self.point = self._coordinates(values)
@@ -98,11 +100,12 @@ class ProblemSurface(Surface):
         bounds = np.add.outer(self.point, [-_REACH, _REACH]).clip(-690, 690)
         for axis in np.flatnonzero(~self._logged):
             bounds[axis] = self._range(self._names[axis])
+        bounds[self._shares, 1] = 0
         return bounds
 
     def true_bounds(self) -> Flags:
-        """Return both bounds of the parameters that may be zero."""
-        return np.repeat(~self._logged[:, None], 2, axis=1)
+        """Return both bounds of the parameters that may be zero, and a share's upper one."""
+        return np.column_stack([~self._logged, ~self._logged | self._shares])
 
     def estimates(self, point: Floats) -> Floats:
         """Return the free parameters."""
@@ -129,8 +132,8 @@ class ProblemSurface(Surface):
         return np.where(self._logged, LOG_UNIT, 1.0)
 
     def on_bound(self) -> Flags:
-        """Return which are at an end of their range. A logarithm never is."""
-        return ~self._logged if self._logged.all() else super().on_bound()
+        """Return which are at an end of their range. Of the logarithms, only a share's can be."""
+        return self._shares & (self._best == 1) if self._logged.all() else super().on_bound()
 
     def information(self) -> Floats:
         """Return the closed form that the search gave, or else second differences."""
@@ -276,7 +279,7 @@ def assess(surface: ProblemSurface, maximum: Maximum) -> tuple[Floats, Maximum]:
     # A search that asks for profile intervals has given its own reasons.
     if maximum.intervals == "wald" and np.isnan(errors).any():
         pairs = zip(surface._names, errors, strict=True)
-        listed = " and the ".join(name for name, error in pairs if np.isnan(error))
+        listed = " and the ".join(title(name) for name, error in pairs if np.isnan(error))
         notes = (*maximum.notes, f"the records do not identify the {listed}")
         return errors, maximum._replace(notes=notes, intervals="profile")
     return errors, maximum

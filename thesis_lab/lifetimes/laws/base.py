@@ -121,13 +121,19 @@ class Law(ABC):
                 trial = np.asarray(bits | 1 << position)
                 short = self._cumulative_hazard(trial.view(float)) < cumulative_hazard
                 bits = np.where(short, trial, bits)
-        times = np.where(cumulative_hazard > 0, np.asarray(bits + 1).view(float), 0.0)
+        # A hazard that levels off is short even at infinity, after which come the bits of NaN.
+        bits = np.asarray(np.minimum(bits + 1, np.array(np.inf).view(np.int64)))
+        times = np.where(cumulative_hazard > 0, bits.view(float), 0.0)
         return np.where(cumulative_hazard < np.inf, times, np.inf)
 
     @classmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         """Return a law whose log T has about this mean and standard deviation."""
         return cls(**{each.name: np.exp(each.time_power * log_mean) for each in cls._described()})
+
+    def _landmarks(self) -> list[float]:
+        """Return the ages at which the hazard changes form, which quantiles may step over."""
+        return [getattr(self, name) for name in self._dates]
 
     def _log_spread(self) -> float:
         """Return half the distance between the 16% and 84% points of log T."""
@@ -171,7 +177,7 @@ class Law(ABC):
         11102
         """
         marks = self._inverse(np.r_[np.geomspace(1e-9, 1, 12), 2, 4, 8, 16, 32, 64, 128, 256, 700])
-        cuts = np.union1d(marks, [getattr(self, name) for name in self._dates])
+        cuts = np.union1d(marks, self._landmarks())
         cuts = np.log(cuts[(cuts > 0) & (cuts < np.inf)])
 
         def integrand(u: float) -> float:

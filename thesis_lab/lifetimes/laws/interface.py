@@ -4,11 +4,27 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.limited import LimitedWeibull
+from thesis_lab.lifetimes.modes.competing import CompetingModes
 
 
 def breakpoints(law: object) -> tuple[str, ...]:
     """Return the parameters at which the hazard of a law, or of a family, changes form."""
     return getattr(law, "_dates", ())
+
+
+def landmarks(law: object) -> list[float]:
+    """Return the ages at which the hazard of a law changes form."""
+    return law._landmarks() if isinstance(law, Law) else []
+
+
+def may_never_fail(law: object) -> bool:
+    """Return whether some parts last for ever under a law, or can under a family."""
+    if isinstance(law, type):
+        return issubclass(law, LimitedWeibull)
+    if isinstance(law, CompetingModes):
+        return all(map(may_never_fail, law.modes.values()))
+    return isinstance(law, LimitedWeibull) and law.share < 1
 
 
 def parameters(family: type[Law]) -> tuple[Parameter, ...]:

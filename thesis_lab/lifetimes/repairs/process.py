@@ -245,7 +245,7 @@ class Process(ABC):
             goes_on = failed & (len(rounds) < max_failures[running])
             running = running[goes_on]
             now = now[goes_on]
-            ages = (age_kept * ages + gap_kept * gaps)[goes_on]
+            ages = age_kept * ages[goes_on] + gap_kept * gaps[goes_on]
             since_repair = np.zeros(len(running))
 
         systems, times, failed = map(np.concatenate, zip(*rounds, strict=True))

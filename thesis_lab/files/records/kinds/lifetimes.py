@@ -23,6 +23,8 @@ def read(columns: Columns) -> pd.DataFrame:
         _recognise_start_and_end(columns)
         _release_dates_beside_ages(columns)
         table = _read_rows(columns)
+    if columns.options.use("modes"):
+        table = _with_modes(columns, table)
     if len(table):
         _sum_up(table, columns.account)
     return table
@@ -74,6 +76,11 @@ def _read_rows(columns: Columns) -> pd.DataFrame:
     columns.account.counts["set_aside"] = int((~kept).sum())
     _check_rows(columns, frame)
     return frame
+
+
+def _with_modes(columns: Columns, table: pd.DataFrame) -> pd.DataFrame:
+    running = _upper_ends(table) == np.inf
+    return table.assign(censored=running, modes=statuses.modes(columns, running))
 
 
 def _recognise_start_and_end(columns: Columns) -> None:
