@@ -53,6 +53,7 @@ def test_a_b_life_agrees_with_its_profile_by_reparametrisation(unit):
     st.integers(4, 200),
     st.integers(0, 99),
 )
+@pytest.mark.filterwarnings("ignore:With only 5 failures")
 def test_a_parameter_gets_the_intervals_of_confint(family, shape, size, seed):
     fit = quietly(family.fit, Weibull(100, shape).sample(size, rng=seed))
     for method in ("profile", "wald"):
@@ -65,7 +66,8 @@ def test_reference_bounds_of_the_shock_absorbers(public):
     fit = Weibull.fit(table["time"], table["event"] == 0, counts=table["count"])
     found = fit.interval(lambda law: [law.quantile(0.1), law.sf(10_000)])
     assert ends(found) == approx(np.array([[9371.2, 17291.2], [0.88642, 0.99075]]), rel=1e-5)
-    wald = fit.interval(lambda law: law.quantile(0.1), method="wald")
+    with pytest.warns(ResultWarning, match="only 11 failures, Wald's intervals are too narrow"):
+        wald = fit.interval(lambda law: law.quantile(0.1), method="wald")
     assert ends(wald)[0] == approx([10221.8, 18094.7], rel=1e-5)
 
 
@@ -117,8 +119,9 @@ def test_results_keep_their_labels_and_constants_their_value():
     assert held.interval(lambda law: law.scale).iloc[0].tolist() == [900] * 3
 
 
-def test_a_long_curve_gets_walds_band_within_its_range():
-    found = Weibull.fit(TIMES).interval(lambda law: law.sf(np.linspace(0, 3000, 300)))
+def test_a_long_curve_of_many_records_gets_walds_band_within_its_range():
+    many = Weibull(900, 2).sample(150_000, rng=0)
+    found = Weibull.fit(many).interval(lambda law: law.sf(np.linspace(0, 3000, 300)))
     assert found.attrs["method"] == "wald"
     assert found["lower"].between(0, found["estimate"]).all()
     assert found["upper"].between(found["estimate"], 1).all()

@@ -10,6 +10,7 @@ from thesis_lab.lifetimes.modes.competing import CompetingModes
 from thesis_lab.lifetimes.modes.fitting import ModesFit, fit_modes
 from thesis_lab.lifetimes.nonparametric import kaplan_meier
 from thesis_lab.lifetimes.paper.hybrid_optimiser import hybrid_search
+from thesis_lab.lifetimes.prognosis.lower_bound import lower_bound
 from thesis_lab.lifetimes.ranking import rank
 from thesis_lab.lifetimes.repairs.fitting import RepairFit
 from thesis_lab.lifetimes.repairs.histories import mean_cumulative, trend_test
@@ -38,6 +39,7 @@ __all__ = [
     "fit_modes",
     "hybrid_search",
     "kaplan_meier",
+    "lower_bound",
     "mean_cumulative",
     "rank",
     "trend_test",

@@ -14,15 +14,13 @@ from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting import intervals
 from thesis_lab.core.fitting.parameters import Parameter, Transform
 from thesis_lab.core.fitting.surface import Surface
 from thesis_lab.core.labels import labelled
 
 Model = TypeVar("Model")
-
-_METHOD_NAMES = {"profile": "likelihood ratio", "wald": "Wald"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -208,6 +206,7 @@ class Fit(Generic[Model]):
         level: float = 0.95,
         method: str | None = None,
         *,
+        side: str = "both",
         draws: int = 200,
         rng: Seed = None,
     ) -> pd.DataFrame:
@@ -228,6 +227,9 @@ class Fit(Generic[Model]):
             is the likelihood ratio, or Wald's if that would take more than a few seconds. It is
             percentiles if the function moves in jumps, if a law has an onset, or past 200
             parameters.
+        side : {"both", "lower", "upper"}
+            With "lower", the truth is at least that bound at this level, and the table has no
+            ``upper``. A one-sided bound at 95% is an end of the two-sided interval at 90%.
         draws : int
             The number of models, for percentiles.
         rng : int or numpy.random.Generator, optional
@@ -248,26 +250,28 @@ class Fit(Generic[Model]):
         95% likelihood ratio  estimate  lower   upper
         B10                      280.0   73.0   552.0
         mean                     854.0  551.0  1353.0
+        >>> fit.interval(lambda law: {"B10": law.quantile(0.1)}, side="lower").round()
+        95% one-sided likelihood ratio  estimate  lower
+        B10                                280.0   98.0
         """
         level = checked_level(level)
+        two_sided = intervals.two_sided_level(level, side)
         surface = self._likelihood()
-        methods = (*_METHOD_NAMES, self._BY_DRAWS)
+        methods = (*intervals.METHOD_NAMES, self._BY_DRAWS)
         if method not in (None, *methods):
             raise unknown("method", method, methods)
         quantity = intervals.Quantity(function, self.model, surface)
         method = method or intervals.default_method(quantity, surface, self._BY_DRAWS)
         if method == self._BY_DRAWS:
-            bounds = intervals.by_percentiles(quantity, self.models(draws, rng=rng), level)
+            bounds = intervals.by_percentiles(quantity, self.models(draws, rng=rng), two_sided)
             intervals.warn_if_too_narrow(quantity, surface, bounds)
         else:
             intervals.check_method(method, quantity, surface, self._BY_DRAWS)
+            if method == "wald" and (doubt := self._doubt_of_wald()):
+                warn(f"{doubt} Use method='profile'.")
             find = intervals.by_wald if method == "wald" else intervals.by_likelihood_ratio
-            bounds = find(quantity, surface, level)
-        heading = f"{100 * level:g}% {_METHOD_NAMES.get(method, method)}"
-        columns = pd.Index(["estimate", "lower", "upper"], name=heading)
-        table = pd.DataFrame(np.c_[quantity.estimate, bounds], quantity.estimate.index, columns)
-        table.attrs = {"method": method, "level": level}
-        return table
+            bounds = find(quantity, surface, two_sided)
+        return intervals.as_table(quantity.estimate, bounds, level, method, side)
 
     def profile(self, name: Any, values: ArrayLike | None = None) -> pd.Series:
         """Return the best log-likelihood with one parameter held at each of some values.
@@ -316,6 +320,10 @@ class Fit(Generic[Model]):
             )
         return self._surface
 
+    def _doubt_of_wald(self) -> str:
+        """Return why Wald's intervals should not be trusted for these records, if so."""
+        return ""
+
     def _shown(self) -> tuple[str, pd.DataFrame]:
         return "95% Wald intervals", self.summary()
 
@@ -327,6 +335,8 @@ class Fit(Generic[Model]):
             f"log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}",
             *(f"Note: {note}" for note in self.notes),
         ]
+        if "Wald" in kind and (doubt := self._doubt_of_wald()):
+            lines.append(f"Note: {doubt} confint(method='profile') holds its level better.")
         return lines, table.dropna(axis=1, how="all")
 
     def __repr__(self) -> str:

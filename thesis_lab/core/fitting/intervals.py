@@ -10,11 +10,14 @@ import pandas as pd
 from scipy import special
 
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.errors import InputError, warn
-from thesis_lab.core.fitting import differences, likelihood_ratio
+from thesis_lab.core.errors import InputError, unknown, warn
+from thesis_lab.core.fitting import contour, differences, likelihood_ratio
 from thesis_lab.core.fitting.likelihood_ratio import FUNCTION_STEP, Region
 from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.core.fitting.surface import MAX_COORDINATES, Surface
+
+METHOD_NAMES = {"profile": "likelihood ratio", "wald": "Wald"}
+_ENDS = {"both": ["lower", "upper"], "lower": ["lower"], "upper": ["upper"]}
 
 # The likelihood ratio is the default while it takes seconds at most. The work is counted, not
 # timed, so that the same call gives the same answer on any machine.
@@ -68,21 +71,11 @@ class Quantity:
     @cached_property
     def smooth(self) -> bool:
         """Whether derivatives describe it, unlike a quantile that moves in whole steps."""
-        surface = self._surface
-        widths = surface.curvature.widths[:, None]
-        with np.errstate(invalid="ignore"):
-            size = np.abs(self.slopes * widths).sum(axis=0)
-            change = np.abs((self._slopes(30 * FUNCTION_STEP) - self.slopes) * widths).sum(axis=0)
-        flat = size == 0
-        rounding = 1e-9 * np.abs(self.estimate.to_numpy())
-        if not (change <= 0.1 * size + rounding).all():
-            return False
-        if not flat.any():
-            return True
-        far = 4 * surface.curvature.spread.T
-        around = np.array([self.at(surface.point + move) for move in [*far, *-far]])
-        around = around.reshape(-1, len(flat))
-        return np.allclose(around[:, flat], self.at(surface.point)[flat], rtol=1e-9, atol=0)
+        steady = self._same_slopes(30 * FUNCTION_STEP)
+        if not steady.all():  # Far in a tail, a smooth curve bends too fast for the longer step.
+            steady |= self._same_slopes(FUNCTION_STEP / 30) & self.slopes.any(axis=0)
+        flat = ~self.slopes.any(axis=0)
+        return bool(steady.all()) and not (flat.any() and self._in_stairs()[flat].any())
 
     def rests_on_unidentified(self, widths: Floats) -> Flags:
         """Return which numbers move, by a tenth of these widths, with what is not identified."""
@@ -97,6 +90,26 @@ class Quantity:
                     moved = np.fmax(moved, np.abs(self.at(point) - centre))
         return moved > 0.1 * widths + 1e-9 * np.abs(centre)
 
+    def _same_slopes(self, step: float) -> Flags:
+        widths = self._surface.curvature.widths[:, None]
+        with np.errstate(invalid="ignore"):
+            size = np.abs(self.slopes * widths).sum(axis=0)
+            change = np.abs((self._slopes(step) - self.slopes) * widths).sum(axis=0)
+        return change <= 0.1 * size + 1e-9 * np.abs(self.estimate.to_numpy())
+
+    def _in_stairs(self) -> Flags:
+        """Return which numbers are level again at another height, far from the maximum."""
+        surface = self._surface
+        centre = self.at(surface.point)
+        stairs = np.zeros(len(centre), bool)
+        far = 4 * surface.curvature.spread.T
+        for move in [*far, *-far]:
+            there = self.at(surface.point + move)
+            beyond = self.at(surface.point + (1 + FUNCTION_STEP) * move)
+            moving = (beyond != there) & np.isfinite(there)
+            stairs |= ~np.isclose(there, centre, rtol=1e-9, atol=0) & ~moving
+        return stairs
+
     def _slopes(self, step: float) -> Floats:
         surface = self._surface
         steps = step * surface.curvature.widths
@@ -104,12 +117,41 @@ class Quantity:
         return found.reshape(len(surface.point), len(self.estimate))
 
 
+def two_sided_level(level: float, side: str) -> float:
+    """Return the level of the two-sided interval that has the bounds asked for."""
+    if side not in _ENDS:
+        raise unknown("side", side, _ENDS)
+    if side == "both":
+        return level
+    if level <= 0.5:
+        raise InputError(f"A one-sided bound needs a level above 0.5, such as 0.95, not {level:g}.")
+    return 2 * level - 1
+
+
+def as_table(
+    estimate: pd.Series, bounds: Floats, level: float, method: str, side: str
+) -> pd.DataFrame:
+    """Return the estimates and the ends asked for, under a heading that says what they are."""
+    sides = "" if side == "both" else " one-sided"
+    heading = f"{100 * level:g}%{sides} {METHOD_NAMES.get(method, method)}"
+    columns = pd.Index(["estimate", "lower", "upper"], name=heading)
+    table = pd.DataFrame(np.c_[estimate, bounds], estimate.index, columns)
+    table = table[["estimate", *_ENDS[side]]]
+    table.attrs = {"method": method, "level": level}
+    if np.isinf(table[_ENDS[side]]).any(axis=None) and method == "profile":
+        warn("The records leave an interval open on one side, where its end is given as infinite.")
+    return table
+
+
 def default_method(quantity: Quantity, surface: Surface, by_draws: str) -> str:
     """Return the best method that applies and is affordable."""
     size = len(surface.point)
     if not surface.smooth or size > _MOST_FOR_WALD or not quantity.smooth:
         return by_draws
-    effort = len(quantity.estimate) * (surface.effort + _EFFORT_OF_A_COORDINATE * size)
+    searches = len(quantity.estimate)
+    if contour.can_be_traced(surface):
+        searches = min(searches, contour.WORTH_TRACING)
+    effort = searches * (surface.effort + _EFFORT_OF_A_COORDINATE * size)
     return "profile" if size <= _MOST_FOR_RATIO and effort <= _AFFORDABLE else "wald"
 
 
@@ -132,10 +174,11 @@ def by_likelihood_ratio(quantity: Quantity, surface: Surface, level: float) -> F
     bounds = np.repeat(quantity.estimate.to_numpy()[:, None], 2, axis=1)
     if len(surface.point):
         region = Region(surface, level)
-        for index in range(len(bounds)):
+        bounds[:] = np.nan
+        if len(bounds) > contour.WORTH_TRACING and contour.can_be_traced(surface):
+            bounds = contour.intervals(region, quantity.at, len(bounds))
+        for index in np.flatnonzero(np.isnan(bounds).any(axis=1)).tolist():
             bounds[index] = region.interval(partial(_number, quantity, index))
-    if np.isinf(bounds).any():
-        warn("The records leave an interval open on one side, where its end is given as infinite.")
     if np.isnan(bounds).any():
         warn("An end of an interval is blank: the search for it left the models that can be used.")
     return bounds

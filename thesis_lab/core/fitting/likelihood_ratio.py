@@ -47,6 +47,11 @@ class Region:
         self._basis = np.hstack([curvature.spread, held_axes])
         self._outposts = self._far_points()
 
+    @property
+    def has_outposts(self) -> bool:
+        """Whether parts of the region may lie far from the maximum."""
+        return bool(self._outposts)
+
     def deviance(self, point: Floats) -> float:
         """Return 2 (log L̂ − log L)."""
         return float(np.fmin(2 * (self._top - self.surface.log_likelihood(point)), _HOPELESS))
@@ -59,8 +64,11 @@ class Region:
         """Return the point of the region at which a function is greatest, if the search settles."""
         peak = self.surface.point
         ascent = self._slopes(function, peak)
-        direction = self._basis @ ascent / (_length(ascent) or 1)
-        starts = [self._drawn_in(peak + self.radius * direction)]
+        directions = [self._basis @ ascent / (_length(ascent) or 1)]
+        if not ascent.any():  # A probability that rounds to 1 here may still fall further out.
+            directions += [*self._basis.T, *-self._basis.T]
+        on_the_edge = [self._drawn_in(peak + self.radius * each) for each in directions]
+        starts = [max(on_the_edge, key=function)]
         starts += sorted(self._outposts, key=function)[-2:]
         ends = [self._climb(function, start) for start in starts]
         return max((end for end in ends if end is not None), key=function, default=None)

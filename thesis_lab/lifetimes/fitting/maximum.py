@@ -26,12 +26,16 @@ def check_maximum(sample: Sample, name: str, *, can_narrow: bool) -> None:
     """Refuse records whose likelihood only grows as the law goes to an extreme."""
     front = f"The likelihood of the {name} law has no maximum"
     if not sample.failed.any():
-        raise InputError(f"{front}: no part has failed. The records only bound the lifetime.")
+        raise InputError(
+            f"{front}: no part has failed. The records only bound the lifetime, which "
+            "lifetimes.lower_bound does for a shape that you know."
+        )
     latest = sample.lower.max()
     if not (sample.lower > sample.entry).any():
         raise InputError(f"{front}: no part is known to have worked for any time.")
     if can_narrow and latest <= np.min(sample.upper):
         raise InputError(
             f"{front}: every record is compatible with one same duration, {latest:g}, as when "
-            "the only failure is the largest time. Hold the shape fixed, or use an exponential law."
+            "the only failure is the largest time. Hold the shape with `fixed`, at a value that "
+            "you know for such parts, or use an exponential law."
         )

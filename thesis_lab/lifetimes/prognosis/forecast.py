@@ -1,0 +1,98 @@
+"""The failures to come among the units still running, with the fit's uncertainty.
+
+A unit of age a fails within a horizon h with the probability 1 − exp(−ΔH), where
+ΔH = H(a + h) − H(a). The expected count m is the sum of those. Its signed likelihood root,
+z = ±√(2 (log L̂ − log L(m))), is nearly standard normal, so each z gives a scenario and its weight.
+Unlike normal draws of the parameters, those scenarios hold when failures are few.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.counts import prediction_band
+from thesis_lab.core.fitting import differences
+from thesis_lab.core.fitting.likelihood_ratio import FUNCTION_STEP, Region
+from thesis_lab.core.fitting.surface import Surface
+
+_ROOTS = np.arange(-4.0, 5.0)  # The values of z that are solved for.
+_FINE_ROOTS = np.linspace(-4, 4, 161)
+_MOST_ROWS = 10_000
+
+
+def hazard_ahead(law: Any, ages: Floats, horizon: float, stretch: Floats | float = 1.0) -> Floats:
+    """Return H(a + h) − H(a), for units that outlast the law by the factors `stretch`."""
+    with np.errstate(all="ignore"):
+        later = law._cumulative_hazard((ages + horizon) / stretch)
+        ahead = later - law._cumulative_hazard(ages / stretch)
+    return np.where(later < np.inf, np.maximum(ahead, 0.0), np.inf)
+
+
+def risk(hazard: Floats) -> Floats:
+    """Return the probability of failing, 1 − exp(−ΔH)."""
+    return -np.expm1(-hazard)
+
+
+def representatives(risks: Floats, counts: Floats) -> tuple[Integers, Floats]:
+    """Return rows that can stand for a large fleet, and how many units each stands for.
+
+    They are taken in proportion to their expected failures, which they then give exactly.
+    """
+    expected = np.cumsum(risks * counts)
+    if len(risks) <= _MOST_ROWS or not expected[-1]:
+        return np.arange(len(risks))[:_MOST_ROWS], counts[:_MOST_ROWS]
+    share = expected[-1] / _MOST_ROWS
+    picks = np.searchsorted(expected, share * (np.arange(_MOST_ROWS) + 0.5))
+    rows, times_picked = np.unique(picks, return_counts=True)
+    return rows, times_picked * share / risks[rows]
+
+
+def band(
+    surface: Surface,
+    hazard_at: Callable[[Floats], Floats],
+    counts: Floats,
+    level: float,
+    *,
+    straight: bool,
+) -> tuple[int, int]:
+    """Return the prediction band of the count, given each row's ΔH at any point of a surface.
+
+    A `straight` path takes the likelihood to be normal, which spares every evaluation of it.
+    """
+    from scipy.interpolate import PchipInterpolator  # Slow to load, and seldom needed.
+
+    def expected(point: Floats) -> float:
+        return float(counts @ risk(hazard_at(point)))
+
+    find = _straight_path if straight else _likelihood_path
+    hazards = np.array([hazard_at(point) for point in find(surface, expected)])  # (root, row)
+    log_hazards = PchipInterpolator(_ROOTS, np.log(hazards.clip(1e-300, 1e3)))(_FINE_ROOTS)
+    weights = np.exp(-(_FINE_ROOTS**2) / 2)
+    return prediction_band(risk(np.exp(log_hazards)), counts, level, weights)
+
+
+def _likelihood_path(surface: Surface, function: Callable[[Floats], float]) -> list[Floats]:
+    """Return the point at which a function is most extreme, within each root."""
+    below = [surface.point]
+    above = [surface.point]
+    for root in _ROOTS[_ROOTS > 0]:
+        region = Region(surface, 2 * special.ndtr(root) - 1)
+        lowest = region.highest_point(lambda point: -function(point))
+        highest = region.highest_point(function)
+        below.append(below[-1] if lowest is None else lowest)
+        above.append(above[-1] if highest is None else highest)
+    return [*below[:0:-1], *above]
+
+
+def _straight_path(surface: Surface, function: Callable[[Floats], float]) -> list[Floats]:
+    """Return the same points where the likelihood is normal, from its curvature alone."""
+    if not len(surface.point):
+        return [surface.point] * len(_ROOTS)
+    spread = surface.curvature.spread
+    steps = FUNCTION_STEP * surface.curvature.widths
+    ascent = differences.slopes(function, surface.point, steps, surface.bounds) @ spread
+    direction = spread @ ascent / (np.linalg.norm(ascent) or 1)
+    return [(surface.point + root * direction).clip(*surface.bounds.T) for root in _ROOTS]
