@@ -53,7 +53,7 @@ def test_a_b_life_agrees_with_its_profile_by_reparametrisation(unit):
     st.integers(4, 200),
     st.integers(0, 99),
 )
-@pytest.mark.filterwarnings("ignore:With only 5 failures")
+@pytest.mark.filterwarnings("ignore:With only")
 def test_a_parameter_gets_the_intervals_of_confint(family, shape, size, seed):
     fit = quietly(family.fit, Weibull(100, shape).sample(size, rng=seed))
     for method in ("profile", "wald"):
