@@ -46,6 +46,8 @@ class Summary:
         The values and tables that only the JSON and the files give.
     conclusion : list of str
         The sentences with which the text ends.
+    concluded : set of str
+        The warnings that the conclusion gives in its own words, and the notes therefore leave out.
     most_rows : int or None
         How much of a table the JSON and the files give. A note says when it is not all.
     """
@@ -60,6 +62,7 @@ class Summary:
     titles: dict[str, str] = field(default_factory=dict)
     unprinted: set[str] = field(default_factory=set)
     conclusion: list[str] = field(default_factory=list)
+    concluded: set[str] = field(default_factory=set)
     most_rows: int | None = 100_000
 
 
@@ -80,6 +83,7 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
         if options.figures:
             _write_figures_and_tables(summary, options.figures)
     notes = [str(warning.message) for warning in caught if warning.category is ResultWarning]
+    notes = [note for note in notes if note not in summary.concluded]
     if options.json or options.figures:
         notes += _notes_on_long_tables(summary)
     summary.notes = [with_flags(note, options) for note in dict.fromkeys(summary.notes + notes)]

@@ -3,6 +3,7 @@
 from thesis_lab.plots.durations import observed_and_expected
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
+from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.petri import faults
 from thesis_lab.plots.repairs import cumulative_failures
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
@@ -10,6 +11,7 @@ from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 __all__ = [
     "COLOURS",
     "Plot",
+    "cost_rate",
     "cumulative_failures",
     "faults",
     "figure",

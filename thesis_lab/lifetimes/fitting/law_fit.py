@@ -282,3 +282,11 @@ def doubt_of_wald(fit: LawFit) -> str:
 def running_of(fit: LawFit) -> Running:
     """Return the units of a fit that are still running."""
     return fit._running
+
+
+def oldest_age(fit: LawFit) -> float:
+    """Return the greatest age in the records, as an age under the conditions of the fit's model."""
+    sample = fit._sample()
+    ages = sample.lower.copy()
+    ages[sample.failed] = sample.upper[sample.failed]
+    return float((ages / fit._sample_stretch(fit._surface.point)).max())

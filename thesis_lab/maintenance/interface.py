@@ -1,0 +1,17 @@
+"""What other packages need of an `Optimum`, beyond its public methods."""
+
+import pandas as pd
+
+from thesis_lab.maintenance.firmness import span_to_show
+from thesis_lab.maintenance.optimum import Optimum, time_name
+from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, is_worthwhile
+
+__all__ = ["WORDS", "beyond_the_records", "cost_curve", "is_worthwhile"]
+
+
+def cost_curve(best: Optimum) -> pd.DataFrame:
+    """Return the cost rate over the ages or periods of interest, with its band if there is one."""
+    time_name(best)
+    if best.band is not None:
+        return best.band
+    return best.table.loc[: span_to_show(best), ["cost_rate"]]
