@@ -4,6 +4,7 @@ from thesis_lab.plots.durations import observed_and_expected
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.maintenance import cost_rate
+from thesis_lab.plots.modes import failure_modes
 from thesis_lab.plots.petri import faults
 from thesis_lab.plots.repairs import cumulative_failures
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
@@ -13,6 +14,7 @@ __all__ = [
     "Plot",
     "cost_rate",
     "cumulative_failures",
+    "failure_modes",
     "faults",
     "figure",
     "hazard",

@@ -17,6 +17,9 @@ NOT_ESTIMABLE = "not estimable"
 _LABELS = {
     "aic": "AIC",
     "bic": "BIC",
+    "b10": "B10",
+    "b10_lower": "B10 lower",
+    "b10_upper": "B10 upper",
     "b10_life": "B10 life",
     "log_likelihood": "log-likelihood",
     "p_value": "p-value",

@@ -122,7 +122,7 @@ def fit_modes(
     counts: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
-    law: type[Law] | Mapping[Mode, type[Law]] = Weibull,
+    law: type[Law] | Mapping[Any, type[Law]] = Weibull,
     fixed: Mapping[Any, Any] | None = None,
     rng: Seed = None,
 ) -> ModesFit:
@@ -144,7 +144,7 @@ def fit_modes(
     counts, upper, entry : array_like, optional
         As in `Law.fit`.
     law : Law class or mapping of mode to Law class
-        The family of all the modes, or of some. The others are Weibull.
+        The family of all the modes, or of some. The others are Weibull, or what the key None gives.
     fixed : mapping, optional
         Parameters to hold: ``{"shape": 2}`` in every mode that has one, or
         ``{"seal": {"shape": 2}}`` in one mode.
@@ -207,9 +207,9 @@ def _mode_named(name: Any, names: Any, where: str) -> Mode:
 
 
 def _families(law: Any, names: list[Mode]) -> dict[Mode, type[Law]]:
-    families: dict[Mode, Any] = dict.fromkeys(names, Weibull if isinstance(law, Mapping) else law)
-    if isinstance(law, Mapping):
-        families |= {_mode_named(name, names, "law"): family for name, family in law.items()}
+    given = dict(law) if isinstance(law, Mapping) else {None: law}
+    families = dict.fromkeys(names, given.pop(None, Weibull))
+    families |= {_mode_named(name, names, "law"): family for name, family in given.items()}
     for mode, family in families.items():
         if not (isinstance(family, type) and issubclass(family, Law)):
             raise InputError(

@@ -35,7 +35,7 @@ _EFFORT_OF_AN_INTERVAL = 60
 _MOST_SIMULATED = 10**6
 _WALL = 1e10  # The cost of parameters under which the records cannot happen.
 _FEW_FAILURES = 5  # Below this, Wald's intervals are far too short.
-_REMEDY = (
+REMEDY = (
     "Hold its shape with `fixed`, make its `law` exponential, or give it the name of another mode."
 )
 
@@ -210,7 +210,7 @@ class ModesProblem(Problem):
             cause = str(error).split(". ")[0].removesuffix(".")  # Its remedy is for a single law.
             raise InputError(
                 f"The mode {mode!r}, with {_counted(self.failures[mode])}, cannot be fitted. "
-                f"{cause}. {_REMEDY}"
+                f"{cause}. {REMEDY}"
             ) from None
 
     def _doubts(self, fixed: Values) -> tuple[str, ...]:
