@@ -137,6 +137,15 @@ def test_a_share_on_its_bound():
     assert list(fit.interval(lambda law: law.share).iloc[0, 1:]) == approx(ends, rel=1e-4)
 
 
+def test_lives_that_are_or_may_be_infinite_have_no_bounds():
+    times = Weibull(100, 2).sample(50, rng=0)
+    whole = quietly(LimitedWeibull.fit, times).life()
+    assert whole["estimate"].equals(Weibull.fit(times).life()["estimate"])
+    assert whole["lower"].isna().tolist() == [False, False, False, True]
+    few = LimitedWeibull.fit([*times, 1e4], [0] * 50 + [1], counts=[1] * 50 + [10**4]).life()
+    assert np.isinf(few["estimate"]).all() and few["lower"].isna().all()
+
+
 def test_early_records_leave_the_share_open():
     lives = Weibull(100, 2).sample(300, rng=1)
     with pytest.warns(ResultWarning, match="share (may be|is on its bound,) 1"):

@@ -149,17 +149,24 @@ def _add_share(summary: Summary, law: Any) -> None:
     if isinstance(law, LimitedWeibull):
         summary.units["parameters", "share"] = SHARE
         if law.share < 1:
-            summary.conclusion.insert(
-                0,
-                f"Only {rounded(100 * law.share)}% of the parts can fail in the way recorded, so "
-                "the mean life is infinite, as is any B-life past that share. The records say "
-                "nothing of a wear-out that may come later.",
-            )
-    elif (
-        "ranking" in summary.tables
-        and summary.tables["ranking"].index[0] == LimitedWeibull.__name__
-    ):
+            summary.conclusion.insert(0, _share_in_words(summary, law.share))
+    elif "ranking" in summary.tables and summary.tables["ranking"].index[0] == "LimitedWeibull":
         warn(
             "The failures level off, as if only a share of the parts can fail. Lives past the "
             "records, the mean among them, then mean nothing. Use --law limitedweibull."
         )
+
+
+def _share_in_words(summary: Summary, share: float) -> str:
+    from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
+
+    amount = f"{rounded(100 * share)}% of the parts can fail in the way recorded"
+    if summary.fit and NOT_SHOWN in summary.fit.notes:
+        return (
+            f"The estimate is that {amount}, but the records do not rule out that all can. Do not "
+            "rely on the infinite lives: use --law weibull."
+        )
+    return (
+        f"Only {amount}, so the mean life is infinite, as is any B-life past that share. The "
+        "records say nothing of a wear-out that may come later."
+    )

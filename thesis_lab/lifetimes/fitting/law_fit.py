@@ -82,15 +82,15 @@ class LawFit(LikelihoodFit[Model]):
         """
         measures = life.Measures(shares, ages)
         estimates = measures.of(self._law(**conditions))
-        finite = np.isfinite(estimates)
+        finite = np.isfinite(estimates) & life.finite_off_the_bound(measures, self._surface)
         table = self.interval(
-            lambda law: measures.of(law, finite),
+            lambda law: measures.of(law, finite) if finite.any() else 0.0,
             level,
             self._best_method(),
             side=side,
             **conditions,
         )
-        table.index = measures.labels[finite]
+        table = table.head(finite.sum()).set_axis(measures.labels[finite])
         return table.reindex(measures.labels).assign(estimate=estimates)
 
     def forecast(

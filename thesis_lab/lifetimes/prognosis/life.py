@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.fitting.surface import Surface
 
 
 class Measures:
@@ -26,3 +27,11 @@ class Measures:
             wanted = np.ones(len(self.labels), bool)
         mean = law.mean() if wanted[len(self.shares)] else np.nan
         return np.r_[law.quantile(self.shares), mean, law.sf(self.ages)][wanted]
+
+
+def finite_off_the_bound(measures: Measures, surface: Surface) -> Flags | bool:
+    """Return which measures stay finite as a share that can fail leaves 1. The mean does not."""
+    at_the_top = (surface.touching(surface.point) & surface.true_bounds())[:, 1]
+    if not (surface.smooth and at_the_top.any()):
+        return True
+    return np.isfinite(measures.of(surface.model(surface.point - 1e-9 * at_the_top)))
