@@ -12,6 +12,8 @@ from thesis_lab.lifetimes.nonparametric import kaplan_meier
 from thesis_lab.lifetimes.paper.hybrid_optimiser import hybrid_search
 from thesis_lab.lifetimes.prognosis.lower_bound import lower_bound
 from thesis_lab.lifetimes.ranking import rank
+from thesis_lab.lifetimes.regression.groups import GroupFits, fit_groups
+from thesis_lab.lifetimes.regression.result import RegressionFit
 from thesis_lab.lifetimes.repairs.fitting import RepairFit
 from thesis_lab.lifetimes.repairs.histories import mean_cumulative, trend_test
 from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Renewal
@@ -23,6 +25,7 @@ __all__ = [
     "Exponential",
     "Gamma",
     "GeneralizedRenewal",
+    "GroupFits",
     "Law",
     "LawFit",
     "LikelihoodFit",
@@ -31,11 +34,13 @@ __all__ = [
     "ModesFit",
     "PowerLaw",
     "Process",
+    "RegressionFit",
     "Renewal",
     "RepairFit",
     "ThreePhase",
     "Weibull",
     "Weibull3",
+    "fit_groups",
     "fit_modes",
     "hybrid_search",
     "kaplan_meier",

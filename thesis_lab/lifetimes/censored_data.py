@@ -54,6 +54,12 @@ class Sample:
 
     def log_likelihood(self, law: Any) -> float:
         """Return Σ count · log(pdf, sf or sf(lower) − sf(upper)), less Σ count · log sf(entry)."""
+        with np.errstate(all="ignore"):
+            total = float(self.counts @ self.log_terms(law))
+        return total if np.isfinite(total) else -np.inf
+
+    def log_terms(self, law: Any) -> Floats:
+        """Return what one part of each row adds to the log-likelihood."""
         exact = self.exact
         between = self.between
         late = self.entry > 0
@@ -65,8 +71,7 @@ class Sample:
                     law, self.lower[between], self.upper[between], -terms[between]
                 )
             terms[late] += law._cumulative_hazard(self.entry[late])
-            total = float(self.counts @ terms)
-        return total if np.isfinite(total) else -np.inf
+        return terms
 
 
 class Running(NamedTuple):

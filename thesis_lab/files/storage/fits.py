@@ -17,13 +17,23 @@ from thesis_lab.durations import InspectionFit
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.learning.mixture_surface import ProfilesSurface
 from thesis_lab.durations.learning.surface import RecordsSurface
-from thesis_lab.files.storage import likelihoods
+from thesis_lab.files.storage import likelihoods, regressions
 from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
 from thesis_lab.files.storage.schema import keys
-from thesis_lab.lifetimes import CompetingModes, LawFit, LikelihoodFit, ModesFit, Process, RepairFit
+from thesis_lab.lifetimes import (
+    CompetingModes,
+    LawFit,
+    LikelihoodFit,
+    ModesFit,
+    Process,
+    RegressionFit,
+    RepairFit,
+)
 from thesis_lab.lifetimes.fitting.law_fit import running_of
 from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
+from thesis_lab.lifetimes.regression.result import running_table_of
+from thesis_lab.lifetimes.regression.surface import RegressionSurface
 from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
 
 _PLAIN = ("log_likelihood", "free_parameters", "observations", "method")
@@ -72,6 +82,8 @@ def from_fit(fit: Fit) -> dict[str, Any]:
         content["records"] = {"intervals": fit.intervals, "seed": seed_of(fit)} | content["records"]
     if isinstance(fit, LawFit):
         content["running"] = likelihoods.from_running(running_of(fit))
+    if isinstance(fit, RegressionFit):
+        content["running"]["columns"] = regressions.from_table(running_table_of(fit))
     return content
 
 
@@ -94,6 +106,11 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
         if not isinstance(model, Process):
             kind = ModesFit if isinstance(model, CompetingModes) else LawFit
             fields["_running"] = likelihoods.to_running(content.get("running"), content["records"])
+        if isinstance(surface, RegressionSurface):
+            kind = RegressionFit
+            fields["_running_table"] = regressions.to_table(
+                content["running"]["columns"], surface.problem.design, len(fields["_running"].ages)
+            )
         saved = content["records"]
         return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])
     return InspectionFit(**fields) if "inspections" in content else Fit(**fields)
@@ -109,7 +126,7 @@ def _estimates(content: dict[str, Any], surface: Surface | None) -> dict[str, An
         parameters = list(surface.parameters)
         estimates = estimates[order]
         errors = errors[order]
-        differing = ~np.isclose(estimates, surface.best(), rtol=1e-6, atol=1e-300)
+        differing = ~np.isclose(estimates, surface.best(), rtol=1e-6, atol=1e-300, equal_nan=True)
         if differing.any():
             raise InputError(
                 f"The estimate of {parameters[differing.argmax()].name!r} is not that of the "

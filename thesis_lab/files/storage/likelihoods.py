@@ -18,7 +18,7 @@ from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.learning.mixture_surface import Mixture, ProfilesSurface, Stays
 from thesis_lab.durations.learning.surface import RecordsSurface, Tallies
-from thesis_lab.files.storage import modes
+from thesis_lab.files.storage import modes, regressions
 from thesis_lab.files.storage.durations import pack, unpack
 from thesis_lab.files.storage.toml import Section
 from thesis_lab.lifetimes import CompetingModes, Process, censored_data
@@ -26,6 +26,7 @@ from thesis_lab.lifetimes.censored_data import Running, Sample
 from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
 from thesis_lab.lifetimes.modes.problem import ModesProblem
+from thesis_lab.lifetimes.regression.surface import RegressionSurface
 from thesis_lab.lifetimes.repairs import histories
 from thesis_lab.lifetimes.repairs.models import problem_of
 from thesis_lab.networks.learning.cases import MISSING, Cases
@@ -68,6 +69,9 @@ def from_lifetimes(surface: ProblemSurface) -> Content:
         return {"fixed": problem.fixed} | _columns(problem.sample)
     if isinstance(problem, ModesProblem):
         return modes.from_problem(problem) | _columns(problem.sample)
+
+    if isinstance(surface, RegressionSurface):
+        return _columns(problem.sample) | regressions.from_surface(surface)
     _, q_max = problem.limits().get("q", (0, 1.0))
     return {"fixed": problem.fixed, "q_max": q_max} | _columns(problem.data)
 
@@ -76,6 +80,9 @@ def to_lifetimes(saved: Content, model: Any) -> ProblemSurface:
     """Build their likelihood around a law or a repair model."""
     if isinstance(model, CompetingModes):
         return modes.to_surface(saved, _sample(saved), model)
+
+    if "covariates" in saved:
+        return regressions.to_surface(saved, _sample(saved), model)
     if isinstance(model, Process):
         ended = ~np.array(saved["failed"], bool)
         data = histories.read(saved["times"], saved["systems"], ended, saved.get("entries"))

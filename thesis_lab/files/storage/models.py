@@ -11,8 +11,8 @@ from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
 from thesis_lab.durations import DurationModel, Profiles, Sensor
-from thesis_lab.files.storage import durations, fits, format_1, laws, networks, petri, toml
-from thesis_lab.lifetimes import Law, Process
+from thesis_lab.files.storage import durations, fits, format_1, groups, laws, networks, petri, toml
+from thesis_lab.lifetimes import GroupFits, Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
 from thesis_lab.petri import Monitor, Net, read_pnml
 
@@ -51,6 +51,12 @@ _KINDS = {
         Fit,
         lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
         lambda content: fits.to_fit(content, build(content.pop("model"))),
+        format=2,
+    ),
+    "fits by group": _Kind(
+        GroupFits,
+        lambda found: groups.from_groups(found, describe),
+        lambda content: groups.to_groups(content, build),
         format=2,
     ),
     "petri net": _Kind(Net, petri.from_net, petri.to_net),

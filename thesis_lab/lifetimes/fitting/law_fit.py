@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.counts import prediction_band
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import Model, checked_level
@@ -180,7 +180,9 @@ class LawFit(LikelihoodFit[Model]):
         labels = self._running.labels()[rows]
         if labels.names == [None]:
             labels = labels.rename("row")
-        return pd.DataFrame(columns, labels).sort_values("risk", ascending=False, kind="stable")
+        table = pd.DataFrame(columns, labels)
+        table.loc[self._running_open()[rows], ["risk", *remaining.COLUMNS]] = np.nan
+        return table.sort_values("risk", ascending=False, kind="stable")
 
     def _failures(self, rows: Integers, horizon: float, level: float) -> tuple[float, int, int]:
         surface = self._surface
@@ -262,6 +264,10 @@ class LawFit(LikelihoodFit[Model]):
     def _running_stretch(self, point: Floats) -> Floats | float:
         """Return by what factor each row of running units outlasts the law at a point."""
         return 1.0
+
+    def _running_open(self) -> Flags:
+        """Return which rows of running units have a life with no estimate."""
+        return np.zeros(len(self._running.ages), bool)
 
 
 def sample_of(fit: LawFit) -> Sample:

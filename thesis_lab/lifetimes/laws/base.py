@@ -16,6 +16,7 @@ from scipy import integrate
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.core.frozen import set_fields
 from thesis_lab.lifetimes.censored_data import Sample, read_records
@@ -24,6 +25,7 @@ from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws import roles
+from thesis_lab.lifetimes.regression.fitting import fit_regression
 
 _ONE_SIGMA = -np.log([0.8413, 0.1587])  # The cumulative hazards at those two points.
 
@@ -63,6 +65,8 @@ class Law(ABC):
         counts: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        covariates: Any = None,
+        relations: dict[str, str] | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
     ) -> LawFit[Self]:
@@ -83,6 +87,12 @@ class Law(ABC):
             check. Infinity means still working, and so does a blank unless `censored` is given.
         entry : array_like, optional
             The age at which a part came under observation, if earlier failures went unrecorded.
+        covariates : pandas.DataFrame, pandas.Series, dict or array_like, optional
+            Numbers or categories, a row for each time. They add Σ coefficient · covariate to the
+            logarithm of the scale. The fit is then a `RegressionFit`.
+        relations : dict, optional
+            For a column of numbers that does not act as it stands: "arrhenius" for °C,
+            "arrhenius-kelvin", "arrhenius-fahrenheit", "power", or "category" if they are names.
         fixed : dict, optional
             Parameters to hold at a value.
         rng : int or numpy.random.Generator, optional
@@ -105,7 +115,12 @@ class Law(ABC):
         >>> round(fit.model.shape, 4)
         1.2155
         """
-        return fit_law(cls, read_records(times, censored, counts, upper, entry), fixed, rng)
+        records = read_records(times, censored, counts, upper, entry)
+        if covariates is not None:
+            return fit_regression(cls, records, covariates, relations, fixed, rng)
+        if relations:
+            raise InputError("relations say how covariates act. Give covariates= too.")
+        return fit_law(cls, records, fixed, rng)
 
     @abstractmethod
     def _cumulative_hazard(self, times: Floats) -> Floats: ...
@@ -134,6 +149,11 @@ class Law(ABC):
     def _landmarks(self) -> list[float]:
         """Return the ages at which the hazard changes form, which quantiles may step over."""
         return [getattr(self, name) for name in self._dates]
+
+    def _stretched(self, factor: float) -> Self:
+        """Return the law of factor · T."""
+        powers = {each.name: each.time_power for each in self._described()}
+        return type(self)(**{name: getattr(self, name) * factor ** powers[name] for name in powers})
 
     def _log_spread(self) -> float:
         """Return half the distance between the 16% and 84% points of log T."""

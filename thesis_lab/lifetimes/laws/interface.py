@@ -40,8 +40,7 @@ def stretched(law: Law, factor: float) -> Law:
             f"Covariates stretch time, which no parameter of {type(law).__name__} does. Write the "
             "law with a scale or a rate."
         )
-    values = {each.name: getattr(law, each.name) * factor**each.time_power for each in described}
-    return type(law)(**values)
+    return law._stretched(factor)
 
 
 def guess(family: type[Law], log_mean: float, log_spread: float) -> Law:

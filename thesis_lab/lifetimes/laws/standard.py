@@ -12,6 +12,7 @@ from thesis_lab.lifetimes.fitting import weibull_profile
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.roles import RATE, SCALE, SHAPE
+from thesis_lab.lifetimes.regression.log_time import EXTREME_VALUE, NORMAL
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Exponential(Law):
 
     rate: float
     _parameters = (RATE,)
+    _log_time = EXTREME_VALUE
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return self.rate * times
@@ -93,6 +95,7 @@ class Weibull(Law):
     scale: float
     shape: float
     _parameters = (SCALE, SHAPE)
+    _log_time = EXTREME_VALUE
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return (times / self.scale) ** self.shape
@@ -156,6 +159,7 @@ class LogNormal(Law):
     scale: float
     shape: float
     _parameters = (SCALE, SHAPE)
+    _log_time = NORMAL
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         return -special.log_ndtr(-np.log(times / self.scale) / self.shape)

@@ -1,0 +1,1 @@
+"""Lifetimes that depend on covariates, and separate fits for groups."""
