@@ -23,7 +23,7 @@ def add_reading_flags(parser: ArgumentParser) -> None:
         parser,
         "--statuses",
         "VALUE=MEANING",
-        "failed, running, found-failed, between-checks, mode or set-aside",
+        "failed, running, removed, found-failed, between-checks, mode or set-aside",
     )
     parser.add_argument("--decimal", choices=[",", "."], metavar="MARK", help="',' or '.'")
     parser.add_argument("--dayfirst", choices=list(BOOLEANS), help="whether 03/04 is 3 April")

@@ -1,5 +1,6 @@
 """Figures in one legible, colour-blind-safe style."""
 
+from thesis_lab.plots.forecasts import forecast
 from thesis_lab.plots.durations import observed_and_expected
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
@@ -17,6 +18,7 @@ __all__ = [
     "failure_modes",
     "faults",
     "figure",
+    "forecast",
     "hazard",
     "lines",
     "observed_and_expected",

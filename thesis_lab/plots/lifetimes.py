@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
+from thesis_lab.plots.bands import hazard_band, shade
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import surface_of
 from thesis_lab.lifetimes import (
@@ -21,7 +22,7 @@ from thesis_lab.plots.style import Plot, axes, lines, time_label
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
 
 
-def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
+def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95) -> Plot:
     """Draw fitted survival curves over Kaplan–Meier, or over Turnbull's estimate for intervals.
 
     With late entry, all are conditional on reaching the first age of entry.
@@ -34,18 +35,21 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Pl
         The unit of time, for the labels.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
+    level : float or None
+        That of the law's confidence band, at each age taken alone. There is none for several fits,
+        for a law with an onset, or with None.
 
     Returns
     -------
     Plot
-        Its numbers are each law's survival by time, and the ``observed`` one.
+        Its numbers are each law's survival by time, the ``observed`` one, and the band's ends.
 
     Examples
     --------
     >>> from thesis_lab import lifetimes, plots
     >>> figure, numbers = plots.survival(lifetimes.Weibull.fit([3, 5, 8, 13]), unit="years")
     >>> list(numbers)
-    ['Weibull', 'observed']
+    ['Weibull', 'observed', 'lower', 'upper']
     """
     sample = _sample(fits)
     observed = survival_table(sample)
@@ -64,11 +68,16 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Pl
 
     curves = _curves(fits, times, since_first_entry)
     lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Share still working")
+    table = curves.assign(observed=observed["survival"].asof(times).to_numpy())
+    if band := hazard_band(fits, times, level, since=first_entry):
+        least, most = band.at(times)
+        table = table.assign(lower=np.exp(-most), upper=np.exp(-least))
+        shade(ax, times, table["lower"], table["upper"], band.label)
     ax.legend(fontsize=9)
-    return Plot.of(ax, curves.assign(observed=observed["survival"].asof(times).to_numpy()))
+    return Plot.of(ax, table)
 
 
-def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:
+def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95) -> Plot:
     """Draw a probability plot: on lognormal paper if the first fit is lognormal, else on Weibull's.
 
     Its axes are log t and Φ⁻¹(F), or log(−log(1 − F)), on which that law is a straight line.
@@ -81,11 +90,15 @@ def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) ->
         The unit of time, for the labels.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
+    level : float or None
+        That of the law's confidence band, at each age taken alone. There is none for several fits,
+        for a law with an onset, or with None.
 
     Returns
     -------
     Plot
-        Its numbers are the share failed at each failure time: each law's, and the ``observed`` one.
+        Its numbers are the share failed at each failure time: each law's, the ``observed`` one,
+        and the band's ends.
 
     Examples
     --------
@@ -113,9 +126,14 @@ def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) ->
     limits = heights.min(initial=-2) - 0.4, heights.max(initial=-1) + 0.4
     labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
     lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
-    ax.legend(fontsize=9)
     table = _curves(fits, failed.index.to_numpy(), lambda law: law.cdf(failed.index))
-    return Plot.of(ax, table.assign(observed=failed))
+    table = table.assign(observed=failed)
+    if band := hazard_band(fits, times, level):
+        lower, upper = -np.expm1(-band.at(times)).clip(-1 + 1e-12, -1e-12)
+        shade(ax, times, height(lower), height(upper), band.label)
+        table[["lower", "upper"]] = -np.expm1(-band.at(failed.index.to_numpy())).T
+    ax.legend(fontsize=9)
+    return Plot.of(ax, table)
 
 
 def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot:

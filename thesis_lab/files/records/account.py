@@ -35,6 +35,8 @@ class Account:
         What the file does not say, and was taken to be so.
     warnings : list of str
         The doubts, each of which was also issued as a warning.
+    removed : list of int
+        The rows whose status was given the meaning "removed", for the ``removed`` of a forecast.
 
     Examples
     --------
@@ -53,6 +55,7 @@ class Account:
     counts: dict[str, int] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    removed: list[int] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the account as a table, to be shown or saved.

@@ -95,8 +95,8 @@ def read(
         The sheet of a workbook, if several hold such a table.
     statuses : mapping, optional
         For any status, its meaning: "failed", "running", "found failed" (before the time given),
-        "between checks", "mode" (failed, in the way that it names) or "set aside". An empty cell is
-        the status "blank".
+        "between checks", "mode" (failed, in the way that it names), "removed" (unfailed, and out of
+        service) or "set aside". An empty cell is the status "blank".
     end : str, number or datetime.date, optional
         When the records end. Parts and stays with no time are running until then, and systems and
         logs are watched until then.

@@ -24,6 +24,7 @@ class Meaning(IntEnum):
     BETWEEN_CHECKS = 4  # Interval-censored.
     MODE = 5  # Failed, in the way that the word names.
     SET_ASIDE = 6
+    REMOVED = 7  # Unfailed, but no longer in service. `read` gives it as running.
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
@@ -58,7 +59,8 @@ _OTHER_WORK = re.compile(
 )
 _UNCLEAR = (
     "may mean failed or still working. Set `failed` to the value that means failed, or give each "
-    "value its meaning with `statuses`, as VALUE=failed, VALUE=running or VALUE=set-aside."
+    "value its meaning with `statuses`, as VALUE=failed, VALUE=running, VALUE=removed (unfailed) "
+    "or VALUE=set-aside."
 )
 _NO_STATUS = (
     "has no value. Fill it in, or give a blank its meaning with `statuses`, as blank=running or "
@@ -191,6 +193,9 @@ class _Column:
         if absent := sorted(self._mapped.keys() - seen):
             name = columns.name(self._role)
             columns.doubt(f"`statuses` has no effect for {absent}, which column {name!r} lacks.")
+        if (removed := meanings == Meaning.REMOVED).any():
+            columns.account.removed = meanings.index[removed].tolist()
+            meanings = meanings.mask(removed, float(Meaning.RUNNING))
         return meanings
 
     def _recorded(self, cell: Any) -> float:

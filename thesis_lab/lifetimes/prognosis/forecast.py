@@ -21,6 +21,20 @@ from thesis_lab.core.fitting.surface import Surface
 _ROOTS = np.arange(-4.0, 5.0)  # The values of z that are solved for.
 _FINE_ROOTS = np.linspace(-4, 4, 161)
 _MOST_ROWS = 10_000
+_MOST_PERIODS = 120
+
+
+def usual_horizons(ages: Floats) -> list[float]:
+    """Return one, two and three periods of about a tenth of the oldest age, rounded down.
+
+    Ages in small whole numbers are counted in months or years, of which the next one is wanted.
+    """
+    oldest = ages.max(initial=0.0)
+    if oldest <= _MOST_PERIODS and not (ages % 1).any():
+        return [1.0, 2.0, 3.0]
+    power = 10.0 ** np.floor(np.log10(oldest / 10))
+    period = max(digit for digit in (1, 2, 5) if digit * power <= oldest / 10 * (1 + 1e-9)) * power
+    return [float(f"{count * period:.3g}") for count in (1, 2, 3)]
 
 
 def hazard_ahead(law: Any, ages: Floats, horizon: float, stretch: Floats | float = 1.0) -> Floats:
