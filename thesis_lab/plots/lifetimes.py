@@ -59,8 +59,8 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level
         ax.plot(observed["survival"], "o", color="black", markersize=4, label="Turnbull")
     else:
         held = observed.reindex(observed.index.union(times[-1:]), method="ffill")
-        _band(ax, held)
         ax.step(held.index, held["survival"], "k", where="post", lw=1, label="Kaplan–Meier")
+        _band(ax, held)
     first_entry = sample.entry.min()
 
     def since_first_entry(law: Law) -> Any:
@@ -170,9 +170,21 @@ def hazard(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None) -> Plot
     return Plot.of(ax, curves)
 
 
+def survival_bound(worst: Law, level: float, unit: str) -> Plot:
+    """Draw the reliability that the law from `lifetimes.lower_bound` guarantees."""
+    times = np.linspace(0, worst.quantile(0.9), 200)
+    table = pd.DataFrame({"lower": worst.sf(times)}, pd.Index(times, name="time"))
+    ax = axes(None, "With no failure, the reliability has only a lower bound")
+    bound = table["lower"].rename(f"{100 * level:g}% lower bound")
+    lines(ax, bound, xlabel=time_label(unit), ylabel="Share still working", ylim=(0, 1.02))
+    shade(ax, times, bound, 1, "allowed by the records")
+    ax.legend(fontsize=9, loc="lower left")
+    return Plot.of(ax, table)
+
+
 def _band(ax: Axes, table: pd.DataFrame) -> None:
     edges = table["lower"], table["upper"]
-    ax.fill_between(table.index, *edges, step="post", color="0.87", label="95% band")
+    ax.fill_between(table.index, *edges, step="post", color="0.87", label="its 95% band")
 
 
 def _sample(fits: tuple[LikelihoodFit, ...]) -> Sample:

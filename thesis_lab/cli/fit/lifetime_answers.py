@@ -86,7 +86,7 @@ def add_life(summary: Summary, fit: "LawFit", options: Namespace, **conditions: 
     show_life(summary, life.rename_axis(columns=None), f"Life, with {life.columns.name} bounds")
     summary.conclusion += sentences.of_life(fit, life, options.account.time_unit, **conditions)
     if fit.intervals == "wald" and (doubt := doubt_of_wald(fit)):
-        summary.notes.append(f"{doubt} That concerns the parameters, and not the life's bounds.")
+        summary.notes.append(f"{doubt} The life's bounds, by likelihood ratio, fall less short.")
 
 
 def show_life(summary: Summary, life: pd.DataFrame, title: str) -> None:

@@ -96,7 +96,10 @@ def _free_parameter(law: type[Law], held: Any) -> Any:
         return free[0]
     stretching = next((each.name for each in law._described() if each.time_power), "scale")
     others = [each.name for each in law._described() if each.name != stretching]
-    wanted = f"hold the {' and the '.join(others)} with `fixed`, and " if others else ""
+    front = f"Few failures or none only bound the life. For the {law.__name__} law,"
+    if stretching in held:
+        raise InputError(f"{front} leave the {stretching} out of `fixed`: it is what gets bounded.")
     raise InputError(
-        f"To bound the life under a {law.__name__} law, {wanted}leave the {stretching} free."
+        f"{front} hold the {' and the '.join(others)} at what you know of such parts, by giving "
+        f"`fixed` {others[0]}=2 for instance. The exponential law needs nothing held."
     )

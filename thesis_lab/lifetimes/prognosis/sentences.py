@@ -46,6 +46,17 @@ def of_forecast(forecast: pd.DataFrame, fleet: pd.DataFrame, unit: str) -> list[
     ]
 
 
+def of_bound(worst: Any, fixed: dict[str, float], level: float, unit: str) -> list[str]:
+    """Say what the law from `lower_bound` means, for records with no failure."""
+    assumed = " and ".join(f"a {name} of {value:g}" for name, value in fixed.items())
+    return [
+        "No part has failed, so the life has no estimate and no upper bound.",
+        f"With {100 * level:g}% confidence, the B10 life is at least "
+        f"{with_unit(rounded(worst.quantile(0.1)), unit)}. That assumes "
+        f"{assumed or 'that the parts do not age'}, which the records cannot confirm.",
+    ]
+
+
 def _bounds(row: pd.Series, level: float) -> str:
     confidence = f"{100 * level:g}% confidence"
     lower = row.get("lower", np.nan)
