@@ -1,7 +1,7 @@
 """Figures in one legible, colour-blind-safe style."""
 
-from thesis_lab.plots.forecasts import forecast
 from thesis_lab.plots.durations import observed_and_expected
+from thesis_lab.plots.forecasts import forecast
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.maintenance import cost_rate

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
-from thesis_lab.plots.bands import hazard_band, shade
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import surface_of
 from thesis_lab.lifetimes import (
@@ -17,12 +16,15 @@ from thesis_lab.lifetimes import (
 )
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.nonparametric import survival_table
+from thesis_lab.plots.bands import hazard_band, shade
 from thesis_lab.plots.style import Plot, axes, lines, time_label
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
 
 
-def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95) -> Plot:
+def survival(
+    *fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95
+) -> Plot:
     """Draw fitted survival curves over Kaplan–Meier, or over Turnbull's estimate for intervals.
 
     With late entry, all are conditional on reaching the first age of entry.
@@ -77,7 +79,9 @@ def survival(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level
     return Plot.of(ax, table)
 
 
-def probability(*fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95) -> Plot:
+def probability(
+    *fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95
+) -> Plot:
     """Draw a probability plot: on lognormal paper if the first fit is lognormal, else on Weibull's.
 
     Its axes are log t and Φ⁻¹(F), or log(−log(1 − F)), on which that law is a straight line.

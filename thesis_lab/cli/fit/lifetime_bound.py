@@ -78,13 +78,11 @@ def _lives(worst: "Law", options: Namespace) -> pd.DataFrame:
 
 
 def _earliest_replacement(worst: "Law", costs: tuple[float, float], unit: str) -> str:
-    """The best age grows with the scale, so that of the shortest-lived law bounds it."""
+    """Bound the best age, which grows with the scale, by that of the shortest-lived law."""
     from thesis_lab.maintenance import replacement_age
 
     best = replacement_age(worst, *costs)
     if not best.pays:
         return "At these costs and with this shape, planned replacement does not pay."
-    return (
-        f"At these costs, the best age to replace is at least {with_unit(rounded(best.policy), unit)}"
-        ". The records cannot say how much later it is, or what it saves in money."
-    )
+    age = with_unit(rounded(best.policy), unit)
+    return f"At these costs, the best age to replace is at least {age}, and may be much more."

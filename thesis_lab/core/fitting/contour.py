@@ -34,8 +34,9 @@ def intervals(region: Region, function: Callable[[Floats], Floats], size: int) -
     if edge is None:
         return np.full((size, 2), np.nan)
     values = np.array([function(point) for point in edge])  # (stop, number)
-    inner = np.array([function(point) for point in _inward(region.surface, edge)[::8]])
-    inner = np.vstack([inner, function(region.surface.point)])
+    extremes = np.union1d(values.argmin(axis=0), values.argmax(axis=0))
+    inside = [region.surface.point, *_inward(region.surface, edge)[extremes]]
+    inner = np.array([function(point) for point in inside])
     return np.c_[-_greatest(-values, -inner), _greatest(values, inner)]
 
 

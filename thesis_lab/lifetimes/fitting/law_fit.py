@@ -241,7 +241,7 @@ class LawFit(LikelihoodFit[Model]):
             return ""
         return (
             f"With only {failures} failure{'' if failures == 1 else 's'}, Wald's intervals are too "
-            "narrow: at five failures, a 95% interval holds the truth 85% of the time or less."
+            "narrow: at five failures, a 95% interval can hold the truth less than 85% of the time."
         )
 
     # A subclass needs a surface whose `model(point)` is a law, and the hooks that differ for it.

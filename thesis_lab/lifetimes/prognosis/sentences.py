@@ -30,7 +30,7 @@ def of_life(fit: LawFit, life: pd.DataFrame, unit: str, **conditions: Any) -> li
     if not conditions and (beyond := lives.index[lives["estimate"] > oldest].tolist()):
         said.append(
             f"The records stop at {with_unit(readable(oldest), unit)}. What lies beyond "
-            f"({', '.join(beyond)}) rests on the form of the law, which the bounds take for granted."
+            f"({', '.join(beyond)}) rests on the form of the law, as do its bounds."
         )
     return said
 
