@@ -22,6 +22,11 @@ def without_failures(records: pd.DataFrame, options: Namespace, law: Any) -> Sum
     """Bound the life of parts none of which has failed."""
     from thesis_lab.lifetimes.prognosis import sentences
 
+    if law is None or "modes" in records:
+        raise InputError(
+            "No part has failed, so the records cannot choose a law or tell modes apart. Give only "
+            "--law weibull --fixed shape=2, with the shape that you know, or --law exponential."
+        )
     if options.save:
         raise InputError("No part has failed, so there is a bound but no fit. Leave out --save.")
     worst = _shortest_lived(records, options, law)
@@ -67,7 +72,9 @@ def _add_bound(summary: Summary, worst: "Law", options: Namespace) -> None:
     key = f"{name}_{key}_bound"
     summary.values[key] = getattr(worst, name)
     summary.units[key] = unit
-    summary.titles[key] = f"{name}, at {words} ({100 * options.level:g}% one-sided, chi-square)"
+    summary.titles[key] = (
+        f"{name}, at {words} ({100 * options.level:g}%, by the cautious chi-square bound)"
+    )
 
 
 def _lives(worst: "Law", options: Namespace) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def of_forecast(forecast: pd.DataFrame, fleet: pd.DataFrame, unit: str) -> list[
     return [
         f"Of the {running:,} still running, expect {rounded(first['expected'])} to fail "
         f"{within(forecast.index[0], unit)}: from {first['lower']:,.0f} to {first['upper']:,.0f}, "
-        f"with a probability of at least {percent(forecast.attrs['level'])}."
+        f"with a probability of {percent(forecast.attrs['level'])}."
     ]
 
 
