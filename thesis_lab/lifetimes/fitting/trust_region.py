@@ -13,6 +13,7 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
 from thesis_lab.core.fitting.information import LARGEST_ERROR
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting.condensed import condensed
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.fitting.problem import LOG_UNIT
 
@@ -20,17 +21,34 @@ if TYPE_CHECKING:
     from thesis_lab.lifetimes.laws.base import Law
 
 _WALL = 1e100  # The cost of parameters under which the data cannot happen.
+_AGREEMENT = 1e-6  # Of the condensed log-likelihood with the exact one, for each part.
+_Moments = tuple[float, float]  # The mean and the standard deviation of log T.
 
 
 def search(family: "type[Law]", sample: Sample, fixed: Values) -> Maximum:
-    """Fit any law, from the best of a few guesses."""
+    """Fit any law. Many rows are condensed, and the result is checked against them all."""
+    moments = _moments(sample)
+    short = condensed(sample)
+    if short is not sample:
+        found = _climb(family, short, fixed, moments, sample.size)
+        exact = sample.log_likelihood(family(**found.values))
+        # A hazard with a corner, or a law far narrower than the records, shows here.
+        if abs(exact - found.log_likelihood) < _AGREEMENT * sample.size:
+            return found._replace(log_likelihood=exact)
+    return _climb(family, sample, fixed, moments, sample.size)
+
+
+def _climb(
+    family: "type[Law]", sample: Sample, fixed: Values, moments: list[_Moments], parts: int
+) -> Maximum:
+    """Climb from the best of a few guesses."""
 
     def likelihood(values: Values) -> float:
         return sample.log_likelihood(family(**values))
 
     guesses = [
         (vars(family._start(log_mean, log_spread)) | dict(fixed), log_spread)
-        for log_mean, log_spread in _moments(sample)
+        for log_mean, log_spread in moments
     ]
     start, log_spread = max(guesses, key=lambda guess: likelihood(guess[0]))
     free = [parameter for parameter in family._described() if parameter.name not in fixed]
@@ -49,7 +67,7 @@ def search(family: "type[Law]", sample: Sample, fixed: Values) -> Maximum:
         values = moved(point)
         if not all(1e-300 < value < 1e300 for value in values.values()):
             return _WALL
-        return min(-likelihood(start | values) / sample.size, _WALL)
+        return min(-likelihood(start | values) / parts, _WALL)
 
     @lru_cache(maxsize=4)
     def around(point: tuple[float, ...]) -> differences.Expansion:
@@ -70,11 +88,11 @@ def search(family: "type[Law]", sample: Sample, fixed: Values) -> Maximum:
 
     # The same for −log L itself, over the plain logarithms.
     rough = differences.Expansion(
-        sample.size * last.value,
-        sample.size * last.gradient / units,
-        sample.size * last.hessian / np.outer(units, units),
+        parts * last.value,
+        parts * last.gradient / units,
+        parts * last.hessian / np.outer(units, units),
     )
-    final = differences.along_axes(lambda x: sample.size * cost(x / units), units * found.x, rough)
+    final = differences.along_axes(lambda x: parts * cost(x / units), units * found.x, rough)
     notes = ("the search did not converge",) if _could_gain(final) else ()
     return Maximum(best, -final.value, notes, information=final.hessian)
 
@@ -86,7 +104,7 @@ def _could_gain(cost: differences.Expansion) -> bool:
     return float(cost.gradient @ np.linalg.solve(cost.hessian, cost.gradient)) > 1e-3
 
 
-def _moments(sample: Sample) -> list[tuple[float, float]]:
+def _moments(sample: Sample) -> list[_Moments]:
     """Return the moments of the log times, and the same widened or shifted for the censoring."""
     middles = np.where(sample.failed, (sample.lower + sample.upper) / 2, sample.lower)
     logs = np.log(middles)
