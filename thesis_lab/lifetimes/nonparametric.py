@@ -1,5 +1,7 @@
 """Survival with no law assumed: Kaplan–Meier, and Turnbull's extension to intervals."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -7,12 +9,23 @@ from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.errors import warn
+from thesis_lab.core.errors import InputError, warn
+from thesis_lab.lifetimes import risk_set
 from thesis_lab.lifetimes.censored_data import Sample, read
 
 _MAX_ITERATIONS = 20_000
 _TOLERANCE = 1e-8  # The change in survival that ends Turnbull's iteration.
 _TINY = 1e-300  # In place of a zero divisor.
+_LONG_UNWATCHED = 0.1  # Before the first entry, as a share of the greatest age.
+
+
+class _Falls(NamedTuple):
+    """The steps of a survival curve."""
+
+    since: Floats  # A fall lies between this age and its time.
+    times: Floats
+    hazards: Floats  # The share of the curve that it takes.
+    variance: Floats  # Of log S, after it.
 
 
 def kaplan_meier(
@@ -23,6 +36,7 @@ def kaplan_meier(
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     level: float = 0.95,
+    start: float = 0.0,
 ) -> pd.DataFrame:
     """Estimate the share of parts that survive each failure time, with no law assumed.
 
@@ -48,11 +62,14 @@ def kaplan_meier(
         The age from which each part was watched, if not from new.
     level : float, default 0.95
         The confidence level of the band, at each time taken alone.
+    start : float, default 0
+        Estimate the survival of the parts that reach this age, S(t) / S(start). With late entry,
+        that skips the early ages at which few parts were watched.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by ``time``: 0, then each time by which the estimate has fallen.
+        Indexed by ``time``: `start`, then each time by which the estimate has fallen.
 
         - ``survival``: the estimate just after that time.
         - ``lower``, ``upper``: its band. NaN with intervals, and where the estimate is 0.
@@ -62,6 +79,12 @@ def kaplan_meier(
     ------
     InputError
         If a time is missing or negative, or a row contradicts itself.
+
+    Warns
+    -----
+    ResultWarning
+        If late entry empties the risk set, leaves ages unwatched, or lets a few parts decide the
+        curve. The warning gives a `start` that avoids it.
 
     See Also
     --------
@@ -78,18 +101,27 @@ def kaplan_meier(
     2.0      0.750  0.128  0.961    2.0
     5.0      0.375  0.011  0.808    5.0
     """
-    return survival_table(read(times, censored, counts, upper, entry), level)
+    sample = read(times, censored, counts, upper, entry)
+    start = checks.number(start, "The start", zero=True)
+    last = np.where(sample.failed, sample.upper, sample.lower).max(initial=0)
+    if start >= last > 0:
+        raise InputError(f"No part is watched past start={start:g}. Give an age under {last:g}.")
+    first = sample.entry.min(initial=last)
+    if first - start > _LONG_UNWATCHED * last:
+        warn(
+            f"No part is watched before age {first:g}, so the curve is that of the parts that "
+            f"reach it. Give start={float(first)!r} to say so, or fit a law to start from new."
+        )
+    return survival_table(sample, level, start)
 
 
-def survival_table(sample: Sample, level: float = 0.95) -> pd.DataFrame:
-    """Return `kaplan_meier` of a checked sample."""
+def survival_table(sample: Sample, level: float = 0.95, start: float = 0.0) -> pd.DataFrame:
+    """Return `kaplan_meier` of a checked sample, and warn if late entry breaks the curve."""
     z = special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
-    if sample.between.any():
-        since, times, survival = _turnbull(sample)
-        variance = np.full(len(times), np.nan)
-    else:
-        times, survival, variance = product_limit(sample)
-        since = times
+    since, times, hazards, variance = _falls(sample, start)
+    if found := risk_set.breaks(sample, times, hazards, start):
+        warn(risk_set.advice(found))
+    survival = np.cumprod(1 - hazards)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Adding ± z standard errors to log(−log S) raises S to a power.
         power = np.exp(z * np.sqrt(variance) / -np.log(survival))
@@ -99,13 +131,38 @@ def survival_table(sample: Sample, level: float = 0.95) -> pd.DataFrame:
         "survival": np.r_[1, survival],
         "lower": np.r_[1, lower],
         "upper": np.r_[1, upper],
-        "since": np.r_[0, since],
+        "since": np.r_[start, np.maximum(since, start)],
     }
-    return pd.DataFrame(columns, pd.Index(np.r_[0, times], name="time"))
+    return pd.DataFrame(columns, pd.Index(np.r_[start, times], name="time"))
+
+
+def sound_start(sample: Sample) -> float:
+    """Return the age on which to condition a drawn curve: the first entry, unless that misleads.
+
+    Of the stretches between the curve's breaks, it opens the one that has the most failures.
+    """
+    first = float(sample.entry.min())
+    if sample.entry.max() == first:
+        return first
+    falls = _falls(sample, 0.0)
+    found = risk_set.breaks(sample, falls.times, falls.hazards, 0.0)
+    starts = np.maximum.accumulate([first, *(each.resume for each in found)])
+    stretch = np.searchsorted(starts[1:], sample.upper[sample.failed])
+    return float(starts[np.bincount(stretch, sample.counts[sample.failed], 1).argmax()])
 
 
 def product_limit(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Return the failure times, the survival, and Greenwood's variance of its logarithm."""
+    falls = _dated_falls(sample, 0.0)
+    return falls.times, np.cumprod(1 - falls.hazards, dtype=np.float64), falls.variance
+
+
+def _falls(sample: Sample, start: float) -> _Falls:
+    return _turnbull(sample, start) if sample.between.any() else _dated_falls(sample, start)
+
+
+def _dated_falls(sample: Sample, start: float) -> _Falls:
+    """Return Kaplan and Meier's falls after `start`."""
     times, position = np.unique(sample.lower[sample.exact], return_inverse=True)
     failures = np.bincount(position, sample.counts[sample.exact], len(times))
 
@@ -116,14 +173,15 @@ def product_limit(sample: Sample) -> tuple[Floats, Floats, Floats]:
     entered = parts_before_each_time(sample.entry)
     gone = parts_before_each_time(sample.lower)
     at_risk = np.maximum(entered - gone, failures)  # A part may fail at the age when it enters.
-    survival = np.cumprod(1 - failures / at_risk)
+    after = (times > start) | (start == 0)
+    times, failures, at_risk = times[after], failures[after], at_risk[after]
     with np.errstate(divide="ignore"):
         variance = np.cumsum(failures / (at_risk * (at_risk - failures)))
-    return times, survival, variance
+    return _Falls(times, times, failures / at_risk, variance)
 
 
-def _turnbull(sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Return the starts and ends of the innermost intervals, and the survival after each.
+def _turnbull(sample: Sample, start: float) -> _Falls:
+    """Return Turnbull's falls after `start`, which lie in the innermost intervals.
 
     Each iteration shares every record among the innermost intervals that it covers, in proportion
     to their probabilities. An interval's hazard is then its failures over its parts at risk.
@@ -138,6 +196,8 @@ def _turnbull(sample: Sample) -> tuple[Floats, Floats, Floats]:
     entered = _running_total(np.searchsorted(starts, sample.entry), sample.counts, size)
 
     survival = np.linspace(1, 0, size + 1)  # Before each interval, and after the last.
+    after = ends > start
+    curve = survival[1:][after]
     for _ in range(_MAX_ITERATIONS):
         record_probability = survival[first] - survival[beyond]
         weights = sample.counts / np.maximum(record_probability, _TINY)
@@ -149,14 +209,15 @@ def _turnbull(sample: Sample) -> tuple[Floats, Floats, Floats]:
         failed_before = np.cumsum(failures) - failures
         at_risk = np.maximum(entered - failed_before, _TINY)
         hazards = np.clip(failures / at_risk, 0, 1 - 1e-12)
-        previous = survival
         survival = np.r_[1, np.cumprod(1 - hazards)]
-        if np.abs(survival - previous).max() < _TOLERANCE:
+        previous = curve
+        curve = np.cumprod(1 - hazards[after], dtype=np.float64)
+        if np.abs(curve - previous).max(initial=0) < _TOLERANCE:
             break
     else:
         warn("Turnbull's estimate has not quite converged.")
-    finite = ends < np.inf
-    return starts[finite], ends[finite], survival[1:][finite]
+    kept = after & (ends < np.inf)
+    return _Falls(starts[kept], ends[kept], hazards[kept], np.full(kept.sum(), np.nan))
 
 
 def _innermost_intervals(lower: Floats, sample: Sample) -> tuple[Floats, Floats]:
