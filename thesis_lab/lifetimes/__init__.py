@@ -2,6 +2,7 @@
 
 from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
+from thesis_lab.lifetimes.goodness.verdict import Goodness
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
 from thesis_lab.lifetimes.laws.limited import LimitedWeibull
@@ -25,6 +26,7 @@ __all__ = [
     "Exponential",
     "Gamma",
     "GeneralizedRenewal",
+    "Goodness",
     "GroupFits",
     "Law",
     "LawFit",

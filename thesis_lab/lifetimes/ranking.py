@@ -3,22 +3,25 @@
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core.checks import Seed
-from thesis_lab.core.errors import InputError, ResultWarning
+from thesis_lab.core.errors import InputError, ResultWarning, warn
 from thesis_lab.lifetimes.censored_data import read_records
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
+from thesis_lab.lifetimes.goodness.verdict import LEVEL
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
 from thesis_lab.lifetimes.laws.limited import LimitedWeibull
 from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
 
 LAWS = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase, LimitedWeibull)
+_CRITERIA = ("log_likelihood", "aic", "bic")
 
 
 def rank(
@@ -51,9 +54,15 @@ def rank(
     Returns
     -------
     pandas.DataFrame
-        For each law its criteria, its ``notes`` and its ``fit``. A law that cannot be fitted
-        comes last, with the reason. So does `LimitedWeibull`, unless at least five failures show
-        at the 1% level that only a share can fail.
+        For each law its criteria, its ``notes``, its ``fit`` and the ``p_value`` of
+        `LawFit.goodness_of_fit`. A law that cannot be fitted comes last, with the reason. So does
+        `LimitedWeibull`, unless at least five failures show at the 1% level that only a share can
+        fail.
+
+    Warns
+    -----
+    ResultWarning
+        If the records reject even the first law, at the 5% level.
 
     Examples
     --------
@@ -67,18 +76,41 @@ def rank(
     if not listed or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
         raise InputError(f"laws must list classes of laws, such as [Weibull], not {laws!r}.")
     records = read_records(times, censored, counts, upper, entry)
-    rows = {}
-    columns = ["free_parameters", "log_likelihood", "aic", "bic"]
-    for law in laws:
-        try:
-            with warnings.catch_warnings(action="ignore", category=ResultWarning):
-                fit = fit_law(law, records, None, rng)
-            rows[law.__name__] = [*(getattr(fit, c) for c in columns), "; ".join(fit.notes), fit]
-        except InputError as error:
-            rows[law.__name__] = [len(fields(law)), np.nan, np.nan, np.nan, str(error), None]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=[*columns, "notes", "fit"])
+    rows = {law.__name__: _row(law, records, rng) for law in laws}
+    table = pd.DataFrame.from_dict(rows, orient="index")
     if len(laws) > 1:
         table.loc[table["notes"].str.contains(NOT_SHOWN, regex=False), ["aic", "bic"]] = np.nan
     if table[by].isna().all():
         raise InputError(table["notes"].iloc[0])
-    return table.rename_axis("law").sort_values(by, kind="stable")
+    table = table.rename_axis("law").sort_values(by, kind="stable")
+    _warn_if_rejected(table)
+    return table
+
+
+def _row(law: type[Law], records: Any, rng: Seed) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            fit = fit_law(law, records, None, rng)
+    except InputError as error:
+        fit = None
+        notes = str(error)
+    else:
+        notes = "; ".join(fit.notes)
+    return {
+        "free_parameters": len(fields(law)),
+        **{name: getattr(fit, name, np.nan) for name in _CRITERIA},
+        "notes": notes,
+        "fit": fit,
+        "p_value": fit.goodness_of_fit().p_value if fit else np.nan,
+    }
+
+
+def _warn_if_rejected(table: pd.DataFrame) -> None:
+    if not table["p_value"].iloc[0] < LEVEL:
+        return
+    verdict = table["fit"].iloc[0].goodness_of_fit()
+    standing = table.index[(table["p_value"] >= LEVEL) & table["bic"].notna()]
+    advice = "Look at the probability plot for mixed failure modes or batches."
+    if len(standing):
+        advice = f"The first law that they do not reject is {standing[0]}."
+    warn(f"{table.index[0]} ranks first, yet does not fit. {verdict} {advice}")

@@ -15,6 +15,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import Model, checked_level
 from thesis_lab.lifetimes.censored_data import Running, Sample
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit
+from thesis_lab.lifetimes.goodness.verdict import Goodness, judge
 from thesis_lab.lifetimes.prognosis import forecast, life, remaining
 
 _FEW_FAILURES = 20  # Below this, Wald's intervals are plainly too narrow.
@@ -243,6 +244,27 @@ class LawFit(LikelihoodFit[Model]):
             f"With only {failures} failure{'' if failures == 1 else 's'}, Wald's intervals are too "
             "narrow: at five failures, a 95% interval can hold the truth less than 85% of the time."
         )
+
+    def goodness_of_fit(self) -> Goodness:
+        """Test whether the records could come from this family of laws.
+
+        This is a smooth test: the likelihood ratio of the fitted hazard h(t) against
+        h(t) · exp(polynomial), with two to four free terms. It allows for censoring, late entry,
+        intervals, rounded times and the estimation of the parameters, and draws nothing at random.
+
+        Returns
+        -------
+        Goodness
+            The ``p_value``, the size of the misfit as ``gap``, and a ``verdict`` in words.
+
+        Examples
+        --------
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> print(Weibull.fit([3, 5, 8, 13]).goodness_of_fit())
+        The failures are too few to test the law: 4, where it takes 10.
+        """
+        surface = self._surface
+        return judge(self._sample(), surface, self._sample_stretch(surface.point))
 
     # A subclass needs a surface whose `model(point)` is a law, and the hooks that differ for it.
 

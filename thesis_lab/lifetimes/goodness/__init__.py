@@ -1,0 +1,1 @@
+"""Whether a fitted law agrees with its records."""
