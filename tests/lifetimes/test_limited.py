@@ -171,6 +171,7 @@ def test_held_parameters_storage_and_plots(tmp_path):
 
 
 @pytest.mark.parametrize(("size", "failed"), [(10, 0.3), (20, 0.5), (50, 0.8), (300, 0.02)])
+@pytest.mark.filterwarnings("ignore:.*ranks first, yet does not fit")
 def test_it_seldom_wins_on_an_ordinary_weibull_sample(size, failed):
     law = Weibull(100, 2)
     end = law.quantile(failed)
