@@ -201,9 +201,8 @@ def test_late_entry_in_the_power_law(tmp_path):
     assert fit.bootstrap(100)["shape"].mean() == approx(shape, abs=4 * error / 10)
     files.save(fit, tmp_path / "fit.toml")
     assert files.load(tmp_path / "fit.toml").bootstrap(3).equals(fit.bootstrap(3))
-    for model in (Renewal, GeneralizedRenewal):
-        with pytest.raises(InputError, match="enter late.*power law"):
-            model.fit(**records)
+    with pytest.raises(InputError, match="enter late.*power law"):
+        GeneralizedRenewal.fit(**records, kind=2)
 
 
 def test_late_entry_in_the_mean_cumulative_function_and_the_trend():

@@ -3,6 +3,7 @@
 import pytest
 from probes import claims, commands, queries, signatures
 from probes.answers import COMPUTED, SEARCHED, check, differences, each, plain
+from probes.corrections import with_the_corrected_trend, with_the_simulations_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
@@ -71,7 +72,7 @@ def with_the_thesis_statistic(recorded):
 def test_queries_keep_their_columns_and_values(release, name, then):
     query = queries.QUERIES[name]
     tolerance = SEARCHED if query in queries.SEARCHES else COMPUTED
-    then = with_the_thesis_statistic(then)
+    then = with_the_corrected_trend(with_the_thesis_statistic(then))
     check(with_pumps_alike(then), with_pumps_alike(plain(query(release))), tolerance)
 
 
@@ -86,6 +87,7 @@ def test_commands_keep_their_flags(release, name, then):
 
 @pytest.mark.parametrize(**each("calls"))
 def test_calls_keep_their_exit_code_json_and_files(release, name, then, tmp_path):
+    then = with_the_corrected_trend(with_the_simulations_error(then))
     check(then, commands.call(release, name, tmp_path), SEARCHED)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from probes import models, predictions
 from probes.answers import SEARCHED, check, each
+from probes.corrections import with_the_simulations_error
 
 from thesis_lab import files
 
@@ -27,7 +28,7 @@ def test_stored_files_predict_the_same(loaded, then):
 
 @pytest.mark.parametrize(**each("searches"))
 def test_stored_fits_keep_their_profiles_bootstraps_and_forecasts(loaded, then):
-    check(then, predictions.search(loaded), SEARCHED)
+    check(with_the_simulations_error(then), predictions.search(loaded), SEARCHED)
 
 
 @pytest.mark.parametrize(**each("predictions"))

@@ -15,10 +15,12 @@ from thesis_lab.lifetimes.prognosis.lower_bound import lower_bound
 from thesis_lab.lifetimes.ranking import rank
 from thesis_lab.lifetimes.regression.groups import GroupFits, fit_groups
 from thesis_lab.lifetimes.regression.result import RegressionFit
+from thesis_lab.lifetimes.repairs.cumulative import mean_cumulative
 from thesis_lab.lifetimes.repairs.fitting import RepairFit
-from thesis_lab.lifetimes.repairs.histories import mean_cumulative, trend_test
 from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Renewal
 from thesis_lab.lifetimes.repairs.process import Process
+from thesis_lab.lifetimes.repairs.ranking import rank_repairs
+from thesis_lab.lifetimes.repairs.trend import trend_test
 
 __all__ = [
     "Bertholon",
@@ -49,5 +51,6 @@ __all__ = [
     "lower_bound",
     "mean_cumulative",
     "rank",
+    "rank_repairs",
     "trend_test",
 ]

@@ -20,6 +20,14 @@ SEARCHED = (1e-3, 1e-6)
 KEPT_ROWS = 16  # Of a longer table: so many evenly spread rows, and each column's total.
 
 
+@dataclasses.dataclass(frozen=True)
+class Between:
+    """Stands in a corrected record for any number in a range."""
+
+    low: float
+    high: float
+
+
 def plain(value):
     """Return what a program can see of a value, in JSON's types."""
     if isinstance(value, np.ndarray | np.generic):
@@ -102,6 +110,8 @@ def differences(then, now, tolerance=COMPUTED, where=""):
 
 
 def _same(then, now, tolerance):
+    if isinstance(then, Between):
+        return type(now) in (int, float) and then.low <= now <= then.high
     if type(then) in (int, float) and type(now) in (int, float):
         relative, absolute = tolerance
         return math.isclose(then, now, rel_tol=relative, abs_tol=absolute)

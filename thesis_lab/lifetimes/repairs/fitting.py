@@ -1,6 +1,5 @@
 """A fitted repair model, and the forecast of a fleet's failures."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -9,11 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.checks import Seed
+from thesis_lab.core.errors import warn
+from thesis_lab.core.fitting.fit import checked_level
 from thesis_lab.lifetimes.fitting.likelihood_fit import LikelihoodFit, conclude
 from thesis_lab.lifetimes.fitting.problem import checked_fixed
-from thesis_lab.lifetimes.repairs.problems import RepairProblem, virtual_ages
-from thesis_lab.lifetimes.repairs.process import Process, repair_shares, summarise
+from thesis_lab.lifetimes.laws.standard import Weibull
+from thesis_lab.lifetimes.repairs.draws import likely_models
+from thesis_lab.lifetimes.repairs.forecasts import exact_counts, simulated_counts
+from thesis_lab.lifetimes.repairs.problems import RepairProblem
+from thesis_lab.lifetimes.repairs.process import Process
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,55 +34,75 @@ class RepairFit(LikelihoodFit[Process]):
     def forecast(
         self, horizons: ArrayLike, *, level: float = 0.9, runs: int = 2000, draws: int = 200
     ) -> pd.DataFrame:
-        """Return the failures to expect of the whole fleet within each horizon, by simulation.
+        """Return the failures to expect of the whole fleet within each horizon, with a band.
 
-        Each system goes on from its own end of observation and virtual age.
+        Each system goes on from its own end of observation and virtual age. For the power law,
+        with systems watched until T, the count expected within h is exactly::
+
+            Σ ((T + h) / scale) ** shape − (T / scale) ** shape
+
+        The other models are simulated. The band allows for chance and for the uncertainty of the
+        fit: parameters count in proportion to their likelihood, or come from the bootstrap for a
+        renewal process whose law is not Weibull's.
 
         Parameters
         ----------
         horizons : array_like
             Lengths of time, from the end of the records.
-        level : float
-            The probability that the band holds the count. It allows for chance, and for the
-            uncertainty of the parameters.
+        level : float, default 0.9
+            The probability that the band holds the count. Its ends are the whole numbers that come
+            nearest to that, so a band from 0 holds more.
         runs : int
-            The number of simulated futures.
+            The number of simulated futures. The power law needs none.
         draws : int
-            The number of bootstrap samples that stand for that uncertainty.
+            The number of sets of parameters that they are spread over. The power law needs none.
 
         Returns
         -------
         pandas.DataFrame
-            By horizon: the ``expected`` count, the ``standard_error`` of its simulation, and the
-            band from ``lower`` to ``upper``.
+            Indexed by ``horizon``.
+
+            - ``expected``: the mean count under the fitted model.
+            - ``lower``, ``upper``: the band, ends included, and ``level``: its probability.
+            - ``simulation_error``: how far ``expected`` may be from the model's own mean, because
+              the runs are few; only rounding for the power law. It is not the uncertainty of the
+              forecast. ``standard_error`` is another name for it.
+
+        Raises
+        ------
+        LimitError
+            If the runs hold more than 20 million failures, or 200,000 for one system.
 
         Examples
         --------
         >>> from thesis_lab.lifetimes import PowerLaw
-        >>> fit = PowerLaw.fit([3, 11, 14, 22, 29, 30], fixed={"shape": 1}, rng=0)
-        >>> round(float(fit.forecast([50])["expected"].iloc[0]))
-        10
+        >>> fit = PowerLaw.fit([3, 11, 14, 22, 29, 30], fixed={"shape": 1})
+        >>> fit.forecast([50])[["expected", "lower", "upper", "level"]].round(1).to_numpy()
+        array([[10. ,  3. , 19. ,  0.9]])
         """
         wanted = checks.times(horizons, "The horizons")
+        level = checked_level(level)
         runs = checks.count(runs, "runs")
-        data = cast(RepairProblem, self._surface.problem).data
-        generator = np.random.default_rng([self._seed, 1])
-        since_repair = np.where(data.failed, 0.0, data.gaps)[data.last]
-
-        def counts(model: Process, size: int) -> Floats:
-            of_age, of_gap = repair_shares(model)
-            ages = virtual_ages(data.gaps, data.first, of_age, of_gap) + data.watched_from
-            after_repair = np.where(data.failed, of_age * ages + of_gap * data.gaps, ages)
-            return model._counts(after_repair[data.last], since_repair, wanted, size, generator)
-
-        others = self.models(draws)
-        spread = [counts(model, math.ceil(runs / len(others))) for model in others]
-        central = counts(self.model, runs)
-        index = pd.Index(wanted, name="horizon")
-        return summarise(central, np.concatenate(spread or [central]), index, level)
+        draws = checks.count(draws, "The number of draws")
+        problem = cast(RepairProblem, self._surface.problem)
+        if problem.is_poisson:
+            counts = exact_counts(self.model.law, problem.data, problem.fixed, wanted)
+        else:
+            generator = np.random.default_rng([self._seed, 1])
+            others = []
+            if type(self.model.law) is Weibull:
+                others = likely_models(problem, draws, generator)
+            others = others or self.models(draws)
+            counts = simulated_counts(self.model, others, problem.data, wanted, runs, generator)
+        rows = [(count.expected, count.error, *count.band(level)) for count in counts]
+        columns = ["expected", "standard_error", "lower", "upper"]
+        table = pd.DataFrame(rows, pd.Index(wanted, name="horizon"), columns)
+        if np.isinf(table["upper"]).any():
+            warn("The records are too few to bound the failures so far ahead.")
+        return table.assign(level=level, simulation_error=table["standard_error"])
 
 
 def fit_repairs(problem: RepairProblem, fixed: object, rng: Seed) -> RepairFit:
     """Fit a repair model, holding the parameters that a user gave."""
     problem = replace(problem, fixed=checked_fixed(fixed, problem.parameters))
-    return conclude(RepairFit, problem, int(problem.data.failed.sum()), rng)
+    return conclude(RepairFit, problem, problem.failures, rng)

@@ -65,6 +65,7 @@ class Renewal(Process):
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
         entry: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
     ) -> RepairFit:
         """Fit a family of laws to the gaps between failures, by maximum likelihood.
 
@@ -83,7 +84,11 @@ class Renewal(Process):
         rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
         entry : array_like, optional
-            Must be 0: the state of a system that enters late is not known. `PowerLaw` takes those.
+            For each row, the age from which its system was watched, if earlier failures went
+            unrecorded. Such a system counts from the first repair seen, which makes it new.
+        counts : array_like, optional
+            The number of failures at each row's time. A last row that counts 0 ends the
+            observation.
 
         Returns
         -------
@@ -98,7 +103,7 @@ class Renewal(Process):
         """
         if not (isinstance(law, type) and issubclass(law, Law)):
             raise InputError(f"law must be a class of laws, such as Weibull, not {law!r}.")
-        data = _from_new(histories.read(times, system, censored, entry))
+        data = histories.read(times, system, censored, entry, counts)
         return fit_repairs(RenewalProblem(partial(_renewal, cls, law), data, {}, law), fixed, rng)
 
 
@@ -151,6 +156,7 @@ class PowerLaw(Process):
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
         entry: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
     ) -> RepairFit:
         """Maximise Σ log h(t) over the failures, less Σ H(end) over the systems.
 
@@ -171,6 +177,9 @@ class PowerLaw(Process):
         entry : array_like, optional
             For each row, the age from which its system was watched, if earlier failures went
             unrecorded. H(entry) is then added back.
+        counts : array_like, optional
+            The number of failures at each row's time. A last row that counts 0 ends the
+            observation.
 
         Returns
         -------
@@ -183,7 +192,7 @@ class PowerLaw(Process):
         >>> round(PowerLaw.fit([50, 80, 90, 96, 99, 100]).model.shape, 3)
         5.594
         """
-        data = histories.read(times, system, censored, entry)
+        data = histories.read(times, system, censored, entry, counts)
         return fit_repairs(PowerLawProblem(cls, data, {}), fixed, rng)
 
 
@@ -247,6 +256,7 @@ class GeneralizedRenewal(Process):
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
         entry: ArrayLike | None = None,
+        counts: ArrayLike | None = None,
     ) -> RepairFit:
         """Fit by maximum likelihood, with a sweep over q that finds the highest of its peaks.
 
@@ -269,7 +279,12 @@ class GeneralizedRenewal(Process):
         rng : int or numpy.random.Generator, optional
             For the bootstrap. The fit itself is not random.
         entry : array_like, optional
-            Must be 0: the state of a system that enters late is not known. `PowerLaw` takes those.
+            For each row, the age from which its system was watched, if earlier failures went
+            unrecorded. Such a system counts from the first repair seen, at t, which leaves it the
+            virtual age q · t. Kind 2 refuses it, since its virtual age depends on every repair.
+        counts : array_like, optional
+            The number of failures at each row's time. A last row that counts 0 ends the
+            observation.
 
         Returns
         -------
@@ -290,7 +305,12 @@ class GeneralizedRenewal(Process):
             )
         kind = _checked_kind(kind)
         q_max = MAX_Q if q_max == np.inf else min(checks.number(q_max, "q_max"), MAX_Q)
-        data = _from_new(histories.read(times, system, censored, entry))
+        data = histories.read(times, system, censored, entry, counts)
+        if kind == 2 and data.entries is not None:
+            raise InputError(
+                "Some systems enter late, and Kijima's second model needs their repairs since they "
+                "were new. Fit the power law, Kijima's first model or a renewal process."
+            )
         return fit_repairs(
             KijimaProblem(partial(cls, kind=kind), data, {}, kind, q_max), fixed, rng
         )
@@ -309,15 +329,6 @@ def problem_of(
         values = vars(model.law) | {"q": model.q}
         return KijimaProblem(of_its_kind, data, fixed, model.kind, q_max), values
     return PowerLawProblem(PowerLaw, data, fixed), vars(model.law)
-
-
-def _from_new(data: Histories) -> Histories:
-    if data.entries is not None:
-        raise InputError(
-            "Some systems enter late, and this model needs their repairs since they were new. Only "
-            "the power law does not."
-        )
-    return data
 
 
 def _renewal(cls: type[Renewal], family: type[Law], /, **values: float) -> Process:

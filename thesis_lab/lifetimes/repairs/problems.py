@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -21,7 +21,7 @@ from thesis_lab.lifetimes.fitting.problem import Problem
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.standard import Weibull
 from thesis_lab.lifetimes.repairs.histories import Histories
-from thesis_lab.lifetimes.repairs.process import Process
+from thesis_lab.lifetimes.repairs.process import Process, repair_shares
 
 MAX_Q = 100.0
 _Q = Parameter("q", may_be_zero=True)
@@ -35,6 +35,13 @@ class RepairProblem(Problem):
     process: Callable[..., Process]
     data: Histories
     fixed: Values
+    # Whether each late entry is already the time of a repair, as in a bootstrap sample.
+    enters_at_repair: bool = field(default=False, kw_only=True)
+
+    @property
+    def failures(self) -> int:
+        """The number of failures in the likelihood."""
+        return int(self._usable.failed.sum())
 
     @property
     def rows(self) -> int:
@@ -47,31 +54,55 @@ class RepairProblem(Problem):
 
     def redrawn(self, model: Process, rng: np.random.Generator) -> Self:
         """Simulate each system for as long, or for as many failures if it ended on one."""
-        data = self.data
+        data = self._usable
+        _, share_of_gap = repair_shares(model)
         ended_on_failure = data.failed[data.last]
         entries = data.watched_from[data.last]
         spans = np.where(ended_on_failure, np.inf, data.times[data.last] - entries)
         most = np.where(ended_on_failure, np.bincount(data.systems), np.inf)
-        drawn = model._run(entries, 0.0, spans, most, rng)
+        drawn = model._run(share_of_gap * entries, 0.0, spans, most, rng)
         if data.entries is not None:
             own = entries[drawn.systems]
             drawn = replace(drawn, times=drawn.times + own, entries=own)
-        return replace(self, data=drawn)
+        return replace(self, data=drawn, enters_at_repair=True)
 
     def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
         if not self.data.failed.any():
             raise InputError("No system has failed.")
+        if not self.failures:
+            raise InputError(
+                "No system has failed twice since its late entry, so no whole gap between two "
+                "failures was seen. Fit the power law, which needs none."
+            )
         maximum = self._search(fixed)
         _, notes = self._untied
+        if self._usable is not self.data:
+            notes += (
+                f"{self.data.after_entry.sum()} system(s) entered late, in an unknown state, and "
+                f"count only from their first repair seen. That leaves {self.failures} of "
+                f"{self.data.failed.sum()} failures, so do not compare the likelihood with the "
+                "power law's",
+            )
         return maximum._replace(notes=notes + maximum.notes)
 
     @abstractmethod
     def _search(self, fixed: Values) -> Maximum: ...
 
+    @property
+    def is_poisson(self) -> bool:
+        """Whether the process is Poisson, which takes ties and late entries as they are."""
+        return False
+
+    @cached_property
+    def _usable(self) -> Histories:
+        """The histories from when each system's virtual age is known."""
+        as_given = self.is_poisson or self.enters_at_repair
+        return self.data if as_given else self.data.from_first_repairs()
+
     @cached_property
     def _untied(self) -> tuple[Histories, tuple[str, ...]]:
-        return self.data.untied()
+        return (self.data, ()) if self.is_poisson else self._usable.untied()
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +140,7 @@ class RenewalProblem(RepairProblem):
     def _of_gaps(self) -> LawProblem:
         data, _ = self._untied
         upper = np.where(data.failed, data.gaps, np.inf)
-        sample = Sample(data.gaps, upper, np.ones(self.rows), np.zeros(self.rows))
+        sample = Sample(data.gaps, upper, np.ones(len(upper)), np.zeros(len(upper)))
         return LawProblem(self.family, sample.take(data.gaps > 0), self.fixed)
 
 
@@ -140,7 +171,8 @@ class PowerLawProblem(RepairProblem):
         if maximum.notes and maximum.values["shape"] > 1e4:
             raise InputError(
                 "The likelihood has no maximum: every failure can be put at one same age, as when "
-                "there are very few. Hold the shape fixed, or use a simpler model."
+                "there are very few. Say until when systems were watched after their last failure, "
+                "or use a simpler model. In Python, fixed= can also hold the shape."
             )
         return maximum._replace(values={**maximum.values, **fixed})
 
@@ -159,9 +191,10 @@ class PowerLawProblem(RepairProblem):
         counts = np.ones(len(failures))
         return weibull_profile.search(ends[seen], data.gaps[seen], counts, failures, held)
 
-    @cached_property
-    def _untied(self) -> tuple[Histories, tuple[str, ...]]:
-        return self.data, ()  # A Poisson process takes failures of equal time as they are.
+    @property
+    def is_poisson(self) -> bool:
+        """It is."""
+        return True
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,11 +216,13 @@ class KijimaProblem(PowerLawProblem):
     def _ages(self, values: Values) -> Floats:
         data, _ = self._untied
         q = values["q"]
-        return virtual_ages(data.gaps, data.first, q if self.kind == 2 else 1.0, q)
+        since_entry = virtual_ages(data.gaps, data.first, q if self.kind == 2 else 1.0, q)
+        return since_entry if data.entries is None else since_entry + q * data.entries
 
-    @cached_property
-    def _untied(self) -> tuple[Histories, tuple[str, ...]]:
-        return self.data.untied()
+    @property
+    def is_poisson(self) -> bool:
+        """It is not, in general."""
+        return False
 
     def _search(self, fixed: Values) -> Maximum:
         if "q" in fixed:
@@ -197,7 +232,7 @@ class KijimaProblem(PowerLawProblem):
             height = self._at_ages(self._ages({"q": q}), fixed).log_likelihood
             return -height if height > -1e300 else 1e300
 
-        grid = _grid_of_q(self.q_max)
+        grid = grid_of_q(self.q_max)
         depths = np.array([depth(q) for q in grid])
         q = _deepest(depth, grid, depths)
         maximum = super()._search({**fixed, "q": q})
@@ -211,7 +246,7 @@ class KijimaProblem(PowerLawProblem):
         return Maximum(maximum.values, maximum.log_likelihood, (*notes, *maximum.notes), "profile")
 
 
-def _grid_of_q(q_max: float) -> Floats:
+def grid_of_q(q_max: float) -> Floats:
     """Peaks crowd near 0, and for the second kind near 1, where the memory is 1 / (1 − q)."""
     near_zero = np.geomspace(1e-6, 0.04, 12)
     near_one = np.r_[1 - near_zero[5:], 1 + near_zero[5:]]

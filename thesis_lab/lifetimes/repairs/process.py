@@ -184,22 +184,43 @@ class Process(ABC):
         wanted = checks.times(times, "The times")
         new = np.zeros(1)
         counts = self._counts(new, new, wanted, checks.count(runs, "runs"), rng)
-        return summarise(counts, counts, pd.Index(wanted, name="time"), level)
+        tail = 0.5 - checks.levels(level, "The level", ends=False) / 2
+        lower, upper = np.quantile(counts, [tail, 1 - tail], axis=0, method="inverted_cdf")
+        columns = {
+            "expected": counts.mean(axis=0),
+            "standard_error": counts.std(axis=0) / np.sqrt(len(counts)),
+            "lower": lower,
+            "upper": upper,
+        }
+        return pd.DataFrame(columns, pd.Index(wanted, name="time"))
 
     def _counts(
-        self, ages: Floats, since_repair: Floats, times: Floats, runs: int, rng: Seed
+        self,
+        ages: Floats,
+        since_repair: Floats,
+        times: Floats,
+        runs: int,
+        rng: Seed,
+        most: float = np.inf,
     ) -> Floats:
-        """Return a fleet's failures by (run, time). Its systems start as in `_run`."""
-        fleet_size = len(ages)
+        """Return a fleet's failures by (run, time). Its systems start as in `_run`.
+
+        Their states are by system, or by (run, system). Once a system has failed `most` times, the
+        count is infinite.
+        """
+        fleet_size = ages.shape[-1]
         _check_size(runs * max(fleet_size, len(times)))
         end = times.max(initial=0)
-        histories = self._run(np.tile(ages, runs), np.tile(since_repair, runs), end, np.inf, rng)
+        ages, since_repair = (
+            np.broadcast_to(state, (runs, fleet_size)).ravel() for state in (ages, since_repair)
+        )
+        histories = self._run(ages, since_repair, end, most, rng)
 
         sorted_times = np.sort(times)
         run = histories.systems[histories.failed] // fleet_size
         period = sorted_times.searchsorted(histories.times[histories.failed])
         in_period = np.zeros((runs, len(times) + 1))
-        np.add.at(in_period, (run, period), 1)
+        np.add.at(in_period, (run, period), np.where(histories.last[histories.failed], np.inf, 1))
         return in_period.cumsum(axis=1)[:, sorted_times.searchsorted(times)]
 
     def _run(
@@ -261,19 +282,3 @@ def repair_shares(process: Process) -> tuple[float, float]:
 def _check_size(size: int) -> None:
     if size > MAX_FAILURES:
         raise LimitError(f"{size:,} simulated histories are past the limit of {MAX_FAILURES:,}.")
-
-
-def summarise(counts: Floats, spread: Floats, index: pd.Index, level: float) -> pd.DataFrame:
-    """Return the mean of `counts`, and a band from `spread`, counts that may vary more.
-
-    Both have the axes (run, time).
-    """
-    tail = 0.5 - checks.levels(level, "The level", ends=False) / 2
-    lower, upper = np.quantile(spread, [tail, 1 - tail], axis=0, method="inverted_cdf")
-    columns = {
-        "expected": counts.mean(axis=0),
-        "standard_error": counts.std(axis=0) / np.sqrt(len(counts)),
-        "lower": lower,
-        "upper": upper,
-    }
-    return pd.DataFrame(columns, index)
