@@ -1,35 +1,41 @@
-"""``thesis-lab fit repairs``: a repair model, the tests of a trend, and a forecast."""
+"""``thesis-lab fit repairs``: a repair model, a trend, a forecast and the overhaul period."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from thesis_lab.cli.fit.common import add_horizon_flag, summarise
+from thesis_lab.cli.fit.common import add_cost_flags, add_horizon_flag, costs_of, summarise
+from thesis_lab.cli.fit.decision import add_decision
 from thesis_lab.cli.records import BOOLEANS, read_records
 from thesis_lab.cli.summary import Summary
-from thesis_lab.core.errors import InputError, ResultWarning
+from thesis_lab.core import checks
+from thesis_lab.core.errors import InputError, LimitError, warn
+from thesis_lab.core.wording import readable, rounded, with_unit
 
 if TYPE_CHECKING:
     from thesis_lab.lifetimes import RepairFit
     from thesis_lab.plots import Plot
 
-# For each name, its class in `lifetimes` and the settings of its fit.
-_MODELS: dict[str, tuple[str, dict[str, int]]] = {
-    "power-law": ("PowerLaw", {}),
-    "renewal": ("Renewal", {}),
-    "kijima1": ("GeneralizedRenewal", {"kind": 1}),
-    "kijima2": ("GeneralizedRenewal", {"kind": 2}),
+_REPAIRS = {
+    "power-law": "leaves a system as bad as old",
+    "renewal": "makes a system as good as new",
+    "kijima1": "keeps a share q of the ageing since the last one",
+    "kijima2": "keeps a share q of the whole age",
 }
+_SIMULATED_ROWS = 4e6  # A large fleet's total varies little, so fewer runs serve.
+_FEW_FAILURES = 10
+_FAR_BEYOND = 10  # Times the failures seen.
 
 
 def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of this kind."""
     parser.add_argument(
-        "--model", choices=["best", *_MODELS], default="best", help="default: lowest BIC"
+        "--model", choices=["best", *_REPAIRS], default="best", help="default: lowest BIC"
     )
     add_horizon_flag(parser)
+    add_cost_flags(parser, "of an overhaul that makes a system new", "of a failure and its repair")
     parser.add_argument(
         "--gaps",
         nargs="?",
@@ -44,52 +50,102 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def analyse(options: Namespace) -> Summary:
     """Fit a repair model to a file of failure times."""
+    from thesis_lab.files.records.account import plural
+    from thesis_lab.lifetimes.repairs.ranking import FITS, rank_repairs
+
+    costs = costs_of(options)
     records = read_records(
         options, "repairs", gaps=BOOLEANS.get(options.gaps), systems=options.systems
     )
-    ranking = _rank_models(records, needed={"power-law", options.model})
+    horizon = checks.number(options.horizon or records["times"].max() / 5, "--horizon")
+    ranking = rank_repairs(**records).drop(columns="fit")
     name = ranking.index[0] if options.model == "best" else options.model
-    fit = _fit(name, records, rng=options.seed)
-    horizon = options.horizon or records["times"].max() / 5
-    tables = {"ranking": ranking, "trend": _trend(records), "forecast": fit.forecast([horizon])}
+    fit = FITS[name](**records, rng=options.seed)
+    if fit.observations < _FEW_FAILURES:
+        warn(
+            f"With only {plural(fit.observations, 'failure')} fitted, the choice of a model is "
+            "mostly chance, and the bounds of its parameters may be too narrow."
+        )
+    trend = _trend(records)
+    forecast = _forecast(fit, horizon, len(records))
+    unit = options.account.time_unit
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return {
-            "cumulative_failures": plots.cumulative_failures(fit, unit=options.account.time_unit)
-        }
+        return {"cumulative_failures": plots.cumulative_failures(fit, unit=unit)}
 
-    return summarise(fit, name, values={}, tables=tables, draw=draw)
+    values = {"repair": _REPAIRS[name], "trend_found": trend.attrs["trend"]}
+    tables = {"ranking": ranking, "trend": trend, "forecast": forecast}
+    summary = summarise(fit, name, values=values, tables=tables, draw=draw)
+    summary.titles |= {
+        "observations": "failures fitted",
+        "repair": "in this model a repair",
+        "ranking": "Models, best first; a gap of less than 2 in BIC means little",
+    }
+    # The sentences say it all, and Laplace's row would be read as a test of trend.
+    summary.unprinted |= {"trend", "trend_found", "forecast"}
+    summary.conclusion.append(trend.attrs["verdict"])
+    if len(forecast):
+        summary.conclusion.append(_forecast_in_words(fit, forecast, unit, name == "power-law"))
+    if costs:
+        _add_overhaul(summary, fit, costs, options)
+    else:
+        summary.conclusion.append(
+            "For the period of overhauls, give --preventive-cost and --failure-cost."
+        )
+    return summary
 
 
-def _fit(name: str, records: pd.DataFrame, **more: Any) -> "RepairFit":
-    from thesis_lab import lifetimes
+def _add_overhaul(
+    summary: Summary, fit: "RepairFit", costs: tuple[float, float], options: Namespace
+) -> None:
+    from thesis_lab.maintenance import overhaul_period
 
-    class_name, settings = _MODELS[name]
-    return getattr(lifetimes, class_name).fit(**records, **settings, **more)
-
-
-def _rank_models(records: pd.DataFrame, needed: set[str]) -> pd.DataFrame:
-    """Rank by BIC the models that can be fitted. It is an error if a `needed` one cannot."""
-    rows = []
-    for name in _MODELS:
-        try:
-            with warnings.catch_warnings(action="ignore", category=ResultWarning):
-                fit = _fit(name, records)
-        except InputError:
-            if name in needed:
-                raise
-        else:
-            rows.append([name, fit.free_parameters, fit.log_likelihood, fit.aic, fit.bic])
-    columns = ["model", "free_parameters", "log_likelihood", "aic", "bic"]
-    return pd.DataFrame(rows, columns=columns).set_index("model").sort_values("bic")
+    best = overhaul_period(fit, *costs)
+    # Under renewal an overhaul pays by wear within a gap, which is no trend.
+    needs_a_trend = best.pays and summary.values["model"] != "renewal"
+    if needs_a_trend and summary.values["trend_found"] != "faster":
+        summary.conclusion.append(
+            "The test does not confirm that systems age, so what follows rests on the model."
+        )
+    add_decision(summary, best, options)
 
 
 def _trend(records: pd.DataFrame) -> pd.DataFrame:
-    from thesis_lab import lifetimes
+    from thesis_lab.lifetimes.repairs.trend import UNTESTABLE, trend_test
 
     try:
-        return lifetimes.trend_test(**records)
+        return trend_test(**records)
     except InputError:  # Too few failures.
+        table = pd.DataFrame()
+        table.attrs = {"trend": "untestable", "verdict": UNTESTABLE}
+        return table
+
+
+def _forecast(fit: "RepairFit", horizon: float, rows: int) -> pd.DataFrame:
+    try:
+        return fit.forecast([horizon], runs=int(np.clip(_SIMULATED_ROWS / rows, 50, 2000)))
+    except LimitError:
+        warn(
+            "There is no forecast: this model has too many failures to simulate. Shorten "
+            "--horizon, or give --model power-law, whose forecast is exact."
+        )
         return pd.DataFrame()
+
+
+def _forecast_in_words(fit: "RepairFit", forecast: pd.DataFrame, unit: str, exact: bool) -> str:
+    row = forecast.iloc[0]
+    horizon = with_unit(readable(forecast.index[0]), unit or "units of time")
+    upper = f"to {readable(row['upper'])}" if row["upper"] < np.inf else "or more"
+    text = (
+        f"Expect {rounded(row['expected'])} failures in all over the next {horizon} of each "
+        f"system's service, with no overhaul. The {row['level']:.0%} band, with the uncertainty "
+        f"of the fit, is {readable(row['lower'])} {upper}."
+    )
+    if not exact:
+        error = rounded(row["simulation_error"], 1)
+        text += f" The mean is simulated; the simulation's own standard error is {error}."
+    if row["expected"] > _FAR_BEYOND * fit.observations:
+        text += " That is far beyond the failures seen, and rests on the model alone."
+    return text
