@@ -61,9 +61,9 @@ PEERS = {
 
 
 def processor_time(call, seconds=1.0):
-    """Return the least processor time of at least two calls, and the last result."""
+    """Return the least processor time of as many calls as fit in `seconds`, and the last result."""
     timings = []
-    while len(timings) < 2 or sum(timings) < seconds:
+    while sum(timings) < seconds:
         start = time.process_time()
         result = call()
         timings.append(time.process_time() - start)
@@ -76,10 +76,12 @@ def speed():
         given = records(size)
         own, shape = processor_time(partial(ours, *given))
         timings = {}
+        agrees = {}
         for name, peer in PEERS.items():
             timings[name], theirs = processor_time(partial(peer, *given))
-            np.testing.assert_allclose(theirs, shape, rtol=1e-2, err_msg=name)
+            agrees[name] = np.isclose(theirs, shape, rtol=1e-3)
         name = min(timings, key=timings.get)
+        assert agrees[name]  # A slower peer may stop short of the maximum.
         what = f"Weibull with five covariates, n = {size:,}, against {name}, the fastest peer"
         speedup(what, own, timings[name], 10)
 

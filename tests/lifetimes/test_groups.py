@@ -57,10 +57,17 @@ def test_a_group_with_no_fit_does_not_stop_the_others(parts):
     alone = Weibull.fit([14, 22, 31]).interval(lambda law: law.quantile(0.1), 0.9)
     np.testing.assert_allclose(table.loc[[2], ["b10", "b10_lower", "b10_upper"]], alone)
     assert table["running"].tolist() == [1, 0, 1, 1]
-    assert "no part has failed" in table.loc[3, "notes"]
+    assert "No part has failed" in table.loc[3, "notes"]
     assert parts.tests()["degrees"].tolist() == [2, 1]
     with pytest.raises(InputError, match="Group 3 has no fit"):
         parts[3]
+
+
+def test_a_group_with_no_failure_and_a_known_shape_has_a_bound():
+    with pytest.warns(ResultWarning, match="no fit"):
+        found = fit_groups([60, 85, 500], list("aab"), [0, 0, 1], fixed={"shape": 2})
+    # 500 · √(−log 0.9 / −log 0.05)
+    assert "B10 is at least 93.8" in found.reasons["b"]
 
 
 def test_stored_groups_give_the_same_answers(parts, tmp_path):

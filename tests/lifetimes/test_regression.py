@@ -187,6 +187,14 @@ def test_units_and_origins_do_not_matter(family, seed, time_digits, load_digits)
     assert life == pytest.approx(b10(fit.model_for({"load": 3})), rel=1e-5)
 
 
+def test_a_large_sample_reaches_the_same_maximum_from_its_pilot_rows():
+    given = fleet()
+    copies = {name: np.tile(given[name], 200) for name in ("times", "censored")}
+    large = Weibull.fit(**copies, covariates=pd.concat([given["covariates"]] * 200))
+    expected = Weibull.fit(**given, counts=200).summary()
+    np.testing.assert_allclose(large.summary(), expected, rtol=1e-5)
+
+
 def test_counts_are_repeated_rows():
     rows = every_kind_of_row()
     counts = rows.pop("counts")

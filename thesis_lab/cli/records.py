@@ -73,4 +73,8 @@ def with_flags(text: str, options: Namespace) -> str:
         is_flag = hasattr(options, found[1]) and found[1] not in _NOT_FLAGS
         return f"--{found[1].replace('_', '-')}" if is_flag else found[0]
 
+    if "`keep`" in text and hasattr(options, "by"):
+        from thesis_lab.files.records.unused import KEEP_AS_COVARIATE
+
+        text = text.replace(KEEP_AS_COVARIATE, "name it with `covariates`, or with `by`")
     return re.sub(r"`(\w+)`", flag, text)

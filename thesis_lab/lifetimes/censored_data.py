@@ -52,6 +52,10 @@ class Sample:
         """Return some of the rows."""
         return Sample(self.lower[rows], self.upper[rows], self.counts[rows], self.entry[rows])
 
+    def divided(self, factors: Floats) -> "Sample":
+        """Return the sample with each row's ages divided by its factor."""
+        return Sample(self.lower / factors, self.upper / factors, self.counts, self.entry / factors)
+
     def log_likelihood(self, law: Any) -> float:
         """Return Σ count · log(pdf, sf or sf(lower) − sf(upper)), less Σ count · log sf(entry)."""
         with np.errstate(all="ignore"):

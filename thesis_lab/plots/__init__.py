@@ -2,6 +2,7 @@
 
 from thesis_lab.plots.durations import observed_and_expected
 from thesis_lab.plots.forecasts import forecast
+from thesis_lab.plots.groups import life_against
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.maintenance import cost_rate
@@ -20,6 +21,7 @@ __all__ = [
     "figure",
     "forecast",
     "hazard",
+    "life_against",
     "lines",
     "observed_and_expected",
     "probability",

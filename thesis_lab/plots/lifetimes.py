@@ -1,25 +1,27 @@
 """The usual plots of a lifetime fit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import surface_of
 from thesis_lab.lifetimes import (
     Law,
     LikelihoodFit,
-    LogNormal,
+    RegressionFit,
 )
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.nonparametric import survival_table
+from thesis_lab.lifetimes.regression.design import in_words
+from thesis_lab.lifetimes.regression.interface import rescaled
 from thesis_lab.plots.bands import hazard_band, shade
+from thesis_lab.plots.groups import has_groups, probability_by_group
+from thesis_lab.plots.paper import Paper, share_failed
 from thesis_lab.plots.style import Plot, axes, lines, time_label
-
-_PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
 
 
 def survival(
@@ -80,15 +82,21 @@ def survival(
 
 
 def probability(
-    *fits: LikelihoodFit, unit: str = "", ax: Axes | None = None, level: float | None = 0.95
+    *fits: Any,
+    unit: str = "",
+    ax: Axes | None = None,
+    level: float | None = 0.95,
+    at: Mapping[str, Any] | None = None,
 ) -> Plot:
     """Draw a probability plot: on lognormal paper if the first fit is lognormal, else on Weibull's.
 
     Its axes are log t and Φ⁻¹(F), or log(−log(1 − F)), on which that law is a straight line.
+    Fits by group get a line for each, up to eight, and so does a fit with covariates. Past eight
+    distinct conditions, its records are rescaled to one of them instead.
 
     Parameters
     ----------
-    *fits : LikelihoodFit
+    *fits : LikelihoodFit or GroupFits
         Of laws, to the same records.
     unit : str
         The unit of time, for the labels.
@@ -97,6 +105,8 @@ def probability(
     level : float or None
         That of the law's confidence band, at each age taken alone. There is none for several fits,
         for a law with an onset, or with None.
+    at : dict, optional
+        For a fit with covariates, the conditions for which to predict a line, with its band.
 
     Returns
     -------
@@ -111,22 +121,22 @@ def probability(
     >>> numbers["observed"].round(3).tolist()
     [0.125, 0.375, 0.625, 0.875]
     """
+    if at is not None:
+        if not all(isinstance(fit, RegressionFit) for fit in fits):
+            raise InputError("`at` is for a fit with covariates, which this is not. Leave it out.")
+        fits = tuple(fit.at(at) for fit in fits)
+    if len(fits) == 1 and has_groups(fits[0]):
+        return probability_by_group(fits[0], unit, ax, level)
     sample = _sample(fits)
-    first_law = fits[0].model
-    working = survival_table(sample)["survival"]
-    if not sample.between.any():
-        # An exact failure is drawn half-way up its step, so the last one stays on the paper.
-        working = (working + working.shift()) / 2
-    failed = 1 - working.iloc[1:] * first_law.sf(sample.entry.min())
-    failed = failed[failed.between(1e-9, 1 - 1e-9)]
-    lognormal = isinstance(first_law, LogNormal)
-    height = stats.norm.ppf if lognormal else stats.gumbel_l.ppf
-    ax = axes(ax, "Lognormal probability plot" if lognormal else "Weibull probability plot")
+    failed = share_failed(sample, fits[0].model)
+    paper = Paper.of(fits[0].model)
+    height = paper.height
+    ax = axes(ax, f"{paper.name} probability plot")
     times = np.geomspace(sample.upper.min() / 1.2, _times(sample)[-1], 300)
     curves = _curves(fits, times, lambda law: height(law.cdf(times).clip(1e-12, 1 - 1e-12)))
     heights = height(failed)
     ax.plot(failed.index, heights, "o", color="black", markersize=3.5, label="records")
-    ax.set_yticks(height(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
+    paper.rule(ax)
     limits = heights.min(initial=-2) - 0.4, heights.max(initial=-1) + 0.4
     labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
     lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
@@ -195,6 +205,8 @@ def _sample(fits: tuple[LikelihoodFit, ...]) -> Sample:
     of_laws = (isinstance(fit, LikelihoodFit) and isinstance(fit.model, Law) for fit in fits)
     if not fits or not all(of_laws):
         raise InputError("This plot takes fits of lifetime laws, such as Weibull.fit(times).")
+    if isinstance(fits[0], RegressionFit):
+        return rescaled(fits[0])
     return surface_of(fits[0]).problem.sample
 
 
@@ -206,6 +218,8 @@ def _curves(fits: tuple[LikelihoodFit, ...], times: np.ndarray, function: Any) -
     columns: dict[str, Any] = {}
     for fit in fits:
         name = type(fit.model).__name__
+        if isinstance(fit, RegressionFit):
+            name += f" at {in_words(fit.conditions)} (records rescaled)"
         if name in columns:
             name = f"{name} {len(columns) + 1}"
         columns[name] = function(fit.model)

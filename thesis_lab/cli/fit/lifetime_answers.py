@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from thesis_lab.lifetimes import LawFit
     from thesis_lab.plots import Plot
 
+USUAL_B_LIVES = [1, 10, 50]
 _CURVE_POINTS = 9
 _FLEET_TIMES = ("age", "b10_left", "median_left", "mean_left")
 
@@ -25,7 +26,7 @@ def add_answer_flags(parser: ArgumentParser) -> None:
     add_several(parser, "--fixed", "NAME=VALUE", "hold a parameter, as in shape=2")
     numbers: dict[str, Any] = {"nargs": "+", "type": float}
     parser.add_argument(
-        "--b-life", metavar="PERCENT", default=[1, 10, 50], help="default: 1 10 50", **numbers
+        "--b-life", metavar="PERCENT", default=USUAL_B_LIVES, help="default: 1 10 50", **numbers
     )
     parser.add_argument(
         "--reliability-at", metavar="AGE", default=[], help="the share that outlasts it", **numbers
@@ -72,6 +73,12 @@ def fixed_of(options: Namespace) -> dict[str, float]:
         except ValueError:
             raise InputError(f"--fixed {name} needs a number such as 2.5, not {text!r}.") from None
     return fixed
+
+
+def add_held(summary: Summary, options: Namespace) -> None:
+    """Say which parameters were held."""
+    if held := fixed_of(options):
+        summary.values["fixed"] = ", ".join(f"{name} = {value:g}" for name, value in held.items())
 
 
 def add_life(summary: Summary, fit: "LawFit", options: Namespace, **conditions: Any) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from thesis_lab.cli.fit import lifetime_answers, lifetime_bound, lifetime_modes
+from thesis_lab.cli.fit import lifetime_answers, lifetime_bound, lifetime_groups, lifetime_modes
 from thesis_lab.cli.fit.common import (
     add_cost_flags,
     add_law_flag,
@@ -31,6 +31,7 @@ def add_flags(parser: ArgumentParser) -> None:
     lifetime_answers.add_answer_flags(parser)
     add_cost_flags(parser)
     lifetime_modes.add_mode_flags(parser)
+    lifetime_groups.add_group_flags(parser)
 
 
 def analyse(options: Namespace) -> Summary:
@@ -40,6 +41,8 @@ def analyse(options: Namespace) -> Summary:
     law = law_named(options.law, best=None)
     if law is None and fixed:
         raise InputError("--fixed holds a parameter of one law. Name it with --law.")
+    if lifetime_groups.by_group(options):
+        return lifetime_groups.analyse(options)
     by_mode = lifetime_modes.by_mode(options)
     records = read_records(
         options, "lifetimes", modes=by_mode, keep=[options.id] if options.id else []
@@ -86,8 +89,8 @@ def _summarise(fit: Any, tables: dict[str, pd.DataFrame], options: Namespace) ->
 
     values = life_values(fit.model)
     summary = summarise(fit, type(fit.model).__name__, values=values, tables=tables, draw=draw)
-    if held := lifetime_answers.fixed_of(options):
-        summary.values["fixed"] = ", ".join(f"{name} = {value:g}" for name, value in held.items())
+    if options.fixed:
+        lifetime_answers.add_held(summary, options)
         summary.unprinted.add("ranking")  # It compares laws that hold nothing.
     return summary
 

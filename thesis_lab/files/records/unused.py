@@ -11,6 +11,9 @@ from thesis_lab.files.records.columns import SAMPLED, Columns
 from thesis_lab.files.records.vocabulary import bare, readings
 from thesis_lab.files.sheets.sheet import key
 
+# The command line has flags of its own for this.
+KEEP_AS_COVARIATE = "read it with `keep`, for a fit's covariates= or for fit_groups"
+
 _IDENTIFIER = re.compile(r"[^\W\d]{0,12}[-_ ]?\d+\w?|[^\W\d]")
 _WITH_STATUSES = ("lifetimes", "repairs", "sojourns")
 _OTHER_TIMES = {
@@ -45,7 +48,7 @@ def account_for(columns: Columns, kind: str) -> None:
     if others and kind in _WITH_STATUSES:
         columns.doubt(
             f"The columns {others} are not used, so their rows are all fitted together. `columns` "
-            "gives one a role, and `ignore` sets it aside."
+            "gives one a role, and `ignore` sets it aside." + _as_covariate(kind)
         )
     for position, text in sorted(described.items()):
         name = columns.header[position] or f"(column {position + 1})"
@@ -55,6 +58,10 @@ def account_for(columns: Columns, kind: str) -> None:
     known = {key(name) or name for name in (*columns.header, *columns.ignored)}
     if absent := [name for name in columns.options.ignore if (key(name) or name) not in known]:
         columns.doubt(f"`ignore` has no effect for {absent}, which the file lacks.")
+
+
+def _as_covariate(kind: str) -> str:
+    return f" If it may change the life, {KEEP_AS_COVARIATE}." if kind == "lifetimes" else ""
 
 
 def _is_numbering(numbers: pd.Series) -> bool:
@@ -99,7 +106,9 @@ class _Unused:
                 return f"{finding} If it does not matter, set it aside with `ignore`."
             quote = '"' if " " in self._name else ""
             choices = " or ".join(f"{quote}{role}={self._name}{quote}" for role in roles)
-            return f"{finding} Name it with `columns`, as {choices}, or set it aside with `ignore`."
+            advice = f"Name it with `columns`, as {choices}, or set it aside with `ignore`."
+            may_be_a_condition = test in (self._as_status, self._as_count)
+            return f"{finding} {advice}{_as_covariate(self._kind) if may_be_a_condition else ''}"
         return None
 
     def may_group_rows(self) -> bool:

@@ -32,7 +32,7 @@ from thesis_lab.lifetimes import (
 from thesis_lab.lifetimes.fitting.law_fit import running_of
 from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
-from thesis_lab.lifetimes.regression.result import running_table_of
+from thesis_lab.lifetimes.regression.interface import running_table_of
 from thesis_lab.lifetimes.regression.surface import RegressionSurface
 from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
 

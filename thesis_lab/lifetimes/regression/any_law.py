@@ -91,8 +91,5 @@ class AnyLawLikelihood:
         if law is None:
             return np.full(len(shifts), -np.inf)
         sample = self._sample
-        stretch = np.exp(shifts)
-        at_reference = Sample(
-            sample.lower / stretch, sample.upper / stretch, sample.counts, sample.entry / stretch
-        )
+        at_reference = sample.divided(np.exp(shifts))
         return sample.counts * (at_reference.log_terms(law) - sample.exact * shifts)

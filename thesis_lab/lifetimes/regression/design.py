@@ -60,8 +60,9 @@ class Design:
             design.relations[name] = relations.get(name, "linear")
             design.reference[name] = float(shares @ column if varies else column[0])
             values = design.relation(name).function(column)
-            deviations = values - shares @ values
-            design.spreads[name] = float(shares @ deviations**2) ** 0.5 if varies else 1.0
+            squares = values - shares @ values
+            squares *= squares
+            design.spreads[name] = float(shares @ squares) ** 0.5 if varies else 1.0
         if len(design.terms) > MAX_TERMS or len(design.terms) * len(counts) > MAX_CELLS:
             raise LimitError(
                 f"{len(design.terms):,} coefficients for {len(counts):,} rows pass the limit of "
@@ -85,16 +86,30 @@ class Design:
         """Return that of a column of numbers."""
         return RELATIONS[self.relations[name]]
 
+    def meanings(self) -> dict[str, str]:
+        """Say what the coefficient of each covariate is."""
+        return {
+            name: f"change in log life against {reference}"
+            if name in self.levels
+            else self.relation(name).meaning
+            for name, reference in self.reference.items()
+        }
+
     def around(self, reference: Conditions) -> "Design":
         """Return the same design with another reference."""
         return replace(self, reference=reference)
 
     def matrix(self, table: Table) -> Floats:
         """Return z for checked columns, with the axes (term, row)."""
-        related: Any = table | {
-            name: self.relation(name).function(np.asarray(table[name])) for name in self.relations
-        }
-        return np.array([term.values(related) for term in self.terms], float)
+        matrix = np.empty((len(self.terms), len(next(iter(table.values())))))
+        for row, term in zip(matrix, self.terms, strict=True):
+            column = table[term.column]
+            if term.level is None:  # In place, since copies took a sixth of a large fit's time.
+                np.subtract(self.relation(term.column).function(column), term.mean, out=row)
+                row /= term.spread
+            else:
+                row[:] = column == term.level
+        return matrix
 
     def terms_at(self, conditions: Conditions) -> Floats:
         """Return z for checked conditions."""

@@ -15,12 +15,14 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, LimitError, ResultWarning, unknown, warn
 from thesis_lab.core.fitting.fit import checked_level
 from thesis_lab.core.frozen import FrozenDict
-from thesis_lab.lifetimes.censored_data import Records, Running, read_records
+from thesis_lab.core.wording import rounded
+from thesis_lab.lifetimes.censored_data import Records, Running, Sample, read_records
 from thesis_lab.lifetimes.fitting.law_fit import LawFit, sample_of
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.problem import checked_fixed
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.standard import Weibull
+from thesis_lab.lifetimes.prognosis.lower_bound import lower_bound
 from thesis_lab.lifetimes.regression import hypotheses
 from thesis_lab.lifetimes.regression.columns import checked_column
 from thesis_lab.lifetimes.regression.relations import CATEGORY
@@ -197,7 +199,8 @@ def fit_groups(
             with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 fits[group] = fit_law(law, own, fixed, generator)
         except InputError as error:
-            reasons[group] = str(error)
+            failed = own.sample.failed.any()
+            reasons[group] = str(error) if failed else _without_failures(own.sample, law, fixed)
     if not fits:
         group, reason = next(iter(reasons.items()))
         raise InputError(f"No group can be fitted. For {group!r}: {reason}")
@@ -226,6 +229,21 @@ def _split(records: Records, column: pd.Categorical) -> dict[Hashable, Records]:
             records.used & (column.codes == code),
         )
     return parts
+
+
+def _without_failures(sample: Sample, law: type[Law], fixed: dict[str, float] | None) -> str:
+    """Say what a group with no failure still tells."""
+    if not len(sample.counts):
+        return "No part is known to have worked for any time."
+    try:
+        worst = lower_bound(
+            sample.lower, True, counts=sample.counts, entry=sample.entry, law=law, fixed=fixed
+        )
+    except InputError:
+        return "No part has failed. With the shape held by `fixed`, B10 gets a lower bound."
+    return (
+        f"No part has failed. With 95% confidence, B10 is at least {rounded(worst.quantile(0.1))}."
+    )
 
 
 def _tally(records: Records) -> dict[str, int]:

@@ -12,6 +12,7 @@ _MOST_HALVINGS = 40
 _FIRST_REACH = 2.0
 _SETTLED = 1e-11  # Twice the gain that one more step would bring.
 _SURE = 1e-6  # A gain this small may be lost in the rounding of log L, so it is taken on trust.
+_TINY_STEP = 1e-5  # The Hessian is the same at both its ends.
 _LEAST_BEND = 1e-12
 
 
@@ -53,6 +54,8 @@ def climb(likelihood: Likelihood, point: Floats, free: Flags) -> Top:
         if settled := gain < _SETTLED:
             break
         length = np.abs(step).max()
+        if length < _TINY_STEP and gain < _SURE:
+            return Top(point + step, here.value + gain / 2, -here.hessian[block], settled=True)
         if length > reach:
             step *= reach / length
             reach *= 2

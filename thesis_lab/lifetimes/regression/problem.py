@@ -16,7 +16,7 @@ from thesis_lab.lifetimes.fitting.maximum import Maximum, Values, check_maximum
 from thesis_lab.lifetimes.fitting.problem import Problem
 from thesis_lab.lifetimes.regression import newton
 from thesis_lab.lifetimes.regression.any_law import AnyLawLikelihood
-from thesis_lab.lifetimes.regression.columns import Table
+from thesis_lab.lifetimes.regression.columns import Table, take
 from thesis_lab.lifetimes.regression.design import Conditions, Design
 from thesis_lab.lifetimes.regression.log_time import LogTimeLikelihood
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _LARGEST_SHIFT = 500.0  # In log time. A scale stretched so far is still a float.
 _NO_SCATTER = 1e-5  # In log time.
 _LEAST_FIRST_SPREAD = 0.05
+_PILOT_ROWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +153,21 @@ class RegressionProblem(Problem):
         return np.array([values[name] for name in self.coefficient_names]) * self.spreads
 
     def _start(self, fixed: Values) -> Floats:
-        """Start from least squares on the log times, as if every part had failed."""
+        """Start a large sample from the maximum of a few of its rows, if they tell enough."""
+        if self.rows >= 5 * _PILOT_ROWS:
+            rows = slice(None, None, self.rows // _PILOT_ROWS)
+            pilot = replace(self, sample=self.sample.take(rows), table=take(self.table, rows))
+            if pilot.sample.failed.any():
+                top = newton.climb(pilot.likelihood, pilot._guess(fixed), self.free(fixed))
+                telling = top.settled and (np.linalg.eigvalsh(top.information) > 1).all()
+                # A far outlier among the other rows would swamp the first steps.
+                expected = top.log_likelihood * self.sample.size / pilot.sample.size
+                if telling and self.likelihood.value(top.point) > expected - self.sample.size:
+                    return top.point
+        return self._guess(fixed)
+
+    def _guess(self, fixed: Values) -> Floats:
+        """Guess by least squares on the log times, as if every part had failed."""
         sample = self.sample
         shares = sample.counts / sample.counts.sum()
         logs = np.log(np.where(sample.failed, (sample.lower + sample.upper) / 2, sample.lower))

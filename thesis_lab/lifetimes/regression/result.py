@@ -17,7 +17,7 @@ from thesis_lab.core.fitting.fit import Model
 from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.regression import extrapolation, hypotheses
 from thesis_lab.lifetimes.regression.columns import Table
-from thesis_lab.lifetimes.regression.design import Conditions, in_words
+from thesis_lab.lifetimes.regression.design import in_words
 from thesis_lab.lifetimes.regression.surface import RegressionSurface
 
 _WIDEST_HEADING = 44  # With a wider one, pandas would hide a bound.
@@ -278,12 +278,15 @@ class RegressionFit(LawFit[Model]):
         build: Any = self._surface.problem.build
         return [build(values) for values in found]
 
-    def _moved_to(self, conditions: Any) -> "RegressionFit[Model]":
+    def _view(self, conditions: Any) -> "RegressionFit[Model]":
         surface = self._surface.at(self._surface.problem.design.checked(conditions))
         model: Any = surface.problem.build(surface.values)
-        moved = replace(self, model=model, _surface=surface)
+        return replace(self, model=model, _surface=surface)
+
+    def _moved_to(self, conditions: Any) -> "RegressionFit[Model]":
+        moved = self._view(conditions)
         if not moved._is_open():
-            extrapolation.warn_if_far(surface, moved.conditions)
+            extrapolation.warn_if_far(moved._surface, moved.conditions)
         return moved
 
     def _headed(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -327,25 +330,5 @@ class RegressionFit(LawFit[Model]):
         lines = [first, f"The law's parameters are those at {in_words(design.reference)}"]
         if self._surface.problem.at is not None:
             lines.append(f"The model is the law at {self._place()}")
-        return [*lines, *meanings(self), *others], table
-
-
-def meanings(fit: RegressionFit) -> list[str]:
-    """Say what each covariate's coefficient is."""
-    design = fit._surface.problem.design
-    return [
-        f"{name}: change in log life against {reference}"
-        if name in design.levels
-        else f"{name}: {design.relation(name).meaning}"
-        for name, reference in design.reference.items()
-    ]
-
-
-def running_table_of(fit: RegressionFit) -> Table:
-    """Return the covariates of the units that are still running."""
-    return fit._running_table
-
-
-def chosen_conditions(fit: RegressionFit) -> Conditions | None:
-    """Return the conditions that `at` chose, or None for a fit at its reference."""
-    return fit._surface.problem.at
+        lines += [f"{name}: {meaning}" for name, meaning in design.meanings().items()]
+        return [*lines, *others], table

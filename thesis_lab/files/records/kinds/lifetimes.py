@@ -12,11 +12,15 @@ from thesis_lab.files.records.statuses import Meaning
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import ENDS, STARTS, bare
 
+KEPT = "kept"  # In the account.
+_RETURNED = ("times", "upper", "entry", "counts", "censored", "modes")
+
 
 def read(columns: Columns) -> pd.DataFrame:
     """Return the arguments of a law's fit."""
     if nevada.is_chart(columns):
         table = nevada.read(columns)
+        table = table.assign(**_kept(columns))
     else:
         nevada.refuse_without_shipments(columns)
         columns.release("shipped")
@@ -64,7 +68,7 @@ def _read_rows(columns: Columns) -> pd.DataFrame:
             columns.assume("A part with no entry was watched from new.")
     if "count" in columns:
         table["counts"] = columns.counts()
-    table |= columns.kept()
+    table |= _kept(columns)
     if has_status or running.any():
         table["censored"] = running
     elif upper is None:
@@ -81,6 +85,17 @@ def _read_rows(columns: Columns) -> pd.DataFrame:
 def _with_modes(columns: Columns, table: pd.DataFrame) -> pd.DataFrame:
     running = _upper_ends(table) == np.inf
     return table.assign(censored=running, modes=statuses.modes(columns, running))
+
+
+def _kept(columns: Columns) -> dict[str, pd.Series]:
+    """Return the further columns asked for, such as covariates and groups."""
+    for name in columns.options.keep:
+        if name in _RETURNED:
+            raise InputError(
+                f"The name {name!r} is taken by a column of the result. Rename it in the file."
+            )
+        columns.describe(name, KEPT)
+    return columns.kept()
 
 
 def _recognise_start_and_end(columns: Columns) -> None:
