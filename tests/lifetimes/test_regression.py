@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 from thesis_lab import InputError, LimitError, ResultWarning, files
 from thesis_lab.lifetimes import Exponential, Gamma, Law, LogNormal, Weibull, Weibull3
+from thesis_lab.maintenance import replacement_age
 
 ARRHENIUS = {"celsius": "arrhenius"}
 
@@ -249,6 +250,8 @@ def test_the_reference_is_named_and_is_not_shown_as_the_fleet():
     assert "those at load=5.3" in repr(fit)
     assert "at the reference load=5.3" in fit.interval(b10).index.name
     assert "law at load=2, site=b" in repr(fit.at({"site": "b", "load": 2}))
+    with pytest.warns(ResultWarning, match="for the reference load=5.3"):
+        replacement_age(fit, preventive=1, failure=10)
 
 
 def test_the_bootstrap_has_the_spread_of_the_covariance():

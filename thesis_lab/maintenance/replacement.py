@@ -10,10 +10,12 @@ from scipy import optimize, special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
-from thesis_lab.core.errors import InputError
-from thesis_lab.lifetimes import Law
+from thesis_lab.core.errors import InputError, warn
+from thesis_lab.lifetimes import Law, RegressionFit
 from thesis_lab.lifetimes.fitting.law_fit import LawFit, oldest_age
 from thesis_lab.lifetimes.laws.interface import landmarks
+from thesis_lab.lifetimes.regression.design import in_words
+from thesis_lab.lifetimes.regression.interface import chosen_conditions
 from thesis_lab.maintenance.firmness import assess
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum
 
@@ -84,6 +86,11 @@ def replacement_age(
         if not hasattr(law, "at"):
             raise InputError("`at` is for a fit with covariates, which this is not. Leave it out.")
         law = law.at(at)
+    elif isinstance(law, RegressionFit) and chosen_conditions(law) is None:
+        warn(
+            f"The age is for the reference {in_words(law.conditions)}, not for every part. Give "
+            "the conditions of use with `at`."
+        )
     fit = law if isinstance(law, LawFit) else None
     law = fit.model if fit else law
     if not isinstance(law, Law) and not _is_scipy_lifetime(law):
