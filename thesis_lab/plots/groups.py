@@ -60,8 +60,8 @@ def probability_by_group(
         if not group.sample.failed.any():
             label += " (no failure)"
             style["marker"] = ""
-        dashes = "" if group.law is None else "-"
-        handles.append(Line2D([], [], label=literal(label), linestyle=dashes, lw=1.2, **style))
+        style["linestyle"] = "" if group.law is None else "-"
+        handles.append(Line2D([], [], label=literal(label), lw=1.2, **style))
     if isinstance(fit, RegressionFit) and interface.chosen_conditions(fit):
         handles += _draw_prediction(ax, fit, paper, limits, level)
     paper.rule(ax)

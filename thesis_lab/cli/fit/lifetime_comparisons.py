@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli.fit import lifetime_answers
-from thesis_lab.cli.fit.common import costs_of
 from thesis_lab.cli.summary import SHARE, TIME, Summary
 from thesis_lab.core.errors import InputError, ResultWarning
 from thesis_lab.core.fitting.intervals import two_sided_level
@@ -102,11 +101,13 @@ def add_lives(summary: Summary, fits: Mapping[Any, "LawFit"], options: Namespace
     summary.units |= {("life", row): TIME for row in table.index if not row[1].startswith("R(")}
 
 
-def add_decisions(summary: Summary, fits: Mapping[Any, "LawFit"], options: Namespace) -> None:
+def add_decisions(
+    summary: Summary, fits: Mapping[Any, "LawFit"], costs: tuple[float, float], options: Namespace
+) -> None:
     """Add the replacement age of each group."""
     from thesis_lab.maintenance import replacement_age
 
-    preventive, failure = costs_of(options) or ()
+    preventive, failure = costs
     rows = {}
     for group, fit in fits.items():
         with warnings.catch_warnings(record=True) as doubts:

@@ -223,7 +223,7 @@ def _add_decision(
         add_decision(summary, best, options)
         summary.conclusion[said] = f"For {summary.values['at']}: {summary.conclusion[said]}"
     elif groups:
-        lifetime_comparisons.add_decisions(summary, groups, options)
+        lifetime_comparisons.add_decisions(summary, groups, costs, options)
     else:
         summary.notes.append(
             "The costs are not used: a replacement age needs --at, with conditions under which "

@@ -65,8 +65,8 @@ def analyse(options: Namespace) -> Summary:
     lifetime_comparisons.add_lives(summary, found.fits, options)
     if options.horizon or len(found.fits) <= _MOST_FORECAST_UNASKED:
         _add_forecasts(summary, found, names, options)
-    if costs_of(options):
-        lifetime_comparisons.add_decisions(summary, found.fits, options)
+    if costs := costs_of(options):
+        lifetime_comparisons.add_decisions(summary, found.fits, costs, options)
     return summary
 
 
