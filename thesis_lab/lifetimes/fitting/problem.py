@@ -260,6 +260,7 @@ def _end_from_estimate(excess: Excess, best: float, bound: float) -> float:
 
 
 def _crossing(excess: Excess, inner: float, outer: float) -> float:
+    inner = inner or outer / _FAR  # An estimate of 0 has no logarithm.
     if excess(inner) <= 0:
         return inner
     found = optimize.brentq(lambda u: excess(np.exp(u)), np.log(inner), np.log(outer), xtol=1e-7)
