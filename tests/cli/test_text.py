@@ -100,3 +100,16 @@ def test_a_long_table_is_cut_in_files_and_says_so(tmp_path, capsys):
     answer = json.loads(capsys.readouterr().out)
     assert len(answer["running"]) == len(pd.read_csv(tmp_path / "running.csv")) == 40
     assert "first 40 of the 50 rows" in answer["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--failure-cost 5", "Give --preventive-cost too"),
+        ("--preventive-cost 5", "Give --failure-cost too"),
+        ("--preventive-cost nan --failure-cost 5", "--preventive-cost must be"),
+    ],
+)
+def test_bad_costs_are_refused_before_the_file_is_read(capsys, flags, message):
+    assert main(["fit", "lifetimes", "absent.csv", *flags.split()]) == 2
+    assert message in capsys.readouterr().err

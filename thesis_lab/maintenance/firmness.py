@@ -39,7 +39,7 @@ def assess(
 ) -> Optimum:
     """Return the optimum of a fit's model, with how firm it is."""
     level = checked_level(level)
-    best = replace(best, oldest=oldest)
+    best = replace(best, oldest=oldest, model=fit.model)
     if doubt := beyond_the_records(best, unit=""):
         warn(doubt)
     surface = surface_of(fit)

@@ -51,6 +51,8 @@ class Optimum:
         "too slow" where `draws` would give them.
     oldest : float or None
         The oldest age in the records.
+    model : Law or Process or None
+        The fitted model, whose form the ranges take as right.
 
     Examples
     --------
@@ -75,6 +77,7 @@ class Optimum:
     level: float = 0.95
     method: str = ""
     oldest: float | None = None
+    model: Any = None
 
     @property
     def pays(self) -> bool:

@@ -10,7 +10,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.fitting.fit import surface_of
-from thesis_lab.lifetimes import PowerLaw, Process, Renewal, RepairFit, Weibull
+from thesis_lab.lifetimes import LawFit, PowerLaw, Process, Renewal, RepairFit, Weibull
 from thesis_lab.lifetimes.repairs.process import repair_shares
 from thesis_lab.maintenance.expected_failures import expected_failures
 from thesis_lab.maintenance.firmness import assess
@@ -85,6 +85,8 @@ def overhaul_period(
     >>> round(overhaul_period(PowerLaw(scale=100, shape=2), overhaul=4, repair=1).policy)
     200
     """
+    if isinstance(process, LawFit):
+        raise InputError("This is the fit of a part that is not repaired. Use replacement_age.")
     model = process.model if isinstance(process, RepairFit) else process
     if not isinstance(model, Process) or max(repair_shares(model)) > 1:
         raise InputError(f"Give a repair model with q of 1 at most, or its fit, not {model!r}.")

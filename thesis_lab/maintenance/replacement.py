@@ -11,7 +11,7 @@ from scipy import optimize, special
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, warn
-from thesis_lab.lifetimes import Law, RegressionFit
+from thesis_lab.lifetimes import Law, RegressionFit, RepairFit
 from thesis_lab.lifetimes.fitting.law_fit import LawFit, oldest_age
 from thesis_lab.lifetimes.laws.interface import landmarks
 from thesis_lab.lifetimes.regression.design import in_words
@@ -82,15 +82,9 @@ def replacement_age(
     >>> best.established, [round(age, -2) for age in best.policy_range]
     (True, [500.0, 600.0])
     """
-    if at is not None:
-        if not hasattr(law, "at"):
-            raise InputError("`at` is for a fit with covariates, which this is not. Leave it out.")
-        law = law.at(at)
-    elif isinstance(law, RegressionFit) and chosen_conditions(law) is None:
-        warn(
-            f"The age is for the reference {in_words(law.conditions)}, not for every part. Give "
-            "the conditions of use with `at`."
-        )
+    if isinstance(law, RepairFit):
+        raise InputError("This is the fit of a repaired system. Use overhaul_period.")
+    law = _under_conditions(law, at)
     fit = law if isinstance(law, LawFit) else None
     law = fit.model if fit else law
     if not isinstance(law, Law) and not _is_scipy_lifetime(law):
@@ -102,6 +96,20 @@ def replacement_age(
         return best
     costing = _Costing(preventive, failure)
     return assess(fit, best, costing, oldest_age(fit), level=level, draws=draws, rng=rng)
+
+
+def _under_conditions(law: Any, at: Mapping[str, Any] | None) -> Any:
+    if not isinstance(law, RegressionFit):
+        if at is not None:
+            raise InputError("`at` is for a fit with covariates, which this is not. Leave it out.")
+    elif at is not None:
+        return law.at(at)
+    elif chosen_conditions(law) is None:
+        warn(
+            f"The age is for the reference {in_words(law.conditions)}, not for every part. Give "
+            "the conditions of use with `at`."
+        )
+    return law
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ which their ratio is highest at T. Alternating between T and the model settles i
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -21,15 +21,17 @@ from thesis_lab.core.fitting import differences
 from thesis_lab.core.fitting.likelihood_ratio import FUNCTION_STEP, Region
 from thesis_lab.core.fitting.quadratic import Quadratic
 from thesis_lab.core.fitting.surface import Surface
+from thesis_lab.lifetimes.fitting.condensed import condensed
+from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.fitting.problem import ProblemSurface
 from thesis_lab.maintenance.optimum import Optimum
 
 _ROUNDS = 6
 _SETTLED = 2e-3  # A relative change in the best time that is not worth another round.
 _LARGEST_LOG = 700.0
-_BAND_SEARCHES = np.array([0.15, 0.33, 0.6, 1])  # Shares of the longest time shown.
+_BAND_SEARCHES = np.array([0.12, 0.22, 0.45, 0.58, 0.75, 1])  # Shares of the longest time shown.
 _MANY_ROWS = 5000
-_RADIUS_ERROR = 0.03  # The relative error in a margin that a parabola may bring.
+_RADIUS_ERROR = 0.03  # The relative error in a margin that a stand-in may bring.
 _SLICES = (1 - np.cos(np.linspace(0, np.pi, 27))) / 2  # Shares of the range of q.
 
 Guide = Callable[[Any, float], float]  # A positive number, from a model and a time.
@@ -79,10 +81,9 @@ def _cost_rate(costing: Costing, model: Any, time: float) -> float:
 def extreme_rivals(
     surface: ProblemSurface, level: float, costing: Costing, fitted: Rival, longest: float
 ) -> list[Rival]:
-    """Search a long likelihood through its parabola, if that proves true where the search ends."""
+    """Search a long likelihood through a stand-in, if that proves true where the search ends."""
     parts = _parts(surface, level)
-    if surface.effort > _MANY_ROWS and not any(part.is_vague() for part in parts):
-        regions = [Region(Quadratic(part.surface), part.level) for part in parts]
+    for regions in _stand_ins(surface, parts):
         search = _Search(regions, costing, fitted)
         search.run(longest)
         if all(parts[index].has_on_its_edge(point) for index, point in search.ends):
@@ -102,9 +103,23 @@ class _Part(NamedTuple):
         return bool(self.surface.curvature.unidentified.any())
 
     def has_on_its_edge(self, point: Floats) -> bool:
-        region = Region(*self)
-        radius = np.sqrt(abs(region.deviance(point)))
-        return abs(radius - region.radius) < _RADIUS_ERROR * max(region.radius, 1)
+        height = self.surface.log_likelihood
+        found = np.sqrt(2 * abs(height(self.surface.point) - height(point)))
+        radius = special.ndtri(0.5 + self.level / 2)
+        return abs(found - radius) < _RADIUS_ERROR * max(radius, 1)
+
+
+def _stand_ins(surface: ProblemSurface, parts: list[_Part]) -> Iterator[list[Region]]:
+    """Yield a parabola, which suits many failures, and then a summary of the records."""
+    if surface.effort <= _MANY_ROWS:
+        return
+    if not any(part.is_vague() for part in parts):
+        yield [Region(Quadratic(part.surface), part.level) for part in parts]
+    problem = surface.problem
+    if type(problem) is LawProblem and (short := condensed(problem.sample)) is not problem.sample:
+        names = [parameter.name for parameter in surface.parameters]
+        values = {**problem.fixed, **dict(zip(names, surface.best().tolist(), strict=True))}
+        yield [Region(ProblemSurface(replace(problem, sample=short), values), parts[0].level)]
 
 
 def _parts(surface: ProblemSurface, level: float) -> list[_Part]:
@@ -148,6 +163,7 @@ class _Search:
             for time in longest * _BAND_SEARCHES:
                 self._climb(partial(_cost_rate, rough), time, sign)
             if self._fitted.pays:
+                self._climb(partial(_cost_rate, rough), self._fitted.policy, sign)
                 self._climb(partial(cost_share, rough), self._fitted.policy, sign)
         if not any(rival.best.pays for rival in self.rivals):
             self._climb(rough.urgency, longest, 1)
@@ -181,7 +197,7 @@ class _Search:
             index = int(np.argmax(guesses))
         region = self._regions[index]
         point = region.highest_point(partial(height, region.surface))
-        if point is not None:
+        if point is not None and (point != region.surface.point).any():  # A guide may be flat.
             self.ends.append((index, point))
             self.rivals.append(Rival.of(region.surface.model(point), self._costing))
 

@@ -4,6 +4,8 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from thesis_lab.core.wording import per, percent, rounded, with_unit
+from thesis_lab.lifetimes import Exponential
+from thesis_lab.lifetimes.laws.interface import may_never_fail
 
 if TYPE_CHECKING:
     from thesis_lab.maintenance.optimum import Optimum
@@ -50,6 +52,8 @@ def conclusion(best: "Optimum", unit: str) -> list[str]:
             "How firm this is was not computed, as refitting a law with an onset to so many "
             "records is slow. Choose a law with no onset, or give draws=200 in Python."
         )
+    if best.policy_range is not None:
+        sentences.append(_assumption(best.model))
     sentences.append(beyond_the_records(best, unit))
     return [sentence for sentence in sentences if sentence]
 
@@ -68,6 +72,16 @@ def beyond_the_records(best: "Optimum", unit: str) -> str:
         f"in the records, {_time(best.oldest, unit)}. It rests on the model alone: fit again as "
         "the units age."
     )
+
+
+def _assumption(model: object) -> str:
+    name = type(model).__name__
+    if isinstance(model, Exponential):
+        return (
+            "But the exponential law assumes that parts do not age, and so can never favour a "
+            "replacement. Fit a Weibull law to let the records speak."
+        )
+    return f"These bounds take the form of the {name} model as right, and the costs as known."
 
 
 def _time(time: float, unit: str) -> str:
@@ -140,10 +154,12 @@ def _shares(low: float, high: float) -> str:
 
 
 def _refusal(best: "Optimum", words: Words, unit: str) -> str:
-    if best.baseline == 0 and words.time == "age":
+    if best.baseline == 0:
+        if not may_never_fail(best.model):
+            return f"{words.refusal}: in the long run, failures cost nothing."
         return (
-            f"{words.refusal}. Under this law failures cost nothing in the long run, as happens "
-            "when some parts never fail, and a new part only brings back the risk. That holds "
+            f"{words.refusal}. Under this law some parts never fail, so a part that has lasted "
+            "is the safest, and a new one only brings back the risk. In the long run that holds "
             "only as long as nothing else wears the parts out."
         )
     if best.pays:
@@ -161,7 +177,7 @@ def _firmness_of_refusal(best: "Optimum", words: Words, unit: str) -> str:
         return ""
     if best.most_saving < _LEAST_SAVING:
         return (
-            f"That is firm: under no model that the records allow would {words.work} save "
+            f"Under no model that the records allow would {words.work} save as much as "
             f"{percent(_LEAST_SAVING)} ({_confidence(best)})."
         )
     return (

@@ -1,6 +1,7 @@
 """One value, or the name of one, in words."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,6 @@ _LABELS = {
     "b10": "B10",
     "b10_lower": "B10 lower",
     "b10_upper": "B10 upper",
-    "b10_life": "B10 life",
     "log_likelihood": "log-likelihood",
     "p_value": "p-value",
 }
@@ -33,7 +33,7 @@ def label(name: Any) -> str:
     """Return the key of a value or a column as people read it."""
     if isinstance(name, tuple):
         return " ".join(map(label, name))
-    return _LABELS.get(name, one_line(name).replace("_", " "))
+    return _LABELS.get(name, re.sub(r"^b(?=\d+_)", "B", one_line(name)).replace("_", " "))
 
 
 def one_line(value: Any) -> str:

@@ -46,7 +46,8 @@ def _labels(index: pd.Index, unit_of: UnitOf, row_units: list[str]) -> list[Colu
     rows = [row if index.nlevels > 1 else (row,) for row in index]
     columns = []
     for level, name in enumerate(index.names):
-        cells = [_row_label(row[level]) for row in rows]
+        as_text = label if name == "quantity" else _row_label  # The others are users' own names.
+        cells = [as_text(row[level]) for row in rows]
         for position, unit in enumerate(row_units):
             if level == index.nlevels - 1:
                 if unit not in ("", SHARE):
