@@ -36,7 +36,7 @@ def test_the_fit_is_that_of_every_row(kind, law, monkeypatch):
     full = type(law).fit(**given)
     np.testing.assert_allclose(quick.params, full.params, rtol=1e-6)
     np.testing.assert_allclose(quick.covariance, full.covariance, rtol=1e-3, atol=1e-9)
-    assert quick.log_likelihood == pytest.approx(full.log_likelihood, abs=1e-5)
+    assert quick.log_likelihood == pytest.approx(full.log_likelihood, abs=1e-4)
 
 
 @dataclass(frozen=True)

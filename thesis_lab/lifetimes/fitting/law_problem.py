@@ -9,6 +9,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.censored_data import Records, Sample
+from thesis_lab.lifetimes.fitting.condensed import condensed
 from thesis_lab.lifetimes.fitting.law_fit import LawFit
 from thesis_lab.lifetimes.fitting.likelihood_fit import conclude
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values, check_maximum
@@ -50,7 +51,8 @@ class LawProblem(Problem):
 
     def log_likelihood(self, values: Values) -> float:
         """Return that of the sample under the law."""
-        return self.sample.log_likelihood(self.build(values))
+        sample = condensed(self.sample) if self.family._gentle else self.sample
+        return sample.log_likelihood(self.build(values))
 
     def log_spread(self, values: Values) -> float:
         """Return that of the law."""

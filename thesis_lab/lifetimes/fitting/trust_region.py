@@ -26,11 +26,13 @@ _Moments = tuple[float, float]  # The mean and the standard deviation of log T.
 
 
 def search(family: "type[Law]", sample: Sample, fixed: Values) -> Maximum:
-    """Fit any law. Many rows are condensed, and the result is checked against them all."""
-    moments = _moments(sample)
+    """Fit any law. Many rows are condensed, and where that may show, checked against them all."""
     short = condensed(sample)
+    moments = _moments(short)
     if short is not sample:
         found = _climb(family, short, fixed, moments, sample.size)
+        if family._gentle and not sample.between.any():
+            return found
         exact = sample.log_likelihood(family(**found.values))
         # A hazard with a corner, or a law far narrower than the records, shows here.
         if abs(exact - found.log_likelihood) < _AGREEMENT * sample.size:
@@ -108,8 +110,9 @@ def _moments(sample: Sample) -> list[_Moments]:
     """Return the moments of the log times, and the same widened or shifted for the censoring."""
     middles = np.where(sample.failed, (sample.lower + sample.upper) / 2, sample.lower)
     logs = np.log(middles)
-    mean = np.average(logs, weights=sample.counts)
-    spread = max(np.sqrt(np.average((logs - mean) ** 2, weights=sample.counts)), 1e-8)
+    parts = np.maximum(sample.counts, 0)  # A condensed sample has its entries as negative counts.
+    mean = np.average(logs, weights=parts)
+    spread = max(np.sqrt(np.average((logs - mean) ** 2, weights=parts)), 1e-8)
     exposure = sample.counts @ (middles - sample.entry)
     log_mean_life = np.log(exposure / sample.counts[sample.failed].sum())
     return [(mean, spread), (mean, 4 * spread), (log_mean_life, 1.0), (log_mean_life, 4.0)]

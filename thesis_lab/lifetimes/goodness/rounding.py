@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting.condensed import MOST_ROWS
 
 _NEGLIGIBLE = 0.1  # Ties per failure, over the square root of the number of failures.
 _CROWD = 3  # So many failures at one time mark a step of the grid.
@@ -35,12 +37,17 @@ _HABITS = (
 )
 
 
-def readings(sample: Sample) -> Iterator[Sample]:
-    """Yield a sample for each way of rounding, or none if ties are too rare to matter."""
+def readings(sample: Sample, *, merge: bool) -> Iterator[Sample]:
+    """Yield a sample for each way of rounding, or none if ties are too rare to matter.
+
+    The samples keep the order of the rows, unless `merge` lets them join those that are alike.
+    """
     times, ties = _ties(sample)
     failures = ties.sum()
     if len(times) < 2 or ties @ (ties - 1) <= _NEGLIGIBLE * failures**1.5:
         return
+    if merge and len(sample.counts) > MOST_ROWS:
+        sample = _merged(sample)
     gaps = np.diff(times, prepend=0.0)
     # A gap beside a lone failure may be chance, so only the finest step is sure there.
     gap_before = np.where(ties >= _CROWD, gaps, gaps.min())
@@ -49,6 +56,12 @@ def readings(sample: Sample) -> Iterator[Sample]:
     place = np.searchsorted(times, sample.lower).clip(max=len(times) - 1)
     for habit in _HABITS:
         yield _read(sample, habit, gap_before[place], gap_after[place], step)
+
+
+def _merged(sample: Sample) -> Sample:
+    totals = pd.Series(sample.counts).groupby([sample.lower, sample.upper, sample.entry]).sum()
+    lower, upper, entry = (totals.index.get_level_values(axis).to_numpy() for axis in range(3))
+    return Sample(lower, upper, totals.to_numpy(), entry)
 
 
 def _ties(sample: Sample) -> tuple[Floats, Floats]:

@@ -80,9 +80,12 @@ def judge(sample: Sample, surface: Surface, stretch: Floats | float) -> Goodness
             f"The failures are too few to test the law: {failures}, where it takes {needed}."
         )
     stretched = bool(np.any(stretch != 1))
-    rounded = _rounded_readings(sample, stretch) if stretched else _shared_readings(sample)
-    samples = rounded or [condensed(_shrunk(sample, stretch) if stretched else sample)]
-    outcomes = [smooth_test(reading, surface) for reading in samples]
+    if stretched:
+        rounded = [_shrunk(each, stretch) for each in rounding.readings(sample, merge=False)]
+        sample = _shrunk(sample, stretch)
+    else:
+        rounded = _shared_readings(sample)
+    outcomes = [smooth_test(condensed(each), surface) for each in rounded or [sample]]
     if not all(outcome.degrees_of_freedom for outcome in outcomes):
         return Goodness("The failures lie at too few distinct ages to test the law.")
     best = max(outcomes, key=lambda outcome: (outcome.p_value, -outcome.statistic))
@@ -95,12 +98,8 @@ def judge(sample: Sample, surface: Surface, stretch: Floats | float) -> Goodness
 
 def _shared_readings(sample: Sample) -> list[Sample]:
     if sample not in _known:
-        _known[sample] = [condensed(reading) for reading in rounding.readings(sample)]
+        _known[sample] = list(rounding.readings(sample, merge=True))
     return _known[sample]
-
-
-def _rounded_readings(sample: Sample, stretch: Floats | float) -> list[Sample]:
-    return [condensed(_shrunk(reading, stretch)) for reading in rounding.readings(sample)]
 
 
 def _shrunk(sample: Sample, stretch: Floats | float) -> Sample:

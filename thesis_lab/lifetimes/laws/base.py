@@ -48,6 +48,7 @@ class Law(ABC):
 
     _parameters: ClassVar[tuple[Parameter, ...]] = ()
     _dates: ClassVar[tuple[str, ...]] = ()  # The parameters at which the hazard changes form.
+    _gentle: ClassVar[bool] = False  # Whether the hazard is known to be smooth at every age.
 
     def __post_init__(self) -> None:
         may_be_zero = [each.name for each in self._parameters if each.may_be_zero]

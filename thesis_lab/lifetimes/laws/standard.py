@@ -14,6 +14,8 @@ from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.roles import RATE, SCALE, SHAPE
 from thesis_lab.lifetimes.regression.log_time import EXTREME_VALUE, NORMAL
 
+_MOST_ROWS_FOR_KERNEL = 300_000  # Past this, condensing the rows first is faster.
+
 
 @dataclass(frozen=True)
 class Exponential(Law):
@@ -33,6 +35,7 @@ class Exponential(Law):
 
     rate: float
     _parameters = (RATE,)
+    _gentle = True
     _log_time = EXTREME_VALUE
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
@@ -95,6 +98,7 @@ class Weibull(Law):
     scale: float
     shape: float
     _parameters = (SCALE, SHAPE)
+    _gentle = True
     _log_time = EXTREME_VALUE
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
@@ -113,7 +117,7 @@ class Weibull(Law):
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
-        if sample.between.any():
+        if sample.between.any() or len(sample.counts) > _MOST_ROWS_FOR_KERNEL:
             return super()._search(sample, fixed)
         ages = sample.lower
         counts = sample.counts
@@ -159,6 +163,7 @@ class LogNormal(Law):
     scale: float
     shape: float
     _parameters = (SCALE, SHAPE)
+    _gentle = True
     _log_time = NORMAL
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
@@ -214,6 +219,7 @@ class Gamma(Law):
     scale: float
     shape: float
     _parameters = (SCALE, SHAPE)
+    _gentle = True
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         x = np.atleast_1d(times / self.scale)
