@@ -81,6 +81,16 @@ def add_held(summary: Summary, options: Namespace) -> None:
         summary.values["fixed"] = ", ".join(f"{name} = {value:g}" for name, value in held.items())
 
 
+def add_goodness(summary: Summary, fit: "LawFit") -> None:
+    """Open the conclusion with whether the law suits the records, on which all the rest hangs."""
+    goodness = fit.goodness_of_fit()
+    values = {"goodness_p_value": goodness.p_value, "goodness_gap": goodness.gap}
+    summary.values |= values
+    summary.unprinted |= set(values)
+    caution = " All that follows rests on that law." if goodness.rejected else ""
+    summary.conclusion.insert(0, goodness.verdict + caution)
+
+
 def add_life(summary: Summary, fit: "LawFit", options: Namespace, **conditions: Any) -> None:
     """Add the lives and the reliabilities with their bounds, and say what they mean."""
     from thesis_lab.lifetimes.fitting.law_fit import doubt_of_wald

@@ -68,6 +68,7 @@ def _answer(summary: Summary, names: pd.Series | None, options: Namespace) -> No
     fit: Any = summary.fit
     lifetime_answers.add_life(summary, fit, options)
     lifetime_modes.add_to(summary, options)
+    lifetime_answers.add_goodness(summary, fit)
     lifetime_answers.add_forecast(summary, fit, options, names)
     if costs := costs_of(options):
         from thesis_lab.maintenance import replacement_age
