@@ -113,3 +113,10 @@ def test_a_long_table_is_cut_in_files_and_says_so(tmp_path, capsys):
 def test_bad_costs_are_refused_before_the_file_is_read(capsys, flags, message):
     assert main(["fit", "lifetimes", "absent.csv", *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_an_error_is_wrapped_on_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert main(["fit", "lifetimes", str(data_file("examples/fans.csv")), "--law", "cauchy"]) == 2
+    error = capsys.readouterr().err
+    assert "cauchy" in error and max(map(len, error.splitlines())) <= 80

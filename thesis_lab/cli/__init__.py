@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from thesis_lab import __version__
 from thesis_lab.cli import diagnose, exit_codes, experiments, fit
 from thesis_lab.cli.records import with_flags
+from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core.errors import InputError
 
 __all__ = ["main"]
@@ -61,15 +62,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return options.command(options)
     except InputError as error:
-        print(f"Error: {with_flags(str(error), options)}", file=sys.stderr)
+        _complain(f"Error: {with_flags(str(error), options)}")
         if hasattr(options, "account"):  # A misreading may be the cause.
-            print(f"\n{with_flags(repr(options.account), options)}", file=sys.stderr)
+            _complain(f"\n{with_flags(repr(options.account), options)}")
         return exit_codes.REFUSED
     except BrokenPipeError:  # As under `head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return exit_codes.SUCCESS
     except KeyboardInterrupt:
         return exit_codes.INTERRUPTED
+
+
+def _complain(text: str) -> None:
+    """Wrap an error for a terminal. In a log, each message stays on one line, to be searched."""
+    if sys.stderr.isatty():
+        text = "\n".join("\n".join(wrap(line)) for line in text.splitlines())
+    print(text, file=sys.stderr)
 
 
 def _parser() -> ArgumentParser:
