@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scipy import stats
+import scipy  # It loads scipy.stats, which is slow, only on first use.
 
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations import Table
@@ -37,7 +37,7 @@ def from_law(law: Any) -> dict[str, Any]:
     if isinstance(law, Law | Table):
         return {"family": family_name(type(law)), **changed(law)}
     name = law.dist.name
-    if type(getattr(stats, name, None)) is not type(law.dist):
+    if type(getattr(scipy.stats, name, None)) is not type(law.dist):
         raise InputError("Of scipy's distributions, only those in scipy.stats can be saved.")
     return {"scipy": name, "arguments": list(law.args), "keywords": law.kwds}
 
@@ -49,6 +49,7 @@ def to_law(content: dict[str, Any]) -> Any:
     if "scipy" not in content:
         given = dict(content)
         return built(named(given.pop("family", None), FAMILIES, "family"), given, "the law")
+    stats = scipy.stats
     family = getattr(stats, keys(content, ["scipy"], ["arguments", "keywords"])["scipy"], None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise InputError(f"{content['scipy']!r} is not a distribution of scipy.stats.")

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import optimize
-from scipy.stats import qmc
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
@@ -89,6 +88,8 @@ def hybrid_search(
     size = max(_SMALLEST_POPULATION, checks.count(population, "The population"))
     simplex_steps = checks.count(simplex_steps, "The simplex steps")
     generations = checks.count(generations, "The generations")
+
+    from scipy.stats import qmc  # Slow to load, and seldom needed.
 
     members = qmc.LatinHypercube(cost.variables, seed=generator).random(size)  # (member, variable)
     costs = np.array([cost(member) for member in members], float)
