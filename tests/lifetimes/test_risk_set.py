@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from thesis_lab import InputError, ResultWarning
+from thesis_lab import InputError, ResultWarning, plots
 from thesis_lab.lifetimes import Weibull, kaplan_meier
 
 TIMES = np.array([2, 10, 12, 14, 16, 18.0])
@@ -46,6 +46,16 @@ def test_two_parts_that_would_halve_the_curve():
     entry = np.r_[0, 0, np.full(len(lives), 30)]
     curve = advised("only 2 parts at age 5", times=np.r_[5, 90, lives], entry=entry)
     assert np.abs(curve - law.sf(curve.index) / law.sf(30)).max() < 1.95 / np.sqrt(len(lives))
+
+
+def test_plots_start_where_the_curve_is_sound():
+    fit = Weibull.fit(TIMES, RUNNING, entry=ENTRY)
+    with pytest.warns(ResultWarning, match="only from that age"):
+        survival = plots.survival(fit, level=None).numbers
+        probability = plots.probability(fit, level=None).numbers
+    assert survival["observed"].iloc[-1] == pytest.approx(0.3)
+    assert survival["Weibull"].iloc[-1] == pytest.approx(fit.model.sf(18) / fit.model.sf(5))
+    assert probability["observed"][10] == pytest.approx(1 - 0.9 * fit.model.sf(5))
 
 
 def test_a_start_divides_the_curve_by_its_value_there():

@@ -136,12 +136,20 @@ def survival_table(sample: Sample, level: float = 0.95, start: float = 0.0) -> p
     return pd.DataFrame(columns, pd.Index(np.r_[start, times], name="time"))
 
 
-def sound_start(sample: Sample) -> float:
-    """Return the age on which to condition a drawn curve: the first entry, unless that misleads.
-
-    Of the stretches between the curve's breaks, it opens the one that has the most failures.
-    """
+def table_to_draw(sample: Sample) -> pd.DataFrame:
+    """Return `survival_table` from the first entry or, if that would mislead, from a later age."""
     first = float(sample.entry.min())
+    start = _sound_start(sample, first)
+    if start > first:
+        warn(
+            f"Late entry leaves too few parts at risk before age {start:g}, so the plot shows the "
+            "records only from that age. The fit uses them all."
+        )
+    return survival_table(sample, start=start)
+
+
+def _sound_start(sample: Sample, first: float) -> float:
+    """Of the stretches between the curve's breaks, open the one that has the most failures."""
     if sample.entry.max() == first:
         return first
     falls = _falls(sample, 0.0)

@@ -15,7 +15,7 @@ from thesis_lab.lifetimes import (
     RegressionFit,
 )
 from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.nonparametric import survival_table
+from thesis_lab.lifetimes.nonparametric import table_to_draw
 from thesis_lab.lifetimes.regression.design import in_words
 from thesis_lab.lifetimes.regression.interface import rescaled
 from thesis_lab.plots.bands import hazard_band, shade
@@ -29,7 +29,8 @@ def survival(
 ) -> Plot:
     """Draw fitted survival curves over Kaplan–Meier, or over Turnbull's estimate for intervals.
 
-    With late entry, all are conditional on reaching the first age of entry.
+    With late entry, all are conditional on reaching the first age of entry, or a later age if the
+    parts at risk were too few until then.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def survival(
     ['Weibull', 'observed', 'lower', 'upper']
     """
     sample = _sample(fits)
-    observed = survival_table(sample)
+    observed = table_to_draw(sample)
     times = _times(sample)
     ax = axes(ax, "The fit against the records")
     if sample.between.any():
@@ -65,14 +66,15 @@ def survival(
         held = observed.reindex(observed.index.union(times[-1:]), method="ffill")
         ax.step(held.index, held["survival"], "k", where="post", lw=1, label="Kaplan–Meier")
         _band(ax, held)
-    first_entry = sample.entry.min()
+    first_entry = observed.index[0]
+    share = "Share still working" + (f", of those aged {first_entry:g}" if first_entry else "")
 
     def since_first_entry(law: Law) -> Any:
         return np.exp(np.minimum(law.logsf(times) - law.logsf(first_entry), 0))
 
     curves = _curves(fits, times, since_first_entry)
-    lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel="Share still working")
-    table = curves.assign(observed=observed["survival"].asof(times).to_numpy())
+    lines(ax, curves, legend=False, xlabel=time_label(unit), ylabel=share)
+    table = curves.assign(observed=observed["survival"].asof(times).fillna(1).to_numpy())
     if band := hazard_band(fits, times, level, since=first_entry):
         least, most = band.at(times)
         table = table.assign(lower=np.exp(-most), upper=np.exp(-least))

@@ -13,7 +13,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes import CompetingModes, Law, ModesFit
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.modes.fitting import problem_of
-from thesis_lab.lifetimes.nonparametric import survival_table
+from thesis_lab.lifetimes.nonparametric import table_to_draw
 from thesis_lab.plots.style import MARKERS, Plot, axes, lines, literal, time_label
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
@@ -73,10 +73,10 @@ def failure_modes(
 
 def _observed(sample: Sample, law: Law) -> pd.Series:
     """Return the share that one mode alone would have failed, at each of its failures."""
-    working = survival_table(sample)["survival"]
+    working = table_to_draw(sample)["survival"]
     if not sample.between.any():
         working = (working + working.shift()) / 2
-    failed = 1 - working.iloc[1:] * law.sf(sample.entry.min())
+    failed = 1 - working.iloc[1:] * law.sf(working.index[0])
     failed = failed[failed.between(1e-9, 1 - 1e-9)]
     if len(failed) <= _MOST_POINTS:
         return failed

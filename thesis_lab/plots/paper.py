@@ -9,7 +9,7 @@ from scipy import stats
 
 from thesis_lab.lifetimes import Law, LogNormal
 from thesis_lab.lifetimes.censored_data import Sample
-from thesis_lab.lifetimes.nonparametric import survival_table
+from thesis_lab.lifetimes.nonparametric import survival_table, table_to_draw
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
 
@@ -35,9 +35,9 @@ class Paper(NamedTuple):
 
 def share_failed(sample: Sample, law: Law | None) -> pd.Series:
     """Return the points to draw, by time. The law gives the share lost before the first entry."""
-    working = survival_table(sample)["survival"]
+    working = (survival_table(sample) if law is None else table_to_draw(sample))["survival"]
     if not sample.between.any():
         # An exact failure is drawn half-way up its step, so the last one stays on the paper.
         working = (working + working.shift()) / 2
-    failed = 1 - working.iloc[1:] * (1.0 if law is None else law.sf(sample.entry.min()))
+    failed = 1 - working.iloc[1:] * (1.0 if law is None else law.sf(working.index[0]))
     return failed[failed.between(1e-9, 1 - 1e-9)]
