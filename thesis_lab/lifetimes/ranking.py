@@ -91,11 +91,10 @@ def _row(law: type[Law], records: Any, rng: Seed) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore", category=ResultWarning):
             fit = fit_law(law, records, None, rng)
+        notes = "; ".join(fit.notes)
     except InputError as error:
         fit = None
         notes = str(error)
-    else:
-        notes = "; ".join(fit.notes)
     return {
         "free_parameters": len(fields(law)),
         **{name: getattr(fit, name, np.nan) for name in _CRITERIA},

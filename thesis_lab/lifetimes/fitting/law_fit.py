@@ -249,7 +249,7 @@ class LawFit(LikelihoodFit[Model]):
         """Test whether the records could come from this family of laws.
 
         This is a smooth test: the likelihood ratio of the fitted hazard h(t) against
-        h(t) · exp(polynomial), with two to four free terms. It allows for censoring, late entry,
+        h(t) · exp(polynomial), with up to four free terms. It allows for censoring, late entry,
         intervals, rounded times and the estimation of the parameters, and draws nothing at random.
 
         Returns

@@ -50,8 +50,7 @@ def smooth_test(sample: Sample, surface: Surface) -> Outcome:
     """Test the family of laws that `surface` holds against some records."""
     null = _refitted(sample, surface)
     failures = float(sample.counts @ sample.failed)
-    terms = 2 + int(np.searchsorted(_FAILURES_FOR_MORE_TERMS, failures, side="right"))
-    departures = _departures(null, terms)
+    departures = _departures(null, _terms(sample, failures))
     degrees = departures.shape[1]
     wider = np.c_[null.directions, departures]
     gain, best = null.cells.climb(wider)
@@ -62,6 +61,13 @@ def smooth_test(sample: Sample, surface: Surface) -> Outcome:
     seen, expected = np.cumsum(null.cells.failures(wider @ best), axis=1)
     p_value = float(special.chdtrc(degrees, statistic))
     return Outcome(statistic, degrees, p_value, null.cells.edges[1:], seen, expected)
+
+
+def _terms(sample: Sample, failures: float) -> int:
+    """Return how many free terms of the polynomial the records can bear."""
+    if not sample.lower[sample.failed].any():
+        return 1  # One check for each part says little of the hazard's form.
+    return 2 + int(np.searchsorted(_FAILURES_FOR_MORE_TERMS, failures, side="right"))
 
 
 def _refitted(sample: Sample, surface: Surface) -> _Null:

@@ -109,7 +109,8 @@ def _shrunk(sample: Sample, stretch: Floats | float) -> Sample:
 
 
 def _verdict(outcome: Outcome, gap: float, failures: int, age: str) -> str:
-    p_value = "p < 0.001" if outcome.p_value < 0.001 else f"p = {outcome.p_value:.2g}"
+    digits = 2 if outcome.p_value > 0.1 else 3
+    p_value = "p < 0.001" if outcome.p_value < 0.001 else f"p = {outcome.p_value:.{digits}f}"
     if outcome.p_value >= LEVEL:
         passed = f"The records do not contradict the law ({p_value})"
         if failures < _FEW_FAILURES:
