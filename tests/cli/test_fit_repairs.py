@@ -71,3 +71,12 @@ def test_a_forecast_too_large_to_simulate_leaves_the_fit(ask, monkeypatch):
     answer = ask(*call)
     assert answer["forecast"] == [] and "--model power-law" in answer["notes"][-1]
     assert ask(*call, "--model", "power-law")["forecast"]
+
+
+def test_batches_of_failures_do_not_hide_the_ageing_of_cylinders(ask, text, public):
+    # Spread over a day, the batches would make a renewal process of shape 0.42 fit best.
+    call = [public("repairs/cylinders.csv"), "--failed", "Replacement"]
+    answer = ask("fit", "repairs", *call)
+    assert (answer["model"], answer["trend_found"]) == ("power-law", "faster")
+    assert "53 of 206 failures share a time" in answer["notes"][0]
+    assert "A renewal process has no trend" in text(*call, "--model", "renewal")

@@ -208,3 +208,11 @@ def test_models_whose_failures_pile_up_leave_the_band_open():
     rng = np.random.default_rng(0)
     (count,) = forecasts.simulated_counts(PowerLaw(1, 1), others, data, np.array([2.0]), 40, rng)
     assert count.band(0.9)[1] == np.inf
+
+
+def test_a_forecast_past_the_limit_gives_advice_that_works(monkeypatch):
+    monkeypatch.setattr("thesis_lab.lifetimes.repairs.process.MAX_FAILURES", 50_000)
+    fit = Renewal.fit([9, 21, 30, 42, 50], rng=0)
+    with pytest.raises(LimitError, match="lower runs"):
+        fit.forecast([1000])
+    assert fit.forecast([1000], runs=50, draws=5)["expected"].item() == approx(100, abs=2)

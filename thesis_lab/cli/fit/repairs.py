@@ -58,9 +58,12 @@ def analyse(options: Namespace) -> Summary:
         options, "repairs", gaps=BOOLEANS.get(options.gaps), systems=options.systems
     )
     horizon = checks.number(options.horizon or records["times"].max() / 5, "--horizon")
-    ranking = rank_repairs(**records).drop(columns="fit")
+    ranking = rank_repairs(**records, rng=options.seed)
+    fits = ranking.pop("fit")
     name = ranking.index[0] if options.model == "best" else options.model
-    fit = FITS[name](**records, rng=options.seed)
+    # The ranking is silent, so a fit that has doubts is made again, to voice them.
+    is_ready = name in fits and not fits[name].notes
+    fit = fits[name] if is_ready else FITS[name](**records, rng=options.seed)
     if fit.observations < _FEW_FAILURES:
         warn(
             f"With only {plural(fit.observations, 'failure')} fitted, the choice of a model is "
@@ -86,6 +89,11 @@ def analyse(options: Namespace) -> Summary:
     # The sentences say it all, and Laplace's row would be read as a test of trend.
     summary.unprinted |= {"trend", "trend_found", "forecast"}
     summary.conclusion.append(trend.attrs["verdict"])
+    if name == "renewal" and trend.attrs["trend"] in ("faster", "slower"):
+        summary.conclusion.append(
+            "A renewal process has no trend, so what follows may be far off. Compare it with "
+            "--model power-law."
+        )
     if len(forecast):
         summary.conclusion.append(_forecast_in_words(fit, forecast, unit, name == "power-law"))
     if costs:

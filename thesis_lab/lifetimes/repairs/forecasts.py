@@ -23,7 +23,7 @@ from thesis_lab.lifetimes.fitting.maximum import Values
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.repairs.histories import Histories
 from thesis_lab.lifetimes.repairs.problems import virtual_ages
-from thesis_lab.lifetimes.repairs.process import Process, repair_shares
+from thesis_lab.lifetimes.repairs.process import MAX_EACH, MAX_FAILURES, Process, repair_shares
 
 _SHAPES = (1e-2, 1e4)  # The range that is summed over.
 _POINTS = 64
@@ -134,12 +134,19 @@ def simulated_counts(
         try:
             return futures(process, size, most=1000 + 10 * central.max(initial=0))
         except LimitError:  # A few records allow models whose failures pile up at once.
-            return np.full((size, len(horizons)), np.inf)
+            return np.tile(np.where(horizons > 0, np.inf, 0), (size, 1))
 
     def share_up_to(ordered: Floats, k: int) -> float:
         return ordered.searchsorted(k, side="right") / len(ordered)
 
-    central = futures(model, runs)  # (run, horizon)
+    try:
+        central = futures(model, runs)  # (run, horizon)
+    except LimitError:
+        raise LimitError(
+            f"This forecast passes the limit of {MAX_FAILURES:,} simulated failures, or "
+            f"{MAX_EACH:,} for a system. Shorten the horizon, lower runs, or fit the power law, "
+            "whose forecast is exact."
+        ) from None
     spread = np.sort(np.concatenate([futures_of_other(each) for each in others] or [central]), 0)
     return [
         Count(own.mean(), own.std() / np.sqrt(runs), partial(share_up_to, ordered))

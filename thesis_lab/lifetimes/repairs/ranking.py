@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning, warn
+from thesis_lab.lifetimes.repairs import histories
 from thesis_lab.lifetimes.repairs.fitting import RepairFit
 from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Renewal
 
@@ -21,6 +21,7 @@ FITS: dict[str, Callable[..., RepairFit]] = {
     "kijima1": partial(GeneralizedRenewal.fit, kind=1),
     "kijima2": partial(GeneralizedRenewal.fit, kind=2),
 }
+_MOST_TIED = 0.1  # Of the failures. Spread ties look like a cluster after each repair.
 
 
 def rank_repairs(
@@ -35,7 +36,8 @@ def rank_repairs(
     """Fit the repair models on a Weibull law, and sort them by BIC = k · log n − 2 · log L.
 
     Here k counts parameters and n failures. A model is left out if its likelihood has no maximum.
-    With late entry only the power law is ranked, since the others cannot use all the records.
+    Only the power law is ranked, with a warning, if systems enter late or if over a tenth of the
+    failures share a time with the one before: the others cannot take such records as they are.
 
     Parameters
     ----------
@@ -76,19 +78,34 @@ def rank_repairs(
         "entry": entry,
         "counts": counts,
     }
+    obstacle = _why_not_compared(histories.read(times, system, censored, entry, counts))
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         fits = {"power-law": PowerLaw.fit(times, **records, rng=rng)}
-        is_late = entry is not None and np.asarray(entry, float).any()
-        others = [] if is_late else [name for name in FITS if name not in fits]
+        others = [] if obstacle else [name for name in FITS if name not in fits]
         for name in others:
             with suppress(InputError):
                 fits[name] = FITS[name](times, **records, rng=rng)
-    if is_late:
-        warn(
-            "Only the power law is ranked, as systems enter late. A renewal process and Kijima's "
-            "first model can be fitted too, but to fewer records: from each first repair seen."
-        )
+    if obstacle:
+        warn(f"Only the power law is ranked, as {obstacle}.")
     columns = ["free_parameters", "log_likelihood", "aic", "bic"]
     rows = [[*(getattr(fit, column) for column in columns), fit] for fit in fits.values()]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), [*columns, "fit"])
     return table.sort_values("bic", kind="stable")
+
+
+def _why_not_compared(data: histories.Histories) -> str:
+    """Say why the likelihoods of the other models cannot be set against the power law's."""
+    if data.entries is not None:
+        return (
+            "systems enter late. A renewal process and Kijima's first model can be fitted too, but "
+            "to fewer records: from each first repair seen"
+        )
+    failures = data.failed.sum()
+    tied = (data.failed & (data.gaps == 0)).sum()
+    if tied > _MOST_TIED * failures:
+        return (
+            f"{tied:,} of {failures:,} failures share a time with the one before, and the other "
+            "models would be fitted to made-up gaps. If failures truly come in batches, its bounds "
+            "and bands are too narrow: count each batch as one"
+        )
+    return ""
