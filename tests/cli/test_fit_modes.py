@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from thesis_lab import files, plots
+from thesis_lab import ResultWarning, files, maintenance, plots
 from thesis_lab.cli import main
-from thesis_lab.lifetimes import CompetingModes, LimitedWeibull, Weibull
+from thesis_lab.lifetimes import CompetingModes, LimitedWeibull, Weibull, fit_modes
 
 ROWS = "10,seal 25,Seal 30,seal 42,seal 55,seal 70,Suspended 70,Suspended 80,$belt$"
 
@@ -36,11 +36,13 @@ def test_device_g(ask, public, capsys):
 
 def test_circuits_have_no_mean_life(ask, public):
     path = public("lifetimes/circuits.csv")
-    assert any("--law limitedweibull" in note for note in ask("fit", "lifetimes", path)["notes"])
+    assert any(
+        "--law limitedweibull" in note for note in ask("fit", "lifetimes", path)["conclusion"]
+    )
     for law in ("best", "limitedweibull"):
         found = ask("fit", "lifetimes", path, "--law", law)
         assert (found["model"], found["mean_life"]) == ("LimitedWeibull", None)
-        assert "Only 0.674% of the parts can fail" in found["conclusion"][0]
+        assert "Only 0.674% of the parts can fail" in " ".join(found["conclusion"])
 
 
 def test_a_share_on_its_bound_leaves_the_weibull_life(ask, tmp_path):
@@ -77,3 +79,27 @@ def test_a_law_built_by_hand_is_drawn():
     law = CompetingModes({"defect": LimitedWeibull(20, 1, 0.05), "wear": Weibull(900, 3)})
     table = plots.failure_modes(law).numbers
     assert list(1 - table["all modes"]) == approx(list((1 - table["defect"]) * (1 - table["wear"])))
+
+
+def test_the_marks_follow_the_laws_between_checks_and_with_unknown_modes():
+    generator = np.random.default_rng(0)
+    lives = np.array([Weibull(1000, shape).sample(30_000, rng=generator) for shape in (0.8, 3)])
+    modes = np.where(generator.random(30_000) < 0.3, None, lives.argmin(axis=0) + 1)
+    lower = lives.min(axis=0).clip(max=1200) // 200 * 200
+    modes[lower == 1200] = None
+    with pytest.warns(ResultWarning, match="mode is unknown"):
+        fit = fit_modes(lower, modes, upper=np.where(lower < 1200, lower + 200, np.inf))
+    marks = plots.failure_modes(fit).figure.axes[0].lines[-2:]
+    for line, shape in zip(marks, (0.8, 3), strict=True):
+        failed = -np.expm1(-np.exp(line.get_ydata()))
+        assert failed == approx(Weibull(1000, shape).cdf(line.get_xdata()), abs=0.015)
+
+
+def test_a_fit_by_mode_ends_in_a_forecast_and_a_decision(ask, pumps):
+    flags = "--modes --fixed $belt$.shape=3 --horizon 10 --preventive-cost 1 --failure-cost 9"
+    found = ask("fit", "lifetimes", pumps, *flags.split())
+    scale, *seal = (row["estimate"] for row in found["parameters"])
+    assert scale**3 == approx(sum(float(row.split(",")[0]) ** 3 for row in ROWS.split()))
+    law = CompetingModes({"belt": Weibull(scale, 3), "seal": Weibull(*seal)})
+    assert found["forecast"][0]["expected"] == approx(2 * (1 - law.sf(80) / law.sf(70)))
+    assert found["replacement_age"] == approx(maintenance.replacement_age(law, 1, 9).policy)

@@ -178,6 +178,18 @@ def test_intervals_and_unknown_modes_have_the_exact_likelihood():
     assert fit.covariance.loc[("seal", "scale"), ("surge", "scale")] < 0
 
 
+def test_condensing_many_rows_keeps_the_fit(monkeypatch):
+    data = simulated(size=60_000)
+    data.loc[::10, "modes"] = None
+    data["entry"] = (data["times"] / 3).where(data.index % 7 == 0, 0)
+    with pytest.warns(ResultWarning, match="mode is unknown"):
+        fit = fit_modes(**data)
+        monkeypatch.setattr("thesis_lab.lifetimes.modes.problem.MOST_ROWS", np.inf)
+        exact = fit_modes(**data)
+    assert ((fit.params - exact.params).abs() < 0.01 * exact.standard_errors).all()
+    assert fit.covariance.to_numpy() == approx(exact.covariance.to_numpy(), rel=1e-2)
+
+
 def test_constant_rates_share_out_the_failures_of_unknown_mode():
     with pytest.warns(ResultWarning, match="unknown for 2 failures"):
         fit = fit_modes(range(1, 7), ["a", "Unknown", "a", "b", "", "a"], False, law=Exponential)

@@ -1,22 +1,24 @@
 """Failure modes side by side."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from scipy import stats
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
-from thesis_lab.lifetimes import CompetingModes, Law, ModesFit
+from thesis_lab.lifetimes import CompetingModes, ModesFit, Weibull
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.modes.competing import Mode
 from thesis_lab.lifetimes.modes.fitting import problem_of
-from thesis_lab.lifetimes.nonparametric import table_to_draw
+from thesis_lab.lifetimes.modes.problem import middles
+from thesis_lab.plots.paper import Paper, share_failed
 from thesis_lab.plots.style import MARKERS, Plot, axes, lines, literal, time_label
 
-_PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
+_PAPER = Paper.of(Weibull(1, 1))
 _ALL = "all modes"
 _MOST_POINTS = 200  # Of one mode.
 
@@ -27,7 +29,7 @@ def failure_modes(
     """Draw each mode on Weibull paper, as if it were alone, under the law of all together.
 
     A mode's points are its Kaplan–Meier estimate, with the other modes as censoring. They only
-    approximate if failures lie between checks or have no known mode.
+    approximate if failures lie between checks. One of unknown mode is shared out by the fit.
 
     Parameters
     ----------
@@ -52,9 +54,8 @@ def failure_modes(
     """
     if isinstance(fit, ModesFit):
         law = fit.model
-        problem = problem_of(fit)
-        points = [_observed(problem.alone(mode).sample, law.modes[mode]) for mode in law.modes]
-        sample = problem.sample
+        points = [_observed(fit, mode) for mode in law.modes]
+        sample = problem_of(fit).sample
         last = max(sample.lower.max(), sample.upper[sample.failed].max())
         times = np.geomspace(sample.upper.min() / 1.3, 1.3 * last, 300)
     elif isinstance(fit, CompetingModes):
@@ -71,26 +72,45 @@ def failure_modes(
     return Plot.of(ax, failed)
 
 
-def _observed(sample: Sample, law: Law) -> pd.Series:
+def _observed(fit: ModesFit, mode: Mode) -> pd.Series:
     """Return the share that one mode alone would have failed, at each of its failures."""
-    working = table_to_draw(sample)["survival"]
-    if not sample.between.any():
-        working = (working + working.shift()) / 2
-    failed = 1 - working.iloc[1:] * law.sf(working.index[0])
-    failed = failed[failed.between(1e-9, 1 - 1e-9)]
+    problem = problem_of(fit)
+    ages = middles(problem.sample)
+    with np.errstate(invalid="ignore"):
+        sample = problem.seen_by(mode, fit.modes[mode].hazard(ages) / fit.model.hazard(ages))
+    if sample.between.any():
+        sample = _at_checks(sample)
+    failed = share_failed(sample, fit.modes[mode])
     if len(failed) <= _MOST_POINTS:
         return failed
     return failed.iloc[np.unique(np.geomspace(1, len(failed), _MOST_POINTS).astype(int)) - 1]
 
 
+def _at_checks(sample: Sample) -> Sample:
+    """Share each censored row between the checks around it, as a life table does.
+
+    Turnbull's estimate would take it as gone for the whole interval, and is slow on many rows.
+    """
+    rows = pd.DataFrame(asdict(sample))
+    checks = np.unique(np.r_[0, sample.lower[sample.failed], sample.upper[sample.failed], np.inf])
+    after = np.searchsorted(checks, sample.lower, side="right")
+    start = np.maximum(checks[after - 1], sample.entry)
+    passed = (sample.lower - start) / (checks[after] - start)  # It is 0 for a failure.
+    earlier = rows.assign(lower=start, counts=sample.counts * (1 - passed))
+    later = rows.assign(lower=checks[after], counts=sample.counts * passed)
+    both = pd.concat([earlier, later]).query("counts > 0")
+    merged = both.groupby(["lower", "upper", "entry"], as_index=False).sum()
+    return Sample(**{name: column.to_numpy() for name, column in merged.items()})
+
+
 def _height(failed: Any) -> Floats:
-    return stats.gumbel_l.ppf(np.clip(failed, 1e-30, 1 - 1e-12))
+    return _PAPER.height(np.clip(failed, 1e-30, 1 - 1e-12))
 
 
 def _draw(ax: Axes, failed: pd.DataFrame, points: list[pd.Series], unit: str) -> None:
     heights = failed.apply(_height)
     total = heights.pop(_ALL)
-    ax.set_yticks(_height(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
+    _PAPER.rule(ax)
     lowest = min([total.iloc[0], *(_height(own).min(initial=0) for own in points)])
     lowest = max(lowest, _height(1e-7))
     limits = lowest - 0.4, min(total.iloc[-1], _height(0.999)) + 0.3

@@ -66,13 +66,14 @@ def add_to(summary: Summary, options: Namespace) -> None:
         _add_modes(summary, fit, options)
     else:
         _offer_modes(options)
-        _add_share(summary, fit.model)
+        _add_share(summary, fit.model, options.account.time_unit)
 
 
 def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
     """Add the modes' shares, the effect of removing each, and their figure."""
     unit = options.account.time_unit
-    removal = fit.removal()
+    removal = fit.removal(options.level)
+    confidence = f"{100 * options.level:g}%"
     laws = {mode: type(law).__name__ for mode, law in fit.modes.items()}
     modes = pd.DataFrame({"law": laws, "failures": fit.failures, "share": fit.model.shares()})
     summary.tables |= {"modes": modes.rename_axis("mode"), "removal": removal}
@@ -80,11 +81,11 @@ def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
         "Modes, and their shares of the failures if every part runs to failure"
     )
     summary.titles["removal"] = (
-        f"Life in {unit or 'the unit of the records'} with a mode removed, with 95% bounds, and "
-        "the share that would outlast the oldest record"
+        f"Life in {unit or 'the unit of the records'} with a mode removed, with two-sided "
+        f"{confidence} bounds, and the share that would outlast the oldest record"
     )
     summary.units |= {("modes", "share"): SHARE, ("removal", "outlasting"): SHARE}
-    summary.conclusion[:0] = _gains(removal, unit)
+    summary.conclusion += _gains(removal, unit, confidence)
     others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
@@ -95,7 +96,7 @@ def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
     summary.draw = draw
 
 
-def _gains(removal: pd.DataFrame, unit: str) -> list[str]:
+def _gains(removal: pd.DataFrame, unit: str, confidence: str) -> list[str]:
     """Say which mode's removal gains most, early in life and on average."""
     now = removal.iloc[0]
     removed = removal.iloc[1:]
@@ -114,7 +115,7 @@ def _gains(removal: pd.DataFrame, unit: str) -> list[str]:
             )
             continue
         sentence = f"{start}: from {rounded(now[name])} to {with_unit(rounded(row[name]), unit)}"
-        sentence += f" ({_bounds(row[f'{name}_lower'], row[f'{name}_upper'])})."
+        sentence += f" ({_bounds(row[f'{name}_lower'], row[f'{name}_upper'], confidence)})."
         if row["outlasting"] > _UNSEEN[name]:
             sentence += (
                 f" That is an extrapolation: {percent(row['outlasting'])} of the parts would "
@@ -124,12 +125,12 @@ def _gains(removal: pd.DataFrame, unit: str) -> list[str]:
     return [*sentences, "The modes are taken as independent, which the records cannot confirm."]
 
 
-def _bounds(lower: float, upper: float) -> str:
+def _bounds(lower: float, upper: float, confidence: str) -> str:
     if pd.isna(lower):
         return "the records give no bounds"
     if not upper < float("inf"):
-        return f"95% bounds: at least {rounded(lower)}"
-    return f"95% bounds: {rounded(lower)} to {rounded(upper)}"
+        return f"{confidence} bounds: at least {rounded(lower)}"
+    return f"{confidence} bounds: {rounded(lower)} to {rounded(upper)}"
 
 
 def _offer_modes(options: Namespace) -> None:
@@ -142,31 +143,34 @@ def _offer_modes(options: Namespace) -> None:
             )
 
 
-def _add_share(summary: Summary, law: Any) -> None:
+def _add_share(summary: Summary, law: Any, unit: str) -> None:
     """Say what an infinite life means, or that a finite one is belied by the ranking."""
     from thesis_lab.lifetimes import LimitedWeibull
 
     if isinstance(law, LimitedWeibull):
         summary.units["parameters", "share"] = SHARE
         if law.share < 1:
-            summary.conclusion.insert(0, _share_in_words(summary, law.share))
+            summary.conclusion.insert(0, _share_in_words(summary, law, unit))
     elif "ranking" in summary.tables and summary.tables["ranking"].index[0] == "LimitedWeibull":
-        warn(
+        summary.conclusion.insert(
+            0,
             "The failures level off, as if only a share of the parts can fail. Lives past the "
-            "records, the mean among them, then mean nothing. Use --law limitedweibull."
+            "records, the mean among them, then mean nothing. Use --law limitedweibull.",
         )
 
 
-def _share_in_words(summary: Summary, share: float) -> str:
+def _share_in_words(summary: Summary, law: Any, unit: str) -> str:
     from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
 
-    amount = f"{rounded(100 * share)}% of the parts can fail in the way recorded"
+    amount = f"{rounded(100 * law.share)}% of the parts can fail in the way recorded"
     if summary.fit and NOT_SHOWN in summary.fit.notes:
         return (
             f"The estimate is that {amount}, but the records do not rule out that all can. Do not "
             "rely on the infinite lives: use --law weibull."
         )
+    most = with_unit(rounded(law.quantile(0.9 * law.share)), unit)
     return (
-        f"Only {amount}, so the mean life is infinite, as is any B-life past that share. The "
-        "records say nothing of a wear-out that may come later."
+        f"Only {amount}, and 90% of those do by the age of {most}. The mean life is then infinite, "
+        "as is any B-life past that share. The records say nothing of a wear-out that may come "
+        "later."
     )

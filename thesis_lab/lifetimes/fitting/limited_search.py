@@ -2,7 +2,7 @@
 
 With w = shape · log(t / scale) and z = exp(w), the survival is S = 1 − p + p · exp(−z). The search
 runs over log scale, log shape and logit p, and its result is compared with the plain Weibull fit,
-which is the bound p = 1. Many rows are first merged into narrow bins, so that only the last Newton
+which is the bound p = 1. Many rows are first condensed into bins, so that only the last Newton
 steps read them all.
 """
 
@@ -10,19 +10,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting import differences
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting.condensed import condensed
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 
 NOT_SHOWN = "the records do not establish that failures level off, so the share may be 1"
 
 _NAMES = ("scale", "shape", "share")
-_BINS = 2000
 _NEGLIGIBLE = 1e-6  # A gain in log-likelihood.
 _REACH = np.array([[-600, 600], [-5, 12], [-30, 30]])  # Of each coordinate.
 _LARGEST_EXPONENT = 300.0
@@ -64,7 +63,8 @@ def search(sample: Sample, fixed: Values, whole: Maximum) -> Maximum:
     _check_spread(sample, fixed)
     free = np.array([name not in fixed for name in _NAMES])
     terms = _terms(sample)
-    binned = _binned(terms) if len(sample.counts) > 2 * _BINS else terms
+    short = condensed(sample)
+    binned = terms if short is sample else _terms(short)
     starts = [_point({**start, **fixed}) for start in _starts(binned, whole, sample.size)]
     point = max((_climb(binned, start, free) for start in starts), key=_height_on(binned))
     # Binning shifts all heights alike, so the bound is judged on the bins too.
@@ -131,28 +131,6 @@ def _terms(sample: Sample) -> _Terms:
         upper=np.log(between.upper),
         widths=widths,
         interval_counts=between.counts,
-    )
-
-
-def _binned(terms: _Terms) -> _Terms:
-    """Return the terms with those of nearly the same age merged at their mean."""
-
-    def bins(logs: Floats) -> Floats:
-        return np.floor(logs * (_BINS / (np.ptp(logs) or 1))) if len(logs) else logs
-
-    def merged(keys: Floats, counts: Floats, *columns: Floats) -> list[np.ndarray]:
-        groups = pd.factorize(keys)[0]
-        totals = np.bincount(groups, counts)
-        return [*(np.bincount(groups, counts * column) / totals for column in columns), totals]
-
-    entries = terms.survival_counts < 0
-    width_bins = np.round(5 * np.log(terms.widths).clip(-50, 50))
-    return _Terms(
-        *merged(bins(terms.failures), terms.failure_counts, terms.failures),
-        *merged(bins(terms.survivals) + entries / 2, terms.survival_counts, terms.survivals),
-        *merged(
-            bins(terms.upper) + width_bins / 1e3, terms.interval_counts, terms.upper, terms.widths
-        ),
     )
 
 

@@ -94,6 +94,8 @@ class ModesFit(LawFit[CompetingModes]):
                [  3.3,   1.3,  13.4],
                [ 10. ,   2.3, 175.3]])
         """
+        if method is None and self._is_large():
+            method = self._best_method()
         laws = _with_each_removed(self.model)
         table = pd.DataFrame(index=pd.Index(laws, name="removed"))
         for name, life in (("b10", _b10), ("mean", CompetingModes.mean)):

@@ -1,17 +1,13 @@
-"""The likelihood of lifetimes whose failures have modes.
+"""The maximum likelihood of competing modes.
 
-It is that of the ages under the law of the first mode, times the chance of each failure's mode
-given its age: hₖ / h at an exact age, and ∫ hₖ · sf / ∫ h · sf between two checks. A failure of
-unknown mode has only the first factor.
-
-If every failure has an exact age and a mode, that is a product over the modes, each with the other
-modes' failures as censored. Otherwise all the modes are searched together.
+If every failure has an exact age and a mode, the likelihood is a product over the modes, each with
+the other modes' failures as censored. Otherwise all the modes are searched together.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -21,33 +17,26 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.fitting import information
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting.condensed import MOST_ROWS, condensed
 from thesis_lab.lifetimes.fitting.law_problem import LawProblem
 from thesis_lab.lifetimes.fitting.maximum import Maximum
 from thesis_lab.lifetimes.fitting.problem import Problem, ProblemSurface
 from thesis_lab.lifetimes.laws.base import Law
-from thesis_lab.lifetimes.modes.competing import CompetingModes, Mode, first_within
+from thesis_lab.lifetimes.modes.competing import CompetingModes, Mode
 from thesis_lab.lifetimes.modes.labels import NO_MODE
+from thesis_lab.lifetimes.modes.likelihood import Terms
 
 Values = Mapping[Any, float]  # By (mode, parameter).
 
 MAX_INTERVALS = 5000
 _EFFORT_OF_AN_INTERVAL = 60
 _MOST_SIMULATED = 10**6
+_AGREEMENT = 1e-6  # Of the condensed log-likelihood with the exact one, for each part.
 _WALL = 1e10  # The cost of parameters under which the records cannot happen.
 _FEW_FAILURES = 5  # Below this, Wald's intervals are far too short.
 REMEDY = (
     "Hold its shape with `fixed`, make its `law` exponential, or give it the name of another mode."
 )
-
-
-class _Failures(NamedTuple):
-    """Those of one mode: at exact ages, and in distinct intervals."""
-
-    ages: Floats
-    counts: Floats
-    lower: Floats
-    upper: Floats
-    interval_counts: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +57,8 @@ class ModesProblem(Problem):
     @property
     def rows(self) -> int:
         """The sample's for each mode, and the nodes of the integrals."""
-        intervals = sum(len(own.lower) for own in self._failures.values())
-        return len(self.families) * (len(self.codes) + _EFFORT_OF_AN_INTERVAL * intervals)
+        nodes = _EFFORT_OF_AN_INTERVAL * self._terms.intervals
+        return len(self.families) * (len(self.codes) + nodes)
 
     @property
     def smooth(self) -> bool:
@@ -98,18 +87,8 @@ class ModesProblem(Problem):
         return CompetingModes({mode: family(**_own(values, mode)) for mode, family in pairs})
 
     def log_likelihood(self, values: Values) -> float:
-        """Return that of the ages, plus that of the modes given the ages."""
-        law = self.build(values)
-        total = self.sample.log_likelihood(law)
-        with np.errstate(all="ignore"):
-            for mode, own in self._failures.items():
-                log_shares = law.modes[mode]._log_hazard(own.ages) - law._log_hazard(own.ages)
-                total += float(own.counts @ log_shares)
-                if len(own.lower):
-                    risks = -np.expm1(law.logsf(own.upper) - law.logsf(own.lower))
-                    shares = first_within(law, mode, own.lower, own.upper) / risks
-                    total += float(own.interval_counts @ np.log(shares))
-        return float(total) if np.isfinite(total) else -np.inf
+        """Return that of the ages and the modes."""
+        return self._terms.log_likelihood(self.build(values))
 
     def log_spread(self, values: Values) -> float:
         """Return that of the narrowest mode."""
@@ -120,16 +99,26 @@ class ModesProblem(Problem):
         return {
             (mode, name): limit
             for mode in self.families
-            for name, limit in self.alone(mode).limits().items()
+            for name, limit in self._alone[mode].limits().items()
         }
 
-    def alone(self, mode: Mode) -> LawProblem:
-        """Return one mode's problem, in which the other modes censor.
+    def seen_by(self, mode: Mode, shares: Floats | float) -> Sample:
+        """Return the records of one mode, which the other modes censor.
 
-        Unless the likelihood `factors`, it only approximates: another mode's failure between checks
-        censors half-way, and a failure of unknown mode is shared out as the known ones are.
+        Unless the likelihood `factors`, they only approximate. Another mode's failure between
+        checks censors half-way. Of a failure of unknown mode, this mode gets the row's share.
         """
-        return self._alone[mode]
+        sample = self.sample
+        masked = np.flatnonzero(sample.failed & (self.codes == NO_MODE))
+        own_shares = np.broadcast_to(shares, len(self.codes))[masked]
+        rows = np.r_[np.arange(len(self.codes)), masked]  # Each masked row again, as this mode's.
+        own = np.r_[self.codes == list(self.families).index(mode), np.ones(len(masked), bool)]
+        counts = np.r_[sample.counts, own_shares * sample.counts[masked]]
+        counts[masked] *= 1 - own_shares
+        lower = np.where(own, sample.lower[rows], middles(sample)[rows])
+        upper = np.where(own, sample.upper[rows], np.inf)
+        seen = Sample(lower, upper, counts, sample.entry[rows])
+        return seen.take((counts > 0) & (own | (lower > seen.entry)))
 
     def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
@@ -151,34 +140,16 @@ class ModesProblem(Problem):
         return replace(self, sample=drawn, codes=np.where(drawn.failed, codes, NO_MODE))
 
     @cached_property
-    def _failures(self) -> dict[Mode, _Failures]:
-        found = {}
-        for code, mode in enumerate(self.families):
-            exact = self.sample.take((self.codes == code) & self.sample.exact)
-            between = self.sample.take((self.codes == code) & self.sample.between)
-            ends, row = np.unique([between.lower, between.upper], axis=1, return_inverse=True)
-            counts = np.bincount(row.ravel(), between.counts).astype(float)
-            found[mode] = _Failures(exact.lower, exact.counts, ends[0], ends[1], counts)
-        return found
+    def _terms(self) -> Terms:
+        return Terms.of(self.sample, self.codes, self.families)
 
     @cached_property
     def _alone(self) -> dict[Mode, LawProblem]:
-        sample = self.sample
-        masked = np.flatnonzero(sample.failed & (self.codes == NO_MODE))
-        rows = np.r_[np.arange(len(self.codes)), masked]  # Each masked row again, as this mode's.
-        middles = np.where(sample.failed, (sample.lower + sample.upper) / 2, sample.lower)
-        problems = {}
-        for code, (mode, family) in enumerate(self.families.items()):
-            share = self.failures[mode] / max(sum(self.failures.values()), 1)
-            own = np.r_[self.codes == code, np.ones(len(masked), bool)]
-            counts = np.r_[sample.counts, share * sample.counts[masked]]
-            counts[masked] *= 1 - share
-            lower = np.where(own, sample.lower[rows], middles[rows])
-            upper = np.where(own, sample.upper[rows], np.inf)
-            seen = Sample(lower, upper, counts, sample.entry[rows])
-            useful = (counts > 0) & (own | (lower > seen.entry))
-            problems[mode] = LawProblem(family, seen.take(useful), {})
-        return problems
+        known = max(sum(self.failures.values()), 1)
+        return {
+            mode: LawProblem(family, self.seen_by(mode, self.failures[mode] / known), {})
+            for mode, family in self.families.items()
+        }
 
     def _search(self, fixed: Values) -> Maximum:
         if not self.factors:
@@ -190,7 +161,7 @@ class ModesProblem(Problem):
             for name, value in maximum.values.items()
         }
         if not self.factors:
-            return _climb(ProblemSurface(replace(self, fixed=fixed), values))
+            return self._search_together(fixed, values)
         height = sum(maximum.log_likelihood for maximum in maxima.values())
         notes = tuple(f"for {mode!r}, {note}" for mode in maxima for note in maxima[mode].notes)
         kinds = {maximum.intervals for maximum in maxima.values()}
@@ -200,12 +171,33 @@ class ModesProblem(Problem):
         joined = information.block_diagonal(known) if len(known) == len(blocks) else None
         return Maximum(values, height, notes, intervals, joined)
 
+    def _search_together(self, fixed: Values, start: Values) -> Maximum:
+        """Climb from the modes' own fits. Many rows are condensed, and the result is checked."""
+        whole = replace(self, fixed=fixed)
+        if len(self.codes) > MOST_ROWS:
+            short = whole._condensed()
+            found = _climb(ProblemSurface(short, start))
+            exact = self.log_likelihood(found.values)
+            if abs(exact - found.log_likelihood) < _AGREEMENT * self.sample.size:
+                bend = ProblemSurface(short, found.values).information()
+                return found._replace(log_likelihood=exact, information=bend)
+        return _climb(ProblemSurface(whole, start))
+
+    def _condensed(self) -> "ModesProblem":
+        """Condense each mode's rows. The running parts go with the first mode's."""
+        groups = np.where(self.sample.failed, self.codes, 0)
+        parts = {code: condensed(self.sample.take(groups == code)) for code in np.unique(groups)}
+        codes = [np.where(part.failed, code, NO_MODE) for code, part in parts.items()]
+        columns = zip(*map(astuple, parts.values()), strict=True)
+        sample = Sample(*map(np.concatenate, columns))
+        return replace(self, sample=sample, codes=np.concatenate(codes))
+
     def _has_free(self, mode: Mode, fixed: Values) -> bool:
         return len(_own(fixed, mode)) < len(self.families[mode]._described())
 
     def _solve_alone(self, mode: Mode, fixed: Values) -> Maximum:
         try:
-            return self.alone(mode).solve(fixed)
+            return self._alone[mode].solve(fixed)
         except InputError as error:
             cause = str(error).split(". ")[0].removesuffix(".")  # Its remedy is for a single law.
             raise InputError(
@@ -236,12 +228,17 @@ class ModesProblem(Problem):
                 "A law with an onset needs an exact age and a mode for every failure. Give the "
                 "modes laws with none, such as Weibull."
             )
-        intervals = sum(len(own.lower) for own in self._failures.values())
+        intervals = self._terms.intervals
         if intervals > MAX_INTERVALS:
             raise LimitError(
                 f"{intervals:,} different intervals between checks pass the limit of "
                 f"{MAX_INTERVALS:,} for a fit by mode. Round the ages of the checks."
             )
+
+
+def middles(sample: Sample) -> Floats:
+    """Return each row's age, or the middle of its interval."""
+    return np.where(sample.failed, (sample.lower + sample.upper) / 2, sample.lower)
 
 
 def values_of(law: CompetingModes) -> Values:
