@@ -9,7 +9,7 @@ from joblib import parallel_config
 from pytest import approx
 from scipy import integrate, optimize, stats
 
-from thesis_lab import InputError, ResultWarning, durations, lifetimes, plots
+from thesis_lab import InputError, ResultWarning, durations, files, lifetimes, plots
 from thesis_lab.lifetimes import (
     Bertholon,
     Exponential,
@@ -59,6 +59,19 @@ def test_published_fits(public, name, law, expected, tolerance):
     assert {key: found[key] for key in expected} == approx(expected, rel=tolerance)
     if name == "turbine_cracks":
         assert fit.standard_errors["scale"] / fit.model.scale == approx(0.0744, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "shape"), [("turbine_wheels", 46.8, 2.18), ("heat_exchanger", 23.6, 1.35)]
+)
+def test_published_fits_to_inspections(public, name, scale, shape):
+    table = quietly(files.read, public(f"lifetimes/{name}.csv"), "lifetimes")
+    law = Weibull.fit(**table).model
+    assert (round(law.scale, 1), round(law.shape, 2)) == (scale, shape)
+    parts = table.loc[table.index.repeat(table["counts"])]
+    data = stats.CensoredData.interval_censored(parts["times"], parts["upper"])
+    peer_shape, _, peer_scale = stats.weibull_min.fit(data, 1, scale=30, floc=0)
+    assert (law.scale, law.shape) == approx((peer_scale, peer_shape), rel=1e-4)
 
 
 def mixed(law, size, rng):

@@ -79,8 +79,12 @@ def _observed(fit: ModesFit, mode: Mode) -> pd.Series:
     with np.errstate(invalid="ignore"):
         sample = problem.seen_by(mode, fit.modes[mode].hazard(ages) / fit.model.hazard(ages))
     if sample.between.any():
-        sample = _at_checks(sample)
-    failed = share_failed(sample, fit.modes[mode])
+        failed = share_failed(_at_checks(sample), fit.modes[mode])
+    else:
+        with np.errstate(over="ignore"):  # In the unused band of a sliver of a failure.
+            failed = share_failed(sample, fit.modes[mode])
+        own = problem.codes == list(fit.modes).index(mode)
+        failed = failed[failed.index.isin(ages[own])]
     if len(failed) <= _MOST_POINTS:
         return failed
     return failed.iloc[np.unique(np.geomspace(1, len(failed), _MOST_POINTS).astype(int)) - 1]
