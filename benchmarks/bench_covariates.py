@@ -86,7 +86,7 @@ def speed():
         speedup(what, own, timings[name], 10)
 
 
-def coverage(runs=400):
+def coverage(runs=2000):
     """Count how often the 95% bounds on B10 at 25 °C hold it, from a test at 60 to 100 °C."""
     celsius = np.repeat([60.0, 80.0, 100.0], [30, 15, 15])
 
@@ -107,7 +107,7 @@ def coverage(runs=400):
         )
         bounds = fit.interval(lambda law: law.quantile(0.1), at={"celsius": 25}).iloc[0]
         held += bounds["lower"] <= truth <= bounds["upper"]
-    what = f"Coverage of B10's 95% bounds at use conditions, {runs} tests of 60 parts"
+    what = f"Coverage of B10's 95% bounds at use conditions, {runs:,} tests of 60 parts"
     report(what, f"{held / runs:.1%}", "92 to 98%", 0.92 <= held / runs <= 0.98)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from thesis_lab import files
 from thesis_lab.cli import main
-from thesis_lab.lifetimes import Weibull
+from thesis_lab.lifetimes import Weibull, fit_groups
 from thesis_lab.maintenance import replacement_age
 
 COSTS = ["--preventive-cost", "1", "--failure-cost", "10"]
@@ -63,7 +63,7 @@ def test_snubbers_by_design(run, public):
 
 
 def test_the_decision_and_the_stored_fit_are_for_the_conditions(run, table, path, tmp_path):
-    words = ["--covariates", "volts:power", "part", "--at", "volts=1.5", "part=relay", *COSTS]
+    words = ["--covariates", "volts:power", "part", "--at", "volts=1.5", "part=Relay", *COSTS]
     found = run(path, *words, "--json", "--save", tmp_path / "fit.toml")
     covariates = {"log": np.log(table["volts"]), "part": table["part"]}
     fit = Weibull.fit(table["hours"], table["failed"] == 0, covariates=covariates)
@@ -96,6 +96,15 @@ def test_a_group_with_no_failure_gets_a_bound_by_either_route(run, table, path):
     assert "B10 is at least" in run(path, "--by", "part", "--fixed", "shape=2")
     said = run(path, "--covariates", "part", "--at", "part=switch", *COSTS)
     assert "only a bound: B10 is at least" in said and "costs are not used" in said
+
+
+def test_failure_modes_are_not_groups(run, table, path):
+    modes = table["part"].where(table["failed"] == 1, "suspended")
+    table[["hours"]].assign(mode=modes).to_csv(path, index=False)
+    assert "use --modes" in run(path, "--by", "mode", fails=True)
+    with pytest.warns(UserWarning) as doubts:
+        fit_groups(table["hours"], modes, table["failed"] == 0)
+    assert "fit by mode instead" in str(doubts[-1].message)
 
 
 def test_the_advice_on_an_unused_column_fits_the_place(run, path):

@@ -65,7 +65,7 @@ def test_a_group_with_no_fit_does_not_stop_the_others(parts):
 
 def test_a_group_with_no_failure_and_a_known_shape_has_a_bound():
     with pytest.warns(ResultWarning, match="no fit"):
-        found = fit_groups([60, 85, 500], list("aab"), [0, 0, 1], fixed={"shape": 2})
+        found = fit_groups([60, 85, 500], list("aab"), [0, 1, 1], fixed={"shape": 2})
     # 500 · √(−log 0.9 / −log 0.05)
     assert "B10 is at least 93.8" in found.reasons["b"]
 

@@ -375,6 +375,7 @@ def test_rows_are_matched_by_label_or_by_order_but_never_by_guess():
         ({"covariates": {"a": [1, None, 2, np.nan]}}, "blank in row 1 and 1 more"),
         ({"covariates": {"a": ["x", "y", " ", "x"]}}, "blank in row 2"),
         ({"covariates": {"a": [1, 2, "n/a", 4]}}, "mixes numbers and words"),
+        ({"covariates": {"a": ["1", "2", "2 V", "1"]}}, "mostly numbers, but is '2 V' in row 2"),
         ({"covariates": {"a": [1, 2, np.inf, 4]}}, "inf in row 2"),
         ({"covariates": {"a": [1, 2, 3]}}, "3 values for 4 times"),
         ({"covariates": {"a": [7] * 4}}, "only one value"),

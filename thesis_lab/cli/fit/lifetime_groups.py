@@ -54,6 +54,7 @@ def analyse(options: Namespace) -> Summary:
     headers = list(relations) or [options.by]
     kept = list(dict.fromkeys([*headers, options.id] if options.id else headers))
     table = read_records(options, "lifetimes", keep=kept)
+    _refuse_outcomes(table[headers], options)
     _name_in_the_account(options, "covariate" if relations else "group")
     records = table.drop(columns=kept)
     names = table[options.id] if options.id else None
@@ -68,6 +69,16 @@ def analyse(options: Namespace) -> Summary:
     if costs := costs_of(options):
         lifetime_comparisons.add_decisions(summary, found.fits, costs, options)
     return summary
+
+
+def _refuse_outcomes(table: pd.DataFrame, options: Namespace) -> None:
+    """Refuse a column that was also read as the status. It was not known when the part was new."""
+    for header, values in table.items():
+        if values.dtype.kind not in "fiu" and set(values.unique()) == set(options.account.statuses):
+            raise InputError(
+                f"Column {header!r} tells how each life ended, so it cannot set parts apart. For "
+                "a law for each failure mode, use --modes."
+            )
 
 
 def _name_in_the_account(options: Namespace, role: str) -> None:
@@ -121,7 +132,7 @@ def _summarise(found: "GroupFits", options: Namespace) -> Summary:
     if len(found.fits) > 1 and table["b10"].notna().any():
         unit = options.account.time_unit
         ends = [
-            f"{with_unit(rounded(table['b10'][group]), unit)} for {group}"
+            f"{with_unit(rounded(table['b10'][group]), unit)} for {options.by}={group}"
             for group in (table["b10"].idxmin(), table["b10"].idxmax())
         ]
         summary.conclusion.append(f"The B10 life runs from {ends[0]} to {ends[1]}.")

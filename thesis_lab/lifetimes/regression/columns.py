@@ -50,6 +50,8 @@ def checked_column(values: Any, what: str, rows: Any, relation: str | None = Non
     if kind in _NUMBERS and relation != CATEGORY:
         return _numbers(values, what, rows, relation or "linear")
     column = _categories(values, what, rows)
+    if relation != CATEGORY:
+        _refuse_stray_words(column, what, rows)
     if relation not in (None, CATEGORY):
         raise InputError(
             f"{what} holds names, such as {plain(column.categories[-1])!r}, but the relation "
@@ -119,6 +121,18 @@ def _categories(values: Any, what: str, rows: Any) -> pd.Categorical:
             "Give only numbers, or only names."
         )
     return column.rename_categories([_level(level) for level in levels])
+
+
+def _refuse_stray_words(column: pd.Categorical, what: str, rows: Any) -> None:
+    """Refuse numbers that only a cell such as "150 C" has turned into names."""
+    is_word = pd.to_numeric(column.categories.astype(str).str.replace(",", "."), "coerce").isna()
+    in_rows = is_word[column.codes]
+    if 0 < in_rows.mean() < 0.5:
+        row = int(in_rows.argmax())
+        raise InputError(
+            f"{what} is mostly numbers, but is {plain(column[row])!r} in row {plain(rows[row])!r}. "
+            f"Correct that or, if they are all names, give the column the relation {CATEGORY!r}."
+        )
 
 
 def _level(value: Any) -> Any:

@@ -129,10 +129,14 @@ class Design:
 
     def _checked_value(self, name: str, value: Any) -> Any:
         if name in self.levels:
-            for level in self.levels[name]:
-                if str(value) == str(level) or (isinstance(value, Real) and value == level):
-                    return level
-            raise unknown("level", value, self.levels[name], f"covariate {name!r}")
+            levels = self.levels[name]
+            if np.isscalar(value) and value in levels:
+                return levels[levels.index(value)]
+            # Reading a file gives one spelling to names that differ only in case.
+            alike = [level for level in levels if str(level).casefold() == str(value).casefold()]
+            if len(alike) != 1:
+                raise unknown("level", value, levels, f"covariate {name!r}")
+            return alike[0]
         floor = self.relation(name).floor
         if not isinstance(value, Real) or not floor < float(value) < np.inf:
             above = f" above {floor:g}" if floor > -np.inf else ""

@@ -208,6 +208,11 @@ def fit_groups(
     _warn_of([group for group, fit in fits.items() if fit.notes], "have a doubtful fit")
     index = pd.Index(list(parts), name=getattr(groups, "name", None) or "group")
     tallies = pd.DataFrame([_tally(own) for own in parts.values()], index)
+    if tallies["running"].any() and not (tallies["running"] * tallies["failures"]).any():
+        warn(
+            "No group has both failures and running parts. If the groups are failure modes, these "
+            "fits leave out the parts that survived each mode, and are wrong: fit by mode instead."
+        )
     return GroupFits(FrozenDict(fits), FrozenDict(reasons), tallies)
 
 

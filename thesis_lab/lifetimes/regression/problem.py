@@ -191,10 +191,10 @@ class RegressionProblem(Problem):
 
     def _refuse_no_maximum(self, values: Values, top: newton.Top) -> None:
         name = self.family.__name__
-        if top.log_likelihood == -np.inf:
+        if not np.isfinite(top.log_likelihood + top.information.sum()):
             raise InputError(
-                f"The records are impossible under the {name} laws that were tried. Check the "
-                "values held with `fixed`, or use another law."
+                f"The records are all but impossible under the {name} laws that were tried. Check "
+                "any values held with `fixed`, or use another law or fewer covariates."
             )
         if self.log_spread(values) < _NO_SCATTER:
             raise InputError(
