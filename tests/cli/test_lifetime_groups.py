@@ -98,6 +98,12 @@ def test_a_group_with_no_failure_gets_a_bound_by_either_route(run, table, path):
     assert "only a bound: B10 is at least" in said and "costs are not used" in said
 
 
+def test_a_law_that_does_not_suit_is_said_not_to(run, path):
+    words = [path, "--law", "exponential"]
+    assert run(*words, "--covariates", "volts:power", "--json")["goodness_p_value"] < 0.01
+    assert "speak against the law: " in run(*words, "--by", "volts")
+
+
 def test_failure_modes_are_not_groups(run, table, path):
     modes = table["part"].where(table["failed"] == 1, "suspended")
     table[["hours"]].assign(mode=modes).to_csv(path, index=False)

@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -63,6 +64,7 @@ def analyse(options: Namespace) -> Summary:
     found, ranking = _fit(records, table[options.by], options)
     summary = _summarise(found, options)
     lifetime_comparisons.add_ranking(summary, ranking)
+    _add_goodness(summary, found)
     lifetime_comparisons.add_lives(summary, found.fits, options)
     if options.horizon or len(found.fits) <= _MOST_FORECAST_UNASKED:
         _add_forecasts(summary, found, names, options)
@@ -145,6 +147,26 @@ def _summarise(found: "GroupFits", options: Namespace) -> Summary:
             )
         )
     return summary
+
+
+def _add_goodness(summary: Summary, found: "GroupFits") -> None:
+    """Open the conclusion with the groups whose records speak against the law."""
+    judged = {group: fit.goodness_of_fit() for group, fit in found.fits.items()}
+    p_values = pd.Series({group: each.p_value for group, each in judged.items()}, dtype=float)
+    summary.tables["goodness"] = p_values.rename_axis("group").to_frame("p_value")
+    summary.unprinted.add("goodness")
+    tested = f"the {p_values.count():,} with enough failures to test it"
+    if rejected := [str(group) for group, each in judged.items() if each.rejected]:
+        named = shorten(", ".join(rejected), 120, placeholder=" ...")
+        said = (
+            f"Of the groups, {len(rejected):,} of {tested} speak against the law: {named}. "
+            "Chance alone does that to one group in twenty."
+        )
+    elif p_values.count():
+        said = f"Of the groups, none of {tested} contradicts the law."
+    else:
+        said = "No group has enough failures to test the law."
+    summary.conclusion.insert(0, said)
 
 
 def _add_forecasts(
