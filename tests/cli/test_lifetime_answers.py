@@ -72,9 +72,9 @@ def test_units_are_named_and_those_removed_are_not_forecast(ask, refusal, tmp_pa
     assert "VALUE=removed" in refusal(path)
     flags = [path, "--id", "serial", "--horizon", 100, "--statuses"]
     answer = ask("fit", "lifetimes", *flags, "retired=removed")
-    assert [row["unit"] for row in answer["fleet"]] == ["F", "E"]
+    assert [row["unit"] for row in answer["running_units"]] == ["F", "E"]
     everyone = ask("fit", "lifetimes", *flags, "retired=running")
-    assert [row["unit"] for row in everyone["fleet"]] == ["D", "F", "E"]
+    assert [row["unit"] for row in everyone["running_units"]] == ["D", "F", "E"]
     assert everyone["parameters"] == answer["parameters"]
 
 
@@ -93,7 +93,7 @@ def test_costs_end_the_summary_with_a_decision(capsys, case, tmp_path):
     text = capsys.readouterr().out
     assert max(map(len, text.splitlines())) <= 80
     assert "Replace each part at an age of" in text.partition("Conclusion:")[2]
-    assert {"forecast.png", "fleet.csv", "cost_rate.png"} <= {
+    assert {"forecast.png", "running_units.csv", "cost_rate.png"} <= {
         each.name for each in tmp_path.iterdir()
     }
 

@@ -142,10 +142,14 @@ def add_forecast(
         )
     if names is not None:
         fleet.insert(0, "unit", names)
-    summary.tables |= {"forecast": forecast.rename_axis(columns=None), "fleet": fleet}
+    summary.tables |= {"forecast": forecast.rename_axis(columns=None), "running_units": fleet}
     summary.titles["forecast"] = f"Failures among the running units, with a {forecast.columns.name}"
-    summary.titles["fleet"] = f"Running units, by their risk {sentences.within(horizons[0], unit)}"
-    summary.units |= {("fleet", name): TIME for name in _FLEET_TIMES} | {("fleet", "risk"): SHARE}
+    summary.titles["running_units"] = (
+        f"Running units, by their risk {sentences.within(horizons[0], unit)}"
+    )
+    summary.units |= {("running_units", name): TIME for name in _FLEET_TIMES} | {
+        ("running_units", "risk"): SHARE
+    }
     others = summary.draw
 
     def draw() -> dict[str, "Plot"]:

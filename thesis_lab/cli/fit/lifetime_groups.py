@@ -195,11 +195,11 @@ def _add_forecasts(
         return
     forecast, fleet = (
         pd.concat({group: own[name] for group, own in parts.items()}, names=["group"])
-        for name in ("forecast", "fleet")
+        for name in ("forecast", "running_units")
     )
     summary.tables["forecast"] = forecast
     summary.units["horizon"] = TIME
     fleet = fleet.reset_index("group")
-    summary.tables["fleet"] = fleet.sort_values("risk", ascending=False, kind="stable")
+    summary.tables["running_units"] = fleet.sort_values("risk", ascending=False, kind="stable")
     if left_out := int(found.counts["running"].loc[list(found.reasons)].sum()):
         summary.notes.append(f"The forecast leaves out {left_out:,} units, in groups with no fit.")
