@@ -1,0 +1,95 @@
+"""From the flags of ``thesis-lab fit inspections`` to the records and their fit."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from thesis_lab.cli.fit.common import law_named
+from thesis_lab.cli.fit.duration_models import add_model_flags, state_named
+from thesis_lab.cli.options import add_several, split_pairs
+from thesis_lab.cli.records import read_records
+
+if TYPE_CHECKING:
+    from thesis_lab.durations import InspectionFit
+
+Links = dict[Any, list[Any]]  # From each state to some others.
+
+
+def add_record_flags(parser: ArgumentParser) -> None:
+    """Add the flags that say what the records mean."""
+    add_model_flags(parser)
+    add_several(parser, "--transitions", "STATE=NEXT,NEXT", "default: every change seen")
+    add_several(parser, "--misread", "STATE=READ,READ", "the mistakes whose chances to estimate")
+    add_several(parser, "--covariates", "HEADER", "columns that act on the sojourns' scale")
+    parser.add_argument("--exact", action="store_true", help="failures are dated exactly")
+    parser.add_argument(
+        "--ages",
+        choices=["known", "unknown"],
+        default="known",
+        help="default: each unit is new at time 0",
+    )
+    parser.add_argument(
+        "--survivors",
+        action="store_true",
+        help="units that failed before their first inspection are not in the file",
+    )
+    parser.add_argument("--renewal", metavar="WORD", help="the state that marks a replacement")
+
+
+def fit_records(options: Namespace, **more: Any) -> tuple["InspectionFit", pd.DataFrame]:
+    """Read the command's file and fit it. `more` holds further options of `fit_inspections`.
+
+    What was understood of the records is left in ``options.account``.
+    """
+    from thesis_lab import durations
+
+    transitions = _parse_links(options.transitions)
+    misread = _parse_links(options.misread)
+    law = law_named(options.law)
+    declared = _declared_states(transitions, options.renewal)
+    records = read_records(options, "inspections", keep=options.covariates, states=declared)
+    states = declared or list(records["state"].unique())
+    fit = durations.fit_inspections(
+        records,
+        transitions or None,
+        law=law,
+        down=[state_named(name, states) for name in options.down] or None,
+        step=options.step,
+        misread=_between_states(misread, states) or None,
+        exact=options.exact,
+        covariates=options.covariates,
+        ages=options.ages,
+        survivors=options.survivors,
+        renewal=options.renewal and state_named(options.renewal, states),
+        rng=options.seed,
+        **more,
+    )
+    return fit, records
+
+
+def _parse_links(texts: list[str]) -> Links:
+    links: Links = {}
+    for source, targets in split_pairs(texts, "each link as STATE=STATE,STATE"):
+        links.setdefault(source, []).extend(target.strip() for target in targets.split(","))
+    return links
+
+
+def _declared_states(transitions: Links, renewal: str | None) -> list[str] | None:
+    """Return the states that the file may hold, or None if the flags leave that open."""
+    if not transitions:
+        return None
+    states = list(transitions)
+    for targets in transitions.values():
+        states += targets
+    if renewal:
+        states.append(renewal)
+    return states
+
+
+def _between_states(links: Links, states: list[Any]) -> Links:
+    """Spell the names in some links as `states` does."""
+    return {
+        state_named(source, states): [state_named(target, states) for target in targets]
+        for source, targets in links.items()
+    }
