@@ -90,6 +90,7 @@ LEVELS = (
     ("six common checks, 30 parts", WEAR, 30, inspected),
     ("six common checks, 300 parts", WEAR, 300, inspected),
     ("six checks of its own for each of 100 parts", WEAR, 100, partial(inspected, own_dates=True)),
+    ("one check for each of 50 parts", WEAR, 50, checked_once),
     ("one check for each of 200 parts", WEAR, 200, checked_once),
     ("30 parts, 44% censored", Exponential(0.01), 30, field),
     ("10 failures among 50", LogNormal(100, 1), 50, partial(stopped, failures=10)),
