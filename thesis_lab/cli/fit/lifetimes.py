@@ -54,9 +54,11 @@ def analyse(options: Namespace) -> Summary:
     if by_mode:
         summary = _summarise(lifetime_modes.fit_by_mode(records, options, fixed), {}, options)
     else:
-        ranking = _rank_laws(records)
+        ranking = _rank_laws(records, options.seed)
         law = law or law_named(ranking.index[0])
-        fit = law.fit(**records, fixed=fixed, rng=options.seed)
+        fit = ranking.pop("fit").get(law.__name__)
+        if fixed or fit is None or fit.notes:  # The ranking keeps errors and warnings to itself.
+            fit = law.fit(**records, fixed=fixed, rng=options.seed)
         summary = _summarise(fit, {"ranking": ranking}, options)
         lifetime_bound.add_cautious_bound(summary, records, options, law)
     _answer(summary, names, options)
@@ -96,10 +98,10 @@ def _summarise(fit: Any, tables: dict[str, pd.DataFrame], options: Namespace) ->
     return summary
 
 
-def _rank_laws(records: pd.DataFrame) -> pd.DataFrame:
+def _rank_laws(records: pd.DataFrame, seed: int | None) -> pd.DataFrame:
     from thesis_lab.lifetimes.laws.interface import breakpoints
     from thesis_lab.lifetimes.ranking import LAWS, rank
 
     few_rows = len(records) <= _MOST_ROWS_FOR_ONSETS
     laws = [law for law in LAWS if few_rows or not breakpoints(law)]
-    return rank(**records, laws=laws).drop(columns="fit")
+    return rank(**records, laws=laws, rng=seed)
