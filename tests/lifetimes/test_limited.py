@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 
 from thesis_lab import InputError, ResultWarning, durations, files, maintenance, plots
 from thesis_lab.lifetimes import Exponential, LimitedWeibull, Renewal, Weibull, rank
+from thesis_lab.lifetimes.ranking import LAWS
 
 LAW = LimitedWeibull(scale=30, shape=1.5, share=0.3)
 
@@ -47,7 +48,7 @@ def likelihood(data, scale, shape, share):
 
 def test_circuits(public):
     data = files.read(public("lifetimes/circuits.csv"), "lifetimes")
-    table = rank(**data)
+    table = rank(**data, laws=LAWS)
     fit = table["fit"].iloc[0]
     assert table.index[0] == "LimitedWeibull"
     expected = {"scale": 28.367, "shape": 0.49598, "share": 0.0067445}

@@ -20,7 +20,8 @@ from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
 from thesis_lab.lifetimes.laws.limited import LimitedWeibull
 from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
 
-LAWS = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase, LimitedWeibull)
+_ALL_FAIL = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase)
+LAWS = (*_ALL_FAIL, LimitedWeibull)
 _CRITERIA = ("log_likelihood", "aic", "bic")
 
 
@@ -31,7 +32,7 @@ def rank(
     counts: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
-    laws: Sequence[type[Law]] = LAWS,
+    laws: Sequence[type[Law]] = _ALL_FAIL,
     by: str = "bic",
     rng: Seed = None,
 ) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def rank(
     censored, counts, upper, entry : array_like, optional
         As in `Law.fit`.
     laws : sequence of Law classes
-        All eight by default.
+        By default, the seven under which every part fails. List `LimitedWeibull` to try it too.
     by : {"bic", "aic"}
         An onset gains more from chance than a regular parameter does, so AIC flatters the laws
         that have one. BIC does so less.
