@@ -103,3 +103,10 @@ def test_a_fit_by_mode_ends_in_a_forecast_and_a_decision(ask, pumps):
     law = CompetingModes({"belt": Weibull(scale, 3), "seal": Weibull(*seal)})
     assert found["forecast"][0]["expected"] == approx(2 * (1 - law.sf(80) / law.sf(70)))
     assert found["replacement_age"] == approx(maintenance.replacement_age(law, 1, 9).policy)
+
+
+def test_a_gain_that_rests_on_few_failures_says_so(ask, pumps):
+    pumps.write_text("hours,cause\n10,seal\n20,seal\n30,seal\n40,belt\n")
+    found = ask("fit", "lifetimes", pumps, "--modes", "--law", "exponential")
+    assert [row["share"] for row in found["modes"]] == approx([1 / 4, 3 / 4])
+    assert "only 3 of that mode's failures" in " ".join(found["conclusion"])

@@ -1,6 +1,7 @@
 """Failure modes side by side."""
 
 from dataclasses import asdict
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from thesis_lab.plots.style import MARKERS, Plot, axes, lines, literal, time_lab
 
 _PAPER = Paper.of(Weibull(1, 1))
 _ALL = "all modes"
+_LEGEND_WIDTH = 20  # In characters.
 _MOST_POINTS = 200  # Of one mode.
 
 
@@ -130,7 +132,7 @@ def _draw(ax: Axes, failed: pd.DataFrame, points: list[pd.Series], unit: str) ->
         handles.append(Line2D([], [], linestyle=line.get_linestyle(), **style))
     ax.legend(
         handles,
-        [_ALL, *map(literal, heights)],
+        [_ALL, *(literal(fill(str(mode), _LEGEND_WIDTH)) for mode in heights)],
         title="Lines: laws\nMarks: records" if points else None,
         loc="upper left",
         bbox_to_anchor=(1, 1),

@@ -9,7 +9,7 @@ from thesis_lab.cli.fit.common import law_named
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.cli.summary import SHARE, Summary
 from thesis_lab.core.errors import InputError, warn
-from thesis_lab.core.wording import percent, rounded, with_unit
+from thesis_lab.core.wording import percent, readable, rounded, with_unit
 
 if TYPE_CHECKING:
     from thesis_lab.lifetimes import ModesFit
@@ -25,7 +25,8 @@ def add_mode_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--modes",
         action="store_true",
-        help="fit a law to each failure mode, and give the effect of removing one",
+        help="a law for each failure mode, and the effect of removing one; --fixed then also "
+        "takes MODE.shape=2",
     )
     add_several(parser, "--mode-law", "MODE=LAW", "the law of a mode, if it is not --law")
 
@@ -71,21 +72,25 @@ def add_to(summary: Summary, options: Namespace) -> None:
 
 def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
     """Add the modes' shares, the effect of removing each, and their figure."""
+    from thesis_lab.lifetimes.fitting.law_fit import sample_of
+
     unit = options.account.time_unit
+    sample = sample_of(fit)
+    # Past the records, a mode with one late failure could take most of the whole.
+    oldest = max(sample.lower.max(), sample.upper[sample.failed].max())
     removal = fit.removal(options.level)
     confidence = f"{100 * options.level:g}%"
     laws = {mode: type(law).__name__ for mode, law in fit.modes.items()}
-    modes = pd.DataFrame({"law": laws, "failures": fit.failures, "share": fit.model.shares()})
+    modes = pd.DataFrame({"law": laws, "failures": fit.failures, "share": fit.model.shares(oldest)})
     summary.tables |= {"modes": modes.rename_axis("mode"), "removal": removal}
-    summary.titles["modes"] = (
-        "Modes, and their shares of the failures if every part runs to failure"
-    )
+    age = with_unit(readable(oldest), unit)
+    summary.titles["modes"] = f"Modes, and their fitted shares of the failures by the age of {age}"
     summary.titles["removal"] = (
         f"Life in {unit or 'the unit of the records'} with a mode removed, with two-sided "
         f"{confidence} bounds, and the share that would outlast the oldest record"
     )
     summary.units |= {("modes", "share"): SHARE, ("removal", "outlasting"): SHARE}
-    summary.conclusion += _gains(removal, unit, confidence)
+    summary.conclusion += _gains(removal, fit.failures, unit, confidence)
     others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
@@ -96,8 +101,10 @@ def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
     summary.draw = draw
 
 
-def _gains(removal: pd.DataFrame, unit: str, confidence: str) -> list[str]:
+def _gains(removal: pd.DataFrame, failures: pd.Series, unit: str, confidence: str) -> list[str]:
     """Say which mode's removal gains most, early in life and on average."""
+    from thesis_lab.lifetimes.modes.problem import FEW_FAILURES
+
     now = removal.iloc[0]
     removed = removal.iloc[1:]
     if removed.empty:
@@ -121,6 +128,8 @@ def _gains(removal: pd.DataFrame, unit: str, confidence: str) -> list[str]:
                 f" That is an extrapolation: {percent(row['outlasting'])} of the parts would "
                 "outlast the oldest record."
             )
+        if failures[mode] < FEW_FAILURES:
+            sentence += f" The records have only {failures[mode]} of that mode's failures."
         sentences.append(sentence)
     return [*sentences, "The modes are taken as independent, which the records cannot confirm."]
 

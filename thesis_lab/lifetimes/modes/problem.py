@@ -33,7 +33,7 @@ _EFFORT_OF_AN_INTERVAL = 60
 _MOST_SIMULATED = 10**6
 _AGREEMENT = 1e-6  # Of the condensed log-likelihood with the exact one, for each part.
 _WALL = 1e10  # The cost of parameters under which the records cannot happen.
-_FEW_FAILURES = 5  # Below this, Wald's intervals are far too short.
+FEW_FAILURES = 5  # Below this, Wald's intervals are far too short.
 REMEDY = (
     "Hold its shape with `fixed`, make its `law` exponential, or give it the name of another mode."
 )
@@ -123,7 +123,7 @@ class ModesProblem(Problem):
     def solve(self, fixed: Values) -> Maximum:
         """Return the maximum, with these parameters held."""
         maximum = self._search(fixed)
-        if maximum.intervals == "wald" and min(self.failures.values()) < _FEW_FAILURES:
+        if maximum.intervals == "wald" and min(self.failures.values()) < FEW_FAILURES:
             maximum = maximum._replace(intervals="profile")
         return maximum._replace(notes=(*self._doubts(fixed), *maximum.notes))
 
