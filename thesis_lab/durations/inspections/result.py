@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.errors import unknown
-from thesis_lab.core.fitting.fit import Fit
-from thesis_lab.durations.inspections import fleet
+from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.fitting.fit import Fit, checked_level
+from thesis_lab.durations.inspections import fleet, new_unit, sentences
+from thesis_lab.durations.inspections.conditions import usual_conditions
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sensor import Sensor
+from thesis_lab.lifetimes.prognosis.life import Measures
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,12 +90,88 @@ class InspectionFit(Fit[DurationModel]):
         >>> round(float(fit.model_for({"site": "wet"}).sojourns["ok"].sf(10)), 3)
         0.25
         """
+        return self._model_at(values)(self._surface.point)
+
+    def life(
+        self,
+        shares: ArrayLike = (0.1, 0.5),
+        ages: ArrayLike | None = None,
+        *,
+        at: dict[str, Any] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return a new unit's B-lives, mean life and reliability, as far as the records tell them.
+
+        A life is blank, as not estimable, if it moves with a parameter that the records leave open,
+        if its 95% bounds are over 10 times apart, or if it lies past 20 times the longest history.
+
+        Parameters
+        ----------
+        shares : array_like
+            For each, the age by which that share has failed: 0.1 gives the B10 life.
+        ages : array_like, optional
+            For each, the reliability R(age). By default, at the oldest age seen.
+        at : dict, optional
+            The value of each covariate. By default, each level has rows of its own.
+        level : float
+            The confidence level of the bounds, which are Wald's on a logarithm or a logit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``estimate``, ``lower`` and ``upper`` of each quantity.
+
+        Examples
+        --------
+        >>> from thesis_lab.studies import pumps
+        >>> fit = pumps.fit(pumps.inspections(300, rng=0), starts=1)
+        >>> fit.life().loc["mean"].round(1).to_dict()
+        {'estimate': 7.7, 'lower': 7.3, 'upper': 8.1}
+        """
+        surface = self._surface
+        problem = surface.problem
+        if not self.model.down:
+            raise InputError("No state is a failure, so there is no life. Name one with `down`.")
+        measures = Measures(shares, new_unit.longest_history(surface)[0] if ages is None else ages)
+        level = checked_level(level)
+        if at is not None or not problem.covariates.names:
+            return new_unit.life_table(surface, self._model_at(at or {}), measures, level)
+        tables = {
+            name: new_unit.life_table(surface, self._model_at(values), measures, level)
+            for name, values in usual_conditions(problem.covariates, problem.table).items()
+        }
+        return pd.concat(tables, names=["conditions"])
+
+    def conclusion(self, unit: str = "") -> list[str]:
+        """Return sentences on the life of a new unit, and on whether the Markov model would do.
+
+        Parameters
+        ----------
+        unit : str
+            The unit of time.
+
+        Returns
+        -------
+        list of str
+            What `life` and `compare` come to. The Markov model is recommended unless a
+            likelihood-ratio test rejects it at the 5% level.
+
+        Examples
+        --------
+        >>> from thesis_lab.studies import pumps
+        >>> fit = pumps.fit(pumps.inspections(300, rng=0), starts=1)
+        >>> fit.conclusion("years")[-1]
+        'The time spent in a state matters: the records reject the Markov model (p < 0.001).'
+        """
+        return conclusion_of(self, self.life() if self.model.down else None, unit)
+
+    def _model_at(self, values: dict[str, Any]) -> new_unit.ModelAt:
         problem = self._surface.problem
         for name in values:
             if name not in problem.covariates.names:
                 raise unknown("covariate", name, problem.covariates.names)
         terms = problem.covariates.matrix(pd.DataFrame([values]))[0]
-        return problem.model(problem.layout, self._surface.point, terms)
+        return lambda point: problem.model(problem.layout, point, terms)
 
     def compare(self) -> pd.DataFrame:
         """Set the fit beside the Markov model. A lower AIC says that time in a state matters.
@@ -225,3 +304,13 @@ class InspectionFit(Fit[DurationModel]):
         horizon = checks.number(horizon, "The horizon")
         table = self._surface.problem.table if inspections is None else inspections
         return fleet.rank(self._surface, table, horizon, now)
+
+
+def conclusion_of(fit: InspectionFit, life: pd.DataFrame | None, unit: str) -> list[str]:
+    """Return `InspectionFit.conclusion`, given the table of lives if the model has a failure."""
+    if life is None:
+        return sentences.of_markov(fit.compare(), is_open=False)
+    said = sentences.of_life(life, *new_unit.longest_history(fit._surface), unit)
+    if unreached := sentences.of_unreached(new_unit.unreached(fit._surface)):
+        return said + unreached
+    return said + sentences.of_markov(fit.compare(), is_open=life["estimate"].hasnans)
