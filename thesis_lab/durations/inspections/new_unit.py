@@ -28,8 +28,9 @@ from thesis_lab.lifetimes.prognosis.life import Measures
 REACH = 20
 WIDEST = 10.0
 _Z_95 = 1.96
-_MOVES = 0.01  # A change in a logarithm or a logit that is more than rounding.
-_STEP = 0.01  # In standard errors.
+_ROUNDING = 0.01  # In a logarithm or a logit.
+_SHARE_OF_AN_ERROR = 0.2  # A move that matters, for one unit of a coordinate.
+_STEP = 0.01  # Of the differences that give slopes.
 _CERTAIN = 1e-12
 _AFFORDABLE = 1e5  # The effort up to which an open reliability gets likelihood-ratio bounds.
 
@@ -74,7 +75,7 @@ def life_table(
         times = estimates[:, None] * np.exp(margins)
     bounds = np.where(is_time[:, None], times, special.expit(centre[:, None] + margins))
 
-    is_open = _moves_with_what_is_open(surface, at, centre)
+    is_open = _moves_with_what_is_open(surface, at, errors)
     vague = ~(2 * _Z_95 * errors < np.log(WIDEST))
     table = np.c_[estimates, bounds]
     table[is_time & (is_open | vague) & ~np.isinf(estimates)] = np.nan
@@ -121,17 +122,25 @@ def _transformed(measures: Measures, estimates: Floats, model: DurationModel) ->
 
 
 def _moves_with_what_is_open(
-    surface: InspectionSurface, at: Callable[[Floats], Floats], centre: Floats
+    surface: InspectionSurface, at: Callable[[Floats], Floats], errors: Floats
 ) -> Flags:
-    """Return which numbers move with a coordinate that is held, and so has no standard error."""
+    """Return which numbers move with a coordinate that is held, and so has no standard error.
+
+    The free coordinates follow it along the ridge of the likelihood, on which all that the records
+    do show stays put.
+    """
     on_a_true_bound = (surface.touching(surface.point) & surface.true_bounds()).any(axis=1)
+    held = np.flatnonzero(surface.curvature.held & ~on_a_true_bound)
+    if not len(held):
+        return np.zeros(len(errors), bool)
+    centre = at(surface.point)
     moved = np.abs(centre) >= special.logit(1 - 2 * _CERTAIN)
-    any_open = False
-    for axis in np.flatnonzero(surface.curvature.held & ~on_a_true_bound):
-        any_open = True
-        for move in np.outer([-1, 1], np.eye(len(surface.point))[axis]):
-            moved |= np.abs(at(surface.point + move) - centre) > _MOVES
-    return moved & any_open
+    spread = surface.curvature.spread
+    ridges = np.eye(len(surface.point)) - surface.information() @ spread @ spread.T
+    for move in [*ridges[held], *-ridges[held]]:
+        change = np.abs(at(surface.point + _STEP * move) - centre) / _STEP
+        moved |= change > _ROUNDING + _SHARE_OF_AN_ERROR * errors
+    return moved
 
 
 def _open_reliability(
@@ -141,6 +150,9 @@ def _open_reliability(
     if surface.effort > _AFFORDABLE:
         return np.nan, np.nan
     region = Region(surface, level)
-    ends = region.interval(lambda point: model_at(point).remaining_life().sf(age))
-    lower, upper = np.clip(ends, 0, 1)
-    return lower, upper
+
+    def reliability(point: Floats | None) -> float:
+        return np.nan if point is None else model_at(point).remaining_life().sf(age)
+
+    lowest = region.highest_point(lambda point: -reliability(point))
+    return reliability(lowest), reliability(region.highest_point(reliability))

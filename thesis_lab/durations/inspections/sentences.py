@@ -67,7 +67,7 @@ def of_markov(comparison: pd.DataFrame, *, is_open: bool) -> list[str]:
         ]
     if is_open:
         return [
-            "The Markov model, with `law` set to exponential, asks less of the records and may give "
-            f"the missing lives. But they reject it ({test}), so those would be a rough guide only."
+            "The Markov model, with `law` set to exponential, asks less of the records and may "
+            f"give the missing lives. But they reject it ({test}), so those would be only rough."
         ]
     return [f"The time spent in a state matters: the records reject the Markov model ({test})."]
