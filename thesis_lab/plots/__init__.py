@@ -1,6 +1,6 @@
 """Figures in one legible, colour-blind-safe style."""
 
-from thesis_lab.plots.durations import observed_and_expected
+from thesis_lab.plots.durations import observed_and_expected, reliability
 from thesis_lab.plots.forecasts import forecast
 from thesis_lab.plots.groups import life_against
 from thesis_lab.plots.lifetimes import hazard, probability, survival
@@ -26,5 +26,6 @@ __all__ = [
     "observed_and_expected",
     "probability",
     "profile",
+    "reliability",
     "survival",
 ]

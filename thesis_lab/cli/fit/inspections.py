@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.cli.fit.common import add_horizon_flag, add_law_flag, law_named, summarise
-from thesis_lab.cli.fit.duration_models import NewUnit
+from thesis_lab.cli.fit.inspection_life import add_life
 from thesis_lab.cli.fit.inspection_records import add_record_flags, fit_records
 from thesis_lab.cli.summary import TIME, Summary
 
@@ -33,8 +33,7 @@ def _summarise(
     fit: "InspectionFit", model_name: str, records: pd.DataFrame, options: Namespace
 ) -> Summary:
     model = fit.model
-    new_unit = NewUnit(model)
-    values = {"transitions": _format_transitions(model), "step": model.step, **new_unit.values()}
+    values = {"transitions": _format_transitions(model), "step": model.step}
     tables = {"comparison": fit.compare()}
     if model.down:
         horizon = options.horizon or _usual_interval(records, model.step)
@@ -45,11 +44,10 @@ def _summarise(
         from thesis_lab import plots
 
         unit = options.account.time_unit
-        figures = new_unit.draw(unit)
-        figures["observed_and_expected"] = plots.observed_and_expected(fit, unit=unit)
-        return figures
+        return {"observed_and_expected": plots.observed_and_expected(fit, unit=unit)}
 
     summary = summarise(fit, model_name, values=values, tables=tables, draw=draw)
+    add_life(summary, fit, options)
     times = ["time", "life 10%", "life 50%", "life 90%"]
     summary.units |= {("fleet", name): TIME for name in times}
     summary.titles["comparison"] = "Comparison of models (a lower AIC or BIC is better)"

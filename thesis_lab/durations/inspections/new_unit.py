@@ -32,7 +32,9 @@ _ROUNDING = 0.01  # In a logarithm or a logit.
 _SHARE_OF_AN_ERROR = 0.2  # A move that matters, for one unit of a coordinate.
 _STEP = 0.01  # Of the differences that give slopes.
 _CERTAIN = 1e-12
-_AFFORDABLE = 1e5  # The effort up to which an open reliability gets likelihood-ratio bounds.
+# An open reliability gets likelihood-ratio bounds while they take seconds at most.
+_AFFORDABLE = 1e5
+_FEW_AGES = 3
 
 ModelAt = Callable[[Floats], DurationModel]
 
@@ -81,7 +83,9 @@ def life_table(
     table[is_time & (is_open | vague) & ~np.isinf(estimates)] = np.nan
     for row, age in zip(np.flatnonzero(~is_time), measures.ages, strict=True):
         if is_open[row]:
-            table[row, 1:] = _open_reliability(surface, model_at, age, level)
+            table[row, 1:] = np.nan
+            if len(measures.ages) <= _FEW_AGES and surface.effort <= _AFFORDABLE:
+                table[row, 1:] = _open_reliability(surface, model_at, age, level)
     return pd.DataFrame(table, measures.labels, ["estimate", "lower", "upper"])
 
 
@@ -146,9 +150,7 @@ def _moves_with_what_is_open(
 def _open_reliability(
     surface: InspectionSurface, model_at: ModelAt, age: float, level: float
 ) -> tuple[float, float]:
-    """Return likelihood-ratio bounds where Wald's would be too narrow, or none if that is slow."""
-    if surface.effort > _AFFORDABLE:
-        return np.nan, np.nan
+    """Return likelihood-ratio bounds where Wald's would be too narrow."""
     region = Region(surface, level)
 
     def reliability(point: Floats | None) -> float:

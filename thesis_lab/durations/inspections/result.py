@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.fitting.fit import Fit, checked_level
+from thesis_lab.core.fitting.fit import Fit, checked_level, parameters_of
+from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.durations.inspections import fleet, new_unit, sentences
 from thesis_lab.durations.inspections.conditions import usual_conditions
 from thesis_lab.durations.inspections.surface import InspectionSurface
@@ -165,6 +166,9 @@ class InspectionFit(Fit[DurationModel]):
         """
         return conclusion_of(self, self.life() if self.model.down else None, unit)
 
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        return "95% Wald intervals", shown_summary(self)
+
     def _model_at(self, values: dict[str, Any]) -> new_unit.ModelAt:
         problem = self._surface.problem
         for name in values:
@@ -304,6 +308,24 @@ class InspectionFit(Fit[DurationModel]):
         horizon = checks.number(horizon, "The horizon")
         table = self._surface.problem.table if inspections is None else inspections
         return fleet.rank(self._surface, table, horizon, now)
+
+
+def shown_summary(fit: InspectionFit) -> pd.DataFrame:
+    """Return the parameters, less the estimates that only say where the search stopped.
+
+    A probability stays, as its bounds are values that it can take.
+    """
+    table = fit.summary()
+    bounded = np.array([each.transform is Transform.LOGIT for each in parameters_of(fit)])
+    table.loc[table["standard_error"].isna() & ~bounded, "estimate"] = np.nan
+    return table
+
+
+def reference_of(fit: InspectionFit) -> dict[str, Any]:
+    """Return the covariates of the fit's ``model``: means, and first levels."""
+    covariates = fit._surface.problem.covariates
+    means = {term.column: term.mean for term in covariates.terms}
+    return means | {name: levels[0] for name, levels in covariates.levels.items()}
 
 
 def conclusion_of(fit: InspectionFit, life: pd.DataFrame | None, unit: str) -> list[str]:
