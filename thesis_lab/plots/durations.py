@@ -58,8 +58,9 @@ def reliability(fit: InspectionFit, *, unit: str = "", ax: Axes | None = None) -
     table = pd.concat({name: part.iloc[1:].set_axis(index) for name, part in parts.items()}, axis=1)
 
     ax = axes(ax, "The reliability of a new unit")
-    labels = {"xlabel": time_label(unit, "Age"), "ylabel": "Share not yet failed"}
-    lines(ax, table.xs("estimate", axis=1, level=1), legend=False, ylim=(0, 1.02), **labels)
+    curves = table.xs("estimate", axis=1, level=1)
+    xlabel = time_label(unit, "Age")
+    lines(ax, curves, legend=False, ylim=(0, 1.02), xlabel=xlabel, ylabel="Share not yet failed")
     for name, colour in zip(parts if len(parts) <= _MOST_BANDS else (), COLOURS, strict=False):
         if table[name, "lower"].notna().all():
             label = "95% bounds" if colour == COLOURS[0] else None

@@ -12,6 +12,7 @@ _MOST_CONDITIONS = 4
 
 def of_life(life: pd.DataFrame, longest: float, is_an_age: bool, unit: str) -> list[str]:
     """Give the mean life, or what stands when it is not estimable, for each set of conditions."""
+    unit = unit or "units of time"
     span = with_unit(readable(longest), unit)
     span = f"the age of {span}, the oldest seen" if is_an_age else f"{span}, the longest history"
     if life.index.nlevels == 1:
