@@ -1,8 +1,12 @@
-"""What other packages need of a duration model and a sensor, beyond their public methods."""
+"""What other packages need of a duration model, a sensor or a fit, beyond their public methods."""
 
 from collections.abc import Hashable
 
+import pandas as pd
+
 from thesis_lab.core.checks import Flags
+from thesis_lab.durations.inspections.outlook.cohorts import Fleet, common_date
+from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.model_arrays import Chain
 from thesis_lab.durations.sensor import Sensor
@@ -22,3 +26,16 @@ def reading_names(sensor: Sensor) -> tuple[Hashable, ...]:
     """Return the readings that a sensor can give, in the order in which its table names them."""
     names, _ = sensor._matrix()
     return names
+
+
+def fleet_of(
+    fit: InspectionFit, inspections: pd.DataFrame | None = None, *, now: float | None = None
+) -> Fleet:
+    """Return the units of a fit, or of other inspections, at one date: see `Fleet` and `Present`.
+
+    That is `now`, or else the latest time of the records. If their times are ages there is no such
+    date: each unit then stands at its last row, and the fleet's ``now`` is None.
+    """
+    if now is None:
+        now = common_date(fit._surface.problem, inspections)
+    return Fleet(fit._surface, inspections, now)

@@ -1,0 +1,245 @@
+"""The units of a fit at one date, so that they can be run forward under any parameters.
+
+A *cohort* is the units that have the same start, covariates and readings; a *group* is the cohorts
+that have the same covariates. Only the latest life of each unit counts.
+
+>>> from thesis_lab.durations.interface import fleet_of
+>>> from thesis_lab.studies import pumps
+>>> fleet = fleet_of(pumps.fit(pumps.inspections(300, rng=0), starts=1))
+>>> present = fleet.at(fleet.surface.point, ahead=12)
+>>> round(present.pooled().sum())
+300
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from thesis_lab.core import checks
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.durations import time_grid
+from thesis_lab.durations.inspections import lives
+from thesis_lab.durations.inspections.lives import MAX_STEPS, UNKNOWN, Life
+from thesis_lab.durations.inspections.outlook import kernels
+from thesis_lab.durations.inspections.outlook.phases import PhaseTables, phase_tables
+from thesis_lab.durations.inspections.problem import InspectionProblem
+from thesis_lab.durations.inspections.surface import InspectionSurface
+
+MAX_CELLS = 10**8
+# The two columns that follow those of the fit's emission table.
+_NOTHING_READ = -2
+_NO_DATED_STATE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Present:
+    """Where each cohort stands under one point of the parameters.
+
+    Attributes
+    ----------
+    tables : PhaseTables
+        They cover the longest time spent in a phase, and `ahead` steps more.
+    groups, sizes : array (cohort,)
+        The group of each, and its number of units.
+    last_seen : array (cohort, state)
+        P(state) at its last row.
+    log_likelihoods : array (cohort,)
+        Of one unit's rows. A cohort that the point makes impossible has −∞, and no weight.
+    """
+
+    tables: PhaseTables
+    groups: Integers
+    sizes: Floats
+    last_seen: Floats
+    log_likelihoods: Floats
+    runs: kernels.Weights
+    ahead: int
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of groups, of phases, and of times spent in a phase: 0, 1, ... steps."""
+        groups, phases, size = self.tables.mass.shape
+        return groups, phases, size - self.ahead
+
+    @cached_property
+    def weights(self) -> Any:
+        """P(phase, steps spent in it | readings), as a sparse (cohort, `shape` flattened).
+
+        A sojourn in which a steps are spent ends d steps later with probability
+        ``mass[a + d] / survival[a]``.
+        """
+        from scipy import sparse
+
+        groups, phases, ages = self.shape
+        bounds, youngest, values = self.runs
+        heads = (self.groups[:, None] * phases + np.arange(phases)) * ages + youngest
+        columns = np.arange(len(values)) + np.repeat(heads.ravel() - bounds[:-1], np.diff(bounds))
+        shape = (len(self.groups), groups * phases * ages)
+        return sparse.csr_array((values, columns, bounds[::phases]), shape)
+
+    def expect(self, values: Floats) -> Floats:
+        """Return each cohort's mean of `values` (group, phase, steps spent, ...): (cohort, ...)."""
+        flat = values.reshape(self.weights.shape[1], -1)
+        return np.reshape(self.weights @ flat, (-1, *values.shape[3:]))
+
+    def pooled(self) -> Floats:
+        """Return the expected number of units, as (group, phase, steps spent)."""
+        return np.reshape(self.sizes @ self.weights, self.shape)
+
+    def states(self, steps: Integers, tables: PhaseTables | None = None) -> Floats:
+        """Return P(state) as (cohort, step, state), at rising `steps` from 0 to `ahead`.
+
+        Other `tables` of the same shape may rule from now on.
+        """
+        if steps[0] < 0 or steps[-1] > self.ahead or (np.diff(steps) < 0).any():
+            raise ValueError(f"The steps must rise from 0 to {self.ahead} at most.")
+        tables = tables or self.tables
+        by_phase = kernels.run_ahead(self.runs, self.groups, tables, np.asarray(steps, np.int64))
+        return by_phase @ np.eye(self.last_seen.shape[1])[tables.state_of]
+
+
+class _Cohort(NamedTuple):
+    """All that the outlook of a unit depends on. In this order, neighbours share the most work."""
+
+    group: int
+    start: int
+    steps: tuple[int, ...]
+    columns: tuple[int, ...]
+
+
+class Fleet:
+    """Units at the time `now` or, if that is None, each at its last row.
+
+    A state that is dated exactly is taken not to have been entered since the last row.
+
+    Attributes
+    ----------
+    surface : InspectionSurface
+        Its ``point`` is the estimate. Its ``problem.design`` has the ``states``, and which are
+        ``down``; its ``problem.step`` is the step.
+    units : pandas.Index
+    cohort_of, times : array (unit,)
+        The cohort of each, and the time at which it stands, on the grid of its own steps.
+    sizes, groups, ages : array (cohort,)
+        The number of units, the group, and the steps since the start of the life.
+    terms : array (group, term)
+        The covariates, as ``problem.model`` takes them.
+    """
+
+    def __init__(
+        self, surface: InspectionSurface, inspections: pd.DataFrame | None, now: float | None
+    ) -> None:
+        self.surface = surface
+        self.now = None if now is None else checks.number(now, "now", zero=True)
+        problem = surface.problem
+        found, terms = _lives(surface, inspections)
+        latest = {life.unit: k for k, life in enumerate(found)}
+        current = [found[k] for k in latest.values()]
+        self.units = pd.Index(list(latest), name="unit")
+        self.terms, groups = np.unique(terms[list(latest.values())], axis=0, return_inverse=True)
+
+        undated = self._emissions(surface.point)[:, ~problem.design.exact]
+        dated = [not column.any() for column in undated]
+        pairs = zip(current, groups.ravel().tolist(), strict=True)
+        own = [self._cohort(life, group, dated) for life, group in pairs]
+        self._cohorts = sorted(set(own))
+        position = {cohort: k for k, cohort in enumerate(self._cohorts)}
+        self.cohort_of = np.array([position[cohort] for cohort in own])
+        self.sizes = np.bincount(self.cohort_of).astype(float)
+        self._histories = _laid_out(self._cohorts)
+        self.groups = self._histories.groups
+        self.ages = np.array([cohort.steps[-1] for cohort in self._cohorts])
+        origins = np.array([life.origin for life in current])
+        self.times = origins + time_grid.times(self.ages[self.cohort_of], problem.step)
+
+    def at(self, point: Floats, ahead: int = 1, cohorts: Integers | None = None) -> Present:
+        """Return the fleet under a point of the surface, with tables for `ahead` steps more.
+
+        With `cohorts`, only those are run, and their groups are numbered afresh.
+        """
+        histories = self._histories
+        terms = self.terms
+        sizes = self.sizes
+        if cohorts is not None:
+            histories = _laid_out([self._cohorts[k] for k in cohorts])
+            used, groups = np.unique(histories.groups, return_inverse=True)
+            histories = histories._replace(groups=groups)
+            terms = terms[used]
+            sizes = sizes[cohorts]
+        problem = self.surface.problem
+        states = len(problem.design.states)
+        size = int(histories.steps.max()) + ahead + 2
+        _check_size(len(terms), states, size)
+        unknown_ages = UNKNOWN in self._histories.starts
+        tables = phase_tables(problem, point, terms, size, unknown_ages=unknown_ages)
+        emissions = np.ascontiguousarray(self._emissions(point)[:, tables.state_of])
+        runs, by_phase, log_likelihoods = kernels.filter_cohorts(histories, tables, emissions)
+        last_seen = by_phase @ np.eye(states)[tables.state_of]
+        return Present(tables, histories.groups, sizes, last_seen, log_likelihoods, runs, ahead)
+
+    def _emissions(self, point: Floats) -> Floats:
+        """Return P(observation | state), as (column, state)."""
+        problem = self.surface.problem
+        hidden = ~problem.design.exact
+        return np.vstack([problem.layout.emissions(point).T, np.ones(len(hidden)), hidden])
+
+    def _cohort(self, life: Life, group: int, dated: list[bool]) -> _Cohort:
+        """Return a life's readings, and then what is known at the present."""
+        steps = life.steps or [0]
+        columns = life.columns or [_NOTHING_READ]
+        present = steps[-1]
+        known = _NOTHING_READ
+        if self.now is not None:
+            age = round((self.now - life.origin) / self.surface.problem.step)
+            if age < present - 1:
+                raise InputError(f"Unit {life.unit!r} has a row after now, {self.now:g}.")
+            if age > 2 * MAX_STEPS:
+                raise LimitError(
+                    f"Unit {life.unit!r} would be {age:,} steps old now, at {self.now:g}; the "
+                    f"limit is {2 * MAX_STEPS:,}. Give `now` on the scale of the records' times."
+                )
+            present = max(age, present)
+            if not dated[columns[-1]]:
+                known = _NO_DATED_STATE
+        return _Cohort(group, life.start, (*steps, present), (*columns, known))
+
+
+def common_date(problem: InspectionProblem, inspections: pd.DataFrame | None) -> float | None:
+    """Return the latest time of the records, or None if their times are the units' own ages."""
+    table = problem.table if inspections is None else lives.checked(inspections)
+    on_a_calendar = "installed" in table or problem.options["ages"] == "unknown"
+    return float(table["time"].max()) if on_a_calendar else None
+
+
+def _lives(
+    surface: InspectionSurface, inspections: pd.DataFrame | None
+) -> tuple[list[Life], Floats]:
+    """Return the lives and their covariates. Other inspections must be possible under the fit."""
+    problem = surface.problem
+    if inspections is None:
+        found, terms, _ = problem.read(problem.table)
+    else:
+        found, terms, _ = problem.score(inspections, surface.point)
+    return found, terms
+
+
+def _laid_out(cohorts: list[_Cohort]) -> kernels.Histories:
+    return kernels.Histories(
+        bounds=np.cumsum([0, *(len(cohort.steps) for cohort in cohorts)]),
+        steps=np.array([at for cohort in cohorts for at in cohort.steps]),
+        columns=np.array([column for cohort in cohorts for column in cohort.columns]),
+        starts=np.array([cohort.start for cohort in cohorts]),
+        groups=np.array([cohort.group for cohort in cohorts]),
+    )
+
+
+def _check_size(groups: int, states: int, steps: int) -> None:
+    if groups * states * steps > MAX_CELLS:
+        raise LimitError(
+            f"{groups:,} distinct covariate value(s) over {steps:,} steps pass the limit of "
+            f"{MAX_CELLS:,} cells. Look less far ahead, round the covariates, or use a longer step."
+        )
