@@ -37,9 +37,10 @@ def path_likelihoods(evidence, paths):
 
 
 @settings(max_examples=120)
-@given(seeds)
-def test_inference_matches_enumeration(rng):
-    model, schedule = random_model(rng)
+@pytest.mark.parametrize("by_next", [False, True])
+@given(rng=seeds)
+def test_inference_matches_enumeration(by_next, rng):
+    model, schedule = random_model(rng, by_next=by_next)
     evidence = random_evidence(rng, model, 6)
     paths, prior = all_paths(model, schedule, 6)
     running = prior[:, None] * np.cumprod(path_likelihoods(evidence, paths), axis=1)
@@ -57,9 +58,10 @@ def test_inference_matches_enumeration(rng):
     assert joint[found] == pytest.approx([joint.max()])
 
 
-@given(seeds)
-def test_remaining_life_matches_enumeration(rng):
-    model, schedule = random_model(rng)
+@pytest.mark.parametrize("by_next", [False, True])
+@given(rng=seeds)
+def test_remaining_life_matches_enumeration(by_next, rng):
+    model, schedule = random_model(rng, by_next=by_next)
     evidence = random_evidence(rng, model, 3) + 0.01
     paths, prior = all_paths(model, schedule, 7)
     joint = prior * path_likelihoods(evidence, paths).prod(axis=1)

@@ -19,9 +19,10 @@ def test_petiet_reference_values():
     assert machine().mttf() == pytest.approx(672.667943, abs=1e-6)
 
 
-@given(seeds)
-def test_curves_match_enumeration(rng):
-    model, schedule = random_model(rng)
+@pytest.mark.parametrize("by_next", [False, True])
+@given(rng=seeds)
+def test_curves_match_enumeration(by_next, rng):
+    model, schedule = random_model(rng, by_next=by_next)
     paths, weights = all_paths(model, schedule, 6)
     working = paths != "c"
     reliability = weights @ np.logical_and.accumulate(working, axis=1)
@@ -32,9 +33,10 @@ def test_curves_match_enumeration(rng):
     assert_allclose(model.hazard(5).fillna(0) * before, before - reliability, atol=1e-13)
 
 
-@given(seeds)
-def test_donat_laws_match_enumeration(rng):
-    model, schedule = random_model(rng)
+@pytest.mark.parametrize("by_next", [False, True])
+@given(rng=seeds)
+def test_donat_laws_match_enumeration(by_next, rng):
+    model, schedule = random_model(rng, by_next=by_next)
     paths, weights = all_paths(model, schedule, 6)
     left, moves = model.remaining_sojourn(2, 3), model.transition_probabilities(5)
     for state in model.states:
@@ -47,9 +49,10 @@ def test_donat_laws_match_enumeration(rng):
         assert_allclose(moves.loc[(3, state)], marginals(model, paths, here)[3], atol=1e-9)
 
 
-@given(seeds)
-def test_mttf_is_the_area_under_reliability(rng):
-    model, _ = random_model(rng)
+@pytest.mark.parametrize("by_next", [False, True])
+@given(rng=seeds)
+def test_mttf_is_the_area_under_reliability(by_next, rng):
+    model, _ = random_model(rng, by_next=by_next)
     curve = model.reliability(5000)
     if curve.iloc[-1] < 1e-12:
         assert model.mttf() == pytest.approx(curve.sum(), rel=1e-8)

@@ -7,7 +7,7 @@ import pandas as pd
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Table
+from thesis_lab.durations import ByContext, ByNext, ByPrevious, DurationModel, Table
 from thesis_lab.lifetimes import Exponential, Gamma, LogNormal, Weibull
 
 
@@ -26,7 +26,7 @@ def cycle(up, repair, **changes):
     return DurationModel(transitions, {"up": up, "down": repair}, "up", ["down"], **changes)
 
 
-def random_model(rng, plain=False):
+def random_model(rng, plain=False, by_next=False):
     """Return a three-state model, and its context weights by step."""
     states = ["a", "b", "c"]
     contexts = ["slow", "fast"] if not plain and rng.random() < 0.6 else None
@@ -53,10 +53,21 @@ def random_model(rng, plain=False):
 
     leaving = states if rng.random() < 0.5 else states[:2]
     rows = {s: by_context(lambda s=s: weights([x for x in states if x != s])) for s in leaving}
+    split = [s for s in leaving if by_next and (s == "a" or rng.random() < 0.6)]
+    rows |= {s: weights([x for x in states if x != s]) for s in split}
+
+    def by_destination(state):
+        first, second = rows[state]
+        inner = ByNext({first: sojourn(state), [second, None][rng.integers(2)]: law()})
+        outer = [inner, ByPrevious({None: inner, first: law()})]
+        if contexts:
+            outer.append(ByContext({"slow": law(), "fast": inner}))
+        return outer[rng.integers(len(outer))]
+
     schedule = [weights(contexts) for _ in range(rng.integers(1, 5))] if contexts else [{None: 1}]
     model = DurationModel(
         transitions=rows,
-        sojourns={state: sojourn(state) for state in leaving},
+        sojourns={s: by_destination(s) if s in split else sojourn(s) for s in leaving},
         initial=by_context(lambda: weights(states), chance=1),
         down=["c"],
         context=pd.DataFrame(schedule) if contexts else None,
@@ -67,11 +78,12 @@ def random_model(rng, plain=False):
 seeds = st.integers(0, 10**6).map(np.random.default_rng)
 
 
-def _case(value, context, previous):
+def _case(value, context, previous, following=None):
     if isinstance(value, ByContext):
-        return _case(value.cases[context], context, previous)
-    if isinstance(value, ByPrevious):
-        return _case(value.cases.get(previous, value.cases[None]), context, previous)
+        return _case(value.cases[context], context, previous, following)
+    if isinstance(value, ByPrevious | ByNext):
+        key = following if isinstance(value, ByNext) else previous
+        return _case(value.cases[key if key in value.cases else None], context, previous, following)
     return value
 
 
@@ -90,8 +102,13 @@ def all_paths(model, schedule, length):
             d, factor = len(list(run)), 0.0
             row = model.initial if previous is None else model.transitions.get(previous, {})
             for z, weight in schedule[min(start, len(schedule) - 1)].items():
-                law = _case(model.sojourns.get(state), z, previous)
-                lasts = sf(law, d - 1) - (sf(law, d) if start + d < length else 0)
+                sojourn = model.sojourns.get(state)
+                if start + d < length:
+                    law = _case(sojourn, z, previous, path[start + d])
+                    lasts = sf(law, d - 1) - sf(law, d)
+                else:  # Still running, for any destination.
+                    ends = _case(model.transitions.get(state, {None: 1}), z, previous).items()
+                    lasts = sum(p * sf(_case(sojourn, z, previous, j), d - 1) for j, p in ends)
                 factor += weight * _case(row, z, previous).get(state, 0) * lasts
             total, start, previous = total * factor, start + d, state
         return total

@@ -12,11 +12,12 @@ from thesis_lab.durations.paper.recursion import forward_recursion
 from thesis_lab.durations.paper.weibull_plot import weibull_regression
 from thesis_lab.durations.profiles import Profiles
 from thesis_lab.durations.sensor import Sensor
-from thesis_lab.durations.sojourns.conditional import ByContext, ByPrevious
+from thesis_lab.durations.sojourns.conditional import ByContext, ByNext, ByPrevious
 from thesis_lab.durations.sojourns.table import Table
 
 __all__ = [
     "ByContext",
+    "ByNext",
     "ByPrevious",
     "DurationModel",
     "InspectionFit",

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from thesis_lab.core.diagram import BLUE, Arrow, Shape, render
-from thesis_lab.durations.sojourns.conditional import ByContext, ByPrevious
+from thesis_lab.durations.sojourns.conditional import ByContext, ByNext, ByPrevious
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.lifetimes import CompetingModes, Law
 
@@ -90,7 +90,7 @@ def _sojourn(law: Any, contexts: tuple[Hashable, ...]) -> str:
     """Write the law of a state's sojourn, or each of its laws with the case in which it holds."""
     if law is None:
         return "never left"
-    if not isinstance(law, ByContext | ByPrevious):
+    if not isinstance(law, ByContext | ByPrevious | ByNext):
         return _law(law)
     cases = _cases(law, contexts)
     caption = "; ".join(f"{', '.join(conditions)}: {_law(own)}" for conditions, own in cases)
@@ -103,8 +103,8 @@ def _cases(law: Any, contexts: tuple[Hashable, ...]) -> list[tuple[list[str], An
     """Return each plain law inside a conditional one, after the conditions that choose it."""
     if isinstance(law, ByContext):
         branches = [(_printable(context), law.cases[context]) for context in contexts]
-    elif isinstance(law, ByPrevious):
-        branches = _by_previous(law.cases)
+    elif isinstance(law, ByPrevious | ByNext):
+        branches = _by_state(law.cases, "to" if isinstance(law, ByNext) else "after")
     else:
         return [([], law)]
     return [
@@ -114,9 +114,9 @@ def _cases(law: Any, contexts: tuple[Hashable, ...]) -> list[tuple[list[str], An
     ]
 
 
-def _by_previous(cases: Mapping[Any, Any]) -> list[tuple[str, Any]]:
+def _by_state(cases: Mapping[Any, Any], side: str) -> list[tuple[str, Any]]:
     branches = [
-        (f"after {_printable(state)}", law) for state, law in cases.items() if state is not None
+        (f"{side} {_printable(state)}", law) for state, law in cases.items() if state is not None
     ]
     if None in cases:
         branches.append(("otherwise" if branches else "always", cases[None]))
@@ -124,9 +124,9 @@ def _by_previous(cases: Mapping[Any, Any]) -> list[tuple[str, Any]]:
 
 
 def _depends_on(law: Any) -> set[str]:
-    if not isinstance(law, ByContext | ByPrevious):
+    if not isinstance(law, ByContext | ByPrevious | ByNext):
         return set()
-    own = "context" if isinstance(law, ByContext) else "previous state"
+    own = {ByContext: "context", ByPrevious: "previous state", ByNext: "next state"}[type(law)]
     return {own}.union(*map(_depends_on, law.cases.values()))
 
 

@@ -37,7 +37,7 @@ class DurationModel(Drawable):
         For each state, the probability of each next state. A state without any is absorbing.
     sojourns : mapping
         For each state that can be left, a law from `thesis_lab.lifetimes`, a `Table` or a frozen
-        scipy distribution. Use `ByPrevious` for a law that depends on the previous state.
+        scipy distribution. `ByPrevious` and `ByNext` make it depend on the state before or after.
     initial : state or mapping
         The state entered at time 0, or the probability of each.
     down : sequence of states, optional
@@ -659,7 +659,7 @@ class DurationModel(Drawable):
             inside = self._chain.state_of == self.states.index(start)
             if not weights[inside].any():
                 # A down state that never comes first is entered as from any other state.
-                weights = self._chain.jumps(0).sum(axis=0)
+                weights = np.append(self._chain.share, 1) @ self._chain.jumps(0)
             weights = weights * inside
         if not weights.any():
             raise InputError("The model never enters that down state, so there is no repair.")

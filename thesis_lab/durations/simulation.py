@@ -43,24 +43,23 @@ def simulate(chain: Chain, units: int, last: float, rng: np.random.Generator) ->
     """Return the records of `units` histories, observed until absorption or step `last`."""
     check_size(units)
     absorbing = np.array([sojourn.law is None for sojourn in chain.sojourns])
-    # For each unit under way: its number, the step it has reached, and the state it is leaving.
+    # For each unit under way: its number, the step it has reached, and the branch it is leaving.
     unit = np.arange(units)
     clock = np.zeros(units)
-    state = np.full(units, chain.outside)
+    branch = np.full(units, chain.outside)
     rounds = []
     records = 0
     while len(unit):
-        phase = _jump(chain, state, clock, rng)
-        state = chain.state_of[phase]
+        phase = _jump(chain, branch, clock, rng)
         steps = _stay(chain, phase, rng)
         censored = absorbing[phase] | (clock + steps > last)
         steps[censored] = 0 if last == np.inf else last - clock[censored]
-        rounds.append(_Sojourns(unit, state, steps, censored))
+        rounds.append(_Sojourns(unit, chain.state_of[phase], steps, censored))
         records += len(unit)
 
         going_on = ~censored
         unit = unit[going_on]
-        state = state[going_on]
+        branch = chain.branch_of[phase[going_on]]
         clock = (clock + steps)[going_on]
         check_size(records + len(unit), len(rounds))
         if len(rounds) == _TRIAL_ROUNDS and len(unit) and not absorbing.any():
@@ -70,14 +69,14 @@ def simulate(chain: Chain, units: int, last: float, rng: np.random.Generator) ->
     return _records(chain, rounds)
 
 
-def _jump(chain: Chain, state: Integers, clock: Floats, rng: np.random.Generator) -> Integers:
-    """Draw the phase that each unit enters on leaving its state."""
+def _jump(chain: Chain, branch: Integers, clock: Floats, rng: np.random.Generator) -> Integers:
+    """Draw the phase that each unit enters on leaving its branch."""
     regime = chain.regime[np.minimum(clock, len(chain.regime) - 1).astype(int)]
-    draws = rng.random(len(state))
-    phase = np.empty(len(state), dtype=int)
-    for k in np.unique(state):
+    draws = rng.random(len(branch))
+    phase = np.empty(len(branch), dtype=int)
+    for k in np.unique(branch):
         edges = np.flatnonzero(chain.source == k)
-        leaving = state == k
+        leaving = branch == k
         totals = np.cumsum(chain.probability[regime[leaving, None], edges], axis=1)
         chosen = (totals <= draws[leaving, None] * totals[:, -1:]).sum(axis=1)
         phase[leaving] = chain.target[edges[chosen]]

@@ -8,7 +8,13 @@ from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.frozen import FrozenDict
 from thesis_lab.durations.sojourns import discretised
-from thesis_lab.durations.sojourns.conditional import ByContext, ByPrevious, Schedule, as_schedule
+from thesis_lab.durations.sojourns.conditional import (
+    ByContext,
+    ByNext,
+    ByPrevious,
+    Schedule,
+    as_schedule,
+)
 
 
 def validate(
@@ -40,7 +46,7 @@ def validate(
             raise InputError(f"State {state!r} has transitions but no sojourn law. Give it one.")
     fields = {
         "transitions": FrozenDict(rows),
-        "sojourns": FrozenDict({s: reader.law(s, sojourns[s], states) for s in rows}),
+        "sojourns": FrozenDict({s: reader.law(s, sojourns[s], states, rows[s]) for s in rows}),
         "initial": reader.start(initial, states),
         "down": known_states(down, states, "`down`"),
         "step": step,
@@ -61,6 +67,18 @@ def _refuse_misspelling(reader: "_Reader", fields: dict[str, Any]) -> None:
             raise InputError(
                 f"State {state!r} is never left, and {near[0]!r} is never entered. Did you mean "
                 f"{near[0]!r}? If not, give {state!r} an empty row of transitions."
+            )
+
+
+def _check_destinations(law: ByNext, row: Any, what: str) -> None:
+    """Refuse a law for a state that the row of transitions does not name."""
+    rows = row.cases.values() if isinstance(row, ByContext) else [row]
+    destinations = list(dict.fromkeys(state for each in rows for state in each))
+    for state in law.cases:
+        if state is not None and state not in destinations:
+            raise InputError(
+                f"{what} has a law for the jump to {state!r}, but its transitions lead only to "
+                f"{destinations}. Name these in its ByNext."
             )
 
 
@@ -119,15 +137,17 @@ class _Reader:
             return None
         return self.each_context(row, f"The transitions from {state!r}", check)
 
-    def law(self, state: Hashable, law: Any, states: tuple[Hashable, ...]) -> Any:
-        """Return a checked sojourn law. `ByContext` and `ByPrevious` may hold one another."""
-
-        def check_plain(value: Any, what: str) -> Any:
-            return discretised.validated(value, self.step, what)
+    def law(self, state: Hashable, law: Any, states: tuple[Hashable, ...], row: Any) -> Any:
+        """Return a checked sojourn law. Conditional laws may hold one another."""
 
         def check(value: Any, what: str) -> Any:
+            if isinstance(value, ByContext):
+                return self.each_context(value, what, check)
+            if isinstance(value, ByNext):
+                _check_destinations(value, row, what)
+                return ByNext({j: check(v, f"{what} before {j!r}") for j, v in value.cases.items()})
             if not isinstance(value, ByPrevious):
-                return self.each_context(value, what, check_plain)
+                return discretised.validated(value, self.step, what)
             named = [previous for previous in value.cases if previous is not None]
             known_states(named, states, f"{state!r}'s sojourn")
             cases = {
@@ -136,7 +156,7 @@ class _Reader:
             }
             return ByPrevious(cases)
 
-        return self.each_context(law, f"The sojourn in {state!r}", check)
+        return check(law, f"The sojourn in {state!r}")
 
     def start(self, initial: Any, states: tuple[Hashable, ...]) -> Any:
         """Return the checked probabilities of the initial states."""

@@ -58,9 +58,9 @@ class Cycle:
 
         working = np.flatnonzero(~down[chain.state_of])
         self.state_of = chain.state_of[working]
-        entering = chain.jumps(0)  # (state left, phase), with the initial law as its last row
+        entering = chain.jumps(0)  # (branch left, phase), with the initial law as its last row
         self.start = entering[-1, working]
-        self.jumps = entering[self.state_of][:, working].copy()
+        self.jumps = entering[chain.branch_of[working]][:, working].copy()
 
         sojourns = [chain.sojourns[phase] for phase in working]
         ages = np.arange(self.steps + 2)

@@ -41,13 +41,13 @@ def infer(
         window = log_convolution.empty(phases, size)
         trace = forward_backward.Trace(
             entries=np.empty((size, phases)),
-            exits=np.empty((size, len(chain.states) + 1)),
+            exits=np.empty((size, chain.outside + 1)),
             norms=np.empty(size),
         )
         for unit in range(first, stop):
             rows = timeline.rows(unit)
-            logs = evidence.log_likelihoods[rows]
-            out = result.probabilities[rows]
+            logs = _by_branch(chain, evidence.log_likelihoods[rows])
+            out = np.empty_like(logs) if chain.by_next else result.probabilities[rows]
             impossible[unit] = forward_backward.forward(edges, laws, logs, window, trace, out)
             if impossible[unit] >= 0:
                 continue
@@ -56,6 +56,8 @@ def infer(
                 result.ages[unit] = _ages(window, laws)
             if smooth:
                 forward_backward.backward(edges, laws, logs, window, trace, out)
+            if chain.by_next:
+                result.probabilities[rows] = chain.merged(out.T).T
 
     in_threads(work, len(timeline))
     _refuse_impossible(timeline, impossible)
@@ -66,21 +68,29 @@ def best_paths(chain: Chain, evidence: Evidence) -> Integers:
     """Return the position of the state on each unit's likeliest path, by row of the timeline."""
     timeline = evidence.timeline
     logs = evidence.log_likelihoods
-    arc = chain.source * len(chain.states) + chain.state_of[chain.target]  # by edge
+    edges, laws = _arrays(chain, timeline.longest)
+    if chain.by_next:
+        edges, laws = viterbi.with_open_ends(edges, laws, chain.owner)
+    arc = edges.source * len(chain.owner) + edges.branch_of[edges.target]  # by edge
     cuts = np.flatnonzero(np.diff(arc, prepend=-1, append=-1))  # where each arc's edges begin
     time_grid.check_size(timeline.longest, len(cuts), "The most probable path")
-    edges, laws = _arrays(chain, timeline.longest)
     paths = np.empty(len(logs), dtype=int)
     impossible = np.empty(len(timeline), dtype=int)
 
     def work(first: int, stop: int) -> None:
         for unit in range(first, stop):
             rows = timeline.rows(unit)
-            impossible[unit] = viterbi.best_path(edges, laws, cuts, logs[rows], paths[rows])
+            own = _by_branch(chain, logs[rows])
+            impossible[unit] = viterbi.best_path(edges, laws, cuts, own, paths[rows])
 
     in_threads(work, len(timeline))
     _refuse_impossible(timeline, impossible)
-    return paths
+    return chain.owner[paths]
+
+
+def _by_branch(chain: Chain, logs: Floats) -> Floats:
+    """Return one unit's evidence with a column for each branch, which is read as its state is."""
+    return logs.take(chain.owner, axis=1) if chain.by_next else logs
 
 
 def _arrays(chain: Chain, size: int) -> tuple[forward_backward.Edges, log_convolution.Laws]:
@@ -89,7 +99,7 @@ def _arrays(chain: Chain, size: int) -> tuple[forward_backward.Edges, log_convol
     with np.errstate(divide="ignore"):
         log_probability = np.log(chain.probability)
     edges = forward_backward.Edges(
-        chain.state_of, chain.source, chain.target, log_probability, chain.regime
+        chain.branch_of, chain.source, chain.target, log_probability, chain.regime
     )
     tables = [sojourn.tables(size + 1) for sojourn in chain.sojourns]
     log_sf = np.array([table.log_sf for table in tables])

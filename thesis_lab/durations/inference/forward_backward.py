@@ -1,7 +1,8 @@
 """The forward and backward recursions of a hidden semi-Markov chain, for one unit.
 
 With b_t the likelihood of the evidence at step t, f and sf the sojourn's mass and survival, and
-M the jumps, the forward pass carries a weight α[p, e] for each phase and step of entry:
+M the jumps from each branch k, the forward pass carries a weight α[p, e] for each phase and step
+of entry:
 
     α[p, t] = entries[t, p] = Σ_k exits[t, k] · M_t[k, p]
     norms[t] = Σ_p b_t(p) · Σ_{e ≤ t} α[p, e] · sf_p(t − e)
@@ -39,7 +40,7 @@ from thesis_lab.durations.inference.log_convolution import (
 class Edges(NamedTuple):
     """The jumps of a `Chain`."""
 
-    state_of: Integers
+    branch_of: Integers
     source: Integers
     target: Integers
     log_probability: Floats
@@ -50,7 +51,7 @@ class Trace(NamedTuple):
     """What the forward pass leaves for the backward one, given the evidence before each step."""
 
     entries: Floats  # of entering a phase, by step
-    exits: Floats  # of having just left a state, by step
+    exits: Floats  # of having just left a branch, by step
     norms: Floats  # of the step's own evidence
 
 
@@ -59,8 +60,8 @@ def forward(
     edges: Edges, laws: Laws, evidence: Floats, window: Window, trace: Trace, filtered: Floats
 ) -> int:
     """Fill `filtered` and `trace`. Return the first impossible step, or −1."""
-    size, states = evidence.shape
-    phases = len(edges.state_of)
+    size, branches = evidence.shape
+    phases = len(edges.branch_of)
     entries = trace.entries
     exits = trace.exits
     present = np.empty(phases)
@@ -68,7 +69,7 @@ def forward(
     entries[:size] = -np.inf
     exits[:size] = -np.inf
     filtered[:] = 0.0
-    exits[0, states] = 0.0  # The start is a jump from outside.
+    exits[0, branches] = 0.0  # The start is a jump from outside.
     for t in range(size):
         now = size - 1 - t  # The position of step t in the window.
         row = edges.regime[min(t, len(edges.regime) - 1)]
@@ -78,7 +79,7 @@ def forward(
         peak = -np.inf
         for p in range(phases):
             push(window, laws, p, now, entries[t, p])
-            present[p] = staying(window, laws, p, now) + evidence[t, edges.state_of[p]]
+            present[p] = staying(window, laws, p, now) + evidence[t, edges.branch_of[p]]
             peak = max(peak, present[p])
         if peak == -np.inf:
             return t
@@ -89,7 +90,7 @@ def forward(
         norm = peak + math.log(total)
         trace.norms[t] = norm
         for p in range(phases):
-            k = edges.state_of[p]
+            k = edges.branch_of[p]
             filtered[t, k] += present[p] / total
             scale(window, p, evidence[t, k] - norm)
             if now > 0:
@@ -102,25 +103,25 @@ def backward(
     edges: Edges, laws: Laws, evidence: Floats, window: Window, trace: Trace, filtered: Floats
 ) -> None:
     """Turn `filtered` into the smoothed probabilities."""
-    size, states = evidence.shape
-    phases = len(edges.state_of)
+    size, branches = evidence.shape
+    phases = len(edges.branch_of)
     beta_entry = np.empty(phases)
-    beta_exit = np.empty(states + 1)
-    beta_stay = np.zeros(states)  # Given that the state holds from t to the end.
+    beta_exit = np.empty(branches + 1)
+    beta_stay = np.zeros(branches)  # Given that the branch holds from t to the end.
     gamma = filtered[size - 1].copy()
     window.stop[:] = window.first
     for t in range(size - 1, -1, -1):
         total = 0.0
-        for k in range(states):
+        for k in range(branches):
             # The running sum below has an absolute error; keep what is ruled out at exactly 0.
             ruled_out = evidence[t, k] == -np.inf or gamma[k] < 0
             filtered[t, k] = 0.0 if ruled_out else gamma[k]
             total += filtered[t, k]
             beta_stay[k] += evidence[t, k] - trace.norms[t]
-        for k in range(states):
+        for k in range(branches):
             filtered[t, k] /= total
         for p in range(phases):
-            k = edges.state_of[p]
+            k = edges.branch_of[p]
             beta_entry[p] = beta_stay[k] + laws.log_sf[p, size - 1 - t]
             if t < size - 1:
                 push(window, laws, p, t + 1, beta_exit[k])
@@ -132,5 +133,5 @@ def backward(
         for edge in range(len(edges.source)):
             flow = edges.log_probability[row, edge] + beta_entry[edges.target[edge]]
             beta_exit[edges.source[edge]] = log_add(beta_exit[edges.source[edge]], flow)
-        for k in range(states):
+        for k in range(branches):
             gamma[k] += math.exp(trace.exits[t, k] + beta_exit[k])

@@ -1,7 +1,7 @@
 """The likeliest sequence of states of one unit, by dynamic programming over whole sojourns.
 
-An *arc* gathers the edges between two given states. They differ only by the hidden context, so
-they are summed, not maximised over. The best history that leaves state k after step t has
+An *arc* gathers the edges between two given branches. They differ only by what is hidden, so
+they are summed, not maximised over. The best history that leaves branch k after step t has
 
     best[t + 1, k] = max over arcs j → k and e ≤ t of
                      best[e, j] + log P(arc at e, lasts t + 1 − e) + Σ_{e ≤ u ≤ t} evidence[u, k]
@@ -19,29 +19,52 @@ from thesis_lab.durations.inference.log_convolution import NEGLIGIBLE, Laws, log
 _BLOCK = 64  # Entry steps that are ruled out together, by their best score.
 
 
+def with_open_ends(edges: Edges, laws: Laws, owner: Integers) -> tuple[Edges, Laws]:
+    """Add the phases of a last sojourn, whose destination no sequence of states shows.
+
+    Each phase that has a destination is copied into its state's own branch, where it is never
+    left. The copies then share an arc, so that they are summed. `owner` is each branch's state.
+    """
+    phases = len(edges.branch_of)
+    copied = np.flatnonzero(owner[edges.branch_of] != edges.branch_of)
+    entering = np.flatnonzero(np.isin(edges.target, copied))
+    branch_of = np.r_[edges.branch_of, owner[edges.branch_of[copied]]]
+    original = np.r_[np.arange(len(edges.source)), entering]  # by edge
+    source = edges.source[original]
+    target = np.r_[edges.target, phases + np.searchsorted(copied, edges.target[entering])]
+    order = np.lexsort((branch_of[target], source))  # The edges of an arc lie together.
+    log_probability = np.ascontiguousarray(edges.log_probability[:, original[order]])
+
+    laws = Laws(*(np.concatenate([table, table[copied]]) for table in laws))
+    laws.log_mass[phases:] = -np.inf
+    laws.mass[phases:] = 0.0
+    laws.memoryless[phases:] = True
+    return Edges(branch_of, source[order], target[order], log_probability, edges.regime), laws
+
+
 @kernel
 def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: Integers) -> int:
     """Fill `path`, given that arc a has edges cuts[a] to cuts[a + 1].
 
     Return the first impossible step, or −1.
     """
-    size, states = evidence.shape
+    size, branches = evidence.shape
     arcs = len(cuts) - 1
-    # The best history that leaves a state at a step, and the arc and step of its last entry.
-    best = np.full((size + 1, states + 1), -np.inf)
-    last_arc = np.zeros((size + 1, states), dtype=np.int32)
-    last_entry = np.zeros((size + 1, states), dtype=np.int32)
-    # The same on entry by an arc, less the evidence seen so far for the state entered.
+    # The best history that leaves a branch at a step, and the arc and step of its last entry.
+    best = np.full((size + 1, branches + 1), -np.inf)
+    last_arc = np.zeros((size + 1, branches), dtype=np.int32)
+    last_entry = np.zeros((size + 1, branches), dtype=np.int32)
+    # The same on entry by an arc, less the evidence seen so far for the branch entered.
     score = np.empty((arcs, size))
-    seen = np.zeros(states)
+    seen = np.zeros(branches)
     ceiling = np.full((arcs, size // _BLOCK + 1), -np.inf)  # The best score in each block.
     oldest = np.zeros(arcs, dtype=np.int64)  # The first entry step that may still win.
-    best[0, states] = 0.0
+    best[0, branches] = 0.0
     for t in range(size):
         for a in range(arcs):
             low = cuts[a]
             high = cuts[a + 1]
-            k = edges.state_of[edges.target[low]]
+            k = edges.branch_of[edges.target[low]]
             if evidence[t, k] == -np.inf:
                 oldest[a] = t + 1
                 continue
@@ -62,10 +85,10 @@ def best_path(edges: Edges, laws: Laws, cuts: Integers, evidence: Floats, path: 
                 oldest[a] = e + 1
         if oldest.min() > t:
             return t
-        for k in range(states):
+        for k in range(branches):
             seen[k] = 0.0 if evidence[t, k] == -np.inf else seen[k] + evidence[t, k]
     t = size
-    k = int(np.argmax(best[size, :states]))
+    k = int(np.argmax(best[size, :branches]))
     while t > 0:
         entry = last_entry[t, k]
         path[entry:t] = k
@@ -111,7 +134,9 @@ def _best_entry(
 
 @inner_kernel
 def _absorbing(edges: Edges, laws: Laws, edge: int) -> bool:
-    return laws.memoryless[edges.target[edge]] and laws.log_sf[edges.target[edge], 1] == 0
+    """Return whether the edge enters a phase that is never left: it has no memory and no mass."""
+    phase = edges.target[edge]
+    return laws.memoryless[phase] and laws.log_mass[phase, 1] == -np.inf
 
 
 @inner_kernel

@@ -236,10 +236,11 @@ def longest_sojourn(model: DurationModel) -> float:
 def _plain(model: DurationModel) -> tuple[Floats, Floats, list[Sojourn]]:
     """Return the thesis's Q_ini and Q_sys, and each state's sojourn."""
     chain = model._chain
-    if model.context is not None or len(set(chain.state_of)) < len(chain.state_of):
+    if model.context is not None or chain.by_next or len(set(chain.state_of)) < len(chain.state_of):
         raise InputError(
             "The thesis's methods take no context, and one sojourn law per state. "
-            "`durations.forward_recursion` and `DurationModel.filter` take any model."
+            "`DurationModel.filter` takes any model, and `durations.forward_recursion` any without "
+            "a ByNext."
         )
     to_state = chain.by_state(chain.jumps(0).T).T
     initial = to_state[chain.outside]

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.compiled import vector_kernel
+from thesis_lab.core.errors import InputError
 from thesis_lab.durations.interface import chain_of, down_flags
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.model_arrays import Chain
@@ -50,7 +51,7 @@ def forward_recursion(
     Parameters
     ----------
     model : DurationModel
-        Any model, with or without a context, `ByContext` and `ByPrevious`.
+        A model with or without a context, `ByContext` and `ByPrevious`, but with no `ByNext`.
     times : float or array_like
         The times to return. Each is rounded down to a step.
     until_failure : bool, default False
@@ -67,7 +68,7 @@ def forward_recursion(
     Raises
     ------
     InputError
-        If `until_failure` is set and the model has no down state.
+        If the model has a `ByNext`, or if `until_failure` is set and it has no down state.
     LimitError
         Past the budget.
 
@@ -95,6 +96,11 @@ def forward_recursion(
     if until_failure:
         chain = chain.stopped_at(down_flags(model))
         instead = "use `DurationModel.reliability`"
+    if chain.by_next:
+        raise InputError(
+            f"In {_WHAT} a jump does not depend on the length of the stay, so it takes no "
+            f"ByNext. For this model, {instead}."
+        )
     tick = start_clock(budget, _WHAT, instead)
     steps = steps_asked(model, times)
     size = int(steps.max(initial=0)) + 1

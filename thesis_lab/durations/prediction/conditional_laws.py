@@ -28,12 +28,13 @@ def transition_law(chain: Chain, last: int) -> Floats:
     """
     states = len(chain.states)
     flows = renew(chain, chain.new(), last)
-    leaving = flows.exits[:, 1:] / flows.as_divisor(flows.occupancy[:, :-1])  # (state, step)
-    leaving = np.minimum(leaving, 1.0)
+    before = flows.as_divisor(flows.occupancy[chain.owner, :-1])
+    leaving = np.minimum(flows.exits[:, 1:] / before, 1.0)  # (branch, step), given its state
+    staying = np.maximum(1 - chain.merged(leaving), 0.0)
     regime = chain.regime[np.minimum(np.arange(1, last + 1), len(chain.regime) - 1)]
-    law = np.eye(states) * (1 - leaving.T[:, :, None])
-    for edge in np.flatnonzero(chain.source < states):
+    law = np.eye(states) * staying.T[:, :, None]
+    for edge in np.flatnonzero(chain.source < chain.outside):
         source = chain.source[edge]
         target = chain.state_of[chain.target[edge]]
-        law[:, source, target] += leaving[source] * chain.probability[regime, edge]
+        law[:, chain.owner[source], target] += leaving[source] * chain.probability[regime, edge]
     return law

@@ -88,30 +88,31 @@ class Passage(RemainingLife):
     def _route(self) -> _Route:
         """Follow the context schedule to its last change, then solve the embedded jump chain.
 
-        With Q its jumps among the transient states, and π the states at that step, the expected
-        numbers of exits from those states are π (I − Q)⁻¹.
+        With Q its jumps among the transient branches, and π the branches at that step, the
+        expected numbers of exits from those branches are π (I − Q)⁻¹.
         """
         chain = self._chain
         # Past the schedule's last change, jumps no longer depend on when they happen.
         last_change = len(chain.regime) - 1
         flows = renew(chain, self._ages, last_change)
-        present = flows.occupancy[:, -1]  # (state,): π
-        to_phase = chain.jumps(last_change)[: chain.outside]  # (state, phase)
-        to_state = chain.by_state(to_phase.T).T  # (state, state)
+        present = flows.final  # (branch,): π
+        goal = self._goal[chain.owner]
+        to_phase = chain.jumps(last_change)[: chain.outside]  # (branch, phase)
+        to_branch = chain.by_branch(to_phase.T).T  # (branch, branch)
 
-        leads_to_goal = _closure(self._goal, to_state.T > 0)
-        reachable = _closure(present > 0, to_state > 0)
-        transient = leads_to_goal & ~self._goal & reachable
-        among_transient = to_state[np.ix_(transient, transient)]  # Q
+        leads_to_goal = _closure(goal, to_branch.T > 0)
+        reachable = _closure(present > 0, to_branch > 0)
+        transient = leads_to_goal & ~goal & reachable
+        among_transient = to_branch[np.ix_(transient, transient)]  # Q
         exits = np.linalg.solve((np.eye(transient.sum()) - among_transient).T, present[transient])
         later_entries = exits @ to_phase[transient]
 
-        never = present[~leads_to_goal].sum() + later_entries[~leads_to_goal[chain.state_of]].sum()
+        never = present[~leads_to_goal].sum() + later_entries[~leads_to_goal[chain.branch_of]].sum()
         return _Route(flows.entries.sum(axis=1) + later_entries, float(never))
 
 
 def _closure(start: Flags, arcs: Flags) -> Flags:
-    """Return the states that can be reached from `start` along `arcs`."""
+    """Return the branches that can be reached from `start` along `arcs`."""
     reached = start.copy()
     frontier = start
     while frontier.any():

@@ -1,6 +1,6 @@
 """Prediction without evidence, by the Markov renewal equation.
 
-With f and sf the sojourn's probabilities and survival in phase p, and M the jumps,
+With f and sf the sojourn's probabilities and survival in phase p, k a branch and M the jumps,
 
     entries[p, t] = Σ_k exits[k, t] · M_t[k, p]
     exits[k, t] = Σ_{p in k} Σ_{e < t} entries[p, e] · f_p(t − e)
@@ -27,11 +27,12 @@ _BLOCK = 512
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Probabilities at each step, as arrays of phases or states by steps."""
+    """Probabilities at each step, as arrays of phases, branches or states by steps."""
 
     entries: Floats  # of entering the phase
-    exits: Floats  # of having just left the state
+    exits: Floats  # of having just left the branch
     occupancy: Floats  # of being in the state
+    final: Floats  # of being in the branch, at the last step only
     resolution: float  # below which a probability is not fit to divide by
 
     def as_divisor(self, probabilities: Floats) -> Floats:
@@ -42,32 +43,34 @@ class Flows:
 def renew(chain: Chain, ages: Ages, last: int) -> Flows:
     """Follow a system, whose running sojourns have the given ages, over steps 0 to `last`."""
     size = last + 1
-    exits = np.zeros((len(chain.states) + 1, size))  # The last row is `chain.outside`.
-    occupancy = np.zeros((len(chain.states), size))
+    exits = np.zeros((chain.outside + 1, size))  # The last row is `chain.outside`.
+    occupancy = np.zeros((len(chain.owner), size))
     entries = np.zeros((len(chain.sojourns), size))
     survival = np.zeros(entries.shape)
     mass = np.zeros(entries.shape)
-    for phase, (state, sojourn) in enumerate(zip(chain.state_of, chain.sojourns, strict=True)):
+    for phase, (branch, sojourn) in enumerate(zip(chain.branch_of, chain.sojourns, strict=True)):
         weights = ages.get(phase, np.zeros(0))
         if sojourn.law is None:
-            occupancy[state] += weights.sum()
+            occupancy[branch] += weights.sum()
             continue
         log_sf, log_mass = sojourn.tables(size + len(weights))
         survival[phase] = np.exp(log_sf[:size])
         mass[phase] = np.exp(log_mass[:size])
-        occupancy[state] += _ahead(weights, log_sf, log_sf, size)
-        exits[state, 1:] += _ahead(weights, log_sf, log_mass[1:], last)
+        occupancy[branch] += _ahead(weights, log_sf, log_sf, size)
+        exits[branch, 1:] += _ahead(weights, log_sf, log_mass[1:], last)
         del log_sf, log_mass
     _solve(chain, mass, entries, exits)
     del mass  # The transforms below are the peak of memory.
-    for phase, state in enumerate(chain.state_of):
+    for phase, branch in enumerate(chain.branch_of):
         if chain.sojourns[phase].law is None:
-            occupancy[state] += np.cumsum(entries[phase])
+            occupancy[branch] += np.cumsum(entries[phase])
         else:
-            occupancy[state] += _convolve(entries[phase], survival[phase])
+            occupancy[branch] += _convolve(entries[phase], survival[phase])
+    final = np.clip(occupancy[:, -1], 0.0, 1.0)
+    occupancy = chain.merged(occupancy)
     for array in (entries, exits, occupancy):
         np.clip(array, 0.0, 1.0, out=array)
-    return Flows(entries, exits[:-1], occupancy, 1e-290 if size <= _DIRECT_STEPS else 1e-10)
+    return Flows(entries, exits[:-1], occupancy, final, 1e-290 if size <= _DIRECT_STEPS else 1e-10)
 
 
 def time_left(sojourn: Sojourn, entries: Floats, longest: int) -> Floats:
@@ -127,7 +130,7 @@ def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
     spectra: dict[tuple[int, int], np.ndarray] = {}
     for number, start in enumerate(range(0, size, block), start=1):
         stop = min(start + block, size)
-        _solve_block(start, stop, *edges, chain.state_of, mass, support, entries, exits)
+        _solve_block(start, stop, *edges, chain.branch_of, mass, support, entries, exits)
         if stop == size:
             break
         for phase in np.flatnonzero(support).tolist():
@@ -143,7 +146,7 @@ def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
                     if 16 * span < size:  # Longer ones serve too seldom to be worth their memory.
                         spectra[phase, span] = spectrum
                 future = fft.irfft(fft.rfft(recent, 2 * span) * spectrum)[span:]
-                exits[chain.state_of[phase], stop : stop + span] += future[: size - stop]
+                exits[chain.branch_of[phase], stop : stop + span] += future[: size - stop]
 
 
 @kernel
@@ -154,7 +157,7 @@ def _solve_block(
     target: Integers,
     probability: Floats,
     regime: Integers,
-    state_of: Integers,
+    branch_of: Integers,
     mass: Floats,
     support: Integers,
     entries: Floats,
@@ -165,10 +168,10 @@ def _solve_block(
         row = regime[min(t, len(regime) - 1)]
         for edge in range(len(source)):
             entries[target[edge], t] += exits[source[edge], t] * probability[row, edge]
-        for phase in range(len(state_of)):
+        for phase in range(len(branch_of)):
             weight = entries[phase, t]
             if weight != 0:
-                ahead = exits[state_of[phase], t:stop]
+                ahead = exits[branch_of[phase], t:stop]
                 own_mass = mass[phase]
                 for d in range(min(support[phase], stop - t)):
                     ahead[d] += weight * own_mass[d]

@@ -1,4 +1,4 @@
-"""Parts of a model that depend on the context or on the previous state (Donat et al. 2008)."""
+"""Parts of a model that depend on the context, on the previous state or on the next."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -65,6 +65,41 @@ class ByPrevious(_Cases):
     >>> model.availability(6).tolist()
     [1.0, 1.0, 1.0, 0.0, 1.0, 0.0, 1.0]
     """
+
+
+class ByNext(_Cases):
+    """One sojourn law for each state that the system may go to.
+
+    A sudden failure and slow wear do not last alike. With p_j the probability of the jump to j,
+    from the model's `transitions`, and F_j the law of the stays that end there,
+
+        P(leaves for j within t) = p_j · F_j(t),    P(still there at t) = Σ_j p_j · (1 − F_j(t)).
+
+    The destination is thus drawn on entry, and the longer a stay lasts, the likelier the slow ones
+    become. So the transitions from this state cannot depend on a context that varies.
+
+    Parameters
+    ----------
+    cases : mapping
+        A law, or a `ByContext` or `ByPrevious` of laws, for each next state. The key None serves
+        every state not listed.
+
+    Examples
+    --------
+    >>> from thesis_lab.durations import ByNext, DurationModel, Table
+    >>> run = ByNext({"failed": Table([1]), "worn": Table([0, 0, 1])})  # a flaw shows at once
+    >>> model = DurationModel({"ok": {"failed": 0.25, "worn": 0.75}, "worn": {"failed": 1}},
+    ...                       {"ok": run, "worn": Table([1])}, "ok", ["failed"])
+    >>> model.reliability(4).tolist()
+    [1.0, 0.75, 0.75, 0.75, 0.0]
+    """
+
+
+def depends_on_next(law: Any) -> bool:
+    """Return whether a sojourn is a `ByNext`, or holds one."""
+    if not isinstance(law, _Cases):
+        return False
+    return isinstance(law, ByNext) or any(map(depends_on_next, law.cases.values()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,15 +8,22 @@ from typing import Any
 
 import pandas as pd
 
-from thesis_lab.durations import ByContext, ByPrevious, DurationModel, Profiles, Sensor
+from thesis_lab.durations import ByContext, ByNext, ByPrevious, DurationModel, Profiles, Sensor
 from thesis_lab.files.storage.laws import FAMILIES, family_name, from_law, named, to_law
 from thesis_lab.files.storage.schema import keys
+
+_CONDITIONAL: dict[str, Any] = {
+    "by previous": ByPrevious,
+    "by next": ByNext,
+    "by context": ByContext,
+}
 
 
 def pack(value: Any) -> Any:
     """Describe a part of a duration model, or an option of a fit."""
-    if isinstance(value, ByPrevious | ByContext):
-        return {"by previous" if isinstance(value, ByPrevious) else "by context": pack(value.cases)}
+    for tag, kind in _CONDITIONAL.items():
+        if isinstance(value, kind):
+            return {tag: pack(value.cases)}
     if isinstance(value, Mapping):
         return [[pack(key), pack(item)] for key, item in value.items()]
     if isinstance(value, list | tuple | set):
@@ -36,7 +43,7 @@ def unpack(value: Any) -> Any:
         return {unpack(key): unpack(item) for key, item in value}
     if not isinstance(value, dict) or not value:
         return None if value == {} else value
-    wrappers = {"by previous": ByPrevious, "by context": ByContext, "sensor": Sensor}
+    wrappers = {**_CONDITIONAL, "sensor": Sensor}
     tag, inner = next(iter(value.items()))
     if tag in wrappers:
         return wrappers[tag](unpack(inner))
