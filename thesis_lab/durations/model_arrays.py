@@ -188,7 +188,7 @@ def build(
 def _destinations(state: Hashable, row: Any, schedule: Schedule) -> dict[_Branch, float]:
     """Return the probability of each branch of a state whose sojourn depends on the next."""
     if isinstance(row, ByContext):
-        used = schedule.weights.any(axis=0)
+        used = schedule.weights.sum(axis=0) > 0
         rows = [row.cases[z] for z, in_use in zip(schedule.names, used, strict=True) if in_use]
         if any(other != rows[0] for other in rows):
             raise InputError(
