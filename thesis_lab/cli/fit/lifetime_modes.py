@@ -60,6 +60,13 @@ def fit_by_mode(records: pd.DataFrame, options: Namespace, fixed: dict[str, floa
         raise InputError(f"{error} {_FOR_ONE_MODE}") from None
 
 
+def without_unshown_share(ranking: pd.DataFrame) -> pd.DataFrame:
+    """Leave the limited law out of a ranking, unless the records show that failures level off."""
+    row = ranking.loc["LimitedWeibull"]
+    is_shown = pd.notna(row["bic"]) and row["fit"].model.share < 1
+    return ranking if is_shown else ranking.drop(index=row.name)
+
+
 def add_to(summary: Summary, options: Namespace) -> None:
     """Add what a fit by mode gives, or what a fit of one law may be hiding."""
     fit: Any = summary.fit

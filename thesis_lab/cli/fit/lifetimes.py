@@ -104,4 +104,4 @@ def _rank_laws(records: pd.DataFrame, seed: int | None) -> pd.DataFrame:
 
     few_rows = len(records) <= _MOST_ROWS_FOR_ONSETS
     laws = [law for law in LAWS if few_rows or not breakpoints(law)]
-    return rank(**records, laws=laws, rng=seed)
+    return lifetime_modes.without_unshown_share(rank(**records, laws=laws, rng=seed))
