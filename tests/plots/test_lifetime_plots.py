@@ -42,7 +42,7 @@ def drawn(plot, label):
 
 def band_at(plot, time):
     """Return the lower and upper edge of the shaded band, at a time between two steps."""
-    (band,) = plot.figure.axes[0].collections
+    band = plot.figure.axes[0].collections[0]
     heights = []
     for path in band.get_paths():
         x, y = path.vertices.T

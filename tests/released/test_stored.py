@@ -1,5 +1,6 @@
 """A model or a fit that a release stored predicts what it predicted then."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from probes.corrections import with_the_simulations_error
 
 from thesis_lab import files
 
+HERE = Path(__file__).parent
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
 
@@ -39,3 +41,18 @@ def test_the_calls_that_made_the_files_give_the_same(release, name, then):
         return
     estimates = predictions.estimates(models.FITS[name](release))
     check({key: then[key] for key in estimates if key in then}, estimates, SEARCHED)
+
+
+@pytest.mark.parametrize("path", sorted((HERE / "format-2").iterdir()), ids=lambda path: path.stem)
+def test_fits_of_format_2_predict_what_the_same_calls_first_did(path):
+    """These are the calls of 0.1.0, as the commit 74161c5 stored them."""
+    then = json.loads((HERE / "0.1.0" / "predictions.json").read_text())[path.name]
+    estimates = predictions.estimates(files.load(path))
+    check({key: then[key] for key in estimates if key in then}, estimates, SEARCHED)
+
+
+def test_a_fit_of_format_2_forecasts_its_running_units():
+    fit = files.load(HERE / "format-2" / "fit_weibull.toml")
+    made = models.FITS["fit_weibull"](HERE / "0.1.0")
+    assert fit.forecast(50).to_numpy() == pytest.approx(made.forecast(50).to_numpy())
+    assert fit.forecast(50)["expected"].item() > 0

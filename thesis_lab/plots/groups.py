@@ -65,7 +65,7 @@ def probability_by_group(
     if isinstance(fit, RegressionFit) and interface.chosen_conditions(fit):
         handles += _draw_prediction(ax, fit, paper, limits, level)
     paper.rule(ax)
-    ax.set(xscale="log", ylim=limits, xlabel=literal(time_label(unit)), ylabel="Failed (%)")
+    ax.set(ylim=limits, xlabel=literal(time_label(unit)), ylabel="Failed (%)")
     _legend(ax, handles, "Points: records; lines: fit")
     return Plot.of(ax, drawn)
 

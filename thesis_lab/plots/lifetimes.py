@@ -141,7 +141,7 @@ def probability(
     paper.rule(ax)
     limits = heights.min(initial=-2) - 0.4, heights.max(initial=-1) + 0.4
     labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
-    lines(ax, curves, legend=False, xscale="log", ylim=limits, **labels)
+    lines(ax, curves, legend=False, ylim=limits, **labels)
     table = _curves(fits, failed.index.to_numpy(), lambda law: law.cdf(failed.index))
     table = table.assign(observed=failed)
     if band := hazard_band(fits, times, level):

@@ -123,7 +123,7 @@ def _draw(ax: Axes, failed: pd.DataFrame, points: list[pd.Series], unit: str) ->
     handles = ax.plot(total, color="black", linewidth=2.5, label=_ALL)
     drawn = len(ax.lines)
     labels: dict[str, Any] = {"xlabel": time_label(unit), "ylabel": "Failed (%)"}
-    lines(ax, heights, legend=False, xscale="log", ylim=limits, **labels)
+    lines(ax, heights, legend=False, ylim=limits, **labels)
     for k, line in enumerate(ax.lines[drawn:]):
         style: dict[str, Any] = {"color": line.get_color(), "markersize": 4.5}
         if points:

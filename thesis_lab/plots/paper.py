@@ -5,13 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 from scipy import stats
 
+from thesis_lab.core.wording import readable
 from thesis_lab.lifetimes import Law, LogNormal
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.nonparametric import survival_table, table_to_draw
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
+
+
+class _PlainLog(LogFormatter):
+    """Labels the same ticks as matplotlib does, as 6,000 and not as the wider 6 × 10³."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return readable(x) if super().__call__(x, pos) else ""
 
 
 class Paper(NamedTuple):
@@ -29,7 +38,10 @@ class Paper(NamedTuple):
         return cls("Weibull", stats.gumbel_l.ppf, stats.gumbel_l.cdf)
 
     def rule(self, ax: Axes) -> None:
-        """Mark the vertical axis in percents."""
+        """Mark the vertical axis in percents, and the logarithmic one of time in plain numbers."""
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter(_PlainLog())
+        ax.xaxis.set_minor_formatter(_PlainLog(labelOnlyBase=False, minor_thresholds=(1.5, 0.4)))
         ax.set_yticks(self.height(_PERCENTS / 100), [f"{percent:g}" for percent in _PERCENTS])
 
 
