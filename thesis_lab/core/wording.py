@@ -43,5 +43,6 @@ def with_unit(number: str, unit: str) -> str:
 
 
 def _singular(unit: str) -> str:
-    is_plural = unit.isalpha() and unit not in _NOT_PLURALS
-    return unit.removesuffix("s") if is_plural else unit
+    noun, of, rest = unit.partition(" of ")
+    is_plural = noun.isalpha() and noun not in _NOT_PLURALS
+    return noun.removesuffix("s") + of + rest if is_plural else unit

@@ -14,13 +14,16 @@ from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.nonparametric import survival_table, table_to_draw
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 2, 5, 10, 20, 50, 80, 95, 99, 99.9])
+_TOO_WIDE = 1e6
 
 
 class _PlainLog(LogFormatter):
     """Labels the same ticks as matplotlib does, as 6,000 and not as the wider 6 × 10³."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return readable(x) if super().__call__(x, pos) else ""
+        if not super().__call__(x, pos):
+            return ""
+        return readable(x) if x < _TOO_WIDE else f"{x:g}".replace("e+0", "e").replace("e+", "e")
 
 
 class Paper(NamedTuple):

@@ -41,8 +41,8 @@ def of_forecast(forecast: pd.DataFrame, fleet: pd.DataFrame, unit: str) -> list[
     running = fleet["count"].sum()
     return [
         f"Of the {running:,} still running, expect {rounded(first['expected'])} to fail "
-        f"{within(forecast.index[0], unit)}: from {first['lower']:,.0f} to {first['upper']:,.0f}, "
-        f"with a probability of {percent(forecast.attrs['level'])}."
+        f"{within(forecast.index[0], unit)} ({percent(forecast.attrs['level'])} band: "
+        f"{first['lower']:,.0f} to {first['upper']:,.0f})."
     ]
 
 
