@@ -52,7 +52,7 @@ class Sample:
         """Return some of the rows."""
         return Sample(self.lower[rows], self.upper[rows], self.counts[rows], self.entry[rows])
 
-    def divided(self, factors: Floats) -> "Sample":
+    def divided(self, factors: Floats | float) -> "Sample":
         """Return the sample with each row's ages divided by its factor."""
         return Sample(self.lower / factors, self.upper / factors, self.counts, self.entry / factors)
 

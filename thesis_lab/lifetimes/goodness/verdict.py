@@ -81,8 +81,8 @@ def judge(sample: Sample, surface: Surface, stretch: Floats | float) -> Goodness
         )
     stretched = bool(np.any(stretch != 1))
     if stretched:
-        rounded = [_shrunk(each, stretch) for each in rounding.readings(sample, merge=False)]
-        sample = _shrunk(sample, stretch)
+        rounded = [each.divided(stretch) for each in rounding.readings(sample, merge=False)]
+        sample = sample.divided(stretch)
     else:
         rounded = _shared_readings(sample)
     outcomes = [smooth_test(condensed(each), surface) for each in rounded or [sample]]
@@ -100,12 +100,6 @@ def _shared_readings(sample: Sample) -> list[Sample]:
     if sample not in _known:
         _known[sample] = list(rounding.readings(sample, merge=True))
     return _known[sample]
-
-
-def _shrunk(sample: Sample, stretch: Floats | float) -> Sample:
-    """Return the records on the time scale of the law, which they then all follow."""
-    lower, upper, entry = (ages / stretch for ages in (sample.lower, sample.upper, sample.entry))
-    return Sample(lower, upper, sample.counts, entry)
 
 
 def _verdict(outcome: Outcome, gap: float, failures: int, age: str) -> str:
