@@ -31,6 +31,11 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
+def inner_vector_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `vector_kernel` into its callers, whose loops could not afford to pass it arrays."""
+    return kernel(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
+
+
 def in_threads(work: Callable[[int, int], None], size: int) -> None:
     """Call ``work(first, last)`` on slices of ``range(size)``, on ``NUMBA_NUM_THREADS`` threads."""
     threads = min(getattr(numba.config, "NUMBA_NUM_THREADS", 1), size)

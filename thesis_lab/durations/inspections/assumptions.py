@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ from thesis_lab.lifetimes.laws.interface import breakpoints
 MAX_STATES = 30
 
 States = tuple[Hashable, ...]
+
+
+class Branch(NamedTuple):
+    """What has a sojourn law of its own: a state, or a state with one of its destinations."""
+
+    state: int
+    destination: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +49,17 @@ class Design:
     direct: bool  # Whether the readings are the states.
     renewal: Hashable
     survivors: bool
+    by_next: tuple[int, ...]  # The states that have a law for each of several destinations.
+    shared_effect: bool  # Whether a covariate has one effect for all states.
+
+    @property
+    def branches(self) -> list[Branch]:
+        """Those of every state, in order."""
+        return [
+            Branch(k, destination)
+            for k, row in enumerate(self.jumps)
+            for destination in (np.flatnonzero(row).tolist() if k in self.by_next else [None])
+        ]
 
     @property
     def possible_readings(self) -> Flags:
@@ -115,6 +133,8 @@ def build(options: Mapping[str, Any]) -> Design:
         direct=options["sensor"] is None,
         renewal=options["renewal"],
         survivors=bool(options["survivors"]),
+        by_next=_by_next(options.get("by_next", False), states, jumps),
+        shared_effect=bool(options.get("shared_effect", False)),
     )
     _refuse_misread_exact_states(design)
     if design.renewal in readings:
@@ -143,6 +163,13 @@ def _flags(names: Any, states: States, option: str) -> Flags:
     """Return whether each state is among those that an option names."""
     named = known_states(names, states, option)
     return np.array([state in named for state in states])
+
+
+def _by_next(option: Any, states: States, jumps: Flags) -> tuple[int, ...]:
+    """Return the states whose sojourn depends on the destination."""
+    several = jumps.sum(axis=1) > 1
+    named = several & option if isinstance(option, bool) else _flags(option, states, "`by_next`")
+    return tuple(np.flatnonzero(named & several).tolist())
 
 
 def _families(law: Any, states: States, jumps: Flags) -> dict[int, type[Law]]:

@@ -12,6 +12,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import estimate_fields, title
+from thesis_lab.durations.inspections.assumptions import Branch
 from thesis_lab.durations.inspections.lives import ADDED
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.problem import InspectionProblem
@@ -158,12 +159,14 @@ def _start_near(
     """Return laws that resemble the Markov model's, with other spreads and odds if `random`."""
     layout = problem.layout
     start = np.zeros(layout.size)
-    for k, family in problem.design.families.items():
+    for branch, own in layout.laws.items():
         narrowing = generator.uniform(0.25, 1.2) if random else 1.0
-        (log_rate,) = markov_point[problem.markov.laws[k]]
+        (log_rate,) = markov_point[problem.markov.laws[Branch(branch.state)]]
         log_mean = -log_rate - np.euler_gamma * narrowing
-        law = guess(family, log_mean, narrowing * _EXPONENTIAL_SPREAD)
-        start[layout.laws[k]] = np.log(list(vars(law).values()))
+        law = guess(
+            problem.design.families[branch.state], log_mean, narrowing * _EXPONENTIAL_SPREAD
+        )
+        start[own] = np.log(list(vars(law).values()))
     others = markov_point[problem.markov.shared :].clip(-reach, reach)
     start[layout.shared :] = others + generator.normal(0, 0.3 if random else 0.0, len(others))
     return start

@@ -12,8 +12,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.durations import time_grid
-from thesis_lab.durations.inspections.likelihood import sojourn_tables
 from thesis_lab.durations.inspections.lives import MAX_STEPS, UNKNOWN, Life
+from thesis_lab.durations.inspections.sojourn import sojourn_tables
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sojourns.conditional import ByPrevious

@@ -1,68 +1,29 @@
-"""From a vector of parameters to the kernel's tables, and its derivatives back to a gradient.
+"""The log-likelihood of inspected lives, and its gradient.
 
-The kernel gives the exact derivative by every table entry. The chain rule then needs the derivative
-of a state's sojourn table by its law's parameters. That alone is taken by central differences,
-which lets any family be used at the cost of no further pass over the lives.
-
-Where some ages are unknown, each state has two *copies*, which are the kernel's phases: a whole
-sojourn, and the residual one of a unit met at a random moment.
+The lives are cut into *batches*, which threads share. The cuts and the order of every sum depend on
+the records alone, so the result is the same on any number of threads.
 """
 
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Floats
+from thesis_lab.core.compiled import in_threads
 from thesis_lab.core.errors import LimitError
-from thesis_lab.durations.inspections import kernels
+from thesis_lab.durations.inspections import kernels, markov_kernels, tree
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
-from thesis_lab.durations.inspections.parameters import Layout, by_logits
-from thesis_lab.lifetimes import Exponential, Law
-from thesis_lab.lifetimes.laws.interface import cumulative_hazard
+from thesis_lab.durations.inspections.parameters import Layout
+from thesis_lab.durations.inspections.sojourn import sojourn_tables  # noqa: F401
+from thesis_lab.durations.inspections.tables import Tables, Tabulation
+from thesis_lab.durations.inspections.tree import Case
 
 MAX_CELLS = 2 * 10**7
-_DIFFERENCE = 1e-5  # The half-width of a central difference.
-
-# Floors that keep every sojourn possible, so that a search far from the maximum has a slope.
-_LEAST_LOG_SURVIVAL = -400
-_LEAST_MASS = 1e-200
-_LARGEST_SHIFT = 50
-
-# Multiples of a table's last time, at which to integrate the survival beyond it.
-_TAIL_GRID = np.exp(np.linspace(0, 4, 81) ** 2)
-
-
-def sojourn_tables(law: Law, times: Floats, shifts: Floats, *, residual: bool = False) -> Floats:
-    """Return P(N = d) and P(N > d), each with the axes (shift of the log scale, duration d).
-
-    `times` are those of steps 0, 1, ... The `residual` sojourn of a unit met at a random moment has
-    P(N = d) = sf(d − 1) / Σ_{j ≥ 0} sf(j).
-    """
-    log_survival = _log_survival(law, times, shifts)
-    survival = np.exp(log_survival)
-    mass = np.zeros(survival.shape)
-    if not residual:
-        hazard = -np.expm1(np.diff(log_survival))
-        mass[:, 1:] = survival[:, :-1] * hazard + _LEAST_MASS
-        return np.array([mass, survival])
-
-    step = times[1]
-    beyond = (times[-1] + step / 2) * _TAIL_GRID
-    integrand = np.exp(_log_survival(law, beyond, shifts)) * beyond
-    steps_beyond = np.trapezoid(integrand, np.log(beyond)) / step
-    steps_from = survival[:, ::-1].cumsum(axis=1)[:, ::-1] + steps_beyond[:, None]  # Σ_{j ≥ d} sf
-    mean_steps = steps_from[:, :1]
-    mass[:, 1:] = survival[:, :-1]
-    return np.array([mass, steps_from]) / mean_steps
-
-
-def _log_survival(law: Law, times: Floats, shifts: Floats) -> Floats:
-    """Return log sf(t / exp(shift)), with the axes (shift, time)."""
-    with np.errstate(all="ignore"):
-        rescaled = np.exp(-shifts)[:, None] * times
-        return np.fmax(-cumulative_hazard(law, rescaled), _LEAST_LOG_SURVIVAL)
+_STEPS_OF_A_BATCH = 15_000  # A few milliseconds, beside which starting a thread costs little.
+_MOST_BATCHES = 16
 
 
 class Outcome(NamedTuple):
@@ -74,17 +35,16 @@ class Outcome(NamedTuple):
     impossible: int  # The first observation that cannot happen, or −1.
 
 
-class _Case(NamedTuple):
-    """All that the likelihood of a life depends on."""
+class _Batch(NamedTuple):
+    """Lives that are computed together."""
 
-    start: int
-    group: int
-    steps: tuple[int, ...]
-    columns: tuple[int, ...]
+    forest: tree.Forest
+    nodes: slice  # Among those of all batches.
+    groups: slice
 
 
 class Likelihood:
-    """Lives in the kernel's form. Equal lives are computed once.
+    """Lives in the kernels' form. What they have in common is computed once.
 
     Attributes
     ----------
@@ -98,15 +58,15 @@ class Likelihood:
 
     def __init__(self, lives: list[Life], terms: Floats, design: Design, step: float) -> None:
         self.terms, groups = np.unique(terms, axis=0, return_inverse=True)
-        weights: Counter[_Case] = Counter()
-        rows: dict[_Case, list[int]] = {}
+        weights: Counter[Case] = Counter()
+        rows: dict[Case, list[int]] = {}
         for life, group in zip(lives, groups.ravel().tolist(), strict=True):
             if life.steps:
-                case = _Case(life.start, group, tuple(life.steps), tuple(life.columns))
+                case = Case(group, life.start, tuple(life.steps), tuple(life.columns))
                 weights[case] += 1
                 rows.setdefault(case, life.rows)
             if life.entry:  # Divide by the chance of having been there to be seen.
-                case = _Case(life.start, group, (life.entry,), (design.not_down_column,))
+                case = Case(group, life.start, (life.entry,), (design.not_down_column,))
                 weights[case] -= 1
                 rows.setdefault(case, [ADDED])
 
@@ -114,144 +74,80 @@ class Likelihood:
         self.steps = np.array([at for case in cases for at in case.steps], np.int64)
         self.columns = np.array([column for case in cases for column in case.columns], np.int64)
         self.rows = np.array([row for case in cases for row in rows[case]], np.int64)
-        self._lives = kernels.Lives(
-            bounds=np.cumsum([0, *(len(case.steps) for case in cases)]),
-            steps=self.steps,
-            columns=self.columns,
-            starts=np.array([case.start for case in cases], np.int64),
-            groups=np.array([case.group for case in cases], np.int64),
-            weights=np.array(list(weights.values()), float),
-        )
-        self.counts = np.repeat(self._lives.weights, np.diff(self._lives.bounds))
+        self.counts = np.array([weights[case] for case in cases for _ in case.steps], float)
         self.times = step * np.arange(self.steps.max(initial=0) + 2)
-        self._copies = 2 if UNKNOWN in self._lives.starts else 1
-        if len(self.terms) * self._copies * len(design.states) * len(self.times) > MAX_CELLS:
+        copies = 2 if any(case.start == UNKNOWN for case in cases) else 1
+        if len(self.terms) * copies * len(design.branches) * len(self.times) > MAX_CELLS:
             raise LimitError(
                 f"{len(self.terms):,} distinct covariate values over {len(self.times):,} steps "
                 f"pass the limit of {MAX_CELLS:,} cells. Round the covariates, or use a longer "
                 "step."
             )
+        self._batches, paths = _batches(weights)
+        self._nodes = np.array([node for case in cases for node in paths[case]], np.int64)
 
     def __call__(self, layout: Layout, x: Floats, *, gradient: bool = True) -> Outcome:
         """Evaluate at a point."""
-        memoryless = _memoryless(layout.design)
-        tables = self._tables(layout, x, memoryless)
-        by_phase = np.concatenate([memoryless] * self._copies)
-        found = kernels.evaluate(self._lives, tables, by_phase, gradient)
-        predicted = found.predicted.reshape(-1, self._copies, len(memoryless)).sum(axis=1)
-        if found.impossible >= 0:
-            return Outcome(-np.inf, np.zeros(len(x)), predicted, found.impossible)
-        value = float(self.counts @ np.log(found.chances))
-        if not gradient:
-            return Outcome(value, np.zeros(0), predicted, -1)
-        slopes = self._gradient(layout, x, memoryless, tables, found.derivatives)
+        times = self.times[:2] if layout.phases.memoryless.all() else self.times
+        tabulation = Tabulation(layout, x, self.terms, times)
+        found, derivatives = self._run(layout, tabulation.tables, gradient)
+        chances = found.chances[self._nodes]
+        predicted = (found.predicted @ layout.phases.in_state)[self._nodes]
+        if not chances.all():
+            return Outcome(-np.inf, np.zeros(len(x)), predicted, int(chances.argmin()))
+        value = float((self.counts * np.log(chances)).sum())
+        slopes = tabulation.gradient(derivatives) if gradient else np.zeros(0)
         return Outcome(value, slopes, predicted, -1)
 
-    def _tables(self, layout: Layout, x: Floats, memoryless: Flags) -> kernels.Tables:
-        """Return the model at a point, as the kernel takes it."""
-        states = len(memoryless)
-        shape = (len(self.terms), self._copies * states)
-        mass = np.zeros((*shape, len(self.times)))
-        survival = np.zeros((*shape, len(self.times)))
-        jumps = np.zeros((*shape, states))
-        for k in range(states):
-            phases = slice(k, None, states)  # The copies of state k.
-            if memoryless[k]:  # It lasts one step at a time, and mostly jumps to itself.
-                mass[:, phases, 1] = 1
-                survival[:, phases, 0] = 1
-            if k not in layout.design.families:
-                jumps[:, phases, k] = 1
-                continue
-            sojourn = self._sojourn(layout.law(x, k), self._shifts(layout, x, k))
-            if memoryless[k]:
-                leaves, stays = sojourn
-                jumps[:, phases] = leaves[:, None, None] * layout.row(x, k)
-                jumps[:, phases, k] = stays[:, None]
-            else:
-                mass[:, phases], survival[:, phases] = sojourn
-                jumps[:, phases] = layout.row(x, k)
-        return kernels.Tables(mass, survival, jumps, layout.emissions(x), layout.first(x))
+    def _run(
+        self, layout: Layout, tables: Tables, gradient: bool
+    ) -> tuple[kernels.Readings, Tables]:
+        """Return what the kernel finds at every node, and its derivatives."""
+        memoryless = layout.phases.memoryless
+        evaluate = markov_kernels.evaluate if memoryless.all() else kernels.evaluate
+        nodes = self._batches[-1].nodes.stop if self._batches else 0
+        found = kernels.Readings(np.zeros(nodes), np.zeros((nodes, len(memoryless))))
+        shares = [_zeros_like(tables.of_groups(batch.groups)) for batch in self._batches]
 
-    def _shifts(self, layout: Layout, x: Floats, k: int) -> Floats:
-        """Return β · z, which each group adds to the log scale of the sojourn in state k."""
-        return np.clip(self.terms @ x[layout.effects[k]], -_LARGEST_SHIFT, _LARGEST_SHIFT)
-
-    def _sojourn(self, law: Law, shifts: Floats) -> Floats:
-        """Return P(N = d) and P(N > d), each with the axes (group, copy, duration).
-
-        A memoryless law needs them at d = 1 only, so then each has the one axis (group,).
-        """
-        if isinstance(law, Exponential):
-            return sojourn_tables(law, self.times[:2], shifts)[:, :, 1]
-        copies = [sojourn_tables(law, self.times, shifts)]
-        if self._copies == 2:
-            copies.append(sojourn_tables(law, self.times, shifts, residual=True))
-        return np.stack(copies, axis=2)
-
-    def _gradient(
-        self,
-        layout: Layout,
-        x: Floats,
-        memoryless: Flags,
-        tables: kernels.Tables,
-        derivatives: kernels.Tables,
-    ) -> Floats:
-        """Apply the chain rule to the derivatives by the tables."""
-        design = layout.design
-        gradient = np.zeros(len(x))
-        for k in design.families:
-            phases = slice(k, None, len(design.states))
-            by_jumps = derivatives.jumps[:, phases]  # (group, copy, next state)
-            expected_jumps = (by_jumps * tables.jumps[:, phases]).sum(axis=(0, 1))
-            own = layout.jumps[k]
-            gradient[own] = by_logits(expected_jumps[design.jumps[k]], x[own])
-
-            if memoryless[k]:
-                by_leaving = by_jumps @ layout.row(x, k)
-                by_sojourn = np.array([by_leaving, by_jumps[:, :, k]]).sum(axis=2)
-            else:
-                by_sojourn = np.array(
-                    [derivatives.mass[:, phases], derivatives.survival[:, phases]]
+        def work(first: int, stop: int) -> None:
+            for batch, by in zip(self._batches[first:stop], shares[first:stop], strict=True):
+                own = kernels.Readings(*(array[batch.nodes] for array in found))
+                evaluate(
+                    batch.forest, tables.of_groups(batch.groups), memoryless, own, by, gradient
                 )
-            gradient[layout.laws[k]] = self._by_law(layout, x, k, by_sojourn)
-            if self.terms.shape[1]:
-                gradient[layout.effects[k]] = self._by_shifts(layout, x, k, by_sojourn) @ self.terms
 
-        for k, own in layout.misread.items():
-            right_then_wrong = [k, *np.flatnonzero(design.misread[k])]
-            gradient[own] = by_logits(derivatives.emissions[k, right_then_wrong], x[own])
-        if layout.seen_first.any():
-            expected_first = derivatives.first_seen[layout.seen_first]
-            gradient[layout.unknown] = by_logits(expected_first, x[layout.unknown])
-        return gradient
-
-    def _by_law(self, layout: Layout, x: Floats, k: int, by_sojourn: Floats) -> list[float]:
-        """Return the derivative by each parameter of the law of state k."""
-        shifts = self._shifts(layout, x, k)
-        slopes = []
-        for move in _DIFFERENCE * np.eye(len(x))[layout.laws[k]]:
-            above = self._sojourn(layout.law(x + move, k), shifts)
-            below = self._sojourn(layout.law(x - move, k), shifts)
-            slopes.append(_slope_by_group(by_sojourn, above, below).sum())
-        return slopes
-
-    def _by_shifts(self, layout: Layout, x: Floats, k: int, by_sojourn: Floats) -> Floats:
-        """Return the derivative by each group's shift of the log scale in state k."""
-        law = layout.law(x, k)
-        shifts = self._shifts(layout, x, k)
-        above = self._sojourn(law, shifts + _DIFFERENCE)
-        below = self._sojourn(law, shifts - _DIFFERENCE)
-        return _slope_by_group(by_sojourn, above, below)
+        if memoryless.all():  # Too quick to gain from threads.
+            work(0, len(self._batches))
+        else:
+            in_threads(work, len(self._batches))
+        derivatives = _zeros_like(tables)
+        for batch, by in zip(self._batches, shares if gradient else (), strict=False):
+            for total, share in zip(derivatives.of_groups(batch.groups), by, strict=True):
+                total += share
+        return found, derivatives
 
 
-def _memoryless(design: Design) -> Flags:
-    """Return whether each state has an exponential sojourn, or is never left."""
-    families = [design.families.get(k, Exponential) for k in range(len(design.states))]
-    return np.array([family is Exponential for family in families])
+def _batches(weights: Counter[Case]) -> tuple[list[_Batch], dict[Case, list[int]]]:
+    """Return batches of about equal work, and the nodes of each case's observations."""
+    cases = sorted(weights, key=tree.depth_first)
+    if not cases:
+        return [], {}
+    work = np.cumsum([case.steps[-1] - case.steps[0] + 1 for case in cases])
+    count = 2 ** int(np.log2(np.clip(work[-1] / _STEPS_OF_A_BATCH, 1, _MOST_BATCHES)))
+    cuts = np.searchsorted(work, np.arange(count) * work[-1] / count).tolist()
+    batches = []
+    paths = {}
+    first_node = 0
+    for first, stop in pairwise(sorted({*cuts, len(cases)})):
+        own = cases[first:stop]
+        forest, own_paths = tree.grow(own, [weights[case] for case in own])
+        for case, path in zip(own, own_paths, strict=True):
+            paths[case] = [first_node + node for node in path]
+        nodes = slice(first_node, first_node + len(forest.parents))
+        batches.append(_Batch(forest, nodes, slice(own[0].group, own[-1].group + 1)))
+        first_node = nodes.stop
+    return batches, paths
 
 
-def _slope_by_group(by_sojourn: Floats, above: Floats, below: Floats) -> Floats:
-    """Return Σ ∂ℓ/∂entry · ∂entry/∂θ over a group's sojourn tables, given them at θ ± δ."""
-    tables, groups = by_sojourn.shape[:2]
-    changes = (by_sojourn * (above - below)).reshape(tables, groups, -1)
-    return changes.sum(axis=(0, 2)) / (2 * _DIFFERENCE)
+def _zeros_like(tables: Tables) -> Tables:
+    return Tables(*(np.zeros(table.shape) for table in tables))

@@ -1,17 +1,30 @@
 """The coordinates of a model of inspections: what each stands for, and where it lies."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.covariates import Term
 from thesis_lab.core.fitting.parameters import Parameter, Transform, probability
-from thesis_lab.durations.inspections.assumptions import Design
-from thesis_lab.lifetimes import Law
+from thesis_lab.durations.inspections.assumptions import Branch, Design
+from thesis_lab.lifetimes import Exponential, Law
 from thesis_lab.lifetimes.laws import interface as laws
 
 _FIRST_SEEN = "share when first seen"
+_EVERY_STATE = "all states"
+
+
+class Phases(NamedTuple):
+    """What the kernels' phases stand for. The first are the whole sojourns, one for each branch."""
+
+    branches: Integers  # (phase,)
+    states: Integers  # (phase,)
+    memoryless: Flags  # (phase,): whether its law is exponential, or it is never left
+    met: Integers  # (branch,): the phase of a unit that is met in it at a random moment
+    in_state: Floats  # (phase, state): 1 or 0
+    same_state: Floats  # (branch, branch): 1 or 0
 
 
 class Layout:
@@ -21,10 +34,13 @@ class Layout:
     ----------
     coordinates : list of Parameter
         What each entry of x stands for. Stored fits go by these names, never by position.
-    laws, jumps, effects, misread : dict of state to slice
-        The logarithms of the sojourn law's parameters; the log odds of each next state against the
-        first; the coefficients of the covariates; the log odds of each wrong reading against the
-        right one.
+    branches : list of Branch
+    phases : Phases
+    laws : dict of Branch to slice
+        The logarithms of the sojourn law's parameters.
+    jumps, effects, misread : dict of state to slice
+        The log odds of each next state against the first; the coefficients of the covariates, which
+        states may share; the log odds of each wrong reading against the right one.
     unknown : slice
         The log odds of the states in which a unit of unknown age is first seen.
     shared : int
@@ -39,10 +55,15 @@ class Layout:
         timed = list(design.families)
         misread = np.flatnonzero(design.misread.any(axis=1)).tolist()
         firsts = [probability((design.states[k], _FIRST_SEEN)) for k in np.flatnonzero(seen_first)]
-        self.laws = {k: self._place(self._of_law(k)) for k in timed}
+        self.branches = design.branches
+        self.phases = _phases(design, unknown_ages=bool(seen_first.any()))
+        self.laws = {b: self._place(self._of_law(b)) for b in self.branches if b.state in timed}
         self.shared = self.size
         self.jumps = {k: self._place(self._of_jumps(k)[1:]) for k in timed}
-        self.effects = {k: self._place(self._of_effects(k, Transform.NONE)) for k in timed}
+        if design.shared_effect:
+            self.effects = dict.fromkeys(timed, self._place(self._of_effects(None, Transform.NONE)))
+        else:
+            self.effects = {k: self._place(self._of_effects(k, Transform.NONE)) for k in timed}
         self.misread = {k: self._place(self._of_misreadings(k)) for k in misread}
         self.unknown = self._place(firsts[1:])
 
@@ -51,13 +72,28 @@ class Layout:
         """The number of coordinates."""
         return len(self.coordinates)
 
-    def law(self, x: Floats, k: int) -> Law:
-        """Return a state's sojourn law at the reference covariates."""
-        return self.design.families[k](*np.exp(x[self.laws[k]]))
+    def law(self, x: Floats, branch: Branch) -> Law:
+        """Return a branch's sojourn law at the reference covariates."""
+        return self.design.families[branch.state](*np.exp(x[self.laws[branch]]))
 
     def row(self, x: Floats, k: int) -> Floats:
         """Return the probability of each next state."""
         return _shares(x[self.jumps[k]], self.design.jumps[k])
+
+    def routes(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return P(branch | its state is entered) by state, and P(next branch) by branch."""
+        states = len(self.design.states)
+        rows = {k: self.row(x, k) for k in self.jumps}
+        entered = np.zeros((states, len(self.branches)))
+        next_state = np.zeros((len(self.branches), states))
+        for b, (k, destination) in enumerate(self.branches):
+            if destination is None:
+                entered[k, b] = 1
+                next_state[b] = rows.get(k, 0)
+            else:
+                entered[k, b] = rows[k][destination]
+                next_state[b, destination] = 1
+        return entered, next_state @ entered
 
     def first(self, x: Floats) -> Floats:
         """Return the law of the state in which a unit of unknown age is first seen."""
@@ -78,39 +114,67 @@ class Layout:
         design = self.design
         emissions = self.emissions(x)[:, : len(design.readings)]
         for k, state in enumerate(design.states):
-            if k in design.families:
-                yield from zip(self._of_law(k), np.exp(x[self.laws[k]]), strict=True)
-                if design.jumps[k].sum() > 1:
-                    yield from zip(self._of_jumps(k), self.row(x, k)[design.jumps[k]], strict=True)
-                per_unit = x[self.effects[k]] / [term.spread for term in self._terms]
-                factors = np.exp(per_unit.clip(-700, 700))
-                yield from zip(self._of_effects(k, Transform.LOG), factors, strict=True)
+            for branch, own in self.laws.items():
+                if branch.state == k:
+                    yield from zip(self._of_law(branch), np.exp(x[own]), strict=True)
+            if design.jumps[k].sum() > 1:
+                yield from zip(self._of_jumps(k), self.row(x, k)[design.jumps[k]], strict=True)
+            if k in self.effects and not design.shared_effect:
+                yield from self._factors(k, x[self.effects[k]])
             yield from zip(self._of_misreadings(k), emissions[k, design.misread[k]], strict=True)
             if self.seen_first[k] and self.seen_first.sum() > 1:
                 yield probability((state, _FIRST_SEEN)), self.first(x)[k]
+        if design.shared_effect:
+            yield from self._factors(None, x[next(iter(self.effects.values()))])
+
+    def _factors(self, k: int | None, effects: Floats) -> Iterator[tuple[Parameter, float]]:
+        per_unit = effects / [term.spread for term in self._terms]
+        factors = np.exp(per_unit.clip(-700, 700))
+        return zip(self._of_effects(k, Transform.LOG), factors, strict=True)
 
     def _place(self, coordinates: list[Parameter]) -> slice:
         start = self.size
         self.coordinates += coordinates
         return slice(start, self.size)
 
-    def _of_law(self, k: int) -> list[Parameter]:
-        state = self.design.states[k]
-        return [each.within(state) for each in laws.parameters(self.design.families[k])]
+    def _of_law(self, branch: Branch) -> list[Parameter]:
+        states = self.design.states
+        own = laws.parameters(self.design.families[branch.state])
+        if branch.destination is not None:
+            ending = f"before {states[branch.destination]}"
+            own = [each._replace(name=f"{each.name} {ending}") for each in own]
+        return [each.within(states[branch.state]) for each in own]
 
     def _of_jumps(self, k: int) -> list[Parameter]:
         states = self.design.states
         targets = np.flatnonzero(self.design.jumps[k])
         return [probability((states[k], f"to {states[j]}")) for j in targets]
 
-    def _of_effects(self, k: int, transform: Transform) -> list[Parameter]:
-        state = self.design.states[k]
+    def _of_effects(self, k: int | None, transform: Transform) -> list[Parameter]:
+        state = _EVERY_STATE if k is None else self.design.states[k]
         return [Parameter((state, _effect_name(term)), transform) for term in self._terms]
 
     def _of_misreadings(self, k: int) -> list[Parameter]:
         states = self.design.states
         wrong = np.flatnonzero(self.design.misread[k])
         return [probability((states[k], f"read as {states[j]}")) for j in wrong]
+
+
+def _phases(design: Design, *, unknown_ages: bool) -> Phases:
+    states = np.array([branch.state for branch in design.branches])
+    memoryless = np.array([design.families.get(k, Exponential) is Exponential for k in states])
+    residual = np.flatnonzero(~memoryless & unknown_ages)
+    met = np.arange(len(states))
+    branches = np.concatenate([met, residual])
+    met[residual] = len(states) + np.arange(len(residual))
+    return Phases(
+        branches=branches,
+        states=states[branches],
+        memoryless=memoryless[branches],
+        met=met,
+        in_state=np.eye(len(design.states))[states[branches]],
+        same_state=(states == states[:, None]).astype(float),
+    )
 
 
 def _effect_name(term: Term) -> str:

@@ -12,6 +12,7 @@ from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.covariates import Covariates
 from thesis_lab.core.errors import InputError, plain
 from thesis_lab.durations.inspections import assumptions, lives
+from thesis_lab.durations.inspections.assumptions import Branch
 from thesis_lab.durations.inspections.likelihood import Likelihood
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
@@ -44,7 +45,8 @@ class InspectionProblem:
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
 
         seen_first = self._seen_first()
-        memoryless = replace(self.design, families=dict.fromkeys(self.design.families, Exponential))
+        exponentials = dict.fromkeys(self.design.families, Exponential)
+        memoryless = replace(self.design, families=exponentials, by_next=())
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
         self.markov = Layout(memoryless, self.covariates.terms, seen_first)
 
@@ -79,11 +81,11 @@ class InspectionProblem:
         states = self.design.states
         transitions: dict[Hashable, dict] = {state: {} for state in states}
         sojourns = {}
-        for k in layout.laws:
+        for k in layout.jumps:
             row = zip(states, layout.row(x, k), strict=True)
             transitions[states[k]] = {target: share for target, share in row if share}
             log_factor = 0.0 if terms is None else float(terms @ x[layout.effects[k]])
-            sojourns[states[k]] = stretched(layout.law(x, k), np.exp(log_factor))
+            sojourns[states[k]] = stretched(layout.law(x, Branch(k)), np.exp(log_factor))
         down = [states[k] for k in np.flatnonzero(self.design.down)]
         return DurationModel(transitions, sojourns, states[self.design.initial], down, self.step)
 
