@@ -23,7 +23,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections import lives
-from thesis_lab.durations.inspections.lives import MAX_STEPS, UNKNOWN, Life
+from thesis_lab.durations.inspections.lives import MAX_STEPS, Life
 from thesis_lab.durations.inspections.outlook import kernels
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables, phase_tables
 from thesis_lab.durations.inspections.problem import InspectionProblem
@@ -174,8 +174,7 @@ class Fleet:
         states = len(problem.design.states)
         size = int(histories.steps.max()) + ahead + 2
         _check_size(len(terms), states, size)
-        unknown_ages = UNKNOWN in self._histories.starts
-        tables = phase_tables(problem, point, terms, size, unknown_ages=unknown_ages)
+        tables = phase_tables(problem, point, terms, size)
         emissions = np.ascontiguousarray(self._emissions(point)[:, tables.state_of])
         runs, by_phase, log_likelihoods = kernels.filter_cohorts(histories, tables, emissions)
         last_seen = by_phase @ np.eye(states)[tables.state_of]
