@@ -32,7 +32,7 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inner_vector_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a `vector_kernel` into its callers, whose loops could not afford to pass it arrays."""
+    """Compile a `vector_kernel` into its callers, whose loops cannot afford to pass it arrays."""
     return kernel(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
 
 

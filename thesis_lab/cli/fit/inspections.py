@@ -21,11 +21,19 @@ def add_flags(parser: ArgumentParser) -> None:
     add_law_flag(parser)
     add_horizon_flag(parser)
     add_record_flags(parser)
+    parser.add_argument(
+        "--by-next", action="store_true", help="a sojourn law for each state that may follow"
+    )
+    parser.add_argument(
+        "--shared-effect", action="store_true", help="each covariate acts alike on all states"
+    )
 
 
 def analyse(options: Namespace) -> Summary:
     """Fit a duration model to a file of inspections."""
-    fit, records = fit_records(options)
+    fit, records = fit_records(
+        options, by_next=options.by_next, shared_effect=options.shared_effect
+    )
     return _summarise(fit, f"{law_named(options.law).__name__} sojourns", records, options)
 
 

@@ -43,6 +43,8 @@ def fit_inspections(
     ages: str = "known",
     survivors: bool = False,
     renewal: Hashable = None,
+    by_next: bool | Sequence[Hashable] = False,
+    shared_effect: bool = False,
     starts: int = 3,
     rng: Seed = None,
 ) -> InspectionFit:
@@ -83,6 +85,11 @@ def fit_inspections(
         Whether a unit is in the records only because it was not down when first inspected.
     renewal : optional
         A word in the ``state`` column that marks the unit's replacement by a new one.
+    by_next : bool or sequence
+        The states that have a sojourn law for each destination, as a `ByNext`. True means all that
+        have several.
+    shared_effect : bool
+        Whether each covariate has one coefficient for all states, instead of one for each.
     starts : int
         Searches, all near the fitted Markov model; those after the first begin at random.
     rng : int or numpy.random.Generator, optional
@@ -116,6 +123,8 @@ def fit_inspections(
         "ages": ages,
         "survivors": survivors,
         "renewal": renewal,
+        "by_next": by_next,
+        "shared_effect": shared_effect,
     }
     problem = InspectionProblem(inspections, options)
     generator = checks.generator(rng)
@@ -128,7 +137,7 @@ def fit_inspections(
         at_markov = _start_near(problem, markov.x, generator, random=False, reach=np.inf)
         climbs.append(_climb(problem, problem.layout, at_markov))
     best = min(climbs, key=lambda climb: climb.fun)
-    if problem.design.families == problem.markov.design.families:
+    if problem.layout.coordinates == problem.markov.coordinates:
         markov = best
     return _conclude(InspectionSurface(problem, best.x, markov.x))
 

@@ -17,7 +17,6 @@ from thesis_lab.durations.inspections import kernels, markov_kernels, tree
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
-from thesis_lab.durations.inspections.sojourn import sojourn_tables  # noqa: F401
 from thesis_lab.durations.inspections.tables import Tables, Tabulation
 from thesis_lab.durations.inspections.tree import Case
 

@@ -139,7 +139,7 @@ class Layout:
 
     def _of_law(self, branch: Branch) -> list[Parameter]:
         states = self.design.states
-        own = laws.parameters(self.design.families[branch.state])
+        own = list(laws.parameters(self.design.families[branch.state]))
         if branch.destination is not None:
             ending = f"before {states[branch.destination]}"
             own = [each._replace(name=f"{each.name} {ending}") for each in own]

@@ -17,7 +17,8 @@ from thesis_lab.durations.inspections.likelihood import Likelihood
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.model import DurationModel
-from thesis_lab.lifetimes import Exponential
+from thesis_lab.durations.sojourns.conditional import ByNext
+from thesis_lab.lifetimes import Exponential, Law
 from thesis_lab.lifetimes.laws.interface import stretched
 
 
@@ -45,7 +46,7 @@ class InspectionProblem:
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
 
         seen_first = self._seen_first()
-        exponentials = dict.fromkeys(self.design.families, Exponential)
+        exponentials: dict[int, type[Law]] = dict.fromkeys(self.design.families, Exponential)
         memoryless = replace(self.design, families=exponentials, by_next=())
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
         self.markov = Layout(memoryless, self.covariates.terms, seen_first)
@@ -85,7 +86,7 @@ class InspectionProblem:
             row = zip(states, layout.row(x, k), strict=True)
             transitions[states[k]] = {target: share for target, share in row if share}
             log_factor = 0.0 if terms is None else float(terms @ x[layout.effects[k]])
-            sojourns[states[k]] = stretched(layout.law(x, Branch(k)), np.exp(log_factor))
+            sojourns[states[k]] = _sojourn(layout, x, k, np.exp(log_factor))
         down = [states[k] for k in np.flatnonzero(self.design.down)]
         return DurationModel(transitions, sojourns, states[self.design.initial], down, self.step)
 
@@ -93,6 +94,15 @@ class InspectionProblem:
         """Return the states that could give the first reading of a unit of unknown age."""
         firsts = [life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps]
         return np.asarray(self.design.possible_readings[:, firsts].any(axis=1))
+
+
+def _sojourn(layout: Layout, x: Floats, k: int, factor: float) -> Law | ByNext:
+    """Return the law of state k, or its law for each destination, stretched by a factor."""
+    if k not in layout.design.by_next:
+        return stretched(layout.law(x, Branch(k)), factor)
+    states = layout.design.states
+    destinations = np.flatnonzero(layout.row(x, k)).tolist()
+    return ByNext({states[j]: stretched(layout.law(x, Branch(k, j)), factor) for j in destinations})
 
 
 def _settled(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:

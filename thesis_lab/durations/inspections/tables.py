@@ -64,8 +64,10 @@ class Tabulation:
             if branch in layout.laws
         }
         self._entered, self._following = layout.routes(x)
+        mass, survival = self._durations(len(times))
         self.tables = Tables(
-            *self._durations(len(times)),
+            mass=mass,
+            survival=survival,
             jumps=self._jumps(),
             emissions=layout.emissions(x)[phases.states],
             starts=self._starts(),

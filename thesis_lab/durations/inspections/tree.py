@@ -57,7 +57,7 @@ def grow(cases: Sequence[Case], weights: Sequence[float]) -> tuple[Forest, list[
     below = parents != ROOT
     reach = steps.copy()
     np.maximum.at(reach, parents[below], steps[below])
-    ending = np.bincount([path[-1] for path in paths], weights, len(nodes))
+    ending = np.bincount([path[-1] for path in paths], weights, len(nodes)).astype(float)
     return Forest(parents, steps, columns, groups, ending, reach, _levels(parents)), paths
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
-from thesis_lab.durations import DurationModel, Profiles
+from thesis_lab.durations import ByNext, DurationModel, Profiles
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
@@ -249,5 +249,12 @@ def _agree(stored: dict[Hashable, float], fitted: dict[Hashable, float]) -> bool
 def _values(model: DurationModel, state: Hashable) -> dict[Any, float]:
     """Return a state's sojourn parameters and jump probabilities."""
     law = model.sojourns[state]
-    jumps = {("to", target): share for target, share in model.transitions[state].items()}
-    return {**{(type(law).__name__, name): value for name, value in vars(law).items()}, **jumps}
+    jumps: dict[Any, float] = {
+        ("to", target): share for target, share in model.transitions[state].items()
+    }
+    cases = law.cases if isinstance(law, ByNext) else {None: law}
+    return jumps | {
+        (target, type(own).__name__, name): value
+        for target, own in cases.items()
+        for name, value in vars(own).items()
+    }
