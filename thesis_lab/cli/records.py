@@ -1,6 +1,8 @@
 """The flags that say how to read a user's file, which are the options of `files.read`."""
 
+import ast
 import re
+import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -67,14 +69,20 @@ def read_records(options: Namespace, kind: str, **more: Any) -> pd.DataFrame:
 
 
 def with_flags(text: str, options: Namespace) -> str:
-    """Spell each option that a message names, such as `time_unit`, as this command's flag."""
+    """Spell each option that a message names, such as `time_unit` or `cuts=[8]`, as a flag."""
 
     def flag(found: re.Match[str]) -> str:
-        is_flag = hasattr(options, found[1]) and found[1] not in _NOT_FLAGS
-        return f"--{found[1].replace('_', '-')}" if is_flag else found[0]
+        if not hasattr(options, found[1]) or found[1] in _NOT_FLAGS:
+            return found[0]
+        try:
+            value = ast.literal_eval(found[2] or "True")
+        except (ValueError, SyntaxError):
+            return found[0]
+        values = [] if value is True else value if isinstance(value, list) else [value]
+        return shlex.join([f"--{found[1].replace('_', '-')}", *map(str, values)])
 
     if "`keep`" in text and hasattr(options, "by"):
         from thesis_lab.files.records.unused import KEEP_AS_COVARIATE
 
         text = text.replace(KEEP_AS_COVARIATE, "name it with `covariates`, or with `by`")
-    return re.sub(r"`(\w+)`", flag, text)
+    return re.sub(r"`(\w+)(?:=([^`]+))?`", flag, text)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet, common_date
+from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOOD
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.model_arrays import Chain

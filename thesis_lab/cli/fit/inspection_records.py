@@ -18,6 +18,27 @@ Links = dict[Any, list[Any]]  # From each state to some others.
 
 def add_record_flags(parser: ArgumentParser) -> None:
     """Add the flags that say what the records mean."""
+    add_several(
+        parser, "--grades", "GRADE", "best first; each leads to the next, the last is failed"
+    )
+    parser.add_argument(
+        "--cuts",
+        nargs="+",
+        type=float,
+        metavar="VALUE",
+        help="part an index into grades, in the order in which a wearing unit passes them",
+    )
+    parser.add_argument(
+        "--improvements",
+        choices=["misread", "repair", "end"],
+        help="a better grade is a misreading, an unrecorded repair, or the end of the history",
+    )
+    add_several(parser, "--not-rated", "VALUE", "values that give no grade, besides N, NR and n/a")
+    parser.add_argument(
+        "--set-aside",
+        action="store_true",
+        help="count, and do not refuse, blank grades or covariates and rows before installation",
+    )
     add_model_flags(parser)
     add_several(parser, "--transitions", "STATE=NEXT,NEXT", "default: every change seen")
     add_several(parser, "--misread", "STATE=READ,READ", "the mistakes whose chances to estimate")
@@ -43,16 +64,21 @@ def fit_records(options: Namespace, **more: Any) -> tuple["InspectionFit", pd.Da
     What was understood of the records is left in ``options.account``.
     """
     from thesis_lab import durations
+    from thesis_lab.durations.interface import UNDERSTOOD
 
     transitions = _parse_links(options.transitions)
     misread = _parse_links(options.misread)
     law = law_named(options.law)
-    declared = _declared_states(transitions, options.renewal)
-    records = read_records(options, "inspections", keep=options.covariates, states=declared)
-    states = declared or list(records["state"].unique())
+    records = read_records(options, "inspections", keep=options.covariates)
+    states = options.grades + _states_in(transitions) or list(records["state"].dropna().unique())
     fit = durations.fit_inspections(
         records,
-        transitions or None,
+        _between_states(transitions, states) or None,
+        grades=options.grades or None,
+        cuts=options.cuts,
+        improvements=options.improvements,
+        not_rated=options.not_rated,
+        set_aside=options.set_aside,
         law=law,
         down=[state_named(name, states) for name in options.down] or None,
         step=options.step,
@@ -65,7 +91,16 @@ def fit_records(options: Namespace, **more: Any) -> tuple["InspectionFit", pd.Da
         rng=options.seed,
         **more,
     )
+    options.account.assumptions += [
+        _sentence(note.removeprefix(UNDERSTOOD))
+        for note in fit.notes
+        if note.startswith(UNDERSTOOD)
+    ]
     return fit, records
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def _parse_links(texts: list[str]) -> Links:
@@ -75,16 +110,8 @@ def _parse_links(texts: list[str]) -> Links:
     return links
 
 
-def _declared_states(transitions: Links, renewal: str | None) -> list[str] | None:
-    """Return the states that the file may hold, or None if the flags leave that open."""
-    if not transitions:
-        return None
-    states = list(transitions)
-    for targets in transitions.values():
-        states += targets
-    if renewal:
-        states.append(renewal)
-    return states
+def _states_in(transitions: Links) -> list[str]:
+    return [*transitions, *(target for targets in transitions.values() for target in targets)]
 
 
 def _between_states(links: Links, states: list[Any]) -> Links:

@@ -1,7 +1,8 @@
 """What is assumed before fitting: the states, the jumps, the laws, and how states are read."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from thesis_lab.lifetimes import Law
 from thesis_lab.lifetimes.laws.interface import breakpoints
 
 MAX_STATES = 30
+_LONGEST_RUN = 6  # Of the sets of readings that a fit can score without having met them.
 
 States = tuple[Hashable, ...]
 
@@ -28,12 +30,19 @@ class Branch(NamedTuple):
     destination: int | None = None
 
 
+class Misreadings(NamedTuple):
+    """The log odds of a wrong reading against the right one, as `weights` · coordinates."""
+
+    names: tuple[tuple[Hashable, str], ...]  # Of the coordinates.
+    weights: Floats  # (state, reading, coordinate)
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """The checked options of `fit_inspections`. States and readings go by position.
 
     The *emission table* is P(observation | state). It has a column for each reading, then one for
-    "not in state k" for each k, then one for "not down".
+    "not in state k" for each k, then one for "not down", then one for each of `sets`.
     """
 
     states: States
@@ -45,12 +54,44 @@ class Design:
     readings: tuple[Hashable, ...]
     # (state, reading): P(reading | state) where it is fixed. The diagonal holds the rest of a row.
     sensor: Floats
-    misread: Flags  # (state, reading): the probabilities to estimate.
+    misreadings: Misreadings
     direct: bool  # Whether the readings are the states.
     renewal: Hashable
     survivors: bool
     by_next: tuple[int, ...]  # The states that have a law for each of several destinations.
     shared_effect: bool  # Whether a covariate has one effect for all states.
+    grades: States = ()  # The states from the best to the worst, if the user gave their order.
+    sets: tuple[frozenset[int], ...] = ()  # Records of the kind "one of these readings".
+
+    @cached_property
+    def misread(self) -> Flags:
+        """The probabilities to estimate, with the axes (state, reading)."""
+        return np.asarray(self.misreadings.weights.any(axis=2))
+
+    @cached_property
+    def members(self) -> Floats:
+        """1 if a reading is in a set and otherwise 0, with the axes (reading, set)."""
+        inside = [[reading in own for own in self.sets] for reading in range(len(self.readings))]
+        return np.array(inside, float)
+
+    @property
+    def unrated(self) -> frozenset[int]:
+        """The readings behind "not rated": all but a dated failure, which would be recorded."""
+        dated = self.exact & ~self.jumps.any(axis=1)
+        return frozenset(np.flatnonzero(self.possible_readings[~dated].any(axis=0)).tolist())
+
+    def set_column(self, readings: frozenset[int]) -> int:
+        """Return the column of the emission table for "one of these readings"."""
+        return self.not_down_column + 1 + self.sets.index(readings)
+
+    def with_sets(self, met: Iterable[frozenset[int]]) -> "Design":
+        """Add the sets that were met, "not rated", and the short runs of neighbouring readings."""
+        order = [self.readings.index(grade) for grade in self.grades if grade in self.readings]
+        order = order or list(range(len(self.readings)))
+        lengths = range(1, _LONGEST_RUN + 1)
+        runs = [frozenset(order[k : k + size]) for size in lengths for k in range(len(order))]
+        alone = [frozenset([reading]) for reading in range(len(self.readings))]
+        return replace(self, sets=tuple(dict.fromkeys([self.unrated, *alone, *runs, *met])))
 
     @property
     def branches(self) -> list[Branch]:
@@ -105,7 +146,7 @@ def infer_transitions(table: pd.DataFrame, renewal: Hashable) -> dict[Hashable, 
 
 def build(options: Mapping[str, Any]) -> Design:
     """Check the options, whose ``transitions`` are known by now."""
-    states, jumps = _graph(options["transitions"])
+    states, jumps = graph(options["transitions"])
 
     down: Any = ~jumps.any(axis=1)
     if options["down"] is not None:
@@ -129,12 +170,13 @@ def build(options: Mapping[str, Any]) -> Design:
         initial=initial,
         readings=readings,
         sensor=sensor,
-        misread=misread,
+        misreadings=_one_for_each(misread, states),
         direct=options["sensor"] is None,
         renewal=options["renewal"],
         survivors=bool(options["survivors"]),
         by_next=_by_next(options.get("by_next", False), states, jumps),
         shared_effect=bool(options.get("shared_effect", False)),
+        grades=options["grades"] or (),
     )
     _refuse_misread_exact_states(design)
     if design.renewal in readings:
@@ -142,7 +184,7 @@ def build(options: Mapping[str, Any]) -> Design:
     return design
 
 
-def _graph(transitions: Any) -> tuple[States, Flags]:
+def graph(transitions: Any) -> tuple[States, Flags]:
     """Return the states, and the jumps allowed between them."""
     if not isinstance(transitions, Mapping):
         raise InputError("`transitions` must map each state to the states that may follow it.")
@@ -225,6 +267,15 @@ def _misreading(misread: Any, states: States) -> tuple[Floats, Flags]:
         if fixed[true, true] <= 0:
             raise InputError(f"The chances of misreading {state!r} must sum to less than 1.")
     return fixed, estimated
+
+
+def _one_for_each(misread: Flags, states: States) -> Misreadings:
+    """Give each wrong reading a coordinate of its own."""
+    true, wrong = np.nonzero(misread)
+    weights = np.zeros((*misread.shape, len(true)))
+    weights[true, wrong, np.arange(len(true))] = 1
+    names = [(states[k], f"read as {states[j]}") for k, j in zip(true, wrong, strict=True)]
+    return Misreadings(tuple(names), weights)
 
 
 def _refuse_misread_exact_states(design: Design) -> None:

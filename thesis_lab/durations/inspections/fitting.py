@@ -13,7 +13,6 @@ from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import estimate_fields, title
 from thesis_lab.durations.inspections.assumptions import Branch
-from thesis_lab.durations.inspections.lives import ADDED
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.result import InspectionFit
@@ -32,6 +31,11 @@ def fit_inspections(
     inspections: pd.DataFrame,
     transitions: Mapping[Any, Sequence[Hashable]] | None = None,
     *,
+    grades: Sequence[Hashable] | None = None,
+    cuts: Sequence[float] | None = None,
+    improvements: str | None = None,
+    not_rated: Sequence[Hashable] = (),
+    set_aside: bool = False,
     law: type | Mapping[Any, type] = Weibull,
     down: Sequence[Hashable] | None = None,
     step: float | None = None,
@@ -57,14 +61,30 @@ def fit_inspections(
     ----------
     inspections : pandas.DataFrame
         Columns ``unit``, ``time`` and ``state`` (or ``reading``). An ``installed`` column gives the
-        time at which each unit was new, or a blank if that is unknown.
+        time at which each unit was new, or a blank if that is unknown. A state such as "fair/poor",
+        "2-4" or a set means one of those. Repeated rows count once.
     transitions : mapping, optional
-        The states that may follow each. By default, every change seen between two inspections,
-        and one from the first state to any that no unit was seen to enter.
+        The states that may follow each. By default each of `grades` leads to the next. With
+        neither, every change seen between two inspections is allowed, and one from the first state
+        to any that no unit was seen to enter.
+    grades : sequence, optional
+        The grades, as names or numbers, from that of a new unit to the failed one.
+    cuts : sequence of float, optional
+        The values that part an index into grades, in the order in which a wearing unit passes them.
+        A value at a cut joins those above it. Without `grades`, each is named by its range.
+    improvements : {"misread", "repair", "end"}, optional
+        What a better grade than before means: a misreading, whose chances are estimated; an
+        unrecorded repair, which restarts the unit in that grade halfway since its last inspection;
+        or the end of the history that is fitted. By default it is refused, with a count.
+    not_rated : sequence, optional
+        The values that give no grade, such as 0, besides "N", "NR", "n/a", "-" and the like.
+    set_aside : bool
+        Whether to count, and not refuse, blank states (as not rated), units with a blank covariate
+        and rows from before the installation (both left out).
     law : class or mapping
         The family of the sojourn laws, or one for each state.
     down : sequence, optional
-        The failed states. By default, those that are never left.
+        The failed states. By default, those that are never left. A grade takes the worse ones too.
     step : float, optional
         Times are rounded to it. By default about a tenth of the usual gap between inspections.
     misread : mapping, optional
@@ -112,6 +132,12 @@ def fit_inspections(
     """
     options = {
         "transitions": transitions,
+        "grades": grades,
+        "cuts": cuts,
+        "improvements": improvements,
+        "not_rated": not_rated,
+        "set_aside": set_aside,
+        "screened": True,
         "law": law,
         "down": down,
         "step": step,
@@ -149,8 +175,7 @@ def _markov_start(problem: InspectionProblem) -> Floats:
     usual_steps = np.mean([life.steps[-1] for life in problem.lives if life.steps]) + 2
     for own in layout.laws.values():
         start[own] = -np.log(usual_steps * problem.step)
-    for own in layout.misread.values():
-        start[own] = _USUAL_MISREADING
+    start[layout.misread] = _USUAL_MISREADING
     outcome = problem.likelihood(layout, start, gradient=False)
     if outcome.impossible >= 0:
         raise problem.explain(problem.table, problem.likelihood, outcome.impossible)
@@ -219,6 +244,6 @@ def _conclude(surface: InspectionSurface) -> InspectionFit:
         **estimate_fields(surface.parameters, LEVELS, surface.best(), errors, surface),
         log_likelihood=top.value,
         free_parameters=len(surface.point),
-        observations=sum(row != ADDED for life in problem.lives for row in life.rows),
-        notes=tuple(notes),
+        observations=problem.observations,
+        notes=(*problem.understood, *notes),
     )

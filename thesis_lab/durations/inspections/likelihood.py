@@ -65,7 +65,7 @@ class Likelihood:
                 weights[case] += 1
                 rows.setdefault(case, life.rows)
             if life.entry:  # Divide by the chance of having been there to be seen.
-                case = Case(group, life.start, (life.entry,), (design.not_down_column,))
+                case = Case(group, life.start, (life.entry,), (life.entry_column,))
                 weights[case] -= 1
                 rows.setdefault(case, [ADDED])
 

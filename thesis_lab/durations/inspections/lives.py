@@ -1,14 +1,17 @@
 """Inspections as *lives*: readings on the grid of steps, from new or from an unknown age.
 
-A life is a unit between two renewals. Each of its observations is a step and a column of the
-emission table (see `Design`). Most come from a row of the inspections. Two kinds are added:
+A life is a unit between two renewals or repairs. Each of its observations is a step and a column of
+the emission table (see `Design`). Most come from a row of the inspections. Two kinds are added:
 
 - "not in state k", one step before the row that dates the entry into k exactly;
 - "not down", with the first inspection of a unit that is in the records because it survived.
+
+An unrecorded repair is put halfway between the two inspections around it. The life that it opens is
+known only through the better grade found at the second, so its likelihood is conditional on that.
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,12 +21,15 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.covariates import Covariates
-from thesis_lab.core.errors import InputError, LimitError, plain, unknown
+from thesis_lab.core.errors import InputError, LimitError, plain
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections.assumptions import Design
+from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf, as_text
+from thesis_lab.durations.inspections.improvements import Improvement
 
 MAX_STEPS = 20_000
 UNKNOWN = -1  # The start of a life of unknown age.
+_RENEWAL = -1  # In place of a column.
 ADDED = -1  # The row of an observation that is not in the table.
 
 
@@ -39,12 +45,18 @@ class Life:
     columns: list[int] = field(default_factory=list)  # Of the emission table.
     rows: list[int] = field(default_factory=list)  # Of the inspections, or ADDED.
     entry: int = 0  # The step until which it is known to have survived, by selection.
+    entry_column: int = 0  # What it had to show then, to be selected.
+    fitted: bool = True  # Otherwise it only gives the unit's present state.
 
     def add(self, step: int, column: int, row: int) -> None:
         """Record an observation."""
         self.steps.append(step)
         self.columns.append(column)
         self.rows.append(row)
+
+    def drop_last(self) -> None:
+        """Forget the last observation."""
+        del self.steps[-1], self.columns[-1], self.rows[-1]
 
 
 def checked(inspections: Any) -> pd.DataFrame:
@@ -57,10 +69,11 @@ def checked(inspections: Any) -> pd.DataFrame:
     if not len(table):
         raise InputError("The table of inspections has no row.")
     where = checks.rows_of(table, "the inspections")
-    for name in ("unit", "state"):
-        missing = table[name].isna()
-        if missing.any():
-            raise InputError(f"The {name} is missing {where(int(missing.argmax()))}.")
+    missing = table["unit"].isna()
+    if missing.any():
+        raise InputError(f"The unit is missing {where(int(missing.argmax()))}.")
+    if table["state"].dtype == object:
+        table = table.assign(state=table["state"].map(as_text).to_numpy())
     table = table.assign(time=checks.column(table["time"], "The time", where))
     if "installed" in table:
         blank = table["installed"].isna()
@@ -72,7 +85,7 @@ def checked(inspections: Any) -> pd.DataFrame:
 def default_step(table: pd.DataFrame, unknown_ages: bool) -> float:
     """Return a round step: a tenth of the usual gap, unless lives would pass 500 steps."""
     first_seen = table.groupby("unit")["time"].transform("min")
-    origins = _installed(table, unknown_ages).fillna(first_seen)
+    origins = installation(table, unknown_ages).fillna(first_seen)
     longest = (table["time"] - origins).max()
     gaps = table.sort_values("time").groupby("unit")["time"].diff()
     gaps = gaps[gaps > 0]
@@ -88,7 +101,7 @@ def _rounded_down(value: float) -> float:
     return float(f"{digit * power:.1g}")
 
 
-def _installed(table: pd.DataFrame, unknown_ages: bool) -> pd.Series:
+def installation(table: pd.DataFrame, unknown_ages: bool) -> pd.Series:
     """Return, for each row, the time at which its unit was new, or NaN if that is unknown."""
     if "installed" in table:
         return table["installed"]
@@ -96,10 +109,19 @@ def _installed(table: pd.DataFrame, unknown_ages: bool) -> pd.Series:
 
 
 def lives(
-    table: pd.DataFrame, design: Design, step: float, unknown_ages: bool
+    table: pd.DataFrame,
+    design: Design,
+    step: float,
+    unknown_ages: bool,
+    repairs: Mapping[int, Improvement],
+    *,
+    fit_repaired: bool = True,
 ) -> tuple[list[Life], list[str]]:
-    """Return the lives, each unit's in order, and notes on the readings that had to move."""
-    reader = _Reader(table, design, step, unknown_ages)
+    """Return the lives, each unit's in order, and notes on the readings that had to move.
+
+    The table is a prepared one, and `repairs` are the rows at which a unit restarts.
+    """
+    reader = _Reader(table, design, step, unknown_ages, repairs, fit_repaired)
     codes, units = pd.factorize(table["unit"])
     by_unit_and_time = np.lexsort((table["time"].to_numpy(), codes)).tolist()
     found = []
@@ -120,15 +142,24 @@ class _Reader:
     """Lays the rows of a checked table on the grid of steps, one unit at a time."""
 
     def __init__(
-        self, table: pd.DataFrame, design: Design, step: float, unknown_ages: bool
+        self,
+        table: pd.DataFrame,
+        design: Design,
+        step: float,
+        unknown_ages: bool,
+        repairs: Mapping[int, Improvement],
+        fit_repaired: bool,
     ) -> None:
+        self.repairs = repairs
+        self.fit_repaired = fit_repaired
         self.design = design
         self.step = step
         self.where = checks.rows_of(table, "the inspections")
         self.times: list[float] = table["time"].tolist()
-        self.installed: list[float] = _installed(table, unknown_ages).tolist()
+        self.installed: list[float] = installation(table, unknown_ages).tolist()
         self.readings: list[int] = _reading_codes(table, design).tolist()
-        self.renewal = len(design.readings)
+        self.unrated = [state is NOT_RATED for state in table["state"]]
+        self.members = {design.set_column(own): own for own in design.sets}
         self.exact_state_of = {
             int(reading): int(state)
             for state in np.flatnonzero(design.exact)
@@ -156,13 +187,47 @@ class _Reader:
                     f"Unit {unit!r} has a second installation date {self.where(row)}. Keep the "
                     "first, and mark the replacement with a row of its own: see `renewal`."
                 )
-            if self.readings[row] == self.renewal:
+            if self.readings[row] == _RENEWAL:
                 life = Life(unit, self.times[row], self.design.initial, row)
                 found.append(life)
                 selected = False
-            else:
+            elif row in self.repairs:
+                life = self._repaired(unit, row)
+                found.append(life)
+                selected = False
+            elif not (self.unrated[row] and self._has_ended(life)):
+                self._forget_unrated(life, row)
                 self._add_inspection(life, row, survivor=selected and not life.steps)
         return found
+
+    def _repaired(self, unit: Hashable, row: int) -> Life:
+        repair = self.repairs[row]
+        origin = (repair.since + self.times[row]) / 2
+        life = Life(unit, origin, repair.after, row, fitted=self.fit_repaired)
+        age = self.times[row] - origin
+        if age / self.step > MAX_STEPS:
+            raise self._bad_age(life, row, age)
+        life.entry = int(age / self.step + 0.5)
+        if life.entry:
+            # As a set, even of one, it stays out of the readings that the model is checked against.
+            life.entry_column = self.design.set_column(self._readings_of(self.readings[row]))
+            life.add(life.entry, life.entry_column, row)
+        return life
+
+    def _readings_of(self, column: int) -> frozenset[int]:
+        return self.members.get(column, frozenset([column]))
+
+    def _has_ended(self, life: Life) -> bool:
+        """Return whether a life has had a dated failure, after which "not rated" says nothing."""
+        last = life.columns[-1] if life.steps else life.start
+        return last in self.exact_state_of and last not in self.design.unrated
+
+    def _forget_unrated(self, life: Life, row: int) -> None:
+        """Drop a last row that was not rated, to which this row leaves nothing to add."""
+        if life.steps and self.unrated[life.rows[-1]]:
+            life.drop_last()
+            if life.start == UNKNOWN and not life.steps:
+                life.origin = self.times[row]
 
     def _add_inspection(self, life: Life, row: int, *, survivor: bool) -> None:
         design = self.design
@@ -173,7 +238,8 @@ class _Reader:
 
         at_start = age == 0 and not life.steps
         if at_start and life.start != UNKNOWN and design.direct:
-            life.start = reading  # The state of a new unit is known without error.
+            named = self._readings_of(reading)  # The state of a new unit is known without error.
+            life.start = life.start if life.start in named else min(named)
             return
 
         dates_entry = (
@@ -185,19 +251,22 @@ class _Reader:
             at = max(1, int(age / self.step + 0.5))
         else:
             at = 0
-        if life.steps and at <= life.steps[-1]:
+        if life.steps and self.unrated[row]:
+            at = max(at, life.steps[-1])
+        elif life.steps and at <= life.steps[-1]:
             self.crowded.append(row)
             at = life.steps[-1] if reading == life.columns[-1] else life.steps[-1] + 1
 
         if dates_entry:
             life.add(at - 1, design.not_in_column(self.exact_state_of[reading]), ADDED)
         if survivor:
-            if reading not in self.possible_when_working:
+            if not self._readings_of(reading) & self.possible_when_working:
                 raise InputError(
                     f"Unit {life.unit!r} is down when first seen, {self.where(row)}, so it is no "
                     "survivor."
                 )
             life.entry = at
+            life.entry_column = design.not_down_column
             life.add(at, design.not_down_column, ADDED)
         life.add(at, reading, row)
 
@@ -213,15 +282,22 @@ class _Reader:
 
 
 def _reading_codes(table: pd.DataFrame, design: Design) -> Integers:
-    """Return each row's position in `design.readings`. A renewal comes after the last."""
-    names = [*design.readings, design.renewal]
+    """Return each row's column of the emission table."""
     codes, values = pd.factorize(table["state"])
+    columns = []
     for code, value in enumerate(values):
-        if value not in names:
-            first_row = int((codes == code).argmax())
-            place = checks.rows_of(table, "the inspections")(first_row).removeprefix("in ")
-            raise unknown("state" if design.direct else "reading", value, design.readings, place)
-    return np.array([names.index(value) for value in values])[codes]
+        if not isinstance(value, OneOf):
+            columns.append(_RENEWAL if value == design.renewal else design.readings.index(value))
+            continue
+        own = frozenset(map(design.readings.index, value)) or design.unrated
+        if own not in design.sets:
+            place = checks.rows_of(table, "the inspections")(int((codes == code).argmax()))
+            raise InputError(
+                f"The state is {value!r} {place}, which the fitted records never say. Fit again "
+                "with this row, or give neighbouring grades."
+            )
+        columns.append(design.set_column(own))
+    return np.array(columns)[codes]
 
 
 def by_life(covariates: Covariates, table: pd.DataFrame, found: list[Life]) -> Floats:

@@ -38,9 +38,11 @@ class Layout:
     phases : Phases
     laws : dict of Branch to slice
         The logarithms of the sojourn law's parameters.
-    jumps, effects, misread : dict of state to slice
+    jumps, effects : dict of state to slice
         The log odds of each next state against the first; the coefficients of the covariates, which
-        states may share; the log odds of each wrong reading against the right one.
+        states may share.
+    misread : slice
+        The coordinates of the design's `Misreadings`.
     unknown : slice
         The log odds of the states in which a unit of unknown age is first seen.
     shared : int
@@ -53,7 +55,6 @@ class Layout:
         self.coordinates: list[Parameter] = []
         self._terms = terms
         timed = list(design.families)
-        misread = np.flatnonzero(design.misread.any(axis=1)).tolist()
         firsts = [probability((design.states[k], _FIRST_SEEN)) for k in np.flatnonzero(seen_first)]
         self.branches = design.branches
         self.phases = _phases(design, unknown_ages=bool(seen_first.any()))
@@ -64,7 +65,7 @@ class Layout:
             self.effects = dict.fromkeys(timed, self._place(self._of_effects(None, Transform.NONE)))
         else:
             self.effects = {k: self._place(self._of_effects(k, Transform.NONE)) for k in timed}
-        self.misread = {k: self._place(self._of_misreadings(k)) for k in misread}
+        self.misread = self._place([probability(name) for name in design.misreadings.names])
         self.unknown = self._place(firsts[1:])
 
     @property
@@ -100,14 +101,35 @@ class Layout:
         return _shares(x[self.unknown], self.seen_first)
 
     def emissions(self, x: Floats) -> Floats:
-        """Return P(reading | state), then a column for "not state k", then one for "not down"."""
+        """Return the emission table of `Design`, with the axes (state, column)."""
         design = self.design
         table = design.sensor.copy()
-        for k, own in self.misread.items():
-            shares = table[k, k] * _softmax(x[own])
-            table[k, k] = shares[0]
-            table[k, design.misread[k]] = shares[1:]
-        return np.hstack([table, 1 - np.eye(len(table)), ~design.down[:, None]])
+        if design.misreadings.names:
+            table += np.diag(design.sensor)[:, None] * (self._read_as(x) - np.eye(len(table)))
+        not_in = 1 - np.eye(len(table))
+        return np.hstack([table, not_in, ~design.down[:, None], table @ design.members])
+
+    def by_misreading(self, x: Floats, counts: Floats) -> Floats:
+        """Return the gradient of Σ counts · log emissions by the coordinates of `misread`."""
+        design = self.design
+        if not design.misreadings.names:
+            return np.zeros(0)
+        readings = slice(len(design.readings))
+        sets = slice(design.not_down_column + 1, None)
+        emissions = self.emissions(x)
+        # The count of a set goes to its readings, in proportion to their probabilities.
+        per_chance = counts[:, sets] / np.maximum(emissions[:, sets], np.finfo(float).tiny)
+        read = counts[:, readings] + emissions[:, readings] * (per_chance @ design.members.T)
+        read *= design.misread | np.eye(len(read), dtype=bool)
+        surplus = read - read.sum(axis=1, keepdims=True) * self._read_as(x)
+        return np.tensordot(surplus, design.misreadings.weights)
+
+    def _read_as(self, x: Floats) -> Floats:
+        """Return P(reading | state), among the right reading and those that are estimated."""
+        design = self.design
+        odds = np.exp(design.misreadings.weights @ x[self.misread]) * design.misread
+        odds += np.eye(len(odds))
+        return odds / odds.sum(axis=1, keepdims=True)
 
     def shown(self, x: Floats) -> Iterator[tuple[Parameter, float]]:
         """Yield each parameter as users see it, with its value."""
@@ -121,7 +143,9 @@ class Layout:
                 yield from zip(self._of_jumps(k), self.row(x, k)[design.jumps[k]], strict=True)
             if k in self.effects and not design.shared_effect:
                 yield from self._factors(k, x[self.effects[k]])
-            yield from zip(self._of_misreadings(k), emissions[k, design.misread[k]], strict=True)
+            # A reading several grades off follows from the others.
+            for j in np.flatnonzero(design.misreadings.weights[k].sum(axis=1) == 1):
+                yield probability((state, f"read as {design.states[j]}")), emissions[k, j]
             if self.seen_first[k] and self.seen_first.sum() > 1:
                 yield probability((state, _FIRST_SEEN)), self.first(x)[k]
         if design.shared_effect:
@@ -153,11 +177,6 @@ class Layout:
     def _of_effects(self, k: int | None, transform: Transform) -> list[Parameter]:
         state = _EVERY_STATE if k is None else self.design.states[k]
         return [Parameter((state, _effect_name(term)), transform) for term in self._terms]
-
-    def _of_misreadings(self, k: int) -> list[Parameter]:
-        states = self.design.states
-        wrong = np.flatnonzero(self.design.misread[k])
-        return [probability((states[k], f"read as {states[j]}")) for j in wrong]
 
 
 def _phases(design: Design, *, unknown_ages: bool) -> Phases:

@@ -10,12 +10,15 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.covariates import Covariates
-from thesis_lab.core.errors import InputError, plain
-from thesis_lab.durations.inspections import assumptions, lives
-from thesis_lab.durations.inspections.assumptions import Branch
+from thesis_lab.core.errors import InputError, plain, warn
+from thesis_lab.durations.inspections import assumptions, improvements, lives, settings
+from thesis_lab.durations.inspections.assumptions import Branch, Design
+from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf
+from thesis_lab.durations.inspections.improvements import Improvement
 from thesis_lab.durations.inspections.likelihood import Likelihood
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
+from thesis_lab.durations.inspections.preparation import UNDERSTOOD, Findings
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sojourns.conditional import ByNext
 from thesis_lab.lifetimes import Exponential, Law
@@ -29,19 +32,30 @@ class InspectionProblem:
     ----------
     layout, markov : Layout
         The coordinates of the model asked for, and of the same with exponential sojourns.
+    records, table : pandas.DataFrame
+        The inspections as they were given, and as they are fitted.
+    lives : list of Life
+        Those that are fitted. `read` gives the others too.
+    understood, notes : list of str
+        What the records were taken to mean, and the doubts.
     """
 
     def __init__(self, inspections: Any, options: Mapping[str, Any]) -> None:
-        table = lives.checked(inspections)
-        self.options = _settled(options, table)
-        self.design = assumptions.build(self.options)
+        records = lives.checked(inspections)
+        findings = Findings()
+        self.options, self._prepare, self.table = settings.settle(records, options, findings)
+        self.records = records[list(self.table)]
+        self._unknown_ages = self.options["ages"] == "unknown"
+        self.design = self._design(findings)
+        if self.options["step"] is None:
+            self.options["step"] = lives.default_step(self.table, self._unknown_ages)
         self.step = checks.number(self.options["step"], "The step")
         names = self.options["covariates"]
-        self.covariates = Covariates.of(table, names, "inspections", unit="unit")
-        used = dict.fromkeys(["unit", "time", "state", "installed", *self.covariates.names])
-        self.table = table[[name for name in used if name in table]]
-        self.lives, terms, self.notes = self.read(self.table)
-        self.likelihood = Likelihood(self.lives, terms, self.design, self.step)
+        self.covariates = Covariates.of(self.table, names, "inspections", unit="unit")
+        found, terms, notes = self.read(self.table)
+        self.lives, self.likelihood = self._fitted(found, terms)
+        self.understood = [UNDERSTOOD + text for text in findings.understood]
+        self.notes = findings.doubts + notes
         if not self.likelihood.steps.any():
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
 
@@ -51,20 +65,46 @@ class InspectionProblem:
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
         self.markov = Layout(memoryless, self.covariates.terms, seen_first)
 
+    @property
+    def observations(self) -> int:
+        """The number of rows that the likelihood draws on."""
+        rated = np.array([state is not NOT_RATED for state in self.table["state"]])
+        # The row that reveals a repair is given, and not explained.
+        rows = [row for life in self.lives for row in life.rows[bool(life.entry) :] if row != ADDED]
+        return int(rated[rows].sum())
+
+    def prepared(self, inspections: Any) -> pd.DataFrame:
+        """Return any inspections as the fitted ones were prepared, and warn of what is left out."""
+        if inspections is self.table:
+            return self.table
+        findings = Findings()
+        table = self._prepare(lives.checked(inspections), findings)
+        for doubt in findings.doubts:
+            warn(f"Inspections: {doubt}.")
+        return table
+
     def read(self, table: pd.DataFrame) -> tuple[list[Life], Floats, list[str]]:
-        """Return a checked table's lives, their covariates, and notes."""
-        found, notes = lives.lives(table, self.design, self.step, self.options["ages"] == "unknown")
+        """Return a prepared table's lives, their covariates, and notes."""
+        rule = self.options["improvements"]
+        repairs = {} if rule == "misread" else self._improvements(table, self.design)
+        if repairs and rule is None:
+            raise improvements.question(table, self.design, repairs)
+        found, notes = lives.lives(
+            table, self.design, self.step, self._unknown_ages, repairs, fit_repaired=rule != "end"
+        )
         return found, lives.by_life(self.covariates, table, found), notes
 
     def score(self, inspections: Any, x: Floats) -> tuple[list[Life], Floats, float]:
         """Return any table's lives, their covariates, and their log-likelihood at a point."""
-        table = lives.checked(inspections)
+        table = self.prepared(inspections)
         found, terms, _ = self.read(table)
-        likelihood = Likelihood(found, terms, self.design, self.step)
-        outcome = likelihood(self.layout, x, gradient=False)
-        if outcome.impossible >= 0:
-            raise self.explain(table, likelihood, outcome.impossible)
-        return found, terms, outcome.value
+        likelihoods = [self._fitted(found, terms)[1]]
+        if not all(life.fitted for life in found):  # The others must be possible too.
+            likelihoods.append(Likelihood(found, terms, self.design, self.step))
+        outcomes = [likelihood(self.layout, x, gradient=False) for likelihood in likelihoods]
+        if outcomes[-1].impossible >= 0:
+            raise self.explain(table, likelihoods[-1], outcomes[-1].impossible)
+        return found, terms, outcomes[0].value
 
     def explain(self, table: pd.DataFrame, likelihood: Likelihood, index: int) -> InputError:
         """Return the error for a reading that the model cannot produce."""
@@ -90,10 +130,38 @@ class InspectionProblem:
         down = [states[k] for k in np.flatnonzero(self.design.down)]
         return DurationModel(transitions, sojourns, states[self.design.initial], down, self.step)
 
+    def _design(self, findings: Findings) -> Design:
+        """Return the design, with the sets of readings and the rule for improvements."""
+        design = assumptions.build(self.options)
+        sets = [state for state in self.table["state"].unique() if isinstance(state, OneOf)]
+        design = design.with_sets(frozenset(map(design.readings.index, own)) for own in sets if own)
+        rule = self.options["improvements"]
+        own_misreadings = self.options["misread"] or self.options["sensor"] is not None
+        if rule is None or (rule == "misread" and own_misreadings):
+            return design
+        found = self._improvements(self.table, design)
+        findings.understood.append(improvements.account(self.table, found, rule))
+        if rule == "misread":
+            return replace(design, misreadings=improvements.misreadings(design, found))
+        return design
+
+    def _improvements(self, table: pd.DataFrame, design: Design) -> dict[int, Improvement]:
+        return improvements.find(table, design, lives.installation(table, self._unknown_ages))
+
+    def _fitted(self, found: list[Life], terms: Floats) -> tuple[list[Life], Likelihood]:
+        fitted = [life for life in found if life.fitted]
+        own_terms = terms[[life.fitted for life in found]]
+        return fitted, Likelihood(fitted, own_terms, self.design, self.step)
+
     def _seen_first(self) -> Flags:
         """Return the states that could give the first reading of a unit of unknown age."""
-        firsts = [life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps]
-        return np.asarray(self.design.possible_readings[:, firsts].any(axis=1))
+        design = self.design
+        firsts = {life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps}
+        # A unit that was never rated may be in any state that the others are met in.
+        firsts = firsts - {design.set_column(design.unrated)} or firsts
+        members = {design.set_column(own): own for own in design.sets}
+        readings = [reading for first in firsts for reading in members.get(first, [first])]
+        return np.asarray(design.possible_readings[:, readings].any(axis=1))
 
 
 def _sojourn(layout: Layout, x: Floats, k: int, factor: float) -> Law | ByNext:
@@ -103,14 +171,3 @@ def _sojourn(layout: Layout, x: Floats, k: int, factor: float) -> Law | ByNext:
     states = layout.design.states
     destinations = np.flatnonzero(layout.row(x, k)).tolist()
     return ByNext({states[j]: stretched(layout.law(x, Branch(k, j)), factor) for j in destinations})
-
-
-def _settled(options: Mapping[str, Any], table: pd.DataFrame) -> dict[str, Any]:
-    settled = dict(options)
-    if settled["ages"] not in ("known", "unknown"):
-        raise InputError(f"ages must be 'known' or 'unknown', not {settled['ages']!r}.")
-    if settled["transitions"] is None:
-        settled["transitions"] = assumptions.infer_transitions(table, settled["renewal"])
-    if settled["step"] is None:
-        settled["step"] = lives.default_step(table, settled["ages"] == "unknown")
-    return settled

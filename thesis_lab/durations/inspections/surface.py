@@ -76,6 +76,6 @@ def search_bounds(problem: InspectionProblem, layout: Layout) -> Floats:
             bounds[axis] = np.sort(coordinate.time_power * log_times)
         elif coordinate.transform is Transform.LOG:
             bounds[axis] = np.log(coordinate.plausible)
-    for own in layout.misread.values():
-        bounds[own, 1] = 0  # No wrong reading is likelier than the right one, or names could swap.
+    # No wrong reading is likelier than the right one, or names could swap.
+    bounds[layout.misread, 1] = 0
     return bounds

@@ -85,9 +85,7 @@ class Tabulation:
             gradient[layout.jumps[k]] = by_logits(counts, self._x[layout.jumps[k]])
 
         by_emissions = layout.phases.in_state.T @ by.emissions
-        for k, own in layout.misread.items():
-            right_then_wrong = [k, *np.flatnonzero(layout.design.misread[k])]
-            gradient[own] = by_logits(by_emissions[k, right_then_wrong], self._x[own])
+        gradient[layout.misread] = layout.by_misreading(self._x, by_emissions)
         if layout.seen_first.any():
             expected_first = by.starts[:, -1].sum(axis=0) @ layout.phases.in_state
             own = layout.unknown

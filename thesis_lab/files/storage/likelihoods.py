@@ -120,7 +120,7 @@ def from_inspections(surface: InspectionSurface) -> Content:
         "coordinates": coordinates,
         "markov": _coordinates(problem.markov, surface.markov_point),
         "options": Section({name: pack(value) for name, value in problem.options.items()}),
-        "columns": Section({name: problem.table[name].tolist() for name in problem.table}),
+        "columns": Section({name: _cells(own) for name, own in problem.records.items()}),
     }
 
 
@@ -212,6 +212,10 @@ def to_network(saved: Content, model: Any) -> CountsSurface | IncompleteSurface:
         raise InputError("The stored records are not those of this network.")
     names = [f"stored history {number}" for number in range(1, len(starts))]
     return IncompleteSurface(counted, Cases(states, starts, names), saved["pseudo_count"])
+
+
+def _cells(column: pd.Series) -> list:
+    return [math.nan if pd.isna(cell) else cell for cell in column.tolist()]
 
 
 def _hashable(value: Any) -> Any:

@@ -33,7 +33,7 @@ def read_inspections(columns: Columns) -> pd.DataFrame:
     units = columns.names("unit")
     times = Times(columns, years=bare(columns.name("time")) in CLOCKS).on_one_clock(units)
     columns.faults.in_blanks(columns.name("time"), times["time"].isna(), NO_VALUE)
-    table = {"unit": units, "time": times.pop("time"), "state": columns.states()}
+    table = {"unit": units, "time": times.pop("time"), "state": columns.states(blank="")}
     frame = pd.DataFrame(table | times | columns.kept())
     sum_up_states(frame, columns.account, "inspection", frame["time"])
     return frame
