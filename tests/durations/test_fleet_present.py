@@ -32,6 +32,8 @@ def fitted(rows, **options):
         {"ages": "unknown", "covariates": ["site"]},
         {"ages": "unknown", "law": {"ok": Weibull, "worn": Exponential}},
         {"exact": True},
+        {"ages": "unknown", "by_next": True},
+        {"covariates": ["site"], "shared_effect": True, "by_next": True},
     ],
 )
 def test_the_forward_pass_is_that_of_the_likelihood_at_any_point(rows, options):
@@ -39,7 +41,7 @@ def test_the_forward_pass_is_that_of_the_likelihood_at_any_point(rows, options):
     point = fleet.surface.point.clip(-3, 3) + 0.1
     present = fleet.at(point)
     expected = fleet.surface.log_likelihood(point)
-    # A residual sojourn's tail is integrated from the end of its table, which is longer here.
+    # The likelihood integrates the tail of a residual sojourn that is summed here.
     tolerance = 1e-4 if "ages" in options else 1e-10
     assert fleet.sizes @ present.log_likelihoods == approx(expected, rel=tolerance)
     assert present.expect(np.ones(present.shape)) == approx(1)

@@ -32,8 +32,15 @@ def prediction_band(
 
     Each scenario gives a probability for each group of units, and the groups have these `sizes`.
     """
-    pooled = [_pooled(probability, sizes) for probability in scenarios]
-    trials, probability = (np.array(column) for column in zip(*pooled, strict=True))
+    bins = [pooled(probability, sizes) for probability in scenarios]
+    return mixed_band(bins, sizes.sum(), level, weights)
+
+
+def mixed_band(
+    bins: Iterable[tuple[Floats, Floats]], units: float, level: float, weights: Floats | None = None
+) -> tuple[int, int]:
+    """Return the same from scenarios that are `pooled` already, and so take little memory."""
+    trials, probability = (np.array(column) for column in zip(*bins, strict=True))
     mean = (trials * probability).sum(axis=1)
     variance = (trials * probability * (1 - probability)).sum(axis=1)
     small = variance < _NORMAL_FROM
@@ -46,13 +53,13 @@ def prediction_band(
         chances[small] = exact[np.arange(len(first)), np.clip(count - first, 0, _WINDOW - 1)]
         return float(np.average(chances, weights=weights))
 
-    possible = range(round(sizes.sum()))
+    possible = range(round(units))
     lower = bisect_left(possible, (1 - level) / 2, key=at_most)
     upper = bisect_left(possible, (1 + level) / 2, key=at_most)
     return lower, upper
 
 
-def _pooled(probability: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+def pooled(probability: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """Return the trials and the mean probability of each bin."""
     position = special.logit(probability.clip(0, 1)) / _BIN + _BINS // 2
     bins = position.clip(0, _BINS - 1).astype(np.int64)

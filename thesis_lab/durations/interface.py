@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from thesis_lab.core.checks import Flags
-from thesis_lab.durations.inspections.outlook.cohorts import Fleet, common_date
+from thesis_lab.durations.inspections.outlook.cohorts import Fleet, at_common_date
 from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOOD
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel
@@ -37,6 +37,4 @@ def fleet_of(
     That is `now`, or else the latest time of the records. If their times are ages there is no such
     date: each unit then stands at its last row, and the fleet's ``now`` is None.
     """
-    if now is None:
-        now = common_date(fit._surface.problem, inspections)
-    return Fleet(fit._surface, inspections, now)
+    return at_common_date(fit._surface, inspections, now)

@@ -1,117 +1,118 @@
-"""Each unit's state and risk, from its own inspections and a fitted model."""
+"""Each unit's state and risk, from its own inspections and a fitted model.
 
-from collections import defaultdict
-from collections.abc import Hashable
-from dataclasses import replace
-from typing import Any, NamedTuple
+A quantile of the remaining life is left blank if the records cannot support it:
+
+- it lies past `REACH` times the longest history, or past the limit on work;
+- or it lies past the longest history, and the unit may yet pass through a state whose sojourn is
+  not identified.
+"""
 
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.errors import InputError
+from thesis_lab.core.errors import InputError, LimitError, warn
+from thesis_lab.core.wording import readable
 from thesis_lab.durations import time_grid
-from thesis_lab.durations.inspections.lives import MAX_STEPS, UNKNOWN, Life
-from thesis_lab.durations.inspections.sojourn import sojourn_tables
-from thesis_lab.durations.inspections.surface import InspectionSurface
-from thesis_lab.durations.model import DurationModel
-from thesis_lab.durations.sojourns.conditional import ByPrevious
-from thesis_lab.durations.sojourns.table import Table
-from thesis_lab.lifetimes import Exponential
+from thesis_lab.durations.inspections.new_unit import REACH, longest_history, unreached
+from thesis_lab.durations.inspections.outlook.cohorts import Fleet, Present
+from thesis_lab.durations.inspections.outlook.phases import PhaseTables, stopped
+from thesis_lab.durations.inspections.outlook.time_left import time_left
 
-_LEVELS = (0.1, 0.5, 0.9)
-
-
-class _Evidence(NamedTuple):
-    """What was read of a life. It is hashable, so that equal lives are computed once."""
-
-    steps: tuple[int, ...]
-    likelihoods: tuple[tuple[float, ...], ...]  # (reading, state): P(reading | state)
+_LEVELS = np.array([0.1, 0.5, 0.9])
+_NEGLIGIBLE = 0.01  # A chance of passing through a state.
+_SQUARINGS = 40  # Of the matrix of jumps: a path of 10¹² jumps.
 
 
-def rank(
-    surface: InspectionSurface, inspections: pd.DataFrame, horizon: float, now: float | None
-) -> pd.DataFrame:
+def rank(fleet: Fleet, horizon: float) -> pd.DataFrame:
     """Return the table of `InspectionFit.fleet`."""
-    problem = surface.problem
+    problem = fleet.surface.problem
     design = problem.design
-    lives, terms, _ = problem.score(inspections, surface.point)
-    current = {life.unit: (life, own) for life, own in zip(lives, terms, strict=True)}
-    emissions = problem.layout.emissions(surface.point).T  # (reading, state)
+    check_down(fleet)
+    present = fleet.at(fleet.surface.point)
+    states = present.states(np.zeros(1, np.int64))[:, 0]
+    risks, lives = _risks_and_lives(fleet, present, horizon)
+    _warn_of_blanks(fleet, lives)
 
-    # Units share a model if they share their start and their covariates.
-    groups: dict[tuple, dict[_Evidence, list[Life]]] = defaultdict(lambda: defaultdict(list))
-    for life, own in current.values():
-        evidence = _evidence(life, emissions, ~design.exact, problem.step, now)
-        groups[life.start, tuple(own)][evidence].append(life)
-    rows: dict[Hashable, list[float]] = {}
-    for (start, own), members in groups.items():
-        model = _model(surface, start, np.array(own))
-        outlooks = _outlooks(model, list(design.states), list(members), horizon)
-        for (evidence, alike), outlook in zip(members.items(), outlooks, strict=True):
-            age = time_grid.times(np.array(evidence.steps), problem.step)[-1]
-            rows |= {life.unit: [life.origin + age, *outlook] for life in alike}
-
-    states = [f"P({state})" for state in design.states]
-    columns = ["time", *states, "risk", *(f"life {level:.0%}" for level in _LEVELS)]
-    index = pd.Index(list(current), name="unit")
-    table = pd.DataFrame([rows[unit] for unit in current], index, columns)
-    down = table.iloc[:, 1 + np.flatnonzero(design.down)].sum(axis=1) > 1 - 1e-9
+    columns = [f"P({state})" for state in design.states]
+    columns += ["risk", *(f"life {level:.0%}" for level in _LEVELS)]
+    table = pd.DataFrame(np.c_[states, risks, lives][fleet.cohort_of], fleet.units, columns)
+    table.insert(0, "time", fleet.times)
+    down = (states @ design.down > 1 - 1e-9)[fleet.cohort_of]
     return table.iloc[np.lexsort((table["life 50%"], -table["risk"].round(12), down))]
 
 
-def _evidence(
-    life: Life, emissions: Floats, hidden: Flags, step: float, now: float | None
-) -> _Evidence:
-    """Return a life's readings, and that no dated failure has come since, up to `now`."""
-    steps = [0, *life.steps]
-    likelihoods = [np.ones(len(hidden)), *emissions[life.columns]]
-    if now is not None:
-        present = round((checks.number(now, "now", zero=True) - life.origin) / step)
-        if present < steps[-1] - 1:
-            raise InputError(f"Unit {life.unit!r} has a row after now, {now:g}.")
-        steps.append(max(present, steps[-1]))
-        already_dated = not likelihoods[-1][hidden].any()
-        likelihoods.append(np.ones(len(hidden)) if already_dated else hidden.astype(float))
-    return _Evidence(tuple(steps), tuple(map(tuple, np.array(likelihoods).tolist())))
+def check_down(fleet: Fleet) -> None:
+    """Refuse to speak of failures if the model has none."""
+    if not fleet.surface.problem.design.down.any():
+        raise InputError("The model has no down state. Fit again, and name one with `down`.")
 
 
-def _model(surface: InspectionSurface, start: int, terms: Floats) -> DurationModel:
-    """Return the model of the units that have this start and these covariates."""
-    problem = surface.problem
-    states = problem.design.states
-    model = problem.model(problem.layout, surface.point, terms)
-    if start != UNKNOWN:
-        return replace(model, initial=states[start])
-    first = dict(zip(states, problem.layout.first(surface.point), strict=True))
-    least_steps = len(problem.likelihood.times)
-    sojourns = {state: _met_late(model, state, least_steps) for state in model.sojourns}
-    return replace(model, initial=first, sojourns=sojourns)
+def _risks_and_lives(fleet: Fleet, present: Present, horizon: float) -> tuple[Floats, Floats]:
+    """Return each cohort's risk, and its quantiles as (cohort, level)."""
+    problem = fleet.surface.problem
+    down = problem.design.down
+    longest = round(longest_history(fleet.surface)[0] / problem.step)
+    is_open = _chance_of_meeting(present, _open_states(fleet) & ~down, down) > _NEGLIGIBLE
+    reach = np.where(is_open, np.maximum(longest - fleet.ages, 0), REACH * longest)
+    never = _chance_of_meeting(present, down[None], down)[:, None] < _LEVELS - 1e-9
+
+    steps = time_grid.horizon_steps(horizon, problem.step, 1)
+    risks, quantiles = time_left(fleet, steps, _LEVELS, np.where(never, 0, reach[:, None]))
+    if np.isnan(risks).any():
+        raise LimitError(
+            f"A horizon of {horizon:g} is {steps:,} steps, too many for this fleet. Give a "
+            "shorter `horizon`, which counts from now and is not a date, or fit with a longer "
+            "`step`."
+        )
+    lives = time_grid.times(np.nan_to_num(quantiles), problem.step)
+    return risks, np.select([never, np.isnan(quantiles)], [np.inf, np.nan], lives)
 
 
-def _met_late(model: DurationModel, state: Hashable, least_steps: int) -> Any:
-    """Return a sojourn whose first run is what is left of one met at a random moment."""
-    law = model.sojourns[state]
-    if isinstance(law, Exponential):
-        return law
-    steps = int(np.clip(law.quantile(1 - 1e-9) / model.step, least_steps, 10 * MAX_STEPS))
-    times = np.arange(steps + 1.0) * model.step
-    mass, survival = sojourn_tables(law, times, np.zeros(1), residual=True)[:, 0]
-    later = {previous: law for previous, row in model.transitions.items() if state in row}
-    return ByPrevious({None: Table(np.r_[mass[1:], survival[-1]]), **later})
+def _open_states(fleet: Fleet) -> Flags:
+    """Return whether a sojourn has a parameter that is not identified, as (group, state)."""
+    problem = fleet.surface.problem
+    unidentified = fleet.surface.curvature.unidentified
+    is_open = np.zeros((len(fleet.terms), len(problem.design.states)), bool)
+    for branch, own in problem.layout.laws.items():
+        effects = problem.layout.effects[branch.state]
+        acting = fleet.terms[:, unidentified[effects]].any(axis=1)
+        is_open[:, branch.state] |= unidentified[own].any() | acting
+    return is_open
 
 
-def _outlooks(
-    model: DurationModel, states: list[Hashable], cases: list[_Evidence], horizon: float
-) -> list[list[float]]:
-    """Return each case's state probabilities, risk, and quantiles of remaining life."""
-    units = np.repeat(range(len(cases)), [len(case.steps) for case in cases])
-    times = time_grid.times(np.concatenate([case.steps for case in cases]), model.step)
-    index = pd.MultiIndex.from_arrays([units, times], names=["unit", "time"])
-    evidence = pd.DataFrame([row for case in cases for row in case.likelihoods], index, states)
-    present = model.filter(evidence)[states].groupby("unit").last().to_numpy()
-    return [
-        [*chances, life.cdf(horizon), *life.quantile(_LEVELS)]
-        for chances, life in zip(present, model.remaining_life(evidence), strict=True)
-    ]
+def _chance_of_meeting(present: Present, states: Flags, down: Flags) -> Floats:
+    """Return each cohort's chance of being in some `states` (group, state), by its next failure."""
+    tables = stopped(present.tables, down)
+    groups, phases, ages = present.shape
+    targets = np.broadcast_to(states[:, tables.state_of], (groups, phases))
+    paths = np.where(targets[:, :, None], np.eye(phases), _changes_of_phase(tables))
+    for _ in range(_SQUARINGS):
+        paths = paths @ paths
+        paths /= paths.sum(axis=2, keepdims=True)
+    chances = (paths * targets[:, None]).sum(axis=2)
+    return present.expect(np.repeat(chances[:, :, None], ages, axis=2))
+
+
+def _changes_of_phase(tables: PhaseTables) -> Floats:
+    """Return the jumps without those of a memoryless phase to itself, unless it is never left."""
+    staying = np.eye(len(tables.state_of))
+    leaving = tables.jumps * (1 - staying)
+    totals = leaving.sum(axis=2, keepdims=True)
+    return np.where(totals > 0, leaving / np.where(totals > 0, totals, 1), staying)
+
+
+def _warn_of_blanks(fleet: Fleet, lives: Floats) -> None:
+    units = int(fleet.sizes[np.isnan(lives).any(axis=1)].sum())
+    if units and unreached(fleet.surface):
+        warn(
+            "No inspection found a failed unit, so the life left is not estimable, and is blank. "
+            "A risk near 0 says only that: the forecast's band gives the failures still possible."
+        )
+    elif units:
+        longest, _ = longest_history(fleet.surface)
+        warn(
+            f"The life left is not estimable, wholly or in part, for {units:,} of the "
+            f"{len(fleet.units):,} units, and is blank there. It lies beyond what the records "
+            f"support: no unit was followed for more than {readable(longest)}."
+        )

@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.fitting.fit import Fit, checked_level, parameters_of
 from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.durations.inspections import fleet, new_unit, sentences
 from thesis_lab.durations.inspections.conditions import usual_conditions
+from thesis_lab.durations.inspections.outlook import cohorts, forecast
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sensor import Sensor
@@ -296,7 +297,8 @@ class InspectionFit(Fit[DurationModel]):
         -------
         pandas.DataFrame
             By unit: the ``time``, the probability of each state then, the ``risk``, and three
-            quantiles of the remaining life.
+            quantiles of the remaining life. One that lies beyond what the records support is NaN,
+            with a warning.
 
         Examples
         --------
@@ -306,8 +308,70 @@ class InspectionFit(Fit[DurationModel]):
         [0.69, 0.69]
         """
         horizon = checks.number(horizon, "The horizon")
-        table = self._surface.problem.table if inspections is None else inspections
-        return fleet.rank(self._surface, table, horizon, now)
+        return fleet.rank(cohorts.Fleet(self._surface, inspections, now), horizon)
+
+    def forecast(
+        self,
+        horizons: ArrayLike,
+        inspections: pd.DataFrame | None = None,
+        *,
+        of: str = "states",
+        now: float | None = None,
+        level: float = 0.9,
+        chance: bool = False,
+        draws: int = 200,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Count the units in each state, or the new failures, if nothing is renewed meanwhile.
+
+        The expected count is Σ P(state at now + horizon | the unit's inspections). The band allows
+        for chance and for the fit's uncertainty, but takes the families of the laws to be right.
+
+        Parameters
+        ----------
+        horizons : array_like
+            The ends of the periods, counted from `now`.
+        inspections : pandas.DataFrame, optional
+            By default, those that were fitted.
+        of : {"states", "failures"}
+            What to count. Failures are "new in the period" and "new in all". Apart from them, at
+            horizon 0, are those "already found" and those "unseen so far", which came between a
+            unit's last inspection and `now`.
+        now : float, optional
+            The common date. By default, the latest time of the records. If their times are ages
+            there is none, and each unit starts from its last inspection. The heading says which.
+        level : float
+            The probability that the band holds the count.
+        chance : bool
+            Whether to add the band of chance alone, as ``chance_lower`` and ``chance_upper``.
+        draws : int
+            The number of models, among those that the records allow, over which the band is taken.
+        rng : int or numpy.random.Generator, optional
+            The source of those draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By horizon and state, or kind of failure: ``expected``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from thesis_lab.studies import pumps
+        >>> fit = pumps.fit(pumps.inspections(300, rng=0), starts=1)
+        >>> fit.forecast([1, 2], rng=0).loc[2].round()  # doctest: +NORMALIZE_WHITESPACE
+        90% band, from each unit's last inspection  expected  lower  upper
+        state
+        ok                                              54.0     44     64
+        worn                                            63.0     51     75
+        failed                                         183.0    173    194
+        """
+        if of not in forecast.Forecast._fields:
+            raise unknown("value of `of`", of, forecast.Forecast._fields)
+        units = cohorts.at_common_date(self._surface, inspections, now)
+        if of == "failures":
+            fleet.check_down(units)
+        table = getattr(forecast.forecast(units, horizons, level, draws, rng), of)
+        return table if chance else table.drop(columns=forecast.CHANCE)
 
 
 def shown_summary(fit: InspectionFit) -> pd.DataFrame:

@@ -80,9 +80,3 @@ class Sojourn:
         by_sf = np.hstack([by_sum, by_sum[:, -1:] * self._tail_weights])
         by_sf[:, : self._size - 1] += by_mass[:, 1:]
         return by_sf * self._survival / self.mean_steps[:, None]
-
-
-def sojourn_tables(law: Law, times: Floats, shifts: Floats, *, residual: bool = False) -> Floats:
-    """Return `Sojourn.whole` or `Sojourn.residual`."""
-    sojourn = Sojourn(law, times, shifts, residual=residual)
-    return sojourn.residual if residual else sojourn.whole

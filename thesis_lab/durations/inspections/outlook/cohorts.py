@@ -20,13 +20,12 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.core.errors import InputError, LimitError, plain
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections import lives
 from thesis_lab.durations.inspections.lives import MAX_STEPS, Life
 from thesis_lab.durations.inspections.outlook import kernels
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables, phase_tables
-from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
 
 MAX_CELLS = 10**8
@@ -155,6 +154,8 @@ class Fleet:
         self.ages = np.array([cohort.steps[-1] for cohort in self._cohorts])
         origins = np.array([life.origin for life in current])
         self.times = origins + time_grid.times(self.ages[self.cohort_of], problem.step)
+        if now is not None and problem.design.exact.any():
+            self._check_that_they_last()
 
     def at(self, point: Floats, ahead: int = 1, cohorts: Integers | None = None) -> Present:
         """Return the fleet under a point of the surface, with tables for `ahead` steps more.
@@ -180,6 +181,15 @@ class Fleet:
         last_seen = by_phase @ np.eye(states)[tables.state_of]
         return Present(tables, histories.groups, sizes, last_seen, log_likelihoods, runs, ahead)
 
+    def _check_that_they_last(self) -> None:
+        impossible = np.isinf(self.at(self.surface.point).log_likelihoods)[self.cohort_of]
+        if impossible.any():
+            raise InputError(
+                f"Under this fit, unit {plain(self.units[impossible.argmax()])!r} cannot have "
+                f"lasted until now, {self.now:g}, with no dated failure. Give an earlier `now`, or "
+                "leave out the units that are no longer watched."
+            )
+
     def _emissions(self, point: Floats) -> Floats:
         """Return P(observation | state), as (column, state)."""
         problem = self.surface.problem
@@ -202,16 +212,22 @@ class Fleet:
                     f"limit is {2 * MAX_STEPS:,}. Give `now` on the scale of the records' times."
                 )
             present = max(age, present)
-            if not dated[columns[-1]]:
+            starts_dated = not life.steps and self.surface.problem.design.exact[life.start]
+            if not (dated[columns[-1]] or starts_dated):
                 known = _NO_DATED_STATE
         return _Cohort(group, life.start, (*steps, present), (*columns, known))
 
 
-def common_date(problem: InspectionProblem, inspections: pd.DataFrame | None) -> float | None:
-    """Return the latest time of the records, or None if their times are the units' own ages."""
+def at_common_date(
+    surface: InspectionSurface, inspections: pd.DataFrame | None, now: float | None
+) -> Fleet:
+    """Return the fleet `now`, or else at the latest time of records that are on a calendar."""
+    problem = surface.problem
     table = problem.table if inspections is None else lives.checked(inspections)
     on_a_calendar = "installed" in table or problem.options["ages"] == "unknown"
-    return float(table["time"].max()) if on_a_calendar else None
+    if now is None and on_a_calendar:
+        now = float(table["time"].max())
+    return Fleet(surface, inspections, now)
 
 
 def _lives(

@@ -20,7 +20,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel, vector_kernel
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables
 
-_TINY = 1e-290  # Less counts as zero: subnormal numbers are slow and inexact.
+TINY = 1e-290  # Less counts as zero: subnormal numbers are slow and inexact.
 U = np.uint64  # Unsigned indices let the loops vectorise.
 
 
@@ -165,7 +165,7 @@ def _advance(track: _Track, tables: PhaseTables, group: int, since: int, until: 
             if tables.memoryless[p] or newest[p] < oldest[p]:
                 oldest[p] = t
                 newest[p] = t - 1
-            if entries[p] > _TINY:
+            if entries[p] > TINY:
                 alpha[p, size - 1 - t] = entries[p]
                 newest[p] = t
             else:
@@ -200,7 +200,7 @@ def _read(track: _Track, tables: PhaseTables, group: int, t: int, emission: Floa
     for p in range(phases):
         if emission[p] > 0:
             chance += emission[p] * _sum_over_entries(track, tables.survival[group], p, t)
-    possible = chance > _TINY
+    possible = chance > TINY
     for p in range(phases):
         if possible and emission[p] > 0:
             factor = emission[p] / chance
@@ -239,5 +239,5 @@ def _load(track: _Track, survival: Floats, t: int, weights: Weights, cohort: int
         head = U(size - 1 - track.newest[p])
         first = U(weights.bounds[run])
         for i in range(U(length)):
-            lasted = max(survival[p, U(youngest) + i], _TINY)
+            lasted = max(survival[p, U(youngest) + i], TINY)
             track.alpha[p, head + i] = weights.values[first + i] / lasted

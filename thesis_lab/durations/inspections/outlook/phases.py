@@ -15,6 +15,10 @@ from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.tables import Tabulation
 
+# A residual sojourn's tail is summed this far, and only roughly integrated beyond.
+_TAIL_STEPS = 2000
+_TAIL_CELLS = 10**5
+
 
 class PhaseTables(NamedTuple):
     """The sojourns and the jumps. N is the length of a sojourn in steps, and is at least 1."""
@@ -34,8 +38,12 @@ def phase_tables(
 ) -> PhaseTables:
     """Tabulate the durations 0 to `size` − 1 for the covariates `terms` (group, term)."""
     phases = problem.layout.phases
-    times = problem.step * np.arange(size, dtype=np.float64)
+    has_residuals = len(phases.states) > len(problem.layout.branches)
+    tail = min(_TAIL_STEPS, _TAIL_CELLS // len(terms)) if has_residuals else 0
+    times = problem.step * np.arange(max(size, tail), dtype=np.float64)
     mass, survival, jumps, _, starts = Tabulation(problem.layout, point, terms, times).tables
+    mass = np.ascontiguousarray(mass[:, :, :size])
+    survival = np.ascontiguousarray(survival[:, :, :size])
     never_entered = len(phases.states) - jumps.shape[2]
     jumps = np.pad(jumps, [(0, 0), (0, 0), (0, never_entered)])
     return PhaseTables(mass, survival, jumps, starts, phases.states, phases.memoryless)

@@ -1,0 +1,183 @@
+"""The number of units in each state, and of new failures, in the periods to come.
+
+Under one point of the parameters units are independent, so each count is a sum of binomials: that
+is chance alone. Its mixture over points that the records also allow adds the fit's uncertainty.
+Nothing is inspected or renewed meanwhile. Between two steps, probabilities are interpolated.
+"""
+
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from thesis_lab.core import checks, counts
+from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.errors import InputError, LimitError, warn
+from thesis_lab.core.fitting.fit import checked_level, title
+from thesis_lab.core.wording import readable
+from thesis_lab.durations import time_grid
+from thesis_lab.durations.inspections.new_unit import longest_history
+from thesis_lab.durations.inspections.outlook.cohorts import Fleet
+from thesis_lab.durations.inspections.outlook.draws import allowed_points
+from thesis_lab.durations.inspections.outlook.phases import stopped
+
+FOUND = "already found"
+UNSEEN = "unseen so far"
+IN_PERIOD = "new in the period"
+IN_ALL = "new in all"
+CHANCE = ["chance_lower", "chance_upper"]
+
+MAX_HORIZONS = 200
+_MOST_WORK = 5e11  # Products, over all draws: a minute or two.
+_MOST_NAMED = 4
+
+
+class Forecast(NamedTuple):
+    """Two tables with the columns ``expected``, ``lower``, ``upper`` and those of `CHANCE`."""
+
+    states: pd.DataFrame  # By (horizon, state).
+    failures: pd.DataFrame  # By (horizon, failures). It has no row if no state is down.
+
+
+def forecast(fleet: Fleet, horizons: Any, level: float, draws: int, rng: Seed) -> Forecast:
+    """Return the tables of `InspectionFit.forecast`, and warn of their doubts."""
+    wanted = _checked_horizons(horizons)
+    level = checked_level(level)
+    draws = checks.count(draws, "The number of draws")
+    generator = checks.generator(rng)
+    _check_work(fleet, wanted[-1], draws)
+
+    estimate = _probabilities(fleet, fleet.surface.point, wanted)
+    scenarios = []
+    for point in allowed_points(fleet.surface, draws, generator):
+        found = _probabilities(fleet, point, wanted)
+        found = np.where(np.isnan(found), estimate, found)
+        scenarios.append([counts.pooled(row, fleet.sizes) for row in found])
+    rows = []
+    for k, row in enumerate(estimate):
+        chance = counts.prediction_band([row], fleet.sizes, level)
+        lower, upper = counts.mixed_band([each[k] for each in scenarios], fleet.sizes.sum(), level)
+        rows.append((row @ fleet.sizes, min(lower, chance[0]), max(upper, chance[1]), *chance))
+
+    doubts = _doubts(fleet, wanted[-1])
+    for doubt in doubts:
+        warn(doubt)
+    states, failures = _labels(fleet, wanted)
+    tables = Forecast(
+        pd.DataFrame(rows[: len(states)], states, _columns(fleet, level)),
+        pd.DataFrame(rows[len(states) :], failures, _columns(fleet, level)),
+    )
+    for table in tables:
+        table.attrs = {"level": level, "now": fleet.now, "doubts": doubts}
+    return tables
+
+
+def _checked_horizons(horizons: Any) -> Floats:
+    wanted = np.unique(checks.times(horizons, "The horizons"))
+    if not len(wanted):
+        raise InputError("Give at least one horizon, such as [1, 2, 5].")
+    if len(wanted) > MAX_HORIZONS:
+        raise LimitError(f"{len(wanted):,} horizons pass the limit of {MAX_HORIZONS}. Give fewer.")
+    return wanted
+
+
+def _check_work(fleet: Fleet, horizon: float, draws: int) -> None:
+    problem = fleet.surface.problem
+    steps = time_grid.horizon_steps(horizon, problem.step, len(problem.design.states))
+    present = fleet.at(fleet.surface.point)
+    with_memory = (~present.tables.memoryless).sum()
+    each_step = len(fleet.sizes) * (present.tables.jumps[0].size + with_memory * steps / 2)
+    if draws * steps * (each_step + len(present.runs.values)) > _MOST_WORK:
+        raise LimitError(
+            f"A forecast to {horizon:g} runs {len(fleet.sizes):,} distinct histories over "
+            f"{steps:,} steps, {draws:,} times, which would take many minutes. Give a shorter "
+            "`horizon`, which counts from now and is not a date, or fit with a longer `step`."
+        )
+
+
+def _probabilities(fleet: Fleet, point: Floats, horizons: Floats) -> Floats:
+    """Return the chance that a unit is counted, as (row of the two tables, cohort).
+
+    It is NaN for a cohort that the point makes impossible.
+    """
+    problem = fleet.surface.problem
+    down = problem.design.down
+    exact = np.r_[0, horizons] / problem.step
+    steps = np.union1d(np.floor(exact), np.ceil(exact)).astype(np.int64)
+    between = np.array([np.interp(exact, steps, row) for row in np.eye(len(steps))]).T
+    present = fleet.at(point, int(steps[-1]))
+    states = between @ present.states(steps)  # (cohort, now and each horizon, state)
+    columns = [states[:, 1:].reshape(len(states), -1)]
+    if down.any():
+        if problem.design.jumps[down][:, ~down].any():  # A unit fails for the first time once.
+            states = between @ present.states(steps, stopped(present.tables, down))
+        columns += _failures(states @ down, present.last_seen @ down, horizons)
+    found = np.column_stack(columns).clip(0, 1)
+    found[np.isinf(present.log_likelihoods)] = np.nan
+    return np.ascontiguousarray(found.T)
+
+
+def _failures(failed: Floats, failed_when_seen: Floats, horizons: Floats) -> list[Floats]:
+    """Return the failures' rows, from P(failed) as (cohort, now and each horizon)."""
+    now = failed[:, 0]
+    found = np.minimum(failed_when_seen, now)
+    rows = [found, now - found]
+    for k in np.flatnonzero(horizons):
+        rows += [failed[:, k + 1] - failed[:, k], failed[:, k + 1] - now]
+    return rows
+
+
+def _labels(fleet: Fleet, horizons: Floats) -> tuple[pd.MultiIndex, pd.MultiIndex]:
+    design = fleet.surface.problem.design
+    states = [(horizon, state) for horizon in horizons for state in design.states]
+    failures = []
+    if design.down.any():
+        failures = [(0.0, FOUND), (0.0, UNSEEN)]
+        failures += [(each, kind) for each in horizons if each for kind in (IN_PERIOD, IN_ALL)]
+    return _index(states, "state"), _index(failures, "failures")
+
+
+def _index(pairs: list[tuple[float, Any]], name: str) -> pd.MultiIndex:
+    """Return labels whose levels keep their order, so that pandas finds them sorted."""
+    levels = [list(dict.fromkeys(pair[k] for pair in pairs)) for k in (0, 1)]
+    codes = [[levels[k].index(pair[k]) for pair in pairs] for k in (0, 1)]
+    return pd.MultiIndex(levels, codes, names=["horizon", name])
+
+
+def _columns(fleet: Fleet, level: float) -> pd.Index:
+    start = "each unit's last inspection" if fleet.now is None else f"time {fleet.now:.6g}"
+    heading = f"{100 * level:g}% band, from {start}"
+    return pd.Index(["expected", "lower", "upper", *CHANCE], name=heading)
+
+
+def _doubts(fleet: Fleet, horizon: float) -> list[str]:
+    surface = fleet.surface
+    doubts = []
+    open_laws = unidentified_sojourns(fleet)
+    if open_laws:
+        named = ", ".join(open_laws[:_MOST_NAMED])
+        more = f" and {len(open_laws) - _MOST_NAMED} more" if open_laws[_MOST_NAMED:] else ""
+        doubts.append(
+            f"The records do not identify {named}{more}. The forecast's band follows each as far "
+            "as the records allow, but may still be too narrow: rely on the band and on the "
+            "first periods, not on the expected counts."
+        )
+    longest, _ = longest_history(surface)
+    if horizon > longest:
+        doubts.append(
+            f"The forecast looks {readable(horizon)} ahead, and no unit was followed for more "
+            f"than {readable(longest)}. That far out it rests on the family of the sojourn laws, "
+            "which its band takes to be right."
+        )
+    return doubts
+
+
+def unidentified_sojourns(fleet: Fleet) -> list[str]:
+    """Return the names of the laws' parameters and the covariates' effects that are open."""
+    layout = fleet.surface.problem.layout
+    of_sojourns = np.zeros(layout.size, bool)
+    for own in (*layout.laws.values(), *layout.effects.values()):
+        of_sojourns[own] = True
+    is_open = of_sojourns & fleet.surface.curvature.unidentified
+    return [title(each.name) for each in compress(layout.coordinates, is_open)]
