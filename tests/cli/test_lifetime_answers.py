@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from thesis_lab import files
 from thesis_lab.cli import main
 from thesis_lab.workbench import data_file
 
@@ -113,3 +114,46 @@ def test_costs_end_the_summary_with_a_decision(capsys, case, tmp_path):
 )
 def test_bad_flags_are_named(refusal, flags, message):
     assert message in refusal(FANS, *flags.split())
+
+
+@pytest.mark.parametrize(("way", "start"), [("up", 0), ("nearest", 0.5), ("down", 1)])
+def test_returns_at_a_constant_rate_show_no_wear_once_read_as_rounded(ask, tmp_path, way, start):
+    # By the end of the month of its shipment, a part has served for `start`.
+    failed_by = 10_000 * -np.expm1(-(start + np.arange(7)) / 60)
+    returns = np.diff(failed_by.round(), prepend=0).astype(int)
+    first = 0 if start else 1
+    lines = [",".join(["Month,Shipped", *(f"2023-0{1 + k}" for k in range(first, 7))])]
+    for month in range(6):
+        cells = [str(returns[k - month]) if k >= month else "" for k in range(first, 7)]
+        lines.append(",".join([f"2023-0{1 + month},10000", *cells]))
+    path = tmp_path / "returns.csv"
+    path.write_text("\n".join(lines))
+    answer = ask("fit", "lifetimes", path, "--rounded", way)
+    assert [row["estimate"] for row in answer["parameters"]] == approx([60, 1], rel=0.02)
+    survivors = (10_000 - failed_by[1:]).sum()
+    assert answer["forecast"][0]["expected"] == approx(survivors * -np.expm1(-1 / 60), rel=0.01)
+    assert "Caution" not in answer["conclusion"][0]
+    if way != "down":
+        said = ask("fit", "lifetimes", path)["conclusion"]
+        assert said[0].startswith("Caution") and f"--rounded {way}" in said[-1]
+
+
+def test_a_saved_fit_remembers_the_removed_units(ask, tmp_path):
+    path = tmp_path / "parts.csv"
+    path.write_text("hours,status\n400,failed\n700,failed\n900,failed\n800,retired\n600,running")
+    flags = ["--statuses", "retired=removed", "--horizon", 100, "--save", tmp_path / "fit.toml"]
+    answer = ask("fit", "lifetimes", path, *flags)
+    fleet = files.load(tmp_path / "fit.toml").fleet(100)
+    assert fleet["age"].tolist() == [600]
+    assert fleet["risk"].item() == approx(answer["forecast"][0]["expected"])
+
+
+def test_a_design_that_never_failed_has_a_band_but_no_expected_failures(ask, tmp_path):
+    rows = [f"{hours},failed,old" for hours in range(100, 1100, 100)] + ["20,running,new"] * 30
+    path = tmp_path / "parts.csv"
+    path.write_text("\n".join(["hours,status,design", *rows]))
+    forecast = ask("fit", "lifetimes", path, "--covariates", "design", "--horizon", 500)["forecast"]
+    assert forecast[0]["expected"] is None and forecast[0]["upper"] > 0
+    notes = " ".join(ask("fit", "lifetimes", path, "--by", "design", "--horizon", 500)["notes"])
+    assert "no forecast for 30 units" in notes
+    assert "No unit is still running" not in notes and "by mode" not in notes

@@ -60,6 +60,7 @@ def read_records(options: Namespace, kind: str, **more: Any) -> pd.DataFrame:
         "time_unit": options.time_unit,
         "sheet": options.sheet,
         "encoding": options.encoding,
+        "rounded": getattr(options, "rounded", None),
     }
     # The account gives the same doubts, and gives them first.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):

@@ -14,6 +14,8 @@ from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, plain
 
 MAX_ROWS = 10**7
+# In the `attrs` of the times: the rows that a file marks as out of service, which have no future.
+REMOVED = "removed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +217,9 @@ def read_records(
     )
     useful = (weights > 0) & ((ends < np.inf) | (lower > first))
     sample = Sample(lower, ends, weights, first)
-    rows = np.flatnonzero((ends == np.inf) & (weights > 0))
+    in_service = (ends == np.inf) & (weights > 0)
+    if isinstance(times, pd.Series) and REMOVED in times.attrs:
+        in_service &= ~times.index.isin(times.attrs[REMOVED])
+    rows = np.flatnonzero(in_service)
     running = Running(lower[rows], weights[rows], rows, columns.index)
     return Records(sample if useful.all() else sample.take(useful), running, useful)

@@ -81,9 +81,9 @@ def add_held(summary: Summary, options: Namespace) -> None:
         summary.values["fixed"] = ", ".join(f"{name} = {value:g}" for name, value in held.items())
 
 
-def add_goodness(summary: Summary, fit: "LawFit") -> None:
+def add_goodness(summary: Summary, fit: "LawFit", options: Namespace) -> None:
     """Open the conclusion with whether the law suits the records, on which all the rest hangs."""
-    goodness = fit.goodness_of_fit()
+    goodness = fit.goodness_of_fit(options.account.time_unit)
     values = {"goodness_p_value": goodness.p_value, "goodness_gap": goodness.gap}
     summary.values |= values
     summary.unprinted |= set(values)
@@ -125,17 +125,16 @@ def add_forecast(
     from thesis_lab.lifetimes.prognosis.forecast import usual_horizons
 
     running = running_of(fit)
-    removed = running.labels().intersection(options.account.removed)
-    if len(removed) == len(running.rows):
+    if not len(running.rows):
         if options.horizon:
             summary.notes.append("No unit is still running, so --horizon has nothing to forecast.")
         return
     unit = options.account.time_unit
     horizons = options.horizon or usual_horizons(running.ages)
-    forecast = fit.forecast(horizons, removed=removed)
-    fleet = fit.fleet(horizons[0], removed=removed)
+    forecast = fit.forecast(horizons)
+    fleet = fit.fleet(horizons[0])
     summary.conclusion += sentences.of_forecast(forecast, fleet, unit)
-    if not len(removed):
+    if "removed" not in options.account.counts:
         summary.notes.append(
             "Every unfailed unit is taken to be still in service. If a status marks those taken "
             "out, give it with --statuses VALUE=removed."
@@ -155,7 +154,7 @@ def add_forecast(
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        curve = fit.forecast(np.linspace(0, max(horizons), _CURVE_POINTS), removed=removed)
+        curve = fit.forecast(np.linspace(0, max(horizons), _CURVE_POINTS))
         return others() | {"forecast": plots.forecast(curve, unit=unit)}
 
     summary.draw = draw

@@ -66,7 +66,7 @@ def analyse(
     in_use = None if at is None or interface.is_open(at) else fit.at(at.conditions)
     summary = _summarise(fit, in_use, options)
     lifetime_comparisons.add_ranking(summary, ranking)
-    lifetime_answers.add_goodness(summary, fit)
+    lifetime_answers.add_goodness(summary, fit, options)
     _add_tests(summary, fit)
     groups = _add_groups(summary, fit, options)
     if at is not None:

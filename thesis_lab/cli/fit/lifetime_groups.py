@@ -6,9 +6,11 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from scipy import special
 
 from thesis_lab.cli.fit import lifetime_answers, lifetime_comparisons, lifetime_covariates
 from thesis_lab.cli.fit.common import costs_of, law_named, parameter_units
+from thesis_lab.cli.fit.lifetime_comparisons import SIGNIFICANT
 from thesis_lab.cli.options import add_several
 from thesis_lab.cli.records import read_records, with_flags
 from thesis_lab.cli.summary import TIME, Summary
@@ -123,7 +125,7 @@ def _summarise(found: "GroupFits", options: Namespace) -> Summary:
     first = next(iter(found.fits.values()))
     table = found.summary(lifetime_comparisons.two_sided(options))
     table = table.drop(columns="running").rename_axis("group")
-    table["notes"] = [with_flags(note, options) for note in table["notes"]]
+    table["notes"] = [_in_words(note, options) for note in table["notes"]]
     fit: Any = found
     summary = Summary({"model": type(first.model).__name__, "by": options.by}, {}, draw, fit)
     lifetime_comparisons.add_groups(summary, table, options)
@@ -149,6 +151,13 @@ def _summarise(found: "GroupFits", options: Namespace) -> Summary:
     return summary
 
 
+def _in_words(note: str, options: Namespace) -> str:
+    """Spell a group's note with this command's flags, and give a bound its unit."""
+    if "B10 is at least" in note:
+        note = with_unit(note.removesuffix("."), options.account.time_unit) + "."
+    return with_flags(note, options)
+
+
 def _add_goodness(summary: Summary, found: "GroupFits") -> None:
     """Open the conclusion with the groups whose records speak against the law."""
     judged = {group: fit.goodness_of_fit() for group, fit in found.fits.items()}
@@ -158,10 +167,12 @@ def _add_goodness(summary: Summary, found: "GroupFits") -> None:
     tested = f"the {p_values.count():,} with enough failures to test it"
     if rejected := [str(group) for group, each in judged.items() if each.rejected]:
         named = shorten(", ".join(rejected), 120, placeholder=" ...")
-        said = (
-            f"Of the groups, {len(rejected):,} of {tested} speak against the law: {named}. "
-            "Chance alone does that to one group in twenty."
-        )
+        said = f"Of the groups, {len(rejected):,} of {tested} speak against the law: {named}. "
+        by_chance = special.bdtrc(len(rejected) - 1, p_values.count(), SIGNIFICANT) > SIGNIFICANT
+        if by_chance and p_values.min() * p_values.count() > SIGNIFICANT:
+            said += "Chance alone does that to one group in twenty."
+        else:
+            said += "Do not rely on the answers for those."
     elif p_values.count():
         said = f"Of the groups, none of {tested} contradicts the law."
     else:
@@ -175,10 +186,14 @@ def _add_forecasts(
     """Add each group's forecast over the same horizons, and one ranking of all their units."""
     from thesis_lab.lifetimes.fitting.law_fit import running_of
     from thesis_lab.lifetimes.prognosis.forecast import usual_horizons
+    from thesis_lab.lifetimes.prognosis.sentences import within
 
+    if left_out := int(found.counts["running"].loc[list(found.reasons)].sum()):
+        summary.notes.append(f"There is no forecast for {left_out:,} units, in groups with no fit.")
     ages = pd.concat([pd.Series(running_of(fit).ages) for fit in found.fits.values()]).to_numpy()
     if not len(ages):
-        lifetime_answers.add_forecast(summary, next(iter(found.fits.values())), options)
+        if options.horizon and not left_out:
+            summary.notes.append("No unit is still running, so --horizon has nothing to forecast.")
         return
     same = Namespace(**vars(options) | {"horizon": options.horizon or usual_horizons(ages)[:1]})
     parts = {}
@@ -201,5 +216,9 @@ def _add_forecasts(
     summary.units["horizon"] = TIME
     fleet = fleet.reset_index("group")
     summary.tables["running_units"] = fleet.sort_values("risk", ascending=False, kind="stable")
-    if left_out := int(found.counts["running"].loc[list(found.reasons)].sum()):
-        summary.notes.append(f"The forecast leaves out {left_out:,} units, in groups with no fit.")
+    horizon = same.horizon[0]
+    total = forecast.xs(horizon, level="horizon")["expected"].sum()
+    summary.conclusion.append(
+        f"Of the {fleet['count'].sum():,} still running in the groups that have a fit, expect "
+        f"{rounded(total)} to fail {within(horizon, options.account.time_unit)}."
+    )

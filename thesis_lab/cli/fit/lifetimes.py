@@ -15,6 +15,7 @@ from thesis_lab.cli.fit.common import (
     summarise,
 )
 from thesis_lab.cli.fit.decision import add_decision
+from thesis_lab.cli.fit.lifetime_rounding import add_rounding_check
 from thesis_lab.cli.records import read_records
 from thesis_lab.cli.summary import Summary
 from thesis_lab.core.errors import InputError
@@ -29,6 +30,11 @@ def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of this kind."""
     add_law_flag(parser, ["weibull3", "bertholon", "threephase", "limitedweibull", "best"])
     lifetime_answers.add_answer_flags(parser)
+    parser.add_argument(
+        "--rounded",
+        choices=["up", "nearest", "down"],
+        help="how failure times in whole periods were rounded; default: they are exact",
+    )
     add_cost_flags(parser)
     lifetime_modes.add_mode_flags(parser)
     lifetime_groups.add_group_flags(parser)
@@ -62,6 +68,8 @@ def analyse(options: Namespace) -> Summary:
         summary = _summarise(fit, {"ranking": ranking}, options)
         lifetime_bound.add_cautious_bound(summary, records, options, law)
     _answer(summary, names, options)
+    if not by_mode:
+        add_rounding_check(summary, options)
     return summary
 
 
@@ -70,7 +78,7 @@ def _answer(summary: Summary, names: pd.Series | None, options: Namespace) -> No
     fit: Any = summary.fit
     lifetime_answers.add_life(summary, fit, options)
     lifetime_modes.add_to(summary, options)
-    lifetime_answers.add_goodness(summary, fit)
+    lifetime_answers.add_goodness(summary, fit, options)
     lifetime_answers.add_forecast(summary, fit, options, names)
     if costs := costs_of(options):
         from thesis_lab.maintenance import replacement_age

@@ -26,7 +26,7 @@ _LABELS = {
 }
 _CRITERIA = ("log_likelihood", "aic", "bic")  # Their differences matter, whatever their size.
 _BOUNDS = ("lower", "upper")
-_ESTIMATES = ("estimate", "standard_error", *_BOUNDS)
+_ESTIMATES = ("estimate", "expected", "standard_error", *_BOUNDS)
 
 
 def label(name: Any) -> str:

@@ -30,13 +30,12 @@ class Account:
         What time 0 is.
     counts : dict of str to int
         The ``rows`` read and those ``set_aside``. Then, as they apply: ``units``, ``failures``,
-        ``running``, ``left_censored`` and ``interval_censored``, the last two being failures too.
+        ``running``, ``left_censored`` and ``interval_censored``, the last two being failures too,
+        and those of the rows counted as running that were ``removed``.
     assumptions : list of str
         What the file does not say, and was taken to be so.
     warnings : list of str
         The doubts, each of which was also issued as a warning.
-    removed : list of int
-        The rows whose status was given the meaning "removed", for the ``removed`` of a forecast.
 
     Examples
     --------
@@ -55,7 +54,6 @@ class Account:
     counts: dict[str, int] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    removed: list[int] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the account as a table, to be shown or saved.

@@ -52,6 +52,7 @@ class Columns:
         self.account = Account(assumptions=list(sheet.notes))
         self.header = sheet.header
         self.ignored: set[str] = set()  # Labels and tags that `ignore` set aside.
+        self.removed: list[int] = []  # The rows of units that left service unfailed.
         self.on_the_calendar = False  # Whether the times turn out to be dates or years.
         self._described: dict[int, str] = {}
         self._made: dict[str, pd.Series] = {}

@@ -20,6 +20,7 @@ _IDLE_IF = {
     "gaps": "it applies to repairs whose times are numbers",
     "systems": "it applies to repairs",
     "modes": "it applies to lifetimes",
+    "rounded": "it applies to the dated failures of lifetimes",
     "run": "no column holds runs",
     "states": "this kind of file has no states",
     "sheet": "the file is not a workbook",

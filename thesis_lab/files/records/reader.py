@@ -16,6 +16,7 @@ from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.statuses import checked_mapping
 from thesis_lab.files.records.units import SECONDS
 from thesis_lab.files.sheets.sheet import read_sheet
+from thesis_lab.lifetimes.censored_data import REMOVED
 from thesis_lab.petri import Net
 
 _READERS = {
@@ -50,6 +51,7 @@ def read(
     run: Any = None,
     encoding: str | None = None,
     modes: bool = False,
+    rounded: str | None = None,
 ) -> pd.DataFrame:
     r"""Read records from a text file or a workbook, as people save them.
 
@@ -111,6 +113,9 @@ def read(
     modes : bool, default False
         For lifetimes, whether to return each failure's mode too, as ``modes``. The table is then
         the arguments of `thesis_lab.lifetimes.fit_modes`.
+    rounded : {"up", "nearest", "down"}, optional
+        For lifetimes in whole periods, such as months: how a failure's time was rounded. It is then
+        read as an interval. By default it is exact.
 
     Returns
     -------
@@ -184,6 +189,7 @@ def read(
             "run": run,
             "encoding": encoding,
             "modes": modes or None,
+            "rounded": rounded,
         },
     )
     with located(str(path)):
@@ -221,4 +227,6 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
     if options.has("decimal") and columns.has_ambiguous_numbers():
         options.use("decimal")  # The sheet may have applied it already.
     found.warnings += options.idle()
+    if columns.removed:
+        table.attrs[REMOVED] = columns.removed
     return table, found

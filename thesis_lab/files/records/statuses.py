@@ -194,7 +194,8 @@ class _Column:
             name = columns.name(self._role)
             columns.doubt(f"`statuses` has no effect for {absent}, which column {name!r} lacks.")
         if (removed := meanings == Meaning.REMOVED).any():
-            columns.account.removed = meanings.index[removed].tolist()
+            columns.removed = meanings.index[removed].tolist()
+            columns.account.counts["removed"] = len(columns.removed)
             meanings = meanings.mask(removed, float(Meaning.RUNNING))
         return meanings
 

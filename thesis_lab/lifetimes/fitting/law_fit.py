@@ -110,7 +110,8 @@ class LawFit(LikelihoodFit[Model]):
             uncertainty, but takes the family of the law to be the right one.
         removed : sequence, optional
             The rows of units that left service unfailed: their labels if the times were a
-            pandas.Series, and otherwise their positions. Every other censored unit is running.
+            pandas.Series, and otherwise their positions. `thesis_lab.files.read` marks them
+            itself, from a status that means removed.
 
         Returns
         -------
@@ -203,7 +204,9 @@ class LawFit(LikelihoodFit[Model]):
             drawn = (forecast.hazard_ahead(law, ages, horizon) for law in self.models())
             bounds = prediction_band(map(forecast.risk, drawn), sizes, level)
         lower, upper = np.minimum(bounds, counts.sum()).astype(int)
-        return float(counts @ risks), lower, upper
+        # Units whose life has only a bound have no expected failures, but they do have a band.
+        is_open = self._running_open()[rows].any()
+        return np.nan if is_open else float(counts @ risks), lower, upper
 
     def _hazard_ahead(self, point: Floats, rows: Integers, horizon: float) -> Floats:
         law = self._surface.model(point)
@@ -245,12 +248,17 @@ class LawFit(LikelihoodFit[Model]):
             "narrow: at five failures, a 95% interval can hold the truth less than 85% of the time."
         )
 
-    def goodness_of_fit(self) -> Goodness:
+    def goodness_of_fit(self, unit: str = "") -> Goodness:
         """Test whether the records could come from this family of laws.
 
         This is a smooth test: the likelihood ratio of the fitted hazard h(t) against
         h(t) · exp(polynomial), with up to four free terms. It allows for censoring, late entry,
         intervals, rounded times and the estimation of the parameters, and draws nothing at random.
+
+        Parameters
+        ----------
+        unit : str
+            The unit of time, for the verdict.
 
         Returns
         -------
@@ -264,7 +272,7 @@ class LawFit(LikelihoodFit[Model]):
         The failures are too few to test the law: 4, where it takes 10.
         """
         surface = self._surface
-        return judge(self._sample(), surface, self._sample_stretch(surface.point))
+        return judge(self._sample(), surface, self._sample_stretch(surface.point), unit)
 
     # A subclass needs a surface whose `model(point)` is a law, and the hooks that differ for it.
 

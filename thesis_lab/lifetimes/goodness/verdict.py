@@ -7,6 +7,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.surface import Surface
+from thesis_lab.core.wording import with_unit
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting.condensed import condensed
 from thesis_lab.lifetimes.goodness import rounding
@@ -71,7 +72,7 @@ class Goodness:
         return self.verdict
 
 
-def judge(sample: Sample, surface: Surface, stretch: Floats | float) -> Goodness:
+def judge(sample: Sample, surface: Surface, stretch: Floats | float, unit: str = "") -> Goodness:
     """Test a fit whose records outlast the law of its `surface` by the factors `stretch`."""
     failures = int(sample.counts @ sample.failed)
     needed = max(_LEAST_FAILURES, _FAILURES_A_PARAMETER * len(surface.point))
@@ -90,7 +91,7 @@ def judge(sample: Sample, surface: Surface, stretch: Floats | float) -> Goodness
         return Goodness("The failures lie at too few distinct ages to test the law.")
     best = max(outcomes, key=lambda outcome: (outcome.p_value, -outcome.statistic))
     gap = float(np.abs(best.seen - best.expected).max() / failures)
-    verdict = _verdict(best, gap, failures, "equivalent age" if stretched else "age")
+    verdict = _verdict(best, gap, failures, "equivalent age" if stretched else "age", unit)
     if rounded:
         verdict += " The test takes tied times as rounded."
     return Goodness(verdict, best.p_value, gap, best.statistic, best.degrees_of_freedom)
@@ -102,7 +103,7 @@ def _shared_readings(sample: Sample) -> list[Sample]:
     return _known[sample]
 
 
-def _verdict(outcome: Outcome, gap: float, failures: int, age: str) -> str:
+def _verdict(outcome: Outcome, gap: float, failures: int, age: str, unit: str) -> str:
     digits = 2 if outcome.p_value > 0.1 else 3
     p_value = "p < 0.001" if outcome.p_value < 0.001 else f"p = {outcome.p_value:.{digits}f}"
     if outcome.p_value >= LEVEL:
@@ -114,7 +115,7 @@ def _verdict(outcome: Outcome, gap: float, failures: int, age: str) -> str:
     when = np.format_float_positional(outcome.ages[worst], 4, fractional=False, trim="-")
     slight = ", though its misfit is slight" if gap < _SLIGHT_GAP else ""
     return (
-        f"The records reject the law ({p_value}){slight}: by {age} {when} they "
-        f"have {outcome.seen[worst]:,.0f} failures where it expects "
+        f"The records reject the law ({p_value}){slight}: by {age} {with_unit(when, unit)} they "
+        f"have about {outcome.seen[worst]:,.0f} failures where it expects "
         f"{outcome.expected[worst]:,.1f}, a gap of {gap:.1%} of all {failures:,}."
     )

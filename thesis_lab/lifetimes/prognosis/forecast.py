@@ -27,10 +27,10 @@ _MOST_PERIODS = 120
 def usual_horizons(ages: Floats) -> list[float]:
     """Return one, two and three periods of about a tenth of the oldest age, rounded down.
 
-    Ages in small whole numbers are counted in months or years, of which the next one is wanted.
+    Small ages in whole steps are counted in months or years, of which the next one is wanted.
     """
     oldest = ages.max(initial=0.0)
-    if oldest <= _MOST_PERIODS and not (ages % 1).any():
+    if oldest <= _MOST_PERIODS and len(np.unique(ages % 1)) <= 1 and not (2 * ages % 1).any():
         return [1.0, 2.0, 3.0]
     power = 10.0 ** np.floor(np.log10(oldest / 10))
     period = max(digit for digit in (1, 2, 5) if digit * power <= oldest / 10 * (1 + 1e-9)) * power

@@ -39,8 +39,11 @@ def of_forecast(forecast: pd.DataFrame, fleet: pd.DataFrame, unit: str) -> list[
     """Say how many failures the first horizon should bring."""
     first = forecast.iloc[0]
     running = fleet["count"].sum()
+    expected = f"expect {rounded(first['expected'])} to fail"
+    if np.isnan(first["expected"]):
+        expected = "the records only bound how many fail"
     return [
-        f"Of the {running:,} still running, expect {rounded(first['expected'])} to fail "
+        f"Of the {running:,} still running, {expected} "
         f"{within(forecast.index[0], unit)} ({percent(forecast.attrs['level'])} band: "
         f"{first['lower']:,.0f} to {first['upper']:,.0f})."
     ]

@@ -208,7 +208,12 @@ def fit_groups(
     _warn_of([group for group, fit in fits.items() if fit.notes], "have a doubtful fit")
     index = pd.Index(list(parts), name=getattr(groups, "name", None) or "group")
     tallies = pd.DataFrame([_tally(own) for own in parts.values()], index)
-    if tallies["running"].any() and not (tallies["running"] * tallies["failures"]).any():
+    only_failures = (tallies["failures"] > 0) & (tallies["running"] == 0)
+    if (
+        only_failures.sum() > 1
+        and tallies["running"].any()
+        and not tallies["failures"][~only_failures].any()
+    ):
         warn(
             "No group has both failures and running parts. If the groups are failure modes, these "
             "fits leave out the parts that survived each mode, and are wrong: fit by mode instead."
@@ -254,7 +259,8 @@ def _without_failures(sample: Sample, law: type[Law], fixed: dict[str, float] | 
 def _tally(records: Records) -> dict[str, int]:
     failures = int(records.sample.counts @ records.sample.failed)
     running = int(np.sum(records.running.counts))
-    return {"units": failures + running, "failures": failures, "running": running}
+    unfailed = max(running, records.sample.size - failures)  # Some may be out of service.
+    return {"units": failures + unfailed, "failures": failures, "running": running}
 
 
 def _warn_of(groups: list[Hashable], what: str) -> None:

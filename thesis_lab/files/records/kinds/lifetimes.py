@@ -7,7 +7,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import cells, dates, statuses
 from thesis_lab.files.records.account import Account, extent, plural
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.kinds import nevada
+from thesis_lab.files.records.kinds import nevada, rounded
 from thesis_lab.files.records.statuses import Meaning
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import ENDS, STARTS, bare
@@ -19,7 +19,7 @@ _RETURNED = ("times", "upper", "entry", "counts", "censored", "modes")
 def read(columns: Columns) -> pd.DataFrame:
     """Return the arguments of a law's fit."""
     if nevada.is_chart(columns):
-        table = nevada.read(columns)
+        table = rounded.spread(columns, nevada.read(columns), whole_periods=True)
         table = table.assign(**_kept(columns))
     else:
         nevada.refuse_without_shipments(columns)
@@ -76,7 +76,7 @@ def _read_rows(columns: Columns) -> pd.DataFrame:
     elif upper.isna().any():
         columns.assume("A part with no upper end is still running.")
     frame = pd.DataFrame(table)
-    frame = frame if kept.all() else frame[kept]
+    frame = rounded.spread(columns, frame if kept.all() else frame[kept])
     columns.account.counts["set_aside"] = int((~kept).sum())
     _check_rows(columns, frame)
     return frame

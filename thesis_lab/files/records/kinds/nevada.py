@@ -54,7 +54,7 @@ def read(columns: Columns) -> pd.DataFrame:
     in_rows(((returns > 0) & (ages < 0)).any(axis=1), "parts come back before they are shipped.")
     in_rows(survivors < 0, "more parts come back than were shipped.")
     in_rows(ages[:, 0] > 1, "the first column of returns comes too late to count its first ones.")
-    columns.assume("A part is returned at the age of a whole number of periods since its shipment.")
+    columns.assume("Ages are counted in whole periods since each shipment.")
 
     shipment, column = np.nonzero(returns)
     oldest = np.where(watched, ages, 0).max(axis=1).clip(0)
@@ -67,7 +67,8 @@ def read(columns: Columns) -> pd.DataFrame:
         columns.rows[np.r_[shipment, np.arange(len(oldest))]],
     ).sort_index(kind="stable")
     if (early := (table["times"] == 0) & ~table["censored"]).any():
-        columns.assume("A part returned in the period of its shipment failed within half a period.")
+        if columns.options.given["rounded"] != "down":
+            columns.assume("A part returned in the period of its shipment lasted under half of it.")
         table.insert(1, "upper", table["times"].mask(early, _EARLY).mask(table["censored"], np.inf))
     return _in_unit(columns, table, unit)
 
