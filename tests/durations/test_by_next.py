@@ -128,7 +128,7 @@ def test_storage(tmp_path_factory, rng):
 
 
 def test_drawing():
-    assert "to failed: Exponential(0.2); to worn: Weibull(40, 4)" in PUMP.to_svg()
+    assert "before failed: Exponential(0.2); before worn: Weibull(40, 4)" in PUMP.to_svg()
 
 
 def test_transitions_may_depend_on_a_context_only_if_it_is_fixed():

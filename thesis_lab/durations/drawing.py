@@ -104,7 +104,7 @@ def _cases(law: Any, contexts: tuple[Hashable, ...]) -> list[tuple[list[str], An
     if isinstance(law, ByContext):
         branches = [(_printable(context), law.cases[context]) for context in contexts]
     elif isinstance(law, ByPrevious | ByNext):
-        branches = _by_state(law.cases, "to" if isinstance(law, ByNext) else "after")
+        branches = _by_state(law.cases, "before" if isinstance(law, ByNext) else "after")
     else:
         return [([], law)]
     return [

@@ -15,6 +15,8 @@ MAX_CELLS = 10**8  # Steps times states, over all units.
 
 # In steps. Absorbs the rounding of a time such as 7 * (1 / 12).
 _SLACK = 1e-6
+_MOST_DECIMALS = 12
+_ENOUGH_STEPS = 1e4  # In the longest sojourn.
 
 
 def check_size(steps: float, width: float, what: str, most: int = MAX_STEPS) -> None:
@@ -49,6 +51,15 @@ def nearest(times: Floats, step: float) -> tuple[Floats, Flags]:
         exact = times / step
         steps = np.floor(exact + 0.5)
         return steps, np.abs(exact - steps) > _SLACK
+
+
+def decimal_step(lengths: Floats) -> float:
+    """Return the coarsest of 1, 0.1, 0.01... that divides every length, or that is fine enough."""
+    for decimals in range(_MOST_DECIMALS):
+        divides = np.allclose(lengths, lengths.round(decimals), rtol=1e-12, atol=0)
+        if divides or lengths.max() * 10**decimals > _ENOUGH_STEPS:
+            return 10.0**-decimals
+    return 10.0**-_MOST_DECIMALS
 
 
 def horizon_steps(horizon: float, step: float, width: int, what: str = "horizon") -> int:

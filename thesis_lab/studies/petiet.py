@@ -195,7 +195,7 @@ def learn(records: pd.DataFrame, method: str) -> Fit[DurationModel]:
         records = records.assign(duration=(records["duration"] - 1).clip(lower=1))
     options = _LEARNERS[method]
     allowed = _JUMPS if "prior" in options else None
-    return durations.fit(records, down=["failed"], transitions=allowed, **options)
+    return durations.fit(records, down=["failed"], transitions=allowed, by_next=False, **options)
 
 
 def sweep(

@@ -13,20 +13,25 @@ from thesis_lab.cli.records import read_records
 from thesis_lab.cli.summary import Summary
 from thesis_lab.core.errors import plain
 
-_MOST_DECIMALS = 12
-_ENOUGH_STEPS = 1e4  # In the longest sojourn.
-
 
 def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of these two kinds."""
     add_law_flag(parser)
     add_model_flags(parser)
+    parser.add_argument(
+        "--by-next",
+        nargs="*",
+        metavar="STATE",
+        help="fit a law for each destination of these states; with none named, of all",
+    )
 
 
 def analyse_sojourns(options: Namespace) -> Summary:
     """Fit a duration model to a file with a row for each sojourn."""
+    from thesis_lab.durations.time_grid import decimal_step
+
     records = read_records(options, "sojourns")
-    step = options.step or _decimal_step(records["duration"].dropna())
+    step = options.step or decimal_step(records["duration"].dropna().to_numpy(float))
     return _fit(records, step, options)
 
 
@@ -45,24 +50,19 @@ def _fit(records: pd.DataFrame, step: float, options: Namespace) -> Summary:
     states = records["state"].unique()
     down = [state_named(name, states) for name in options.down] or _never_left(records)
     law = law_named(options.law, table=durations.Table)
-    fit = durations.fit(records, law=law, down=down, step=step)
+    by_next: list[Any] | bool | None = None
+    if options.by_next is not None:
+        by_next = [state_named(name, states) for name in options.by_next] or True
+    fit = durations.fit(records, law=law, down=down, step=step, by_next=by_next)
+    split = any(isinstance(own, durations.ByNext) for own in fit.model.sojourns.values())
     new_unit = NewUnit(fit.model)
     return summarise(
         fit,
-        f"{law.__name__} sojourns",
+        f"{law.__name__} sojourns{', by destination' if split else ''}",
         values={"step": step, **new_unit.values()},
         tables={},
         draw=partial(new_unit.draw, options.account.time_unit),
     )
-
-
-def _decimal_step(lengths: pd.Series) -> float:
-    """Return the coarsest of 1, 0.1, 0.01... that divides every length, or that is fine enough."""
-    for decimals in range(_MOST_DECIMALS):
-        divides = np.allclose(lengths, lengths.round(decimals), rtol=1e-12, atol=0)
-        if divides or lengths.max() * 10**decimals > _ENOUGH_STEPS:
-            return 10.0**-decimals
-    return 10.0**-_MOST_DECIMALS
 
 
 def _smallest_gap(times: pd.Series) -> float:

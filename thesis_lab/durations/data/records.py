@@ -90,10 +90,12 @@ def _whole_steps(
         )
     _, off_grid = time_grid.nearest(duration, step)
     if off_grid.any():
+        finer = time_grid.decimal_step(duration)
+        example = f", such as {finer:g}," if finer < step else ""
         warn(
             f"{off_grid.sum():,} durations are not multiples of the step {step:g}, first "
             f"{place(off_grid.argmax())}. Completed ones were rounded up and censored ones down. "
-            "A shorter `step` keeps more of their precision."
+            f"A shorter `step`{example} keeps more of their precision."
         )
     completed_steps = np.maximum(time_grid.ceil(duration, step), 1)
     return np.where(censored, time_grid.floor(duration, step), completed_steps)

@@ -1,6 +1,7 @@
 """Learning a duration model from sojourn records.
 
 The likelihood is a product over first states, jumps and sojourns, so each is learned on its own.
+Only a state with a law for each destination has its jumps and sojourns learned together.
 """
 
 from collections.abc import Hashable, Iterable, Mapping
@@ -17,7 +18,7 @@ from thesis_lab.core.fitting.fit import Fit, estimate_fields
 from thesis_lab.core.fitting.frequencies import Frequencies
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.durations.data.records import Records, read
-from thesis_lab.durations.learning import sojourn_estimators
+from thesis_lab.durations.learning import destinations, sojourn_estimators
 from thesis_lab.durations.learning.sojourn_estimators import FittedSojourn
 from thesis_lab.durations.learning.surface import LEVELS, Counts, RecordsSurface, Tallies, counted
 from thesis_lab.durations.model import DurationModel
@@ -43,6 +44,7 @@ def fit(
     transitions: Transitions | None = None,
     prior: float = 0,
     method: Literal["likelihood", "regression"] = "likelihood",
+    by_next: bool | Iterable[Hashable] | None = None,
 ) -> Fit[DurationModel]:
     """Learn the transitions, sojourn laws and initial distribution of a `DurationModel`.
 
@@ -71,6 +73,11 @@ def fit(
     method : {"likelihood", "regression"}
         "regression" is the thesis's estimate of Weibull laws; see `weibull_regression`. It gives
         them no uncertainty.
+    by_next : bool or sequence of states, optional
+        True gives a `ByNext` to each state seen to lead to several others, and a sequence only to
+        those named. A stay censored at d then has the likelihood Σ_j p_j sf_j(d). A destination
+        with under three stays gets an exponential law. Other states get one law, with a warning if
+        their stays plainly depend on what follows; False turns that check off.
 
     Returns
     -------
@@ -105,6 +112,9 @@ def fit(
         notes = [f"State {s!r} is never left, so it is absorbing. Is it down?" for s in unnamed]
     if isinstance(law, Mapping):
         known_states(law, states, "`law`")
+    split = _split_states(by_next, states, jump_counts, method)
+    if by_next is not False:
+        notes += _doubts_on_one_law(rows, is_left & ~split, step)
     timed = is_left[rows.state]  # An absorbing state's rows say nothing.
     longest = (rows.steps + rows.censored)[timed].max(initial=1)
 
@@ -112,6 +122,7 @@ def fit(
     firsts = {states[k]: float(first_counts[k]) for k in np.flatnonzero(first_counts)}
     log_likelihood = special.xlogy(first_counts, first_counts / first_counts.sum()).sum()
     jumps = {}
+    shares = {}
     sojourns = {}
     for k in np.flatnonzero(is_left):
         state = states[k]
@@ -121,21 +132,28 @@ def fit(
             raise InputError(f"No unit is seen to leave {state!r}, so its law cannot be learned.")
         targets = np.flatnonzero(allowed[k])
         jumps[state] = {states[j]: float(jump_counts[k, j] + prior) for j in targets}
-        shares = list(_shares(jumps[state]).values())
-        log_likelihood += special.xlogy(jump_counts[k, targets], shares).sum()
-
-        family = law.get(state) if isinstance(law, Mapping) else law
-        size = longest if prior and family is Table else (steps + censored).max()
-        sojourns[state] = _sojourn(state, family, method, steps, censored, step, size, prior)
+        family = _family(state, law, method)
+        if split[k]:
+            jumps[state] = {to: count for to, count in jumps[state].items() if count}
+            sojourns[state], shares[state], height = destinations.fit_state(
+                rows, int(k), jumps[state], family, step
+            )
+            log_likelihood += height
+        else:
+            shares[state] = _shares(jumps[state])
+            chances = list(shares[state].values())
+            log_likelihood += special.xlogy(jump_counts[k, targets], chances).sum()
+            size = longest if prior and family is Table else (steps + censored).max()
+            sojourns[state] = _sojourn(state, family, method, steps, censored, step, size, prior)
+            log_likelihood += _log_likelihood(Sojourn(sojourns[state].law, step), steps, censored)
         notes += [f"In state {state!r}, {note}." for note in sojourns[state].notes]
-        log_likelihood += _log_likelihood(Sojourn(sojourns[state].law, step), steps, censored)
     if not jumps:
         raise InputError("No unit changes state. Add a row for the state that each one moved to.")
     for note in notes:
         warn(note)
 
     model = DurationModel(
-        transitions={state: _shares(jumps.get(state, {})) for state in states},
+        transitions={state: shares.get(state, {}) for state in states},
         sojourns={state: fitted.law for state, fitted in sojourns.items()},
         initial=_shares(firsts),
         down=down,
@@ -171,6 +189,25 @@ def _doubts_on_down(rows: Records, absorbing: list[Hashable]) -> list[str]:
         f"State {state!r} is never left, so it is taken to be down. Give `down` to settle that."
         for state in absorbing
     ]
+
+
+def _split_states(
+    by_next: Any, states: tuple[Hashable, ...], jump_counts: Floats, method: str
+) -> Flags:
+    """Return which states get a law for each destination."""
+    if by_next is None or isinstance(by_next, bool | np.bool_):
+        named = states if by_next else ()
+    else:
+        named = known_states(by_next, states, "`by_next`")
+    if named and method != "likelihood":
+        raise InputError('The regression gives one law a state. Use method="likelihood".')
+    return np.array([state in named for state in states]) & ((jump_counts > 0).sum(axis=1) > 1)
+
+
+def _doubts_on_one_law(rows: Records, checked: Flags, step: float) -> list[str]:
+    found = (destinations.dependence(rows, int(k), step) for k in np.flatnonzero(checked))
+    remedy = "Fit a law such as Weibull for each destination, with `by_next=True`."
+    return [f"{doubt} {remedy}" for doubt in found if doubt]
 
 
 def _jump_counts(
@@ -212,6 +249,20 @@ def _shares(counts: Counts) -> dict[Hashable, float]:
     return {state: count / total for state, count in counts.items()}
 
 
+def _family(state: Hashable, law: Any, method: str) -> Any:
+    """Return the family of laws that is asked for a state, or refuse it."""
+    family = law.get(state) if isinstance(law, Mapping) else law
+    if not (isinstance(family, type) and issubclass(family, Law | Table)):
+        raise InputError(
+            f"The law for state {state!r} is {family!r}. Give a family without its parameters, "
+            "such as Weibull or durations.Table."
+        )
+    check_that_it_ends(family, f"The law for state {state!r}")
+    if method == "regression" and family is not Weibull:
+        raise InputError(f"The regression fits only Weibull laws, not {family.__name__}.")
+    return family
+
+
 def _sojourn(
     state: Hashable,
     family: Any,
@@ -222,14 +273,6 @@ def _sojourn(
     size: float,
     prior: float,
 ) -> FittedSojourn:
-    if not (isinstance(family, type) and issubclass(family, Law | Table)):
-        raise InputError(
-            f"The law for state {state!r} is {family!r}. Give a family without its parameters, "
-            "such as Weibull or durations.Table."
-        )
-    check_that_it_ends(family, f"The law for state {state!r}")
-    if method == "regression" and family is not Weibull:
-        raise InputError(f"The regression fits only Weibull laws, not {family.__name__}.")
     if issubclass(family, Table):
         return sojourn_estimators.by_counting(steps, censored, step, size, prior)
     try:

@@ -13,8 +13,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.fitting.fit import Fit, estimate_fields, surface_of
-from thesis_lab.durations.data.records import read
-from thesis_lab.durations.learning import from_records
+from thesis_lab.durations.data.records import Records, read
+from thesis_lab.durations.learning import destinations, from_records
 from thesis_lab.durations.learning.mixture_surface import LEVELS, Mixture, ProfilesSurface, Stays
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.profiles import Profiles
@@ -75,11 +75,13 @@ def fit_profiles(
         raise LimitError(f"{count} profiles pass the limit of {MAX_PROFILES}.")
     generator = checks.generator(rng)
     starts = checks.count(starts, "The starts")
-    pooled = from_records.fit(records, law=law, down=down, step=step)
+    pooled = from_records.fit(records, law=law, down=down, step=step, by_next=False)
     shared = pooled.model
     if not all(isinstance(own, Law) and not breakpoints(own) for own in shared.sojourns.values()):
         raise InputError("Profiles need laws with no onset, such as Weibull, and not tables.")
-    mixture = Mixture(shared.sojourns, _stays(records, shared), count)
+    with warnings.catch_warnings(action="ignore"):  # The pooled fit has given them.
+        rows = read(records, shared.step, tuple(shared.down))
+    mixture = Mixture(shared.sojourns, _stays(rows, shared), count)
     pooled_height = mixture.log_likelihood(mixture.point)
 
     best = min((_climb(mixture, generator) for _ in range(starts)), key=lambda found: found.fun)
@@ -91,6 +93,10 @@ def fit_profiles(
     )
     surface = ProfilesSurface(model, mixture, surface_of(pooled).tallies._replace(sojourns={}))
     notes = list(pooled.notes)
+    for state in shared.sojourns:
+        if doubt := destinations.dependence(rows, rows.states.index(state), shared.step):
+            notes.append(f"{doubt} Profiles cannot show this; `fit` can, with `by_next=True`.")
+            warn(notes[-1])
     if mixture.curvature.unidentified.any():
         notes.append(f"The records do not identify {count} profiles. Try fewer.")
         warn(notes[-1])
@@ -105,9 +111,7 @@ def fit_profiles(
     )
 
 
-def _stays(records: pd.DataFrame, model: DurationModel) -> dict[Hashable, Stays]:
-    with warnings.catch_warnings(action="ignore"):  # The pooled fit has given them.
-        rows = read(records, model.step, tuple(model.down))
+def _stays(rows: Records, model: DurationModel) -> dict[Hashable, Stays]:
     lower = np.where(rows.censored, rows.steps, rows.steps - 1) * model.step
     upper = np.where(rows.censored, np.inf, rows.steps) * model.step
     stays = {}

@@ -7,7 +7,9 @@ import numpy as np
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting.frequencies import tails
 from thesis_lab.durations import time_grid
+from thesis_lab.durations.learning.destinations_surface import Departures
 from thesis_lab.durations.paper.weibull_plot import weibull_regression
+from thesis_lab.durations.sojourns.conditional import ByNext
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.lifetimes import Law
 from thesis_lab.lifetimes.censored_data import Sample
@@ -20,19 +22,24 @@ _REGRESSION_PRIOR = 0.1  # Petiet's eq. 4.19
 class FittedSojourn(NamedTuple):
     """A learned sojourn law, and all that its likelihood depends on."""
 
-    law: Law | Table
-    tally: Sample | Floats | None  # For a table, the number at risk at each step.
+    law: Law | Table | ByNext
+    tally: Sample | Departures | Floats | None  # For a table, the number at risk at each step.
     notes: tuple[str, ...] = ()
 
 
-def by_likelihood(family: type[Law], steps: Floats, censored: Flags, step: float) -> FittedSojourn:
-    """Maximise Π (sf(d − 1) − sf(d)) over completed sojourns times Π sf(d) over censored ones."""
+def as_sample(steps: Floats, censored: Flags, step: float) -> Sample:
+    """Return the times between which the sojourns ended, with equal ones counted together."""
     done, done_counts = np.unique(steps[~censored], return_counts=True)
     running, running_counts = np.unique(steps[censored & (steps > 0)], return_counts=True)
     counts = np.r_[done_counts, running_counts].astype(float)
     lower = np.r_[done - 1, running] * step
     upper = np.r_[done, running + np.inf] * step
-    sample = Sample(lower, upper, counts, entry=np.zeros(len(counts)))
+    return Sample(lower, upper, counts, entry=np.zeros(len(counts)))
+
+
+def by_likelihood(family: type[Law], steps: Floats, censored: Flags, step: float) -> FittedSojourn:
+    """Maximise Π (sf(d − 1) − sf(d)) over completed sojourns times Π sf(d) over censored ones."""
+    sample = as_sample(steps, censored, step)
     problem = LawProblem(family, sample, {})
     maximum = problem.solve({})
     _, maximum = assess(ProblemSurface(problem, maximum.values, maximum.information), maximum)

@@ -10,6 +10,7 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.frequencies import Frequencies, tails
 from thesis_lab.core.fitting.parameters import probability
 from thesis_lab.core.fitting.surface import Product, Surface
+from thesis_lab.durations.learning.destinations_surface import Departures, Destinations
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sojourns.table import Table
 from thesis_lab.lifetimes.censored_data import Sample
@@ -26,29 +27,40 @@ class Tallies(NamedTuple):
 
     firsts: Counts  # Of the units that start in each state.
     jumps: Mapping[Hashable, Counts]  # From each state, to each that is allowed.
-    sojourns: Mapping[Hashable, Any]  # A `Sample` for a law; the numbers at risk for a table.
+    # A `Sample` for a law, `Departures` for a `ByNext`, and the numbers at risk for a table.
+    sojourns: Mapping[Hashable, Any]
 
 
 class RecordsSurface(Product):
-    """Its factors are each state's sojourn and jumps in turn, then the first state."""
+    """Its factors are each state's sojourn and jumps in turn, then the first state.
+
+    A state with a law for each destination has a single factor for both.
+    """
 
     def __init__(self, model: DurationModel, tallies: Tallies) -> None:
         self.tallies = tallies
         self._model = model
-        parts = []
+        parts: list[Surface] = []
         for state, counts in tallies.jumps.items():
-            parts.append(_sojourn(state, model.sojourns[state], tallies.sojourns[state]))
-            parts.append(counted(counts, state, "to"))
+            tally = tallies.sojourns[state]
+            if isinstance(tally, Departures):
+                parts.append(_destinations(model, state, tally, counts))
+            else:
+                parts.append(_sojourn(state, model.sojourns[state], tally))
+                parts.append(counted(counts, state, "to"))
         super().__init__([*parts, counted(tallies.firsts, "initial", "start in")])
 
     def model(self, point: Floats) -> DurationModel:
         """Return the duration model at a point."""
-        *others, firsts = (part.model(own) for part, own in self.split(point))
-        sojourns = {
-            state: Table(law, self._model.step) if isinstance(law, np.ndarray) else law
-            for state, law in zip(self.tallies.jumps, others[::2], strict=True)
-        }
-        return rebuilt(self._model, self.tallies, firsts, others[1::2], sojourns)
+        factors = (part.model(own) for part, own in self.split(point))
+        sojourns = {}
+        jumps = []
+        for state in self.tallies.jumps:
+            jointly = isinstance(self.tallies.sojourns[state], Departures)
+            law, shares = next(factors) if jointly else (next(factors), next(factors))
+            sojourns[state] = Table(law, self._model.step) if isinstance(law, np.ndarray) else law
+            jumps.append(shares)
+        return rebuilt(self._model, self.tallies, next(factors), jumps, sojourns)
 
 
 def rebuilt(
@@ -73,6 +85,17 @@ def counted(counts: Counts, owner: Hashable = None, words: str = "") -> Frequenc
     if words and len(counts) > 1:
         parameters = [probability((owner, f"{words} {state}")) for state in counts]
     return Frequencies(weights / weights.sum(), tails(weights), parameters)
+
+
+def _destinations(
+    model: DurationModel, state: Hashable, stays: Departures, counts: Counts
+) -> Destinations:
+    cases = model.sojourns[state].cases
+    kinds = {to: law if isinstance(law, Table) else type(law) for to, law in cases.items()}
+    surface = Destinations(state, stays, counts, kinds)
+    shares = np.array([model.transitions[state][destination] for destination in counts])
+    surface.point = surface.point_of(cases, shares)
+    return surface
 
 
 def _sojourn(state: Hashable, law: Any, tally: Sample | Floats) -> Surface:

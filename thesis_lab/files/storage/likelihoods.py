@@ -16,6 +16,7 @@ from thesis_lab.durations import ByNext, DurationModel, Profiles
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
+from thesis_lab.durations.learning.destinations_surface import Departures
 from thesis_lab.durations.learning.mixture_surface import Mixture, ProfilesSurface, Stays
 from thesis_lab.durations.learning.surface import RecordsSurface, Tallies
 from thesis_lab.files.storage import modes, regressions
@@ -148,18 +149,14 @@ def to_inspections(saved: Content, model: DurationModel) -> InspectionSurface:
 def from_sojourns(surface: RecordsSurface) -> Content:
     """Describe the tallies of `durations.fit`."""
     sojourns = [
-        {"state": pack(state)} | (_columns(own) if isinstance(own, Sample) else {"at_risk": own})
-        for state, own in surface.tallies.sojourns.items()
+        {"state": pack(state)} | _from_tally(own) for state, own in surface.tallies.sojourns.items()
     ]
     return _choices(surface.tallies) | {"sojourns": sojourns}
 
 
 def to_sojourns(saved: Content, model: DurationModel) -> RecordsSurface:
     """Build their likelihood around a model."""
-    sojourns = {
-        unpack(row["state"]): np.array(row["at_risk"], float) if "at_risk" in row else _sample(row)
-        for row in saved["sojourns"]
-    }
+    sojourns = {unpack(row["state"]): _to_tally(row) for row in saved["sojourns"]}
     return RecordsSurface(model, Tallies(unpack(saved["firsts"]), unpack(saved["jumps"]), sojourns))
 
 
@@ -228,6 +225,22 @@ def _columns(data: Any) -> Content:
 
 def _sample(saved: Content) -> Sample:
     return censored_data.read(saved["lower"], None, saved["counts"], saved["upper"], saved["entry"])
+
+
+def _from_tally(tally: Any) -> Content:
+    if isinstance(tally, Departures):
+        ended = [{"to": pack(to)} | _columns(sample) for to, sample in tally.ended.items()]
+        return {"ages": tally.running.lower, "counts": tally.running.counts, "ended": ended}
+    return _columns(tally) if isinstance(tally, Sample) else {"at_risk": tally}
+
+
+def _to_tally(saved: Content) -> Any:
+    if "ended" in saved:
+        ages = checks.floats(saved["ages"], "The ages of the running stays")
+        counts = checks.floats(saved["counts"], "The counts of the running stays")
+        running = Sample(ages, np.full(len(ages), np.inf), counts, np.zeros(len(ages)))
+        return Departures({unpack(row["to"]): _sample(row) for row in saved["ended"]}, running)
+    return np.array(saved["at_risk"], float) if "at_risk" in saved else _sample(saved)
 
 
 def _choices(tallies: Tallies) -> Content:
