@@ -15,7 +15,7 @@ from thesis_lab.core.checks import Flags
 from thesis_lab.core.errors import InputError, plain
 from thesis_lab.durations.inspections.assumptions import Design, Misreadings
 from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf
-from thesis_lab.durations.inspections.preparation import counted
+from thesis_lab.durations.inspections.preparation import counted, plural
 
 RULES = {
     "misread": "a grade was misread",
@@ -27,6 +27,7 @@ OFFER = (
     "`improvements='repair'` if unrecorded works restart a unit in the better grade, or "
     "`improvements='end'` to end its history there"
 )
+_ENOUGH_TO_JUDGE = 20
 
 
 class Improvement(NamedTuple):
@@ -123,15 +124,47 @@ def account(table: pd.DataFrame, found: dict[int, Improvement], rule: str) -> st
     return f"the grade improves in {counted(table, rows)}; {RULES[rule]}"
 
 
+def doubt(table: pd.DataFrame, design: Design, rule: str) -> str | None:
+    """Say so if the improvements look like those of another rule.
+
+    One *lasts* if both readings before it are worse than both from it on. That takes one repair,
+    but two misreadings.
+    """
+    place = dict(zip(design.states, ranks(design), strict=True))
+    rows = pd.DataFrame({name: table[name].to_numpy() for name in ("unit", "time")})
+    rows["rank"] = [place.get(state, np.nan) for state in table["state"]]
+    by_unit = rows.sort_values("time", kind="stable").groupby("unit", sort=False)["rank"]
+    around = pd.concat([by_unit.shift(lag) for lag in (2, 1, 0, -1)], axis=1).dropna().to_numpy()
+    around = around[around[:, 2] < around[:, 1]]
+    if len(around) < _ENOUGH_TO_JUDGE:
+        return None
+    lasting = int((around[:, 2:].max(axis=1) < around[:, :2].min(axis=1)).sum())
+    finding = (
+        f"of the {len(around):,} improvements with two readings on each side, {lasting:,} last"
+    )
+    if rule == "misread" and lasting > len(around) / 3:
+        return (
+            f"{finding}, which misreadings seldom do. Repairs taken for misreadings make lives too "
+            "long: compare with `improvements='repair'`"
+        )
+    if rule != "misread" and lasting < len(around) / 5:
+        return (
+            f"{finding}, so most may be misreadings, which would bias the sojourns: compare with "
+            "`improvements='misread'`"
+        )
+    return None
+
+
 def question(table: pd.DataFrame, design: Design, found: dict[int, Improvement]) -> InputError:
     """Return the error for improvements that no rule explains."""
     row = min(found)
+    units = table["unit"].iloc[list(found)].nunique()
     unit, time, state = (plain(table[name].iloc[row]) for name in ("unit", "time", "state"))
     return InputError(
         f"Unit {unit!r} cannot be read as {state!r} at time {time:g}, "
         f"{checks.rows_of(table, 'the inspections')(row)}, after "
-        f"{design.states[found[row].before]!r}. The grade improves in {len(found):,} row(s) of "
-        f"{table['unit'].iloc[list(found)].nunique():,} of the {table['unit'].nunique():,} units. "
+        f"{design.states[found[row].before]!r}. The grade improves in {plural(len(found), 'row')} "
+        f"of {plural(units, 'unit')}, among {table['unit'].nunique():,}. "
         f"{OFFER}. A known replacement takes a row of its own: see `renewal`."
     )
 

@@ -8,10 +8,12 @@ import pandas as pd
 
 from thesis_lab.core.errors import InputError, LimitError, plain
 from thesis_lab.durations.inspections import assumptions, grades, improvements, lives
-from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf, Scale, listed
+from thesis_lab.durations.inspections.grades import OneOf, Scale, listed
 from thesis_lab.durations.inspections.preparation import Findings, counted
 
 _YEARS = (1900, 2100)
+_UNSURE = ("N", "n")  # Not rated or, if they are common, new or normal.
+_MOST_UNRATED = 0.25
 _PLAIN = 3.0  # Standard errors, past which a trend is no chance.
 
 
@@ -59,7 +61,8 @@ def index_falls(records: pd.DataFrame, options: Mapping[str, Any]) -> bool:
     if abs(rise) < _PLAIN:
         raise InputError(
             "The records do not show whether the index rises or falls with wear, and one cut does "
-            "not say. Give two `cuts`, in the order in which a wearing unit passes them."
+            "not say. Give two `cuts`, in the order in which a wearing unit passes them, or write "
+            "the two grades in place of the index."
         )
     return bool(rise < 0)
 
@@ -84,7 +87,9 @@ def refuse_reversed(table: pd.DataFrame, options: Mapping[str, Any]) -> None:
     )
 
 
-def states_of(records: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Hashable, ...]:
+def states_of(
+    records: pd.DataFrame, options: Mapping[str, Any], findings: Findings
+) -> tuple[Hashable, ...]:
     """Return the values that are states: not the renewal, nor "not rated", nor several others."""
     values = [plain(value) for value in records["state"].dropna().unique()]
     if len(values) > assumptions.MAX_STATES and grades.looks_like_an_index(values):
@@ -93,13 +98,23 @@ def states_of(records: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Hashab
         return tuple(values)  # They are refused, with the limit.
 
     def is_a_state(value: Hashable) -> bool:
+        if value in _UNSURE and value not in (options["renewal"], *options["not_rated"]):
+            return (records["state"] == value).mean() > _MOST_UNRATED
         others = tuple(
             other for other in values if grades.spelling(other) != grades.spelling(value)
         )
         scale = Scale(others, others, options["renewal"], options["not_rated"])
         return scale.meaning(value) is None
 
-    return tuple(filter(is_a_state, values))
+    states = tuple(filter(is_a_state, values))
+    for value in values:
+        if value in _UNSURE and value not in (options["renewal"], *options["not_rated"]):
+            findings.doubts.append(
+                f"{value!r} is taken for a state; otherwise give `not_rated=['{value}']`"
+                if value in states
+                else f"{value!r} is taken for not rated; if it is a state, name it in `grades`"
+            )
+    return states
 
 
 def _ask_for_cuts(records: pd.DataFrame, unknown_ages: bool) -> InputError:
@@ -129,13 +144,14 @@ def transitions(table: pd.DataFrame, options: Mapping[str, Any], findings: Findi
     order = _likely_order(rows[of_states], changes)
     suggestion = f"If these are grades, give them best first, as `grades={order}`"
 
-    unplaced = [state for state in order if state not in {*changes["before"], *changes["state"]}]
     failed = [state for state in order if not links[state]]
-    if options["down"] is None and len(links) > 2 and len(set(unplaced) & set(failed)) > 1:
+    # Those that new units are taken to reach, only because nothing else is seen to lead to them.
+    guessed = [state for state in order if state not in {next(iter(links)), *changes["state"]}]
+    if options["down"] is None and len(guessed) > 1 and len(failed) > 1:
         raise InputError(
-            f"No unit is seen to enter or leave {listed(unplaced)}, so the records do not show the "
-            f"order of the states, nor which is the failure. {suggestion}; otherwise give "
-            "`transitions`."
+            f"No unit is seen to enter {listed(guessed)}, nor to leave {listed(failed)}, so the "
+            "records do not show the order of the states, nor which is the failure. "
+            f"{suggestion}; otherwise give `transitions`."
         )
     written = "; ".join(f"{state} to {listed(row)}" for state, row in links.items() if row)
     inferred = f"the transitions are inferred from the records: {written}"
@@ -144,8 +160,6 @@ def transitions(table: pd.DataFrame, options: Mapping[str, Any], findings: Findi
     findings.understood.append(inferred)
 
     doubts = _doubts(rated, changes, order, links, failed if options["down"] is None else None)
-    if (table["state"].map(lambda state: state is NOT_RATED)).any() and not options["not_rated"]:
-        doubts.append("a value taken for not rated may be a state")
     if doubts:
         findings.doubts.append(f"{'. Also, '.join(doubts)}. {suggestion}")
     return links
@@ -195,4 +209,8 @@ def _likely_order(rows: pd.DataFrame, changes: pd.DataFrame) -> list:
     while left:
         order.append(min(left, key=net_entries))
         left.remove(order[-1])
+    numbers = [grades.as_number(state) for state in order]
+    if np.isfinite(numbers).all():  # Only their direction is in doubt.
+        falling = np.cov(numbers, range(len(numbers)))[0, 1] < 0
+        return sorted(order, key=grades.as_number, reverse=bool(falling))
     return order

@@ -23,11 +23,16 @@ class Findings:
     doubts: list[str] = field(default_factory=list)
 
 
+def plural(count: int, noun: str) -> str:
+    """Return a count with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def counted(table: pd.DataFrame, rows: Flags) -> str:
     """Return the number of some rows and of their units, and the place of the first."""
     units = table["unit"][rows].nunique()
     first = checks.rows_of(table, "the inspections")(int(np.argmax(rows)))
-    return f"{rows.sum():,} row(s) of {units:,} unit(s), first {first}"
+    return f"{plural(rows.sum(), 'row')} of {plural(units, 'unit')}, first {first}"
 
 
 class Preparation:
@@ -59,7 +64,7 @@ class Preparation:
             table = _without_repeats(table, findings)
         if lost := records["unit"].nunique() - table["unit"].nunique():
             findings.doubts.append(
-                f"{lost:,} unit(s) have no row left, so they are in neither the fit nor the fleet"
+                f"no row is left of {plural(lost, 'unit')}, which neither the fit nor the fleet has"
             )
         return table
 

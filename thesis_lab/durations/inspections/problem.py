@@ -141,6 +141,8 @@ class InspectionProblem:
             return design
         found = self._improvements(self.table, design)
         findings.understood.append(improvements.account(self.table, found, rule))
+        if found and (doubt := improvements.doubt(self.table, design, rule)):
+            findings.doubts.append(doubt)
         if rule == "misread":
             return replace(design, misreadings=improvements.misreadings(design, found))
         return design

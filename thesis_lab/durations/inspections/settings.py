@@ -7,10 +7,10 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, plain, unknown
-from thesis_lab.durations.inspections import assumptions, grades, inference
+from thesis_lab.durations.inspections import assumptions, grades, inference, lives
 from thesis_lab.durations.inspections.grades import Scale, listed
 from thesis_lab.durations.inspections.improvements import RULES
-from thesis_lab.durations.inspections.preparation import Findings, Preparation
+from thesis_lab.durations.inspections.preparation import Findings, Preparation, counted, plural
 from thesis_lab.durations.validation import as_tuple, known_states
 
 # For fits stored without these options. Records that are not `screened` are taken as they were
@@ -41,7 +41,7 @@ def settle(
         _settle_grades(options, from_grades, findings)
 
     prepare = Preparation(
-        _scale(records, options),
+        _scale(records, options, findings),
         checks.names(options["covariates"], "The covariates"),
         set_aside=options["set_aside"],
         once=options["screened"],
@@ -49,6 +49,7 @@ def settle(
     table = prepare(records, findings)
     if from_grades:
         inference.refuse_reversed(table, options)
+        _note_worn_when_new(table, options, findings)
     if options["transitions"] is None:
         options["transitions"] = inference.transitions(table, options, findings)
     return options, prepare, table
@@ -90,8 +91,8 @@ def _settle_index(records: pd.DataFrame, options: dict[str, Any], findings: Find
     # Real zeros come with other low values.
     if options["falling"] and not named and zeros > index.between(1e-9, index.max() / 5).sum():
         findings.doubts.append(
-            f"the index is 0 in {zeros:,} row(s), and seldom near it. They count as failed; if 0 "
-            "stands for a missing index, give `not_rated=[0]`"
+            f"the index is 0 in {plural(zeros, 'row')}, and seldom near it. It counts as failed; "
+            "if 0 stands for a missing index, give `not_rated=[0]`"
         )
 
 
@@ -114,9 +115,20 @@ def _settle_grades(options: dict[str, Any], from_grades: bool, findings: Finding
     findings.understood.append(f"{text}; failed: {listed(as_tuple(options['down'])) or 'none'}")
 
 
-def _scale(records: pd.DataFrame, options: Mapping[str, Any]) -> Scale:
+def _note_worn_when_new(table: pd.DataFrame, options: dict[str, Any], findings: Findings) -> None:
+    new = table["time"] == lives.installation(table, options["ages"] == "unknown")
+    others = [grade for grade in options["grades"] if grade != options["initial"]]
+    worn = (new & table["state"].isin(others)).to_numpy()
+    if worn.any():
+        findings.understood.append(
+            f"at age 0 the grade is not {options['initial']} in {counted(table, worn)}; such a "
+            f"unit starts in its own grade, and one not seen at age 0 in {options['initial']}"
+        )
+
+
+def _scale(records: pd.DataFrame, options: Mapping[str, Any], findings: Findings) -> Scale:
     if options["transitions"] is None:
-        readings = inference.states_of(records, options)
+        readings = inference.states_of(records, options, findings)
     else:
         readings = assumptions.build(options).readings
     for code in options["not_rated"]:

@@ -128,6 +128,9 @@ def sum_up_states(table: pd.DataFrame, found: Account, noun: str, times: pd.Seri
     listed = [f"{count:,} in {state}" for state, count in by_state.head(_MOST_LISTED).items()]
     if len(by_state) > _MOST_LISTED:
         listed.append(f"{len(by_state) - _MOST_LISTED:,} more states")
+        index = pd.to_numeric(by_state.index, errors="coerce").dropna()
+        if len(index) > _MOST_LISTED:
+            listed = [f"{len(by_state):,} distinct values, from {index.min():g} to {index.max():g}"]
     found.counts["units"] = units
     found.summary = (
         f"{plural(len(table), noun)} of {plural(units, 'unit')}: {', '.join(listed)}; "

@@ -33,6 +33,7 @@ class Roles:
         if kind not in KINDS:
             raise unknown("kind of file", kind, KINDS)
         self._kind = KINDS[kind]
+        self._has_series = kind == "inspections"
         roles = dict.fromkeys([*extra, *optional, *self._kind.headers])
         for role in named:
             if role not in roles:
@@ -82,12 +83,22 @@ class Roles:
             if name is not None and periods.is_period(name) and not self.is_ignored(name)
         ]
 
+    def series(self, header: list[Any]) -> dict[str, dict[int, int]]:
+        """Return, for each name that heads several years, the year of each of its columns."""
+        found: dict[str, dict[int, int]] = {}
+        for position, cell in enumerate(header if self._has_series else ()):
+            named = periods.named_year(cell)
+            if named and not self.is_ignored(cell) and cell not in self._named.values():
+                found.setdefault(named[0], {})[position] = named[1]
+        return {name: years for name, years in found.items() if len(years) > 1}
+
     def _layouts(self) -> list[set[str]]:
         return [{*layout, *self._required} for layout in self._kind.layouts]
 
     def _found(self, header: list[Any]) -> set[str]:
         found = {role for role, positions in self._candidates(header).items() if positions}
-        if found and len(self.periods(header)) > 1:
+        by_series = "state" not in found and self.series(header)
+        if found and (len(self.periods(header)) > 1 or by_series):
             found.add(PERIODS)
         return found
 
@@ -100,6 +111,7 @@ class Roles:
         }
         candidates = {role: _find_named(wanted, names) for role, wanted in self._named.items()}
         taken = {position for positions in candidates.values() for position in positions}
+        taken |= {position for years in self.series(header).values() for position in years}
         free = {position: name for position, name in names.items() if position not in taken}
         roles = [role for role in self._kind.headers if role not in self._settled]
 

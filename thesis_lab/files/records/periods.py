@@ -17,6 +17,7 @@ _MONTH_NAMES = re.compile(
     r"dec(ember|embre)?"
 )
 _NUMBERED = re.compile(r"(?:(?:m|month|mois|week|w|period|p|year) ?)?(\d{1,4})")
+_A_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _DAY = 86_400
 
 
@@ -28,6 +29,15 @@ class _Period(NamedTuple):
 def is_period(cell: Any) -> bool:
     """Return whether a header is a period."""
     return dates.is_date(cell) or _undated(cell) is not None
+
+
+def named_year(cell: Any) -> tuple[str, int] | None:
+    """Return the name and the year of a header such as "Note 2015" or "BCI_2015"."""
+    years = _A_YEAR.findall(cell) if isinstance(cell, str) and not is_period(cell) else []
+    if len(years) != 1:
+        return None
+    name = key(cell.replace(years[0], " "))
+    return (name, int(years[0])) if name else None
 
 
 def number(cell: Any) -> float | None:

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import cells, instants
-from thesis_lab.files.records.account import sum_up_states
+from thesis_lab.files.records.account import plural, sum_up_states
 from thesis_lab.files.records.columns import NO_VALUE, Columns
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import CLOCKS, bare
@@ -36,13 +37,33 @@ def read_inspections(columns: Columns) -> pd.DataFrame:
     table = {"unit": units, "time": times.pop("time"), "state": columns.states(blank="")}
     frame = pd.DataFrame(table | times | columns.kept())
     sum_up_states(frame, columns.account, "inspection", frame["time"])
+    if blanks := int(frame["state"].isna().sum()):
+        columns.account.summary += f"; {plural(blanks, 'blank state')}"
     return frame
+
+
+def _one_series(columns: Columns) -> dict[int, str]:
+    """Return the year of each column of the one series, such as "Note 2015", that gives states."""
+    series = columns.roles.series(columns.header)
+    for name in [name for name in series if columns.roles.is_ignored(name)]:
+        columns.ignored.add(name)
+        for position in series.pop(name):
+            columns.describe(position, "set aside")
+    if len(series) != 1:
+        raise InputError(
+            f"Exactly one series of years must give the states, but there are {list(series)}. "
+            "Set the others aside, by these names, with `ignore`."
+        )
+    (years,) = series.values()
+    return {position: str(year) for position, year in years.items()}
 
 
 def _gather_periods(columns: Columns) -> None:
     """Turn a column for each year or date into a row for each inspection."""
     columns.release("time", "state")
-    periods = columns.free_periods()
+    periods = {position: columns.header[position] for position in columns.free_periods()}
+    if len(periods) < 2:
+        periods = _one_series(columns)
     found = np.column_stack([columns[position] for position in periods])  # (unit, period)
     inspected = pd.DataFrame(found).map(cells.name_or_none).notna().to_numpy()
     row, column = np.nonzero(inspected)
@@ -50,7 +71,7 @@ def _gather_periods(columns: Columns) -> None:
         columns.replace(role, columns[role].iloc[row])
     for position in periods:
         columns.describe(position, "state at that time")
-    headers = np.array([columns.header[position] for position in periods], object)
+    headers = np.array(list(periods.values()), object)
     when = pd.Series(headers[column], columns.rows[row], object, "date in the header")
     columns.replace("time", when)
     columns.replace("state", pd.Series(found[row, column], columns.rows[row], object, "state"))
