@@ -189,6 +189,7 @@ def test_sampling_the_tree_agrees_with_the_whole_tree(monkeypatch):
     assert exact.exact and not sampled.exact and agree(exact, sampled)
 
 
+@pytest.mark.filterwarnings("ignore:The best threshold is the best reading")
 @settings(max_examples=4)
 @given(st.floats(0.01, 1), st.sampled_from([None, 0.89]))
 def test_the_optimiser_matches_exhaustive_search(inspection, floor):
@@ -200,6 +201,7 @@ def test_the_optimiser_matches_exhaustive_search(inspection, floor):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The best threshold is the best reading")
 def test_the_sweep_of_long_lives_finds_the_same_optimum(monkeypatch):
     asset = Asset(pumps.TRUTH, COSTS, pumps.INSPECTOR)
     whole = asset.optimize(ConditionBased)

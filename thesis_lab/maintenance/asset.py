@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Seed
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.durations import DurationModel, Sensor
 from thesis_lab.durations.interface import reading_names
@@ -193,7 +193,8 @@ class Asset:
         Parameters
         ----------
         kind : {Periodic, ConditionBased, Predictive}
-            The class itself. Every threshold is tried for a condition-based policy.
+            The class itself. Every threshold is tried for a condition-based policy. If the best
+            reading wins, a warning says that this is renewal by age.
         periods : array_like, optional
             Those to try. By default, every whole number of steps. A condition-based policy gets a
             refined sweep instead if a life may pass 1,500 steps. A predictive one gets seven
@@ -256,6 +257,12 @@ class Asset:
                 try_periods(rough.period / step * np.geomspace(1 / 1.2, 1.2, 41))
 
         best, table = _cheapest(results, min_availability)
+        if isinstance(best, ConditionBased) and best.threshold == self._readings[0]:
+            warn(
+                f"The best threshold is the best reading, {best.threshold!r}, so every inspection "
+                "ends in a renewal. That is renewal by age: optimize(Periodic) finds it without "
+                "the cost of inspecting."
+            )
         # The luckiest of several noisy estimates is too low, so the winner is evaluated afresh.
         result = results[best] if results[best].exact else self.evaluate(best, rng=generator)
         measures = list(vars(result))
