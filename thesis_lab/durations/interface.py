@@ -5,6 +5,8 @@ from collections.abc import Hashable
 import pandas as pd
 
 from thesis_lab.core.checks import Flags
+from thesis_lab.durations.inspections.grades import NOT_RATED as NOT_RATED
+from thesis_lab.durations.inspections.grades import OneOf as OneOf
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet, at_common_date
 from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOOD
 from thesis_lab.durations.inspections.result import InspectionFit

@@ -3,6 +3,8 @@
 from thesis_lab.maintenance.asset import Asset
 from thesis_lab.maintenance.optimum import Optimum
 from thesis_lab.maintenance.overhaul import overhaul_period
+from thesis_lab.maintenance.planning.planner import plan
+from thesis_lab.maintenance.planning.result import Plan
 from thesis_lab.maintenance.policies import (
     ConditionBased,
     Corrective,
@@ -23,9 +25,11 @@ __all__ = [
     "Optimum",
     "Performance",
     "Periodic",
+    "Plan",
     "Predictive",
     "Workshop",
     "overhaul_period",
+    "plan",
     "replacement_age",
     "sensitivity",
 ]

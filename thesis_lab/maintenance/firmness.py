@@ -49,7 +49,7 @@ def assess(
     by_draws = draws is not None or not surface.smooth
     with np.errstate(all="ignore"):
         if by_draws:
-            size = _affordable_draws(surface) if draws is None else _checked_draws(draws)
+            size = _affordable_draws(surface) if draws is None else checked_draws(draws)
             if not size:
                 return replace(best, method="too slow")
             rivals = [Rival.of(model, costing) for model in fit.models(size, rng=rng)]
@@ -73,7 +73,8 @@ def span_to_show(best: Optimum) -> float:
     return 2 * best.oldest if best.oldest else 3 * float(np.median(best.table.index))
 
 
-def _checked_draws(draws: int) -> int:
+def checked_draws(draws: int) -> int:
+    """Return a number of draws that is enough for a range."""
     if checks.count(draws, "The number of draws") < _LEAST_DRAWS:
         raise InputError(f"A range needs at least {_LEAST_DRAWS} draws, not {draws}.")
     return draws

@@ -1,12 +1,13 @@
-"""What other packages need of an `Optimum`, beyond its public methods."""
+"""What other packages need of an `Optimum` and a `Plan`, beyond their public methods."""
 
 import pandas as pd
 
 from thesis_lab.maintenance.firmness import span_to_show
 from thesis_lab.maintenance.optimum import Optimum, time_name
+from thesis_lab.maintenance.planning.sentences import year_in, year_word
 from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, is_worthwhile
 
-__all__ = ["WORDS", "beyond_the_records", "cost_curve", "is_worthwhile"]
+__all__ = ["WORDS", "beyond_the_records", "cost_curve", "is_worthwhile", "year_in", "year_word"]
 
 
 def cost_curve(best: Optimum) -> pd.DataFrame:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from thesis_lab.maintenance.optimum import Optimum
 
 NEAR = 0.02  # A cost within this share of the least is as good in practice.
-_LEAST_SAVING = 0.005  # A smaller one is not worth a word.
+LEAST_SAVING = 0.005  # A smaller one is not worth a word.
 
 
 class Words(NamedTuple):
@@ -60,7 +60,7 @@ def conclusion(best: "Optimum", unit: str) -> list[str]:
 
 def is_worthwhile(best: "Optimum") -> bool:
     """Tell whether the saving is enough to be advised."""
-    return best.saving >= _LEAST_SAVING
+    return best.saving >= LEAST_SAVING
 
 
 def beyond_the_records(best: "Optimum", unit: str) -> str:
@@ -135,7 +135,7 @@ def _firmness_of_advice(best: "Optimum", words: Words, unit: str) -> list[str]:
     else:
         saving = (
             f"The records do not establish that it pays: it may save {percent(most)}, or cost "
-            f"{_loss(worst)}"
+            f"{loss(worst)}"
         )
     times = f"The true best {words.time} may be anywhere {_span(*best.policy_range, unit)}"
     if best.policy_range[1] == math.inf:
@@ -143,7 +143,8 @@ def _firmness_of_advice(best: "Optimum", words: Words, unit: str) -> list[str]:
     return [f"{saving} ({_confidence(best)}).", f"{times}."]
 
 
-def _loss(saving: float) -> str:
+def loss(saving: float) -> str:
+    """Say how much more a policy costs, given its negative saving."""
     if saving > -1:
         return f"{percent(-saving)} more"
     return f"{rounded(1 - saving, 2)} times as much" if saving > -100 else "far more"
@@ -175,10 +176,10 @@ def _refusal(best: "Optimum", words: Words, unit: str) -> str:
 def _firmness_of_refusal(best: "Optimum", words: Words, unit: str) -> str:
     if best.policy_range is None or best.most_saving is None:
         return ""
-    if best.most_saving < _LEAST_SAVING:
+    if best.most_saving < LEAST_SAVING:
         return (
             f"Under no model that the records allow would {words.work} save as much as "
-            f"{percent(_LEAST_SAVING)} ({_confidence(best)})."
+            f"{percent(LEAST_SAVING)} ({_confidence(best)})."
         )
     return (
         f"The records do not rule out that {words.work} pays: it could save up to "

@@ -8,6 +8,7 @@ from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.modes import failure_modes
 from thesis_lab.plots.petri import faults
+from thesis_lab.plots.plans import policy_costs, spending
 from thesis_lab.plots.repairs import cumulative_failures
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 
@@ -24,8 +25,10 @@ __all__ = [
     "life_against",
     "lines",
     "observed_and_expected",
+    "policy_costs",
     "probability",
     "profile",
     "reliability",
+    "spending",
     "survival",
 ]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from thesis_lab.cli.fit.common import add_horizon_flag, add_law_flag, law_named, summarise
 from thesis_lab.cli.fit.inspection_life import add_life
+from thesis_lab.cli.fit.inspection_plan import add_plan, add_plan_flags, check_plan_flags
 from thesis_lab.cli.fit.inspection_records import add_record_flags, fit_records
 from thesis_lab.cli.summary import TIME, Summary
 
@@ -21,6 +22,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add_law_flag(parser)
     add_horizon_flag(parser)
     add_record_flags(parser)
+    add_plan_flags(parser)
     parser.add_argument(
         "--by-next", action="store_true", help="a sojourn law for each state that may follow"
     )
@@ -31,6 +33,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def analyse(options: Namespace) -> Summary:
     """Fit a duration model to a file of inspections."""
+    check_plan_flags(options)
     fit, records = fit_records(
         options, by_next=options.by_next, shared_effect=options.shared_effect
     )
@@ -60,6 +63,7 @@ def _summarise(
     summary.units |= {("fleet", name): TIME for name in times}
     summary.titles["comparison"] = "Comparison of models (a lower AIC or BIC is better)"
     summary.titles["fleet"] = "Fleet, by risk of failing within the horizon, with the life left"
+    add_plan(summary, fit, options)
     summary.most_rows = None
     return summary
 
