@@ -185,6 +185,11 @@ def test_rows_that_are_not_rated_change_nothing(options):
     assert "never" in fit.fleet(1, pd.concat([TABLE, rows(("never", 3, "N"))])).index
 
 
+def test_a_late_blank_is_no_longer_history():
+    late = pd.concat([TABLE, rows((0, 200, None))]).astype({"state": "string"})
+    assert list(fitted(late, set_aside=True).life().index) == list(fitted().life().index)
+
+
 def test_a_common_n_is_a_state():
     fit = fitted(TABLE.replace({"state": {"a": "N"}}), grades=None)
     assert "N" in fit.model.states
@@ -237,6 +242,8 @@ def test_a_stored_fit_prepares_records_as_before(tmp_path, rule):
         (TABLE, {"not_rated": ["a"]}, "is a state"),
         (rows((1, 2, "sound")), {"cuts": [3, 2, 1]}, "'sound' in row 0.*no number"),
         (TABLE.assign(time=TABLE["time"] + 1990), {}, "calendar years.*'installed'"),
+        (TABLE.assign(state="NR"), {}, "No inspection is rated"),
+        (rows((1, 2, "d"), (1, 3, "c")), {"exact": True, "improvements": "misread"}, "`exact`"),
         (TABLE.assign(installed=3), {}, "before it is installed.*set_aside"),
     ],
 )

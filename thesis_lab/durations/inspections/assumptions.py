@@ -74,7 +74,7 @@ class Design:
         inside = [[reading in own for own in self.sets] for reading in range(len(self.readings))]
         return np.array(inside, float)
 
-    @property
+    @cached_property
     def unrated(self) -> frozenset[int]:
         """The readings behind "not rated": all but a dated failure, which would be recorded."""
         dated = self.exact & ~self.jumps.any(axis=1)

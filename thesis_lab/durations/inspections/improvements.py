@@ -169,7 +169,7 @@ def question(table: pd.DataFrame, design: Design, found: dict[int, Improvement])
     )
 
 
-def misreadings(design: Design, found: dict[int, Improvement]) -> Misreadings:
+def misreadings(table: pd.DataFrame, design: Design, found: dict[int, Improvement]) -> Misreadings:
     """Return the misreadings of the rule "misread", which have four parameters at most.
 
     The odds of a wrong reading against the right one are a product, over the boundaries between
@@ -177,6 +177,12 @@ def misreadings(design: Design, found: dict[int, Improvement]) -> Misreadings:
     rare as two mistakes. All boundaries share their odds, but that of a failed state has its own.
     It is crossed only if the records show it, since a failure is mostly beyond doubt.
     """
+    if dated := [row for row, each in found.items() if design.exact[each.before]]:
+        raise InputError(
+            "A state that is `exact` cannot be misread, yet a better grade follows one in "
+            f"{counted(table, np.isin(np.arange(len(table)), dated))}. Mark the replacement with "
+            "`renewal`, or give `improvements='repair'`."
+        )
     place = ranks(design)
     by_rank = np.argsort(place)
     doubted = {each.before for each in found.values()}

@@ -12,7 +12,7 @@ known only through the better grade found at the second, so its likelihood is co
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -298,6 +298,14 @@ def _reading_codes(table: pd.DataFrame, design: Design) -> Integers:
             )
         columns.append(design.set_column(own))
     return np.array(columns)[codes]
+
+
+def informative(life: Life, design: Design) -> Life:
+    """Return a life without a last observation that every state gives, such as "not rated"."""
+    says_nothing = len(design.unrated) == len(design.readings)
+    if says_nothing and life.columns[-1:] == [design.set_column(design.unrated)]:
+        return replace(life, steps=life.steps[:-1], columns=life.columns[:-1], rows=life.rows[:-1])
+    return life
 
 
 def by_life(covariates: Covariates, table: pd.DataFrame, found: list[Life]) -> Floats:

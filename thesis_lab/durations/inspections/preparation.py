@@ -81,7 +81,7 @@ class Preparation:
         for rows, meaning in ((unrated, "not rated"), (several, "one of several grades")):
             if rows.any():
                 written = [
-                    "blank" if value is None or value != value else repr(plain(value))
+                    "blank" if pd.isna(value) else repr(plain(value))
                     for value in table["state"][rows].unique()[:_MOST_LISTED]
                 ]
                 findings.understood.append(

@@ -59,7 +59,7 @@ class InspectionProblem:
         if not self.likelihood.steps.any():
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
 
-        seen_first = self._seen_first()
+        seen_first = self._seen_first(found)
         exponentials: dict[int, type[Law]] = dict.fromkeys(self.design.families, Exponential)
         memoryless = replace(self.design, families=exponentials, by_next=())
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
@@ -144,21 +144,21 @@ class InspectionProblem:
         if found and (doubt := improvements.doubt(self.table, design, rule)):
             findings.doubts.append(doubt)
         if rule == "misread":
-            return replace(design, misreadings=improvements.misreadings(design, found))
+            return replace(design, misreadings=improvements.misreadings(self.table, design, found))
         return design
 
     def _improvements(self, table: pd.DataFrame, design: Design) -> dict[int, Improvement]:
         return improvements.find(table, design, lives.installation(table, self._unknown_ages))
 
     def _fitted(self, found: list[Life], terms: Floats) -> tuple[list[Life], Likelihood]:
-        fitted = [life for life in found if life.fitted]
+        fitted = [lives.informative(life, self.design) for life in found if life.fitted]
         own_terms = terms[[life.fitted for life in found]]
         return fitted, Likelihood(fitted, own_terms, self.design, self.step)
 
-    def _seen_first(self) -> Flags:
+    def _seen_first(self, found: list[Life]) -> Flags:
         """Return the states that could give the first reading of a unit of unknown age."""
         design = self.design
-        firsts = {life.columns[0] for life in self.lives if life.start == UNKNOWN and life.steps}
+        firsts = {life.columns[0] for life in found if life.start == UNKNOWN and life.steps}
         # A unit that was never rated may be in any state that the others are met in.
         firsts = firsts - {design.set_column(design.unrated)} or firsts
         members = {design.set_column(own): own for own in design.sets}

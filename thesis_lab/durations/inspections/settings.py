@@ -47,6 +47,8 @@ def settle(
         once=options["screened"],
     )
     table = prepare(records, findings)
+    if all(state is grades.NOT_RATED for state in table["state"]):
+        raise InputError("No inspection is rated, so there is nothing to learn.")
     if from_grades:
         inference.refuse_reversed(table, options)
         _note_worn_when_new(table, options, findings)
