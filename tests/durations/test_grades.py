@@ -244,6 +244,7 @@ def test_a_stored_fit_prepares_records_as_before(tmp_path, rule):
         (TABLE.assign(time=TABLE["time"] + 1990), {}, "calendar years.*'installed'"),
         (TABLE.assign(state="NR"), {}, "No inspection is rated"),
         (rows((1, 2, "d"), (1, 3, "c")), {"exact": True, "improvements": "misread"}, "`exact`"),
+        (rows((1, 5, "c"), (1, 7, "a"), (1, 7.1, "d")), {"improvements": "end"}, "shorter `step`"),
         (TABLE.assign(installed=3), {}, "before it is installed.*set_aside"),
     ],
 )

@@ -64,6 +64,8 @@ class InspectionProblem:
         memoryless = replace(self.design, families=exponentials, by_next=())
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
         self.markov = Layout(memoryless, self.covariates.terms, seen_first)
+        if len(self.lives) < len(found):
+            self._refuse_impossible(Likelihood(found, terms, self.design, self.step))
 
     @property
     def observations(self) -> int:
@@ -154,6 +156,15 @@ class InspectionProblem:
         fitted = [lives.informative(life, self.design) for life in found if life.fitted]
         own_terms = terms[[life.fitted for life in found]]
         return fitted, Likelihood(fitted, own_terms, self.design, self.step)
+
+    def _refuse_impossible(self, likelihood: Likelihood) -> None:
+        """Check lives that no search will meet, since the fleet's present state rests on them."""
+        x = np.zeros(self.markov.size)
+        for own in self.markov.laws.values():
+            x[own] = -np.log(likelihood.times[-1])
+        outcome = likelihood(self.markov, x, gradient=False)
+        if outcome.impossible >= 0:
+            raise self.explain(self.table, likelihood, outcome.impossible)
 
     def _seen_first(self, found: list[Life]) -> Flags:
         """Return the states that could give the first reading of a unit of unknown age."""
