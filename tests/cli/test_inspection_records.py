@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from thesis_lab import files
 from thesis_lab.cli import main
 from thesis_lab.workbench import data_file
 
@@ -112,6 +113,14 @@ def test_either_grade(fit):
     result = fit("grade_set.csv", *T)
     assert "One of several grades ('fair/poor') in 3 rows" in said(result)
     assert result["log_likelihood"] < fit("grade_unrated.csv", *T)["log_likelihood"]
+
+
+@pytest.mark.parametrize(
+    ("file", "value"), [("grade_set.csv", "fair/poor"), ("grade_unrated.csv", "N")]
+)
+def test_declared_states_let_vague_records_through(file, value):
+    table = files.read(CASES / file, "inspections", states=["Good", "Fair", "Poor"])
+    assert set(table["state"]) == {"Good", "Fair", "Poor", value}
 
 
 def test_duplicates_count_once(fit):

@@ -182,6 +182,7 @@ def test_rows_that_are_not_rated_change_nothing(options):
     plain = fitted(**law, **options)
     assert fit.log_likelihood == approx(plain.log_likelihood)
     assert fit.bic == approx(plain.bic)
+    assert any("age is unknown" in note for note in fit.notes) == ("ages" in options)
     assert "never" in fit.fleet(1, pd.concat([TABLE, rows(("never", 3, "N"))])).index
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags
 from thesis_lab.durations.inspections.grades import NOT_RATED as NOT_RATED
+from thesis_lab.durations.inspections.grades import OneOf, Scale
 from thesis_lab.durations.inspections.grades import OneOf as OneOf
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet, at_common_date
 from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOOD
@@ -23,6 +24,11 @@ def chain_of(model: DurationModel) -> Chain:
 def down_flags(model: DurationModel) -> Flags:
     """Return whether each of `model.states` is down. A model with no down state is refused."""
     return model._failed()
+
+
+def is_vague(text: str, states: tuple[Hashable, ...]) -> bool:
+    """Return whether a record means "not rated", or "one of" some of these states."""
+    return isinstance(Scale(states, states).meaning(text), OneOf)
 
 
 def reading_names(sensor: Sensor) -> tuple[Hashable, ...]:

@@ -51,7 +51,7 @@ def settle(
         raise InputError("No inspection is rated, so there is nothing to learn.")
     if from_grades:
         inference.refuse_reversed(table, options)
-        _note_worn_when_new(table, options, findings)
+        _note_starts(table, options, findings)
     if options["transitions"] is None:
         options["transitions"] = inference.transitions(table, options, findings)
     return options, prepare, table
@@ -117,8 +117,15 @@ def _settle_grades(options: dict[str, Any], from_grades: bool, findings: Finding
     findings.understood.append(f"{text}; failed: {listed(as_tuple(options['down'])) or 'none'}")
 
 
-def _note_worn_when_new(table: pd.DataFrame, options: dict[str, Any], findings: Findings) -> None:
-    new = table["time"] == lives.installation(table, options["ages"] == "unknown")
+def _note_starts(table: pd.DataFrame, options: dict[str, Any], findings: Findings) -> None:
+    """Say which units are not taken to start new in the best grade."""
+    installed = lives.installation(table, options["ages"] == "unknown")
+    if installed.isna().any():
+        findings.understood.append(
+            f"the age is unknown in {counted(table, installed.isna().to_numpy())}; such a unit is "
+            "taken to be met at a random moment of its first grade"
+        )
+    new = table["time"] == installed
     others = [grade for grade in options["grades"] if grade != options["initial"]]
     worn = (new & table["state"].isin(others)).to_numpy()
     if worn.any():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.durations.interface import is_vague
 from thesis_lab.files.records import cells, instants
 from thesis_lab.files.records.account import plural, sum_up_states
 from thesis_lab.files.records.columns import NO_VALUE, Columns
@@ -34,12 +35,23 @@ def read_inspections(columns: Columns) -> pd.DataFrame:
     units = columns.names("unit")
     times = Times(columns, years=bare(columns.name("time")) in CLOCKS).on_one_clock(units)
     columns.faults.in_blanks(columns.name("time"), times["time"].isna(), NO_VALUE)
-    table = {"unit": units, "time": times.pop("time"), "state": columns.states(blank="")}
+    table = {"unit": units, "time": times.pop("time"), "state": _grades(columns)}
     frame = pd.DataFrame(table | times | columns.kept())
     sum_up_states(frame, columns.account, "inspection", frame["time"])
     if blanks := int(frame["state"].isna().sum()):
         columns.account.summary += f"; {plural(blanks, 'blank state')}"
     return frame
+
+
+def _grades(columns: Columns) -> pd.Series:
+    """Return the states. Blanks, "not rated" and "one of these" are left for the fit to judge."""
+    if not columns.options.has("states"):
+        return columns.states(blank="")
+    known = tuple(columns.options.use("states"))
+    spell = cells.Speller(known, "state")
+    return columns.convert(
+        "state", lambda cell: cell if is_vague(cells.name(cell), known) else spell(cell)
+    )
 
 
 def _one_series(columns: Columns) -> dict[int, str]:
