@@ -9,6 +9,8 @@ from thesis_lab.durations.inspections.grades import NOT_RATED as NOT_RATED
 from thesis_lab.durations.inspections.grades import OneOf, Scale
 from thesis_lab.durations.inspections.grades import OneOf as OneOf
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet, at_common_date
+from thesis_lab.durations.inspections.outlook.forecast import IN_ALL as IN_ALL
+from thesis_lab.durations.inspections.outlook.forecast import IN_PERIOD as IN_PERIOD
 from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOOD
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel

@@ -3,14 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
-
-from thesis_lab.cli.fit.common import add_horizon_flag, add_law_flag, law_named, summarise
+from thesis_lab.cli.fit.common import add_law_flag, law_named, summarise
+from thesis_lab.cli.fit.inspection_forecast import add_forecast, add_forecast_flags
 from thesis_lab.cli.fit.inspection_life import add_life
 from thesis_lab.cli.fit.inspection_plan import add_plan, add_plan_flags, check_plan_flags
 from thesis_lab.cli.fit.inspection_records import add_record_flags, fit_records
-from thesis_lab.cli.summary import TIME, Summary
+from thesis_lab.cli.summary import Summary
 
 if TYPE_CHECKING:
     from thesis_lab.durations import DurationModel, InspectionFit
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of this kind."""
     add_law_flag(parser)
-    add_horizon_flag(parser)
+    add_forecast_flags(parser)
     add_record_flags(parser)
     add_plan_flags(parser)
     parser.add_argument(
@@ -34,22 +32,14 @@ def add_flags(parser: ArgumentParser) -> None:
 def analyse(options: Namespace) -> Summary:
     """Fit a duration model to a file of inspections."""
     check_plan_flags(options)
-    fit, records = fit_records(
-        options, by_next=options.by_next, shared_effect=options.shared_effect
-    )
-    return _summarise(fit, f"{law_named(options.law).__name__} sojourns", records, options)
+    fit, _ = fit_records(options, by_next=options.by_next, shared_effect=options.shared_effect)
+    return _summarise(fit, f"{law_named(options.law).__name__} sojourns", options)
 
 
-def _summarise(
-    fit: "InspectionFit", model_name: str, records: pd.DataFrame, options: Namespace
-) -> Summary:
+def _summarise(fit: "InspectionFit", model_name: str, options: Namespace) -> Summary:
     model = fit.model
     values = {"transitions": _format_transitions(model), "step": model.step}
     tables = {"comparison": fit.compare()}
-    if model.down:
-        horizon = options.horizon or _usual_interval(records, model.step)
-        values["horizon"] = horizon
-        tables["fleet"] = fit.fleet(horizon)
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
@@ -59,10 +49,8 @@ def _summarise(
 
     summary = summarise(fit, model_name, values=values, tables=tables, draw=draw)
     add_life(summary, fit, options)
-    times = ["time", "life 10%", "life 50%", "life 90%"]
-    summary.units |= {("fleet", name): TIME for name in times}
+    add_forecast(summary, fit, options)
     summary.titles["comparison"] = "Comparison of models (a lower AIC or BIC is better)"
-    summary.titles["fleet"] = "Fleet, by risk of failing within the horizon, with the life left"
     add_plan(summary, fit, options)
     summary.most_rows = None
     return summary
@@ -76,10 +64,3 @@ def _format_transitions(model: "DurationModel") -> str:
         if targets
     ]
     return " ".join(links)
-
-
-def _usual_interval(records: pd.DataFrame, step: float) -> float:
-    """Return the median time between a unit's inspections, to two digits, and at least a step."""
-    intervals = records.sort_values("time").groupby("unit")["time"].diff()
-    median = np.nan_to_num(intervals.median())  # NaN if no unit was inspected twice.
-    return float(f"{max(median, step):.2g}")

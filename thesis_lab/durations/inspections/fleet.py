@@ -53,7 +53,7 @@ def _risks_and_lives(fleet: Fleet, present: Present, horizon: float) -> tuple[Fl
     problem = fleet.surface.problem
     down = problem.design.down
     longest = round(longest_history(fleet.surface)[0] / problem.step)
-    is_open = _chance_of_meeting(present, _open_states(fleet) & ~down, down) > _NEGLIGIBLE
+    is_open = _chance_of_meeting(present, fleet.open_sojourns() & ~down, down) > _NEGLIGIBLE
     reach = np.where(is_open, np.maximum(longest - fleet.ages, 0), REACH * longest)
     never = _chance_of_meeting(present, down[None], down)[:, None] < _LEVELS - 1e-9
 
@@ -67,18 +67,6 @@ def _risks_and_lives(fleet: Fleet, present: Present, horizon: float) -> tuple[Fl
         )
     lives = time_grid.times(np.nan_to_num(quantiles), problem.step)
     return risks, np.select([never, np.isnan(quantiles)], [np.inf, np.nan], lives)
-
-
-def _open_states(fleet: Fleet) -> Flags:
-    """Return whether a sojourn has a parameter that is not identified, as (group, state)."""
-    problem = fleet.surface.problem
-    unidentified = fleet.surface.curvature.unidentified
-    is_open = np.zeros((len(fleet.terms), len(problem.design.states)), bool)
-    for branch, own in problem.layout.laws.items():
-        effects = problem.layout.effects[branch.state]
-        acting = fleet.terms[:, unidentified[effects]].any(axis=1)
-        is_open[:, branch.state] |= unidentified[own].any() | acting
-    return is_open
 
 
 def _chance_of_meeting(present: Present, states: Flags, down: Flags) -> Floats:

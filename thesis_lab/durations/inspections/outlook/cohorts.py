@@ -19,13 +19,14 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, plain
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections import lives
 from thesis_lab.durations.inspections.lives import MAX_STEPS, Life
 from thesis_lab.durations.inspections.outlook import kernels
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables, phase_tables
+from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
 
 MAX_CELLS = 10**8
@@ -120,6 +121,8 @@ class Fleet:
     surface : InspectionSurface
         Its ``point`` is the estimate. Its ``problem.design`` has the ``states``, and which are
         ``down``; its ``problem.step`` is the step.
+    latest : float
+        The time of the last row of all.
     units : pandas.Index
     cohort_of, times : array (unit,)
         The cohort of each, and the time at which it stands, on the grid of its own steps.
@@ -136,10 +139,11 @@ class Fleet:
         self.now = None if now is None else checks.number(now, "now", zero=True)
         problem = surface.problem
         found, terms = _lives(surface, inspections)
-        latest = {life.unit: k for k, life in enumerate(found)}
-        current = [found[k] for k in latest.values()]
-        self.units = pd.Index(list(latest), name="unit")
-        self.terms, groups = np.unique(terms[list(latest.values())], axis=0, return_inverse=True)
+        self.latest = _latest(problem, inspections)
+        last_life = {life.unit: k for k, life in enumerate(found)}
+        current = [found[k] for k in last_life.values()]
+        self.units = pd.Index(list(last_life), name="unit")
+        self.terms, groups = np.unique(terms[list(last_life.values())], axis=0, return_inverse=True)
 
         undated = self._emissions(surface.point)[:, ~problem.design.exact]
         dated = [not column.any() for column in undated]
@@ -180,6 +184,16 @@ class Fleet:
         runs, by_phase, log_likelihoods = kernels.filter_cohorts(histories, tables, emissions)
         last_seen = by_phase @ np.eye(states)[tables.state_of]
         return Present(tables, histories.groups, sizes, last_seen, log_likelihoods, runs, ahead)
+
+    def open_sojourns(self) -> Flags:
+        """Return whether a sojourn has a parameter that is not identified, as (group, state)."""
+        layout = self.surface.problem.layout
+        unidentified = self.surface.curvature.unidentified
+        is_open = np.zeros((len(self.terms), len(layout.design.states)), bool)
+        for branch, own in layout.laws.items():
+            acting = self.terms[:, unidentified[layout.effects[branch.state]]].any(axis=1)
+            is_open[:, branch.state] |= unidentified[own].any() | acting
+        return is_open
 
     def _check_that_they_last(self) -> None:
         impossible = np.isinf(self.at(self.surface.point).log_likelihoods)[self.cohort_of]
@@ -226,8 +240,13 @@ def at_common_date(
     table = problem.table if inspections is None else lives.checked(inspections)
     on_a_calendar = "installed" in table or problem.options["ages"] == "unknown"
     if now is None and on_a_calendar:
-        now = float(table["time"].max())
+        now = _latest(problem, inspections)
     return Fleet(surface, inspections, now)
+
+
+def _latest(problem: InspectionProblem, inspections: pd.DataFrame | None) -> float:
+    table = problem.table if inspections is None else lives.checked(inspections)
+    return float(table["time"].max())
 
 
 def _lives(

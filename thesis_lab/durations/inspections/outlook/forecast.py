@@ -14,7 +14,7 @@ import pandas as pd
 from thesis_lab.core import checks, counts
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
-from thesis_lab.core.fitting.fit import checked_level, title
+from thesis_lab.core.fitting.fit import checked_level
 from thesis_lab.core.wording import readable
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.inspections.new_unit import longest_history
@@ -30,7 +30,6 @@ CHANCE = ["chance_lower", "chance_upper"]
 
 MAX_HORIZONS = 200
 _MOST_WORK = 5e11  # Products, over all draws: a minute or two.
-_MOST_NAMED = 4
 
 
 class Forecast(NamedTuple):
@@ -92,7 +91,7 @@ def _check_work(fleet: Fleet, horizon: float, draws: int) -> None:
         raise LimitError(
             f"A forecast to {horizon:g} runs {len(fleet.sizes):,} distinct histories over "
             f"{steps:,} steps, {draws:,} times, which would take many minutes. Give a shorter "
-            "`horizon`, which counts from now and is not a date, or fit with a longer `step`."
+            "horizon, which counts from now and is not a date, or fit with a longer `step`."
         )
 
 
@@ -152,32 +151,23 @@ def _columns(fleet: Fleet, level: float) -> pd.Index:
 
 
 def _doubts(fleet: Fleet, horizon: float) -> list[str]:
-    surface = fleet.surface
+    problem = fleet.surface.problem
     doubts = []
-    open_laws = unidentified_sojourns(fleet)
-    if open_laws:
-        named = ", ".join(open_laws[:_MOST_NAMED])
-        more = f" and {len(open_laws) - _MOST_NAMED} more" if open_laws[_MOST_NAMED:] else ""
+    is_open = [column.any() for column in fleet.open_sojourns().T]
+    if open_states := list(compress(problem.design.states, is_open)):
         doubts.append(
-            f"The records do not identify {named}{more}. The forecast's band follows each as far "
-            "as the records allow, but may still be too narrow: rely on the band and on the "
-            "first periods, not on the expected counts."
+            "The records do not identify the law of the time spent in "
+            f"{' or '.join(map(repr, open_states))}. The forecast's band follows it as far as they "
+            "allow, but may still be too narrow: trust the first periods most, and the band more "
+            "than the expected count."
         )
-    longest, _ = longest_history(surface)
+    longest, _ = longest_history(fleet.surface)
+    if fleet.now is not None:
+        horizon += max(fleet.now - fleet.latest, 0)
     if horizon > longest:
         doubts.append(
-            f"The forecast looks {readable(horizon)} ahead, and no unit was followed for more "
-            f"than {readable(longest)}. That far out it rests on the family of the sojourn laws, "
-            "which its band takes to be right."
+            f"The forecast ends {readable(horizon)} after the last of the records, and no unit was "
+            f"followed for more than {readable(longest)}. That far out it rests on the form of the "
+            "laws, which its band takes to be right."
         )
     return doubts
-
-
-def unidentified_sojourns(fleet: Fleet) -> list[str]:
-    """Return the names of the laws' parameters and the covariates' effects that are open."""
-    layout = fleet.surface.problem.layout
-    of_sojourns = np.zeros(layout.size, bool)
-    for own in (*layout.laws.values(), *layout.effects.values()):
-        of_sojourns[own] = True
-    is_open = of_sojourns & fleet.surface.curvature.unidentified
-    return [title(each.name) for each in compress(layout.coordinates, is_open)]
