@@ -6,8 +6,8 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags
 from thesis_lab.durations.inspections.grades import NOT_RATED as NOT_RATED
-from thesis_lab.durations.inspections.grades import OneOf, Scale
 from thesis_lab.durations.inspections.grades import OneOf as OneOf
+from thesis_lab.durations.inspections.grades import Scale
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet, at_common_date
 from thesis_lab.durations.inspections.outlook.forecast import IN_ALL as IN_ALL
 from thesis_lab.durations.inspections.outlook.forecast import IN_PERIOD as IN_PERIOD
