@@ -175,7 +175,7 @@ def build(options: Mapping[str, Any]) -> Design:
         renewal=options["renewal"],
         survivors=bool(options["survivors"]),
         by_next=_by_next(options.get("by_next", False), states, jumps),
-        shared_effect=bool(options.get("shared_effect", False)),
+        shared_effect=_shared_effect(options.get("shared_effect", False), options["covariates"]),
         grades=options["grades"] or (),
     )
     _refuse_misread_exact_states(design)
@@ -212,6 +212,14 @@ def _by_next(option: Any, states: States, jumps: Flags) -> tuple[int, ...]:
     several = jumps.sum(axis=1) > 1
     named = several & option if isinstance(option, bool) else _flags(option, states, "`by_next`")
     return tuple(np.flatnonzero(named & several).tolist())
+
+
+def _shared_effect(option: Any, covariates: Any) -> bool:
+    if not isinstance(option, bool):
+        raise InputError(f"`shared_effect` must be True or False, not {option!r}.")
+    if option and not checks.names(covariates, "The covariates"):
+        raise InputError("`shared_effect` needs `covariates`. Name their columns.")
+    return option
 
 
 def _families(law: Any, states: States, jumps: Flags) -> dict[int, type[Law]]:

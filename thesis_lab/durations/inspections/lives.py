@@ -46,6 +46,7 @@ class Life:
     rows: list[int] = field(default_factory=list)  # Of the inspections, or ADDED.
     entry: int = 0  # The step until which it is known to have survived, by selection.
     entry_column: int = 0  # What it had to show then, to be selected.
+    delay: int = 0  # The steps by which its last observation was put off.
     fitted: bool = True  # Otherwise it only gives the unit's present state.
 
     def add(self, step: int, column: int, row: int) -> None:
@@ -80,25 +81,6 @@ def checked(inspections: Any) -> pd.DataFrame:
         dates = checks.column(table["installed"].mask(blank, 0), "The installation", where)
         table["installed"] = np.where(blank, np.nan, dates)
     return table
-
-
-def default_step(table: pd.DataFrame, unknown_ages: bool) -> float:
-    """Return a round step: a tenth of the usual gap, unless lives would pass 500 steps."""
-    first_seen = table.groupby("unit")["time"].transform("min")
-    origins = installation(table, unknown_ages).fillna(first_seen)
-    longest = (table["time"] - origins).max()
-    gaps = table.sort_values("time").groupby("unit")["time"].diff()
-    gaps = gaps[gaps > 0]
-    fine = gaps.median() / 10 if len(gaps) else longest / 50
-    wanted = max(fine, longest / 500)
-    return _rounded_down(wanted) if wanted else 1.0
-
-
-def _rounded_down(value: float) -> float:
-    """Return the largest of 1, 2 or 5 times a power of ten that does not pass `value`."""
-    power = 10.0 ** np.floor(np.log10(value))
-    digit = max(digit for digit in (1, 2, 5) if digit * power <= value * 1.001)
-    return float(f"{digit * power:.1g}")
 
 
 def installation(table: pd.DataFrame, unknown_ages: bool) -> pd.Series:
@@ -246,16 +228,18 @@ class _Reader:
             reading in self.exact_state_of and reading not in life.columns and not at_start
         )
         if dates_entry:
-            at = int(time_grid.ceil(age, self.step))  # Rounded up, as sojourns are.
+            at = max(1, int(time_grid.ceil(age, self.step)))  # Rounded up, as sojourns are.
         elif age > 0:
             at = max(1, int(age / self.step + 0.5))
         else:
             at = 0
+        on_time = at
         if life.steps and self.unrated[row]:
             at = max(at, life.steps[-1])
         elif life.steps and at <= life.steps[-1]:
             self.crowded.append(row)
             at = life.steps[-1] if reading == life.columns[-1] else life.steps[-1] + 1
+        life.delay = at - on_time
 
         if dates_entry:
             life.add(at - 1, design.not_in_column(self.exact_state_of[reading]), ADDED)

@@ -73,6 +73,10 @@ class Layout:
         """The number of coordinates."""
         return len(self.coordinates)
 
+    def under(self, design: Design) -> "Layout":
+        """Return the layout of other laws for the same records."""
+        return Layout(design, self._terms, self.seen_first)
+
     def law(self, x: Floats, branch: Branch) -> Law:
         """Return a branch's sojourn law at the reference covariates."""
         return self.design.families[branch.state](*np.exp(x[self.laws[branch]]))

@@ -13,12 +13,14 @@ from thesis_lab.core.covariates import Covariates
 from thesis_lab.core.errors import InputError, plain, warn
 from thesis_lab.durations.inspections import assumptions, improvements, lives, settings
 from thesis_lab.durations.inspections.assumptions import Branch, Design
+from thesis_lab.durations.inspections.default_step import default_step
 from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf
 from thesis_lab.durations.inspections.improvements import Improvement
 from thesis_lab.durations.inspections.likelihood import Likelihood
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
 from thesis_lab.durations.inspections.preparation import UNDERSTOOD, Findings
+from thesis_lab.durations.inspections.room import make_room
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.sojourns.conditional import ByNext
 from thesis_lab.lifetimes import Exponential, Law
@@ -48,7 +50,8 @@ class InspectionProblem:
         self._unknown_ages = self.options["ages"] == "unknown"
         self.design = self._design(findings)
         if self.options["step"] is None:
-            self.options["step"] = lives.default_step(self.table, self._unknown_ages)
+            self.options["step"] = default_step(self.table, self.design, self._unknown_ages)
+            self.options["make_room"] = True
         self.step = checks.number(self.options["step"], "The step")
         names = self.options["covariates"]
         self.covariates = Covariates.of(self.table, names, "inspections", unit="unit")
@@ -56,6 +59,8 @@ class InspectionProblem:
         self.lives, self.likelihood = self._fitted(found, terms)
         self.understood = [UNDERSTOOD + text for text in findings.understood]
         self.notes = findings.doubts + notes
+        if self.options.get("by_next") and not self.design.by_next:
+            self.notes.append("`by_next` changes nothing, since its states have one destination")
         if not self.likelihood.steps.any():
             raise InputError("No unit is inspected after its start, so there is nothing to learn.")
 
@@ -63,7 +68,7 @@ class InspectionProblem:
         exponentials: dict[int, type[Law]] = dict.fromkeys(self.design.families, Exponential)
         memoryless = replace(self.design, families=exponentials, by_next=())
         self.layout = Layout(self.design, self.covariates.terms, seen_first)
-        self.markov = Layout(memoryless, self.covariates.terms, seen_first)
+        self.markov = self.layout.under(memoryless)
         if len(self.lives) < len(found):
             self._refuse_impossible(Likelihood(found, terms, self.design, self.step))
 
@@ -94,6 +99,9 @@ class InspectionProblem:
         found, notes = lives.lives(
             table, self.design, self.step, self._unknown_ages, repairs, fit_repaired=rule != "end"
         )
+        if self.options.get("make_room"):
+            found, put_off = make_room(found, self.design, checks.rows_of(table, "the inspections"))
+            notes += put_off
         return found, lives.by_life(self.covariates, table, found), notes
 
     def score(self, inspections: Any, x: Floats) -> tuple[list[Life], Floats, float]:
@@ -116,7 +124,8 @@ class InspectionProblem:
             f"Unit {unit!r} cannot be read as {state!r} at time {time:g}, "
             f"{checks.rows_of(table, 'the inspections')(row)}, given its start and its earlier "
             "rows. Allow the jump in `transitions`, allow the mistake in `misread`, mark a repair "
-            "with `renewal`, use a shorter `step` if it crossed several states, or correct the row."
+            "with `renewal`, use a shorter `step` or none if it crossed several states, or correct "
+            "the row."
         )
 
     def model(self, layout: Layout, x: Floats, terms: Floats | None = None) -> DurationModel:

@@ -1,0 +1,97 @@
+"""Room on the grid for histories that are legal in continuous time.
+
+A sojourn lasts a step at least, so a unit that crosses n states between two rows needs n steps
+between them. Where it has fewer, the later row is put off by as few steps as will do.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from thesis_lab.core.checks import Flags
+from thesis_lab.durations.inspections.assumptions import Design
+from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
+from thesis_lab.durations.inspections.parameters import Layout
+
+States = frozenset[int]
+
+
+def make_room(
+    found: list[Life], design: Design, where: Callable[[int], str]
+) -> tuple[list[Life], list[str]]:
+    """Return lives with room for their jumps, and a note on the rows that were put off."""
+    room = Room(design)
+    spaced = [room.spaced(life) for life in found]
+    delays = {
+        row: late - at
+        for life, other in zip(found, spaced, strict=True)
+        for row, at, late in zip(life.rows, life.steps, other.steps, strict=True)
+        if late > at and row != ADDED
+    }
+    if not delays:
+        return found, []
+    return spaced, [
+        f"{len(delays):,} inspection(s) were put up to {max(delays.values())} step(s) later, first "
+        f"{where(min(delays))}, since a unit crosses one state a step at most"
+    ]
+
+
+class Room:
+    """Spaces out the observations of lives under a design."""
+
+    def __init__(self, design: Design) -> None:
+        layout = Layout(design, [], np.zeros(len(design.states), bool))
+        possible = layout.emissions(np.zeros(layout.size)) > 0
+        self._giving = [_members(column) for column in possible.T]
+        self._all = frozenset(range(len(design.states)))
+        self._jumps = design.jumps
+        self._after = cache(self._states_after)
+        self._before = cache(self._states_before)
+
+    def spaced(self, life: Life, steps: list[int] | None = None) -> Life:
+        """Return a life at other `steps` or its own, with those put off that need it.
+
+        One that no spacing would allow is not spaced, and the likelihood then names its fault.
+        """
+        asked = life.steps if steps is None else steps
+        steps = list(asked)
+        present = self._all if life.start == UNKNOWN else frozenset([life.start])
+        viable = self._viable(life)
+        if viable and present & (self._before(viable[0]) if steps[0] else viable[0]):
+            previous = 0
+            for k, allowed in enumerate(viable):
+                gap = min(max(steps[k] - previous, 0), len(self._all))
+                while not (reached := self._after(present, gap) & allowed):
+                    gap += 1
+                present = reached
+                steps[k] = previous = max(steps[k], previous + gap)
+        entry = steps[life.steps.index(life.entry)] if life.entry else 0
+        delay = life.delay + steps[-1] - asked[-1] if steps else 0
+        return replace(life, steps=steps, entry=entry, delay=delay)
+
+    def _viable(self, life: Life) -> list[States]:
+        """Return the states that could give each observation, and lead to the later ones."""
+        viable = []
+        leading = self._all
+        for column in reversed(life.columns):
+            viable.append(self._giving[column] & leading)
+            leading = self._before(viable[-1])
+        return viable[::-1]
+
+    def _states_after(self, states: States, steps: int) -> States:
+        """Return where a unit in one of some states may be, some steps later."""
+        for _ in range(steps):
+            states |= _members(self._jumps[list(states)].any(axis=0))
+        return states
+
+    def _states_before(self, states: States) -> States:
+        """Return those from which one of some states can be reached."""
+        for _ in self._all:
+            states |= _members(self._jumps[:, list(states)].any(axis=1))
+        return states
+
+
+def _members(flags: Flags) -> States:
+    return frozenset(np.flatnonzero(flags).tolist())
