@@ -6,24 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import estimate_fields, title
-from thesis_lab.durations.inspections.assumptions import Branch
-from thesis_lab.durations.inspections.parameters import Layout
+from thesis_lab.durations.inspections import search
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.result import InspectionFit
-from thesis_lab.durations.inspections.surface import LEVELS, InspectionSurface, search_bounds
+from thesis_lab.durations.inspections.surface import LEVELS, InspectionSurface
 from thesis_lab.durations.sensor import Sensor
 from thesis_lab.lifetimes import Weibull
-from thesis_lab.lifetimes.laws.interface import guess
 
-_EXPONENTIAL_SPREAD = np.pi / np.sqrt(6)  # The standard deviation of log T.
-_USUAL_MISREADING = -2.5  # Its log odds.
-_START_REACH = 2.0  # A probability near 0 has no slope to come back by, so starts keep away.
 _GAIN_LEFT = 0.02  # Twice the gain of a Newton step, from which a search has not converged.
 
 
@@ -86,7 +80,8 @@ def fit_inspections(
     down : sequence, optional
         The failed states. By default, those that are never left. A grade takes the worse ones too.
     step : float, optional
-        Times are rounded to it. By default about a tenth of the usual gap between inspections.
+        Times are rounded to it. By default about a tenth of the usual gap between inspections, or
+        less if states change fast; a row that needs more steps than it has is then put off.
     misread : mapping, optional
         For a state, the states that it may be taken for: a list to estimate their chances, or a
         mapping to fix them.
@@ -156,72 +151,7 @@ def fit_inspections(
     generator = checks.generator(rng)
     starts = checks.count(starts, "The number of starts")
 
-    markov = _climb(problem, problem.markov, _markov_start(problem))
-    points = [_start_near(problem, markov.x, generator, random=k > 0) for k in range(starts)]
-    climbs = [_climb(problem, problem.layout, point) for point in points]
-    if min(climb.fun for climb in climbs) > markov.fun:
-        at_markov = _start_near(problem, markov.x, generator, random=False, reach=np.inf)
-        climbs.append(_climb(problem, problem.layout, at_markov))
-    best = min(climbs, key=lambda climb: climb.fun)
-    if problem.layout.coordinates == problem.markov.coordinates:
-        markov = best
-    return _conclude(InspectionSurface(problem, best.x, markov.x))
-
-
-def _markov_start(problem: InspectionProblem) -> Floats:
-    """Return sojourns as long as the usual record, or refuse records that no model can give."""
-    layout = problem.markov
-    start = np.zeros(layout.size)
-    usual_steps = np.mean([life.steps[-1] for life in problem.lives if life.steps]) + 2
-    for own in layout.laws.values():
-        start[own] = -np.log(usual_steps * problem.step)
-    start[layout.misread] = _USUAL_MISREADING
-    outcome = problem.likelihood(layout, start, gradient=False)
-    if outcome.impossible >= 0:
-        raise problem.explain(problem.table, problem.likelihood, outcome.impossible)
-    return start
-
-
-def _start_near(
-    problem: InspectionProblem,
-    markov_point: Floats,
-    generator: np.random.Generator,
-    *,
-    random: bool,
-    reach: float = _START_REACH,
-) -> Floats:
-    """Return laws that resemble the Markov model's, with other spreads and odds if `random`."""
-    layout = problem.layout
-    start = np.zeros(layout.size)
-    for branch, own in layout.laws.items():
-        narrowing = generator.uniform(0.25, 1.2) if random else 1.0
-        (log_rate,) = markov_point[problem.markov.laws[Branch(branch.state)]]
-        log_mean = -log_rate - np.euler_gamma * narrowing
-        law = guess(
-            problem.design.families[branch.state], log_mean, narrowing * _EXPONENTIAL_SPREAD
-        )
-        start[own] = np.log(list(vars(law).values()))
-    others = markov_point[problem.markov.shared :].clip(-reach, reach)
-    start[layout.shared :] = others + generator.normal(0, 0.3 if random else 0.0, len(others))
-    return start
-
-
-def _climb(problem: InspectionProblem, layout: Layout, start: Floats) -> optimize.OptimizeResult:
-    """Minimise −log L for each reading."""
-    readings = np.abs(problem.likelihood.counts).sum()
-    bounds = search_bounds(problem, layout)
-    worst = 0.0
-
-    def cost(x: Floats) -> tuple[float, Floats]:
-        nonlocal worst
-        outcome = problem.likelihood(layout, x)
-        if not np.isfinite(outcome.value + outcome.gradient.sum()):
-            return worst + 10, np.zeros(len(x))  # A finite wall keeps the line search going.
-        worst = max(worst, -outcome.value / readings)
-        return -outcome.value / readings, -outcome.gradient / readings
-
-    options = {"maxiter": 500, "maxcor": 40, "ftol": 1e-12, "gtol": 1e-7}
-    return optimize.minimize(cost, start.clip(*bounds.T), jac=True, bounds=bounds, options=options)
+    return _conclude(InspectionSurface(problem, *search.maxima(problem, starts, generator)))
 
 
 def _conclude(surface: InspectionSurface) -> InspectionFit:

@@ -48,7 +48,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, inner_vector_kernel, kernel, vector_kernel
+from thesis_lab.core.compiled import inner_kernel, inner_vector_kernel, kernel
 from thesis_lab.durations.inspections.tables import Tables
 from thesis_lab.durations.inspections.tree import ROOT, Forest
 
@@ -147,7 +147,7 @@ def _start(forest: Forest, root: int, tables: Tables, forward: _Forward) -> None
         forward.newest[0, p] = 0 if entry > TINY else -1
 
 
-@vector_kernel
+@inner_vector_kernel
 def _observe(
     forest: Forest, node: int, tables: Tables, memoryless: Flags, forward: _Forward, found: Readings
 ) -> None:
@@ -179,7 +179,7 @@ def _observe(
             alpha[level, p, youngest + i] = alpha[above, p, youngest + i] * factor
 
 
-@vector_kernel
+@inner_vector_kernel
 def _advance(
     forest: Forest, node: int, tables: Tables, memoryless: Flags, forward: _Forward
 ) -> None:
@@ -232,7 +232,7 @@ def _sum_over_entries(
     return total
 
 
-@vector_kernel
+@inner_vector_kernel
 def _go_back(
     forest: Forest,
     node: int,
@@ -304,7 +304,7 @@ def _forget(backward: _Backward, level: int, p: int, first: int) -> None:
     backward.latest[level, p] = -1
 
 
-@vector_kernel
+@inner_vector_kernel
 def _hand_to_parent(
     forest: Forest, node: int, tables: Tables, found: Readings, backward: _Backward, by: Tables
 ) -> None:

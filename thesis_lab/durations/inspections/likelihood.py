@@ -49,6 +49,7 @@ class Likelihood:
     ----------
     terms : array (group, term)
         The distinct values of the covariates. A *group* is the lives that share one.
+    groups : array (life,)
     steps, columns, rows, counts : array (observation,)
         As in `Life`, and how many times each observation counts.
     times : array (duration,)
@@ -57,9 +58,10 @@ class Likelihood:
 
     def __init__(self, lives: list[Life], terms: Floats, design: Design, step: float) -> None:
         self.terms, groups = np.unique(terms, axis=0, return_inverse=True)
+        self.groups = groups.ravel()
         weights: Counter[Case] = Counter()
         rows: dict[Case, list[int]] = {}
-        for life, group in zip(lives, groups.ravel().tolist(), strict=True):
+        for life, group in zip(lives, self.groups.tolist(), strict=True):
             if life.steps:
                 case = Case(group, life.start, tuple(life.steps), tuple(life.columns))
                 weights[case] += 1
@@ -84,6 +86,11 @@ class Likelihood:
             )
         self._batches, paths = _batches(weights)
         self._nodes = np.array([node for case in cases for node in paths[case]], np.int64)
+
+    @property
+    def steps_of_a_pass(self) -> int:
+        """How many steps the kernel takes for a model with memory."""
+        return sum(int((each.forest.reach - each.forest.steps).sum()) for each in self._batches)
 
     def __call__(self, layout: Layout, x: Floats, *, gradient: bool = True) -> Outcome:
         """Evaluate at a point."""

@@ -93,5 +93,5 @@ class Room:
         return states
 
 
-def _members(flags: Flags) -> States:
+def _members(flags: Flags | np.bool_) -> States:
     return frozenset(np.flatnonzero(flags).tolist())

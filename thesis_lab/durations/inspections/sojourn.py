@@ -28,6 +28,7 @@ class Sojourn:
 
     Attributes
     ----------
+    law : Law
     whole : array (2, group, duration d)
         P(N = d) and P(N > d).
     residual : array (2, group, duration d)
@@ -37,6 +38,7 @@ class Sojourn:
     """
 
     def __init__(self, law: Law, times: Floats, shifts: Floats, *, residual: bool = False) -> None:
+        self.law = law
         step = times[1]
         beyond = (times[-1] + step / 2) * _TAIL_GRID if residual else np.zeros(0)
         self._size = len(times)

@@ -163,15 +163,26 @@ class Tabulation:
         branch = layout.branches[b]
         shifts = self._shifts[branch.state]
 
-        def slopes(move: Floats | float, shift: float) -> Floats:
-            above = sojourn.log_survival(layout.law(self._x + move, branch), shifts + shift)
-            below = sojourn.log_survival(layout.law(self._x - move, branch), shifts - shift)
+        def slopes(above: Floats, below: Floats) -> Floats:
             return (by_log_survival * (above - below)).sum(axis=1) / (2 * _DIFFERENCE)
 
-        own = layout.laws[branch]
-        gradient[own] = [slopes(move, 0).sum() for move in _DIFFERENCE * np.eye(layout.size)[own]]
-        if self._terms.shape[1]:
-            gradient[layout.effects[branch.state]] += slopes(0.0, _DIFFERENCE) @ self._terms
+        def moved(axis: int, by: float) -> Floats:
+            x = self._x.copy()
+            x[axis] += by
+            return sojourn.log_survival(layout.law(x, branch), shifts)
+
+        by_shift = slopes(
+            sojourn.log_survival(sojourn.law, shifts + _DIFFERENCE),
+            sojourn.log_survival(sojourn.law, shifts - _DIFFERENCE),
+        )
+        gradient[layout.effects[branch.state]] += by_shift @ self._terms
+        axes = range(layout.size)[layout.laws[branch]]
+        powers = [layout.coordinates[axis].time_power for axis in axes]
+        for axis, power in zip(axes, powers, strict=True):
+            if power and np.count_nonzero(powers) == 1:  # The scale: to move it shifts every group.
+                gradient[axis] = by_shift.sum() / power
+            else:
+                gradient[axis] = slopes(moved(axis, _DIFFERENCE), moved(axis, -_DIFFERENCE)).sum()
 
     def _expected_jumps(self, by: Tables, by_log_weight: Floats) -> dict[int, Floats]:
         """Return, for each state, the derivative by the log probability of each next state."""
