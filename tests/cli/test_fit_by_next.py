@@ -37,3 +37,17 @@ def test_sequences_give_the_same_fit(path, ask, tmp_path):
 def test_asthma_is_read_as_it_is_and_given_a_fine_step(public, ask):
     found = ask("fit", "sojourns", public("sojourns/asthma.csv"), "--by-next")
     assert (found["observations"], found["step"]) == (928, 1e-4)
+
+
+@pytest.mark.parametrize("states", [[], ["OK"]])
+def test_inspections_take_the_flag_too(root, ask, tmp_path, states):
+    links = ["--transitions", "ok=worn,failed", "worn=failed", "--misread", "worn=ok", "ok=worn"]
+    flags = [*links, "--step", 0.5, "--by-next", *states, "--save", tmp_path / "fit.toml"]
+    ask("fit", "inspections", root / "data/examples/pumps.csv", *flags)
+    assert set(files.load(tmp_path / "fit.toml").model.sojourns["ok"].cases) == {"worn", "failed"}
+
+
+def test_inspections_can_share_an_effect(path, ask, tmp_path):
+    flags = ["--grades", "good", "fair", "poor", "--covariates", "material", "--shared-effect"]
+    ask("fit", "inspections", path.with_name("material.csv"), *flags, "--save", tmp_path / "f.toml")
+    assert len(files.load(tmp_path / "f.toml").params["all states"]) == 1

@@ -16,15 +16,26 @@ _MOST_STEPS_DRAWN = 1e5
 
 
 def add_model_flags(parser: ArgumentParser) -> None:
-    """Add ``--step`` and ``--down``."""
+    """Add ``--step``, ``--down`` and ``--by-next``."""
     parser.add_argument("--step", type=float, help="the model's time step")
     add_several(parser, "--down", "STATE", "the failed states; default: those never left")
+    parser.add_argument(
+        "--by-next",
+        nargs="*",
+        metavar="STATE",
+        help="fit a law for each destination of these states; with none named, of all",
+    )
 
 
 def state_named(name: str, states: Iterable[Any]) -> Any:
     """Return the state that a flag names, in any case. An unknown name is for the fit to refuse."""
     known = {str(state).casefold(): plain(state) for state in states}
     return known.get(name.casefold(), name)
+
+
+def by_next_named(names: list[str] | None, states: Iterable[Any]) -> list[Any] | bool | None:
+    """Return the option `by_next` that the flag stands for, or None if it was not given."""
+    return None if names is None else [state_named(name, states) for name in names] or True
 
 
 class NewUnit:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli.fit.common import law_named
-from thesis_lab.cli.fit.duration_models import add_model_flags, state_named
+from thesis_lab.cli.fit.duration_models import add_model_flags, by_next_named, state_named
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.cli.records import read_records
 
@@ -43,6 +43,9 @@ def add_record_flags(parser: ArgumentParser) -> None:
     add_several(parser, "--transitions", "STATE=NEXT,NEXT", "default: every change seen")
     add_several(parser, "--misread", "STATE=READ,READ", "the mistakes whose chances to estimate")
     add_several(parser, "--covariates", "HEADER", "columns that act on the sojourns' scale")
+    parser.add_argument(
+        "--shared-effect", action="store_true", help="each covariate acts alike on all states"
+    )
     parser.add_argument("--exact", action="store_true", help="failures are dated exactly")
     parser.add_argument(
         "--ages",
@@ -58,8 +61,8 @@ def add_record_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--renewal", metavar="WORD", help="the state that marks a replacement")
 
 
-def fit_records(options: Namespace, **more: Any) -> tuple["InspectionFit", pd.DataFrame]:
-    """Read the command's file and fit it. `more` holds further options of `fit_inspections`.
+def fit_records(options: Namespace) -> tuple["InspectionFit", pd.DataFrame]:
+    """Read the command's file and fit it.
 
     What was understood of the records is left in ``options.account``.
     """
@@ -88,8 +91,9 @@ def fit_records(options: Namespace, **more: Any) -> tuple["InspectionFit", pd.Da
         ages=options.ages,
         survivors=options.survivors,
         renewal=options.renewal and state_named(options.renewal, states),
+        by_next=by_next_named(options.by_next, states) or False,
+        shared_effect=options.shared_effect,
         rng=options.seed,
-        **more,
     )
     options.account.assumptions += [
         _sentence(note.removeprefix(UNDERSTOOD))

@@ -21,19 +21,17 @@ def add_flags(parser: ArgumentParser) -> None:
     add_forecast_flags(parser)
     add_record_flags(parser)
     add_plan_flags(parser)
-    parser.add_argument(
-        "--by-next", action="store_true", help="a sojourn law for each state that may follow"
-    )
-    parser.add_argument(
-        "--shared-effect", action="store_true", help="each covariate acts alike on all states"
-    )
 
 
 def analyse(options: Namespace) -> Summary:
     """Fit a duration model to a file of inspections."""
+    from thesis_lab.durations import ByNext
+
     check_plan_flags(options)
-    fit, _ = fit_records(options, by_next=options.by_next, shared_effect=options.shared_effect)
-    return _summarise(fit, f"{law_named(options.law).__name__} sojourns", options)
+    fit, _ = fit_records(options)
+    split = any(isinstance(own, ByNext) for own in fit.model.sojourns.values())
+    name = f"{law_named(options.law).__name__} sojourns{', by destination' if split else ''}"
+    return _summarise(fit, name, options)
 
 
 def _summarise(fit: "InspectionFit", model_name: str, options: Namespace) -> Summary:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.cli.fit.common import add_law_flag, law_named, summarise
-from thesis_lab.cli.fit.duration_models import NewUnit, add_model_flags, state_named
+from thesis_lab.cli.fit.duration_models import NewUnit, add_model_flags, by_next_named, state_named
 from thesis_lab.cli.records import read_records
 from thesis_lab.cli.summary import Summary
 from thesis_lab.core.errors import plain
@@ -18,12 +18,6 @@ def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of these two kinds."""
     add_law_flag(parser)
     add_model_flags(parser)
-    parser.add_argument(
-        "--by-next",
-        nargs="*",
-        metavar="STATE",
-        help="fit a law for each destination of these states; with none named, of all",
-    )
 
 
 def analyse_sojourns(options: Namespace) -> Summary:
@@ -50,9 +44,7 @@ def _fit(records: pd.DataFrame, step: float, options: Namespace) -> Summary:
     states = records["state"].unique()
     down = [state_named(name, states) for name in options.down] or _never_left(records)
     law = law_named(options.law, table=durations.Table)
-    by_next: list[Any] | bool | None = None
-    if options.by_next is not None:
-        by_next = [state_named(name, states) for name in options.by_next] or True
+    by_next = by_next_named(options.by_next, states)
     fit = durations.fit(records, law=law, down=down, step=step, by_next=by_next)
     split = any(isinstance(own, durations.ByNext) for own in fit.model.sojourns.values())
     new_unit = NewUnit(fit.model)

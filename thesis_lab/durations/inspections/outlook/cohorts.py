@@ -218,7 +218,7 @@ class Fleet:
         known = _NOTHING_READ
         if self.now is not None:
             age = round((self.now - life.origin) / self.surface.problem.step)
-            if age < present - max(life.delay, 1):
+            if age < present - 1 - life.delay:
                 raise InputError(f"Unit {life.unit!r} has a row after now, {self.now:g}.")
             if age > 2 * MAX_STEPS:
                 raise LimitError(
