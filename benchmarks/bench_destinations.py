@@ -8,11 +8,12 @@ from harness import heading, report, timed
 from thesis_lab import ResultWarning, durations
 from thesis_lab.durations.data.records import read
 from thesis_lab.durations.learning.destinations import dependence
-from thesis_lab.lifetimes import Weibull
+from thesis_lab.lifetimes import Exponential, Weibull
 from thesis_lab.studies import petiet
 
 FLEETS = 10_000
 FITS = 150
+FAMILIES = {"ok": Weibull, "worn": Exponential}  # Too few leave "worn" to show a shape.
 
 
 def pump(sudden, slow, share):
@@ -56,7 +57,7 @@ def coverage(what, truth, units, horizon):
     for _ in range(FITS):
         records = truth.simulate(units, horizon=horizon, rng=rng)
         with warnings.catch_warnings(action="ignore", category=ResultWarning):
-            fit = durations.fit(records, down=["failed"], by_next=True)
+            fit = durations.fit(records, law=FAMILIES, down=["failed"], by_next=True)
         lower, upper = fit.confint().loc["ok", "to failed"]
         if not lower < truth.transitions["ok"]["failed"] < upper:
             missed.append(bool(fit.notes))
