@@ -1,4 +1,4 @@
 format: 1
-title: "Template: rank your fleet from its inspections (-p path FILE)"
+title: "Template: from your inspections to a forecast and a work list (-p path FILE)"
 paper: Templates and exploration
 notebook: my_inspections.ipynb
