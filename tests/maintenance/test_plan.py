@@ -99,12 +99,17 @@ def test_the_years_are_those_of_simulated_lives(fit, records, options):
     assert yearly["already_failed"].sum() == pytest.approx(plan.failed)
 
 
-def test_the_cost_over_a_horizon_is_that_of_simulated_lives(fit, records):
-    plan = planned(fit, horizon=6, downtime=300, periods=[1.5])
-    jobs = dict.fromkeys(records["unit"], (0, False))
-    events = sum(simulated(fit, records, plan, plan.policy, jobs, 24)).sum(axis=1)
-    costs = np.array([10, 200, 0, 1500, 300 * STEP]) @ events / 6
-    assert_within_chance(plan.comparison["cost"]["plan"], costs)
+@pytest.mark.parametrize(
+    ("policy", "options"), [("plan", {"downtime": 300}), ("do nothing", {"evident": True})]
+)
+def test_the_cost_over_a_horizon_is_that_of_simulated_lives(fit, records, policy, options):
+    plan = planned(fit, horizon=6, periods=[1.5], **options)
+    rule, first = (plan.policy, 0) if policy == "plan" else (plan.baseline, simulation.NEVER)
+    jobs = dict.fromkeys(records["unit"], (first, False))
+    jobs |= dict.fromkeys(records.loc[records["state"] == "failed", "unit"], (0, True))
+    events = sum(simulated(fit, records, plan, rule, jobs, 24)).sum(axis=1)
+    costs = np.array([10, 200, 0, 1500, plan.costs.downtime * STEP]) @ events / 6
+    assert_within_chance(plan.comparison["cost"][policy], costs)
     assert len(plan.yearly.loc["plan"]) == 6
 
 

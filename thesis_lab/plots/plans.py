@@ -55,7 +55,7 @@ def policy_costs(plan: Plan, *, unit: str = "", ax: Axes | None = None) -> Plot:
         xlabel=time_label(unit, "Inspection period"),
         ylabel=f"Cost of the fleet per {_span(plan, unit)}",
         xscale="log",
-        ylim=(0, 2 * others["do nothing"]),
+        ylim=(0, max([2 * others["do nothing"], *(1.3 * table.min())])),
     )
     ax.axhline(others["do nothing"], color="0.2", linestyle="--", label="do nothing")
     if others["by age"] < others["do nothing"]:
@@ -126,7 +126,8 @@ def spending(plan: Plan, *, unit: str = "", ax: Axes | None = None) -> Plot:
         if parts[name].sum() > 1e-9 * own["spending"].sum():
             style = {"color": colour, "hatch": hatch, "edgecolor": "white", "label": name}
             ax.bar(parts.index, parts[name], bottom=bottoms[name], **style)
-    ax.plot(nothing.index, nothing, "ko--", markersize=4.5, label="do nothing")
+    without = "do nothing" if plan.budget is None else "do nothing, with no limit"
+    ax.plot(nothing.index, nothing, "ko--", markersize=4.5, label=without)
     if plan.budget is not None:
         label = "budget, without failures" if plan.evident else "budget"
         ax.axhline(plan.budget, color="0.2", linestyle=":", label=label)

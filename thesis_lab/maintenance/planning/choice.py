@@ -18,9 +18,11 @@ _MULTIPLES = (1, 1.5, 2, 3, 4, 5, 6, 8)
 _LONG = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _PERIODS = (*_FRACTIONS, *_MULTIPLES, *(10**power * k for power in range(1, 5) for k in _LONG))
 _SHORTEST = 1 / 200  # Of a life.
+_ROUND = 0.03  # A period that the step moves by more is no longer round.
+_ENOUGH_PERIODS = 8
 _RIVALS = 8
 _DRAWS = (40, 200)
-_AFFORDABLE = 4e9  # cells: a few seconds
+_AFFORDABLE = 1e10  # cells: a few seconds
 
 
 class Firmness(NamedTuple):
@@ -63,7 +65,11 @@ def prices_of(costs: Costs, step: float) -> Prices:
 
 def usual_periods(judge: Judge, year: float) -> list[int]:
     """Return round periods, in steps, from a small part of a life up to a whole one."""
-    steps = np.round(np.array(_PERIODS) * year / judge.stock.step)
+    exact = np.array(_PERIODS) * year / judge.stock.step
+    steps = np.round(exact)
+    fitting = np.abs(steps - exact) <= _ROUND * exact
+    if (fitting & (steps <= judge.life)).sum() >= _ENOUGH_PERIODS:
+        steps = steps[fitting]
     kept = steps[(steps >= max(_SHORTEST * judge.life, 1)) & (steps <= judge.life)]
     return sorted({judge.stock.history.usual_gap, *map(int, kept)})
 

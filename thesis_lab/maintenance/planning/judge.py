@@ -35,7 +35,6 @@ class Judge:
 
     def __init__(self, stock: Stock, units: Flags, horizon: int | None, least_steps: int) -> None:
         self.stock = stock
-        self.units = units
         whole_life = None if horizon else _whole_life(stock)
         self.horizon = None if whole_life else horizon or stock.history.oldest
         self.steps = self.horizon or max(2 * (whole_life or 0), least_steps)
@@ -46,7 +45,10 @@ class Judge:
             )
         self.fitted = stock.wearing(max(self.steps, least_steps))
         self._members = [units & (stock.class_of == k) for k in range(len(self.fitted.classes))]
-        self._weights = [stock.weights(members) for members in self._members]
+        self._weights = [
+            (stock.weights(members & ~stock.failed), stock.weights(members & stock.failed))
+            for members in self._members
+        ]
         sizes = [members.sum() for members in self._members]
         lives = [alive.sum() for alive in _survival_of_new(self.fitted, self.steps)]
         self.life = float(np.average(lives, weights=sizes))
@@ -70,8 +72,8 @@ class Judge:
                 rates += self._members[k].sum() * means / Events(*means).present
                 continue
             parts = (
-                course.until_renewal(wear, weights, rule.visits(reading, first), self.steps)
-                for weights, first in self._lots(rule, k)
+                course.until_renewal(wear, weights, visits, self.steps)
+                for weights, visits in self._lots(rule, k, reading)
             )
             rates += course.with_renewals(wear, course.total(parts, self.steps), new).mean(axis=1)
         return rates
@@ -95,17 +97,21 @@ class Judge:
             tables.append(kernels.cost_to_come(wear, visits, own, renewed, self.stock.shape[1]))
         return self.stock.expect(tables)
 
-    def _lots(self, rule: Rule, k: int) -> list[tuple[Floats, int]]:
-        """Return a class's units by the step of their first visit. Inspections begin at once."""
+    def _lots(self, rule: Rule, k: int, reading: Floats) -> list[tuple[Floats, Visits]]:
+        """Return a class's units by their visits. Those last seen failed are renewed at once."""
+        working, failed = self._weights[k]
+        lots = [(failed, AT_FAILURE.visits(reading, 0))] if failed.any() else []
         if rule == AT_FAILURE:
-            return [(self._weights[k], rule.period)]
-        members = self._members[k]
-        if rule.threshold != BLIND or not members.any():
-            return [(self._weights[k], 0)]
+            return [*lots, (working, rule.visits(reading))]
+        if rule.threshold != BLIND:  # Inspections begin at once.
+            return [*lots, (working, rule.visits(reading, 0))]
+        members = self._members[k] & ~self.stock.failed
         left = np.maximum(rule.period - self.stock.ages, 0)
         bands = np.ceil(_AGE_BANDS * left / rule.period)
-        lots = [members & (bands == band) for band in np.unique(bands[members])]
-        return [(self.stock.weights(lot), round(left[lot].mean())) for lot in lots]
+        for band in np.unique(bands[members]):
+            lot = members & (bands == band)
+            lots.append((self.stock.weights(lot), rule.visits(reading, round(left[lot].mean()))))
+        return lots
 
 
 def _whole_life(stock: Stock) -> int | None:

@@ -14,10 +14,11 @@ from thesis_lab.durations import InspectionFit
 from thesis_lab.maintenance.firmness import checked_draws
 from thesis_lab.maintenance.planning import choice, tables
 from thesis_lab.maintenance.planning.course import Rule
+from thesis_lab.maintenance.planning.doubts import doubts_of
 from thesis_lab.maintenance.planning.judge import Judge
 from thesis_lab.maintenance.planning.programme import Programme
 from thesis_lab.maintenance.planning.result import Plan
-from thesis_lab.maintenance.planning.stock import MAX_CLASSES, Stock
+from thesis_lab.maintenance.planning.stock import Stock
 from thesis_lab.maintenance.policies import Costs
 
 
@@ -138,11 +139,14 @@ def plan(
     tried = choice.inspection_rules(stock, asked or choice.usual_periods(judge, year))
     by_age = choice.age_rules(judge)
     rates: dict[Rule, Floats] = {rule: judge.rates(rule) for rule in [baseline, *tried, *by_age]}
-    rivals = {rule: float(rates[rule] @ prices) for rule in [baseline, *tried]}
+    totals = {rule: float(rates[rule] @ prices) for rule in rates}
+    # An implied price says that today's period is the best for finding failures: no other can win.
+    seeking = [rule for rule in tried if implied and rule.threshold == baseline.threshold]
+    rivals = {rule: totals[rule] for rule in [baseline, *(r for r in tried if r not in seeking)]}
     chosen = {
         "plan": choice.cheapest(rivals, baseline),
         "do nothing": baseline,
-        "by age": min(by_age, key=lambda rule: rates[rule] @ prices),
+        "by age": min(by_age, key=totals.__getitem__),
     }
     firmness = choice.firmness(judge, rivals, prices, draws, checks.generator(rng))
     lower, upper = np.quantile(firmness.savings, [(1 - level) / 2, (1 + level) / 2]).tolist()
@@ -161,7 +165,7 @@ def plan(
         baseline=tables.policy_of(baseline, stock),
         by_age=tables.policy_of(chosen["by age"], stock),
         comparison=tables.comparison(chosen, rates, prices, stock, steps_a_year),
-        candidates=tables.candidates({rule: rivals[rule] * steps_a_year for rule in tried}, stock),
+        candidates=tables.candidates({rule: totals[rule] * steps_a_year for rule in tried}, stock),
         saving_range=(lower, upper),
         draws=tables.draws(firmness, stock),
         work_list=tables.work_list(programme, outcome.years),
@@ -175,7 +179,7 @@ def plan(
         level=level,
         units=len(units),
         failed=int(stock.failed.sum()),
-        doubts=_doubts(fit, stock, open_tail=bool(judge.horizon) and horizon is None),
+        doubts=doubts_of(fit, judge, costs, open_tail=bool(judge.horizon) and horizon is None),
     )
 
 
@@ -210,25 +214,3 @@ def _edges(year: float, years: int, step: float) -> Integers:
             "`step`."
         )
     return np.floor(np.arange(years + 1) * year / step + 0.5).astype(np.int64)
-
-
-def _doubts(fit: InspectionFit, stock: Stock, *, open_tail: bool) -> tuple[str, ...]:
-    doubts = []
-    if open_tail:
-        doubts.append(
-            "The records do not tell how long a new unit may last, so the cost in the long run is "
-            "not estimable, and the horizon is the oldest age in them."
-        )
-    if fit.standard_errors.isna().any():
-        doubts.append(
-            "Some parameters are on a bound or not identified. The ranges hold them fixed, and "
-            "may be too narrow."
-        )
-    if stock.merged:
-        doubts.append(f"The units' covariates were gathered into {MAX_CLASSES} classes.")
-    if stock.improving:
-        doubts.append(
-            "In the fitted model working units also improve, through works that the plan takes to "
-            "go on and does not cost."
-        )
-    return tuple(doubts)

@@ -67,13 +67,10 @@ class _Words:
     def rule(self, policy: Any) -> str:
         if isinstance(policy, Corrective):
             return "inspect nothing, and renew units only when they fail"
-        failed = not self.plan.evident and policy.threshold == vars(self.plan.baseline)["threshold"]
-        grade = policy.threshold if failed else f"{policy.threshold} or worse"
-        when = "only when" if failed else "when"
-        return (
-            f"inspect each unit every {self.time(policy.period).removeprefix('1 ')}, and renew it "
-            f"{when} it is read as {grade}"
-        )
+        inspect = f"inspect each unit every {self.time(policy.period).removeprefix('1 ')}"
+        if policy.threshold == vars(self.plan.baseline).get("threshold"):
+            return f"{inspect}, and renew it only when it is found failed"
+        return f"{inspect}, and renew it when it is read as {policy.threshold} or worse"
 
     def advice(self) -> str:
         plan = self.plan
@@ -94,9 +91,15 @@ class _Words:
         lower, upper = plan.saving_range
         confidence = f"({100 * plan.level:g}% confidence, {len(plan.draws)} drawn models)"
         if not self.pays:
+            thresholds = plan.candidates.index.unique("threshold")
+            rivalled = len(thresholds) > plan.implied
             regret = plan.draws["regret"].quantile((1 + plan.level) / 2)
             if regret < LEAST_SAVING:
-                return ""
+                return (
+                    f"That holds over the models that the records allow {confidence}."
+                    if rivalled
+                    else ""
+                )
             most = percent(regret / (1 + regret))
             return f"The records do not rule out that another saves up to {most} {confidence}."
         if lower > 0:
@@ -225,7 +228,10 @@ class _Words:
     def failures(self) -> str:
         plan = self.plan
         if plan.evident:
-            return "A failure is taken to be noticed and made good at once."
+            return (
+                "A failure is taken to be noticed and made good at once, so a unit that was last "
+                "seen working is working still."
+            )
         price = f"{rounded(plan.costs.downtime)} {per(self.unit)}"
         text = (
             "A failure is taken to stay hidden until an inspection finds it; if it is noticed at "

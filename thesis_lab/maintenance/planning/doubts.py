@@ -1,0 +1,48 @@
+"""What a plan rests on, beyond the costs that it was given."""
+
+from thesis_lab.core.wording import readable
+from thesis_lab.durations import InspectionFit
+from thesis_lab.maintenance.planning.judge import Judge
+from thesis_lab.maintenance.planning.stock import MAX_CLASSES
+from thesis_lab.maintenance.policies import Costs
+
+
+def doubts_of(
+    fit: InspectionFit, judge: Judge, costs: Costs, *, open_tail: bool
+) -> tuple[str, ...]:
+    """Return `Plan.doubts`."""
+    stock = judge.stock
+    doubts = [_start(stock.fleet.now)]
+    in_service = costs.preventive / (judge.life * stock.step)
+    if not stock.evident and not judge.horizon and costs.downtime < in_service:
+        doubts.append(
+            "At this cost of `downtime`, leaving a unit failed is cheaper than keeping it in "
+            "service, which favours never finding it. Check that cost."
+        )
+    if open_tail:
+        doubts.append(
+            "The records do not tell how long a new unit may last, so the cost in the long run is "
+            "not estimable, and the horizon is the oldest age in them."
+        )
+    if fit.standard_errors.isna().any():
+        doubts.append(
+            "Some parameters are on a bound or not identified. The ranges hold them fixed, and "
+            "may be too narrow."
+        )
+    if stock.merged:
+        doubts.append(f"The units' covariates were gathered into {MAX_CLASSES} classes.")
+    if stock.improving:
+        doubts.append(
+            "In the fitted model working units also improve, through works that the plan takes to "
+            "go on and does not cost."
+        )
+    return tuple(doubts)
+
+
+def _start(now: float | None) -> str:
+    if now is None:
+        return (
+            "The records' times are ages, so each unit is taken as it was at its last inspection, "
+            "however long ago. With dates and a column installed, the plan would age them to today."
+        )
+    return f"The plan starts at time {readable(now, 7).replace(',', '')}: set another with `now`."
