@@ -115,12 +115,7 @@ def spending(plan: Plan, *, unit: str = "", ax: Axes | None = None) -> Plot:
     new_failures = own["failure_renewals"] * plan.costs.failure
     parts["units already failed"] = (own["spending"] - parts.sum(axis=1) - new_failures).clip(0)
     parts["renewals after a failure"] = new_failures  # On top, as it may lie outside the budget.
-    year = year_word(plan, unit)
-    ax = axes(
-        ax,
-        f"Over {len(own)} {year}s the plan spends {rounded(own['spending'].sum())}, and doing "
-        f"nothing {rounded(nothing.sum())}",
-    )
+    ax = axes(ax, _totals(plan, unit))
     bottoms = parts.cumsum(axis=1) - parts
     for name, colour, hatch in zip(parts, COLOURS, ("", "//", "..", ""), strict=False):
         if parts[name].sum() > 1e-9 * own["spending"].sum():
@@ -158,6 +153,16 @@ def _message(plan: Plan, unit: str) -> str:
     return (
         f"Inspecting every {period} and renewing from grade "
         f"{vars(plan.policy)['threshold']} {saves} {percent(chosen['saving'])}"
+    )
+
+
+def _totals(plan: Plan, unit: str) -> str:
+    own = plan.yearly.loc["plan"]
+    waiting = own["deferred"].iloc[-1]
+    backlog = f" but leaves a backlog of {waiting:,}" if waiting else ""
+    return (
+        f"By {year_word(plan, unit)} {len(own)} the plan spends {rounded(own['spending'].sum())}"
+        f"{backlog}; doing nothing, {rounded(plan.yearly.loc['do nothing', 'spending'].sum())}"
     )
 
 

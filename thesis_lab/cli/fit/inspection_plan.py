@@ -58,8 +58,12 @@ def check_plan_flags(options: Namespace) -> None:
 
 
 def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None:
-    """Add a plan's tables, figures and conclusion, if there are costs. A refusal keeps the fit."""
+    """Add a plan's tables, figures and conclusion, if there are costs. A refusal keeps the fit.
+
+    Call it after `add_forecast`, which turns ``options.now`` into a time of the records.
+    """
     from thesis_lab import maintenance
+    from thesis_lab.maintenance.interface import NO_CALENDAR
 
     costs = costs_of(options)
     if costs is None:
@@ -78,14 +82,15 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
             periods=options.periods,
             budget_period=options.budget_period or _usual_year(fit, unit),
             horizon=options.plan_horizon,
-            now=getattr(options, "now", None),
+            now=options.now,
             rng=options.seed,
         )
     except InputError as error:
         summary.conclusion.append(_in_flags(f"There is no plan. {error}"))
         return
     _add_tables(summary, plan, unit)
-    summary.conclusion += map(_in_flags, plan.conclusion(unit))
+    # The forecast has said already if there is no calendar.
+    summary.conclusion += [_in_flags(text) for text in plan.conclusion(unit) if text != NO_CALENDAR]
     others = summary.draw
 
     def draw() -> dict[str, "Plot"]:

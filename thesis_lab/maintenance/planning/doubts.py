@@ -1,10 +1,14 @@
 """What a plan rests on, beyond the costs that it was given."""
 
-from thesis_lab.core.wording import readable
 from thesis_lab.durations import InspectionFit
 from thesis_lab.maintenance.planning.judge import Judge
 from thesis_lab.maintenance.planning.stock import MAX_CLASSES
 from thesis_lab.maintenance.policies import Costs
+
+NO_CALENDAR = (
+    "The records' times are ages, so the plan takes each unit as it was at its last "
+    "inspection, however long ago. With dates of installation it would age them to today."
+)
 
 
 def doubts_of(
@@ -12,7 +16,9 @@ def doubts_of(
 ) -> tuple[str, ...]:
     """Return `Plan.doubts`."""
     stock = judge.stock
-    doubts = [_start(stock.fleet.now)]
+    doubts = []
+    if stock.fleet.now is None:
+        doubts.append(NO_CALENDAR)
     in_service = costs.preventive / (judge.life * stock.step)
     if not stock.evident and not judge.horizon and costs.downtime < in_service:
         doubts.append(
@@ -37,12 +43,3 @@ def doubts_of(
             "go on and does not cost."
         )
     return tuple(doubts)
-
-
-def _start(now: float | None) -> str:
-    if now is None:
-        return (
-            "The records' times are ages, so each unit is taken as it was at its last inspection, "
-            "however long ago. With dates and a column installed, the plan would age them to today."
-        )
-    return f"The plan starts at time {readable(now, 7).replace(',', '')}: set another with `now`."

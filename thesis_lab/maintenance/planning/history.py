@@ -43,7 +43,8 @@ class History:
         last = last.reindex(fleet.units)
         self.last_read = names.reindex(fleet.units).to_numpy()
         self.last_grades = last["place"].fillna(-1).to_numpy(int)
-        waited = np.round((fleet.times - last["time"].to_numpy()) / problem.step).clip(0)
+        waited = (fleet.times - last["time"].to_numpy()) / problem.step
+        waited = np.floor(waited + 0.499).clip(0)  # Half a step is the rounding of the row itself.
         self.since = np.where(np.isnan(waited), fleet.ages[fleet.cohort_of], waited).astype(int)
 
         gaps = rated.groupby("unit", observed=True)["time"].diff() / problem.step

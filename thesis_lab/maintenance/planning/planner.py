@@ -78,7 +78,8 @@ def plan(
         Judge policies over this time from now. By default in the long run or, if the records do
         not tell how long a new unit may last, over the oldest age in them.
     now : float, optional
-        The date of the plan, as for `thesis_lab.durations.InspectionFit.forecast`.
+        When the plan starts. By default, at the latest time of the records or, if their times are
+        ages, at each unit's last row.
     level : float
         The confidence level of the saving's range.
     draws : int, optional

@@ -253,7 +253,7 @@ class _Words:
                 f"Policies are judged by their mean cost over the next {self.time(plan.horizon)}, "
                 "with no credit for the life that is left then"
             )
-        text += ", undiscounted, and a renewed unit is as new."
+        text += ". Nothing is discounted, and a renewed unit is as new."
         if self.year == "period":
             length = self.time(plan.budget_period)
             text += f" A period of the budget is {length}: set another with `budget_period`."
