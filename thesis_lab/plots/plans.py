@@ -158,11 +158,12 @@ def _message(plan: Plan, unit: str) -> str:
 
 def _totals(plan: Plan, unit: str) -> str:
     own = plan.yearly.loc["plan"]
+    nothing = plan.yearly.loc["do nothing", "spending"].sum()
     waiting = own["deferred"].iloc[-1]
-    backlog = f" but leaves a backlog of {waiting:,}" if waiting else ""
+    backlog = f",\nbut {waiting:,} of its jobs still wait for money" if waiting else ""
     return (
         f"By {year_word(plan, unit)} {len(own)} the plan spends {rounded(own['spending'].sum())}"
-        f"{backlog}; doing nothing, {rounded(plan.yearly.loc['do nothing', 'spending'].sum())}"
+        f" against {rounded(nothing)} for doing nothing{backlog}"
     )
 
 
