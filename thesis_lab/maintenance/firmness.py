@@ -39,10 +39,10 @@ def assess(
 ) -> Optimum:
     """Return the optimum of a fit's model, with how firm it is."""
     level = checked_level(level)
-    best = replace(best, oldest=oldest, model=fit.model)
+    surface = surface_of(fit)
+    best = replace(best, oldest=oldest, model=fit.model, held=dict(surface.problem.fixed))
     if doubt := beyond_the_records(best, unit=""):
         warn(doubt)
-    surface = surface_of(fit)
     if not len(surface.point) or best.baseline == 0:  # Nothing is unsure, or nothing can be saved.
         return best
     times = np.linspace(0, span_to_show(best), _BAND_POINTS + 1)[1:]

@@ -6,12 +6,13 @@ from thesis_lab.maintenance.firmness import span_to_show
 from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
 from thesis_lab.maintenance.planning.sentences import year_in, year_word
-from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, is_worthwhile
+from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, caveats, is_worthwhile
 
 __all__ = [
     "NO_CALENDAR",
     "WORDS",
     "beyond_the_records",
+    "caveats",
     "cost_curve",
     "is_worthwhile",
     "year_in",

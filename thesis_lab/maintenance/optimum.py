@@ -1,6 +1,6 @@
 """The best policy that a search found."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,11 @@ class Optimum:
         The oldest age in the records.
     model : Law or Process or None
         The fitted model, whose form the ranges take as right.
+    held : dict
+        The parameters that the fit held, whose values the result takes as right.
+    doubts : tuple of str
+        Why the ranges cannot be trusted: too few failures, a law that the records reject, or
+        systems that differ. With any, no saving is `established`.
 
     Examples
     --------
@@ -78,6 +83,8 @@ class Optimum:
     method: str = ""
     oldest: float | None = None
     model: Any = None
+    held: dict[Any, float] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     @property
     def pays(self) -> bool:
@@ -116,6 +123,8 @@ class Optimum:
     def established(self) -> bool | None:
         """Whether the policy pays under all the models that the records allow. None with no fit.
 
+        It is false if there are `doubts`, and it takes the `held` values as right.
+
         Examples
         --------
         >>> from thesis_lab.lifetimes import Weibull
@@ -126,7 +135,7 @@ class Optimum:
         """
         if self.saving_range is None:
             return None
-        return self.pays and self.saving_range[0] > 0
+        return self.pays and self.saving_range[0] > 0 and not self.doubts
 
     @property
     def near_best(self) -> tuple[float, float]:

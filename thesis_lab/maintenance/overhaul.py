@@ -12,6 +12,7 @@ from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.fitting.fit import surface_of
 from thesis_lab.lifetimes import LawFit, PowerLaw, Process, Renewal, RepairFit, Weibull
 from thesis_lab.lifetimes.repairs.process import repair_shares
+from thesis_lab.maintenance import doubts
 from thesis_lab.maintenance.expected_failures import expected_failures
 from thesis_lab.maintenance.firmness import assess
 from thesis_lab.maintenance.optimum import Optimum
@@ -61,7 +62,8 @@ def overhaul_period(
         Its ``policy`` is the period, which is infinite if no overhaul pays. Its ``table`` has the
         ``cost_rate`` and the expected ``failures`` by ``period``. Its ``baseline`` is the cost
         with no overhaul: in the long run for a `Renewal`, and otherwise at the ``baseline_age``
-        that ends the table, as for an ageing system it goes on rising.
+        that ends the table, as for an ageing system it goes on rising. If no overhaul pays for
+        a fit, that age is the oldest in the records.
 
     Raises
     ------
@@ -96,8 +98,25 @@ def overhaul_period(
         return _optimum(model, overhaul, repair)
     best = _optimum(model, overhaul, repair, periods=2)
     oldest = float(surface_of(process).problem.data.times.max())
+    if not best.pays and not isinstance(model, Renewal):
+        best = _as_of(oldest, best, model, overhaul, repair)
     costing = _Costing(overhaul, repair, best.baseline_age, best.table["failures"])
-    return assess(process, best, costing, oldest, level=level, draws=draws, rng=rng)
+    best = assess(process, best, costing, oldest, level=level, draws=draws, rng=rng)
+    return replace(best, doubts=doubts.of_systems(process, best, costing, level))
+
+
+def _as_of(age: float, best: Optimum, model: Process, overhaul: float, repair: float) -> Optimum:
+    """Price a refusal at the age that systems have reached, and not where its search stopped."""
+    table = best.table
+    while table.index[-1] < age and table["failures"].iloc[-1] <= MAX_FAILURES:
+        steps = _steps_for(2 * table["failures"].iloc[-1])
+        periods = np.linspace(0, min(2 * table.index[-1], age), steps + 1)[1:]
+        failures = expected_failures(model, periods[0], steps)
+        table = _table(periods, (overhaul + repair * failures) / periods, failures)
+    if not isinstance(model, PowerLaw):  # Its rate is known only as far as the grid reaches.
+        age = min(age, float(table.index[-1]))
+    cost = float(_Costing(overhaul, repair, age, table["failures"]).baseline(model))
+    return replace(best, cost_rate=cost, baseline=cost, baseline_age=age, table=table)
 
 
 @dataclass(frozen=True)

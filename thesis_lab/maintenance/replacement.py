@@ -16,6 +16,7 @@ from thesis_lab.lifetimes.fitting.law_fit import LawFit, oldest_age
 from thesis_lab.lifetimes.laws.interface import landmarks
 from thesis_lab.lifetimes.regression.design import in_words
 from thesis_lab.lifetimes.regression.interface import chosen_conditions
+from thesis_lab.maintenance import doubts
 from thesis_lab.maintenance.firmness import assess
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum
 
@@ -95,7 +96,8 @@ def replacement_age(
     if fit is None:
         return best
     costing = _Costing(preventive, failure)
-    return assess(fit, best, costing, oldest_age(fit), level=level, draws=draws, rng=rng)
+    best = assess(fit, best, costing, oldest_age(fit), level=level, draws=draws, rng=rng)
+    return replace(best, doubts=doubts.of_parts(fit, best))
 
 
 def _under_conditions(law: Any, at: Mapping[str, Any] | None) -> Any:

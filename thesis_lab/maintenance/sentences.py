@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
+from thesis_lab.core.fitting.fit import title
 from thesis_lab.core.wording import per, percent, rounded, with_unit
-from thesis_lab.lifetimes import Exponential
+from thesis_lab.lifetimes import Exponential, GeneralizedRenewal
 from thesis_lab.lifetimes.laws.interface import may_never_fail
 
 if TYPE_CHECKING:
@@ -47,15 +48,24 @@ def conclusion(best: "Optimum", unit: str) -> list[str]:
         sentences += _firmness_of_advice(best, words, unit)
     else:
         sentences = [_refusal(best, words, unit), _firmness_of_refusal(best, words, unit)]
+    sentences += caveats(best)
     if best.method == "too slow":
         sentences.append(
             "How firm this is was not computed, as refitting a law with an onset to so many "
             "records is slow. Choose a law with no onset, or give draws=200 in Python."
         )
     if best.policy_range is not None:
-        sentences.append(_assumption(best.model))
+        sentences += [_assumption(best.model), _narrowness(best)]
     sentences.append(beyond_the_records(best, unit))
     return [sentence for sentence in sentences if sentence]
+
+
+def caveats(best: "Optimum") -> list[str]:
+    """Return the doubts of the ranges, and the held values that all of it rests on."""
+    if not best.held:
+        return list(best.doubts)
+    held = " and ".join(f"{title(name)} = {value:g}" for name, value in best.held.items())
+    return [*best.doubts, f"This decision rests on holding {held}, which the records did not give."]
 
 
 def is_worthwhile(best: "Optimum") -> bool:
@@ -82,6 +92,15 @@ def _assumption(model: object) -> str:
             "replacement. Fit a Weibull law to let the records speak."
         )
     return f"These bounds take the form of the {name} model as right, and the costs as known."
+
+
+def _narrowness(best: "Optimum") -> str:
+    if not isinstance(best.model, GeneralizedRenewal) or "q" in best.held:
+        return ""
+    return (
+        "Bounds from Kijima's models run narrow: on simulated records of 20 failures, those of 95% "
+        "held the true period only 86% of the time."
+    )
 
 
 def _time(time: float, unit: str) -> str:
@@ -131,13 +150,21 @@ def _firmness_of_advice(best: "Optimum", words: Words, unit: str) -> list[str]:
         return []
     worst, most = best.saving_range
     if best.established:
-        saving = f"The records establish that it pays: the saving is {_shares(worst, most)}"
+        given = "If what was held is right, the" if best.held else "The"
+        saving = f"{given} records establish that it pays: the saving is {_shares(worst, most)}"
+    elif worst > 0:
+        saving = (
+            "The records do not establish that it pays, although the model's own bounds on the "
+            f"saving are {_shares(worst, most)}"
+        )
     else:
         saving = (
             f"The records do not establish that it pays: it may save {percent(most)}, or cost "
             f"{loss(worst)}"
         )
     times = f"The true best {words.time} may be anywhere {_span(*best.policy_range, unit)}"
+    if best.doubts:
+        times = f"Those bounds allow a best {words.time} anywhere {_span(*best.policy_range, unit)}"
     if best.policy_range[1] == math.inf:
         times += f", or {words.work} may not pay at all"
     return [f"{saving} ({_confidence(best)}).", f"{times}."]
@@ -170,6 +197,8 @@ def _refusal(best: "Optimum", words: Words, unit: str) -> str:
     cost = f"That costs {_cost(best.baseline, unit)}"
     if best.baseline_age < math.inf:
         cost += f" at an age of {_time(best.baseline_age, unit)}"
+    if best.baseline_age == best.oldest:
+        cost += ", the oldest in the records"
     return f"{words.refusal}: at these costs {found}. {cost}."
 
 
@@ -177,8 +206,9 @@ def _firmness_of_refusal(best: "Optimum", words: Words, unit: str) -> str:
     if best.policy_range is None or best.most_saving is None:
         return ""
     if best.most_saving < LEAST_SAVING:
+        allowed = "within the fit's bounds" if best.doubts else "that the records allow"
         return (
-            f"Under no model that the records allow would {words.work} save as much as "
+            f"Under no model {allowed} would {words.work} save as much as "
             f"{percent(LEAST_SAVING)} ({_confidence(best)})."
         )
     return (

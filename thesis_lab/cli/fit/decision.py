@@ -27,6 +27,7 @@ def add_decision(summary: Summary, best: "Optimum", options: Namespace) -> None:
         "saving": best.saving,
         "pays": best.pays,
         "established": best.established,
+        "doubts": " ".join(best.doubts),
         "most_saving": best.most_saving,
     }
     summary.values |= values

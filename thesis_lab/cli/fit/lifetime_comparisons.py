@@ -106,6 +106,7 @@ def add_decisions(
 ) -> None:
     """Add the replacement age of each group."""
     from thesis_lab.maintenance import replacement_age
+    from thesis_lab.maintenance.interface import caveats
 
     preventive, failure = costs
     rows = {}
@@ -120,7 +121,7 @@ def add_decisions(
             "upper": upper,
             "saving": best.saving,
             "established": best.established,
-            "notes": " ".join(str(doubt.message) for doubt in doubts),
+            "notes": " ".join([*caveats(best), *(str(doubt.message) for doubt in doubts)]),
         }
         if len(fits) <= _MOST_IN_WORDS:
             said = best.conclusion(options.account.time_unit)

@@ -165,7 +165,12 @@ def _add_goodness(summary: Summary, found: "GroupFits") -> None:
     summary.tables["goodness"] = p_values.rename_axis("group").to_frame("p_value")
     summary.unprinted.add("goodness")
     tested = f"the {p_values.count():,} with enough failures to test it"
-    if rejected := [str(group) for group, each in judged.items() if each.rejected]:
+    rejected = [str(group) for group, each in judged.items() if each.rejected]
+    if p_values.count() == 1:
+        finding = "speaks against" if rejected else "does not contradict"
+        only = p_values.dropna().index[0]
+        said = f"Only the group {only} has enough failures to test the law, and it {finding} it."
+    elif rejected:
         named = shorten(", ".join(rejected), 120, placeholder=" ...")
         said = f"Of the groups, {len(rejected):,} of {tested} speak against the law: {named}. "
         by_chance = special.bdtrc(len(rejected) - 1, p_values.count(), SIGNIFICANT) > SIGNIFICANT

@@ -69,6 +69,8 @@ def analyse(options: Namespace) -> Summary:
             f"With only {plural(fit.observations, 'failure')} fitted, the choice of a model is "
             "mostly chance, and the bounds of its parameters may be too narrow."
         )
+    if ranking.attrs["left_out"]:
+        warn(ranking.attrs["left_out"])
     trend = _trend(records)
     forecast = _forecast(fit, horizon, len(records))
     unit = options.account.time_unit
@@ -94,8 +96,10 @@ def analyse(options: Namespace) -> Summary:
             "A renewal process has no trend, so what follows may be far off. Compare it with "
             "--model power-law."
         )
+    _add_comparison(summary, fit)
     if len(forecast):
         summary.conclusion.append(_forecast_in_words(fit, forecast, unit, name == "power-law"))
+        summary.concluded.add(forecast.attrs["doubt"])
     if costs:
         _add_overhaul(summary, fit, costs, options)
     else:
@@ -103,6 +107,22 @@ def analyse(options: Namespace) -> Summary:
             "For the period of overhauls, give --preventive-cost and --failure-cost."
         )
     return summary
+
+
+def _add_comparison(summary: Summary, fit: "RepairFit") -> None:
+    try:
+        found = fit.compare_systems()
+    except InputError:  # One system.
+        return
+    summary.values["systems_differ"] = found.attrs["differ"]
+    summary.tables["systems"] = found.to_frame().T
+    summary.unprinted |= {"systems_differ", "systems"}
+    if found.attrs["differ"] and np.isfinite(found["shape_within"]):
+        shape, lower, upper = map(rounded, found[["shape_within", "lower", "upper"]])
+        summary.conclusion.append(
+            f"The systems do not fail alike. Within each, a power law has a shape of {shape} "
+            f"({lower} to {upper}, 95% confidence), where 1 is no ageing."
+        )
 
 
 def _add_overhaul(
@@ -146,10 +166,13 @@ def _forecast_in_words(fit: "RepairFit", forecast: pd.DataFrame, unit: str, exac
     row = forecast.iloc[0]
     horizon = with_unit(readable(forecast.index[0]), unit or "units of time")
     upper = f"to {readable(row['upper'])}" if row["upper"] < np.inf else "or more"
+    expected = with_unit(rounded(row["expected"]), "failures")
+    ahead = f"in all over the next {horizon} of each system's service, with no overhaul."
+    if forecast.attrs["doubt"]:
+        return f"The model expects {expected} {ahead} {forecast.attrs['doubt']}"
     text = (
-        f"Expect {rounded(row['expected'])} failures in all over the next {horizon} of each "
-        f"system's service, with no overhaul. The {row['level']:.0%} band, with the uncertainty "
-        f"of the fit, is {readable(row['lower'])} {upper}."
+        f"Expect {expected} {ahead} The {row['level']:.0%} band, with the uncertainty of the fit, "
+        f"is {readable(row['lower'])} {upper}."
     )
     if not exact:
         error = rounded(row["simulation_error"], 1)

@@ -17,7 +17,7 @@ LEVEL = 0.05
 _LEAST_FAILURES = 10
 _FAILURES_A_PARAMETER = 4
 _FEW_FAILURES = 30
-_SLIGHT_GAP = 0.02
+SLIGHT_GAP = 0.02
 
 # Every law of a ranking is tested on the same readings.
 _known: WeakKeyDictionary[Sample, list[Sample]] = WeakKeyDictionary()
@@ -113,7 +113,7 @@ def _verdict(outcome: Outcome, gap: float, failures: int, age: str, unit: str) -
         return f"{passed}."
     worst = np.abs(outcome.seen - outcome.expected).argmax()
     when = np.format_float_positional(outcome.ages[worst], 4, fractional=False, trim="-")
-    slight = ", though its misfit is slight" if gap < _SLIGHT_GAP else ""
+    slight = ", though its misfit is slight" if gap < SLIGHT_GAP else ""
     return (
         f"The records reject the law ({p_value}){slight}: by {age} {with_unit(when, unit)} they "
         f"have about {outcome.seen[worst]:,.0f} failures where it expects "

@@ -25,6 +25,7 @@ from thesis_lab.lifetimes.repairs.process import Process, repair_shares
 
 MAX_Q = 100.0
 _Q = Parameter("q", may_be_zero=True)
+_SPIKE = 1e4  # A shape that puts every failure at one age.
 _HALF_CHI2 = 1.9207  # Half the 95% point of χ² with one degree of freedom.
 
 
@@ -42,6 +43,12 @@ class RepairProblem(Problem):
     def failures(self) -> int:
         """The number of failures in the likelihood."""
         return int(self._usable.failed.sum())
+
+    @property
+    def fitted_histories(self) -> Histories:
+        """The histories as the likelihood takes them."""
+        data, _ = self._untied
+        return data
 
     @property
     def rows(self) -> int:
@@ -168,7 +175,8 @@ class PowerLawProblem(RepairProblem):
 
     def _search(self, fixed: Values) -> Maximum:
         maximum = self._at_ages(self._ages(fixed), fixed)
-        if maximum.notes and maximum.values["shape"] > 1e4:
+        is_spike = "shape" not in fixed and maximum.values["shape"] > _SPIKE
+        if is_spike and (maximum.notes or not self.is_poisson):
             raise InputError(
                 "The likelihood has no maximum: every failure can be put at one same age, as when "
                 "there are very few. Say until when systems were watched after their last failure, "

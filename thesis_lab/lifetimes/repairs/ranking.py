@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning, warn
 from thesis_lab.lifetimes.repairs import histories
-from thesis_lab.lifetimes.repairs.fitting import RepairFit
+from thesis_lab.lifetimes.repairs.fitting import FAILURES_A_PARAMETER, RepairFit
 from thesis_lab.lifetimes.repairs.models import GeneralizedRenewal, PowerLaw, Renewal
 
 FITS: dict[str, Callable[..., RepairFit]] = {
@@ -20,6 +20,12 @@ FITS: dict[str, Callable[..., RepairFit]] = {
     "renewal": Renewal.fit,
     "kijima1": partial(GeneralizedRenewal.fit, kind=1),
     "kijima2": partial(GeneralizedRenewal.fit, kind=2),
+}
+# A renewal process has no more parameters than the power law, so it may compete sooner.
+_LEAST_FAILURES = {
+    "renewal": FAILURES_A_PARAMETER,
+    "kijima1": 3 * FAILURES_A_PARAMETER,
+    "kijima2": 3 * FAILURES_A_PARAMETER,
 }
 _MOST_TIED = 0.1  # Of the failures. Spread ties look like a cluster after each repair.
 
@@ -35,7 +41,10 @@ def rank_repairs(
 ) -> pd.DataFrame:
     """Fit the repair models on a Weibull law, and sort them by BIC = k · log n − 2 · log L.
 
-    Here k counts parameters and n failures. A model is left out if its likelihood has no maximum.
+    Here k counts parameters and n failures. A model is left out if its likelihood has no maximum,
+    or if the failures are too few to choose it: it takes 5 for a renewal process, and 15 for
+    Kijima's models. The table's ``attrs["left_out"]`` then says so.
+
     Only the power law is ranked, with a warning, if systems enter late or if over a tenth of the
     failures share a time with the one before: the others cannot take such records as they are.
 
@@ -78,10 +87,13 @@ def rank_repairs(
         "entry": entry,
         "counts": counts,
     }
-    obstacle = _why_not_compared(histories.read(times, system, censored, entry, counts))
+    data = histories.read(times, system, censored, entry, counts)
+    obstacle = _why_not_compared(data)
+    failures = data.failed.sum()
+    unranked = {name: least for name, least in _LEAST_FAILURES.items() if failures < least}
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         fits = {"power-law": PowerLaw.fit(times, **records, rng=rng)}
-        others = [] if obstacle else [name for name in FITS if name not in fits]
+        others = [] if obstacle else [name for name in _LEAST_FAILURES if name not in unranked]
         for name in others:
             with suppress(InputError):
                 fits[name] = FITS[name](times, **records, rng=rng)
@@ -90,6 +102,8 @@ def rank_repairs(
     columns = ["free_parameters", "log_likelihood", "aic", "bic"]
     rows = [[*(getattr(fit, column) for column in columns), fit] for fit in fits.values()]
     table = pd.DataFrame(rows, pd.Index(list(fits), name="model"), [*columns, "fit"])
+    needs = ", ".join(f"{name} takes {least}" for name, least in unranked.items())
+    table.attrs = {"left_out": needs and f"The failures are too few to rank every model: {needs}."}
     return table.sort_values("bic", kind="stable")
 
 
