@@ -102,6 +102,12 @@ def test_like_systems_are_seldom_called_unlike():
     assert overhaul_period(fits[0], 400, 100).established
 
 
+def test_like_systems_under_imperfect_repair_are_not_called_unlike():
+    rows = GeneralizedRenewal(500, 3, q=0.2).simulate(failures=8, systems=60, rng=0)
+    assert not GeneralizedRenewal.fit(rows["time"], system=rows["system"]).notes
+    assert GeneralizedRenewal.fit(**fleet(UNLIKE)).compare_systems().attrs["differ"]
+
+
 def test_unlike_systems_that_each_age_still_establish_a_saving():
     fit = PowerLaw.fit(**fleet([(200, 1000)] * 5 + [(600, 1000)] * 5, shape=2.5))
     assert fit.compare_systems().attrs["differ"] and not fit.forecast([100]).attrs["doubt"]

@@ -139,7 +139,8 @@ class RepairFit(LikelihoodFit[Process]):
               if the records give no estimate.
             - ``shape_pooled``: the power law's shape if the systems are alike.
             - ``ageing_p_value``: small if the two shapes disagree. It is NaN if all the systems
-              were watched over the same ages, if the shape is held, or for a renewal process.
+              were watched over the same ages, if the shape is held, for a renewal process, or for
+              a Kijima model whose records reject q = 1.
             - ``rates_p_value``: small if the counts differ by more than the fitted model allows.
 
             Its ``attrs["differ"]`` says whether either test rejects at 1%, as the fit then warns.

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import optimize, special
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes.repairs.histories import Histories
-from thesis_lab.lifetimes.repairs.problems import RepairProblem, virtual_ages
+from thesis_lab.lifetimes.repairs.problems import KijimaProblem, RepairProblem, virtual_ages
 from thesis_lab.lifetimes.repairs.process import Process, repair_shares
 
 _LEVEL = 0.01  # Of each of the two tests.
@@ -125,8 +126,8 @@ class Likeness(NamedTuple):
         if not problem.data.systems[-1]:
             return None
         ageing = Ageing(problem.data)
-        # A renewal process has no trend with age, and a held shape was not learnt from the fleet.
-        learns_a_trend = any(repair_shares(model)) and "shape" not in problem.fixed
+        # A held shape was not learnt from the fleet.
+        learns_a_trend = "shape" not in problem.fixed and _is_near_a_power_law(problem, model)
         return cls(
             ageing,
             _rates_p_value(problem.fitted_histories, model),
@@ -170,6 +171,19 @@ class Likeness(NamedTuple):
                 "each kind of system on its own"
             )
         return ""
+
+
+def _is_near_a_power_law(problem: RepairProblem, model: Process) -> bool:
+    """Where the records reject q = 1, the two shapes may disagree even for like systems."""
+    if not isinstance(problem, KijimaProblem):
+        return problem.is_poisson
+    fitted = {each.name: getattr(model, each.name) for each in problem.parameters}
+    try:
+        minimal = problem.solve({**problem.fixed, "q": 1.0})
+    except InputError:
+        return False
+    gain = problem.log_likelihood(fitted) - minimal.log_likelihood
+    return 2 * gain < special.chdtri(1, _LEVEL)
 
 
 def _evidence(p_value: float) -> str:
