@@ -14,6 +14,8 @@ from thesis_lab.durations.inspections.parameters import Layout
 _LEAST_INFORMATION = 0.3  # Stands for a flat direction, along which a first stride stays short.
 _BASIN_RADIUS = 2.0  # In standard errors.
 _SAME_HEIGHT = 0.2
+_PENALTY = 0.01  # In log L, times half the square of the distance past the bounds.
+_MARGIN = 5.0  # How far past them a model is still computed.
 _OPTIONS = {"maxiter": 500, "maxcor": 40, "ftol": 1e-12, "gtol": 1e-7}
 
 Cost = Callable[[Floats], tuple[float, Floats]]
@@ -81,20 +83,25 @@ class Hill:
     def climb_within(self, basin: Basin) -> Peak:
         """Climb from the peak of a hill like this one, which is nearly round along its axes.
 
-        The bounds are no box along them, so a penalty stands for them until a last, plain climb.
+        The bounds are no box along them, so a smooth penalty stands for them at first.
         """
         frame = basin.axes * basin.errors
 
         def cost(along: Floats) -> tuple[float, Floats]:
             x = basin.centre + frame @ along
-            inside = x.clip(*self.bounds.T)
-            value, slopes = self._cost(inside)
-            beyond = x - inside
-            slopes = np.where(beyond, beyond / self._readings, slopes)
-            return value + beyond @ beyond / (2 * self._readings), slopes @ frame
+            beyond = x - x.clip(*self.bounds.T)
+            value, slopes = self._cost(x - beyond + beyond.clip(-_MARGIN, _MARGIN))
+            weight = _PENALTY / self._readings
+            return value + weight * beyond @ beyond / 2, (slopes + weight * beyond) @ frame
 
         top = self._run(cost, np.zeros(len(frame)), _CLOSE, options=_OPTIONS | {"gtol": 0})
-        return self.climb(basin.centre + frame @ top.point, _CLOSE._replace(iterations=1))
+        point = (basin.centre + frame @ top.point).clip(*self.bounds.T)
+        height = self.likelihood(self.layout, point, gradient=False).value
+        # A law that the records leave vague lies on a bent ridge, which straight axes soon leave.
+        vague = np.linalg.norm(frame[: self.layout.shared], axis=1).max() > 1
+        if vague or height < top.log_likelihood - ON_A_RIDGE.gain:
+            return self.climb(point)
+        return Peak(point, height)
 
     def _cost(self, x: Floats) -> tuple[float, Floats]:
         """Return −log L for each reading, and its gradient."""

@@ -16,6 +16,7 @@ from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
 
 States = frozenset[int]
+Numbers = tuple[int, ...]
 
 
 def make_room(
@@ -47,6 +48,7 @@ class Room:
         self._giving = [_members(column) for column in possible.T]
         self._all = frozenset(range(len(design.states)))
         self._jumps = design.jumps
+        self._spacing = cache(self._spaced_steps)
         self._after = cache(self._states_after)
         self._before = cache(self._states_before)
 
@@ -56,26 +58,31 @@ class Room:
         One that no spacing would allow is not spaced, and the likelihood then names its fault.
         """
         asked = life.steps if steps is None else steps
-        steps = list(asked)
-        present = self._all if life.start == UNKNOWN else frozenset([life.start])
-        viable = self._viable(life)
-        if viable and present & (self._before(viable[0]) if steps[0] else viable[0]):
-            previous = 0
-            for k, allowed in enumerate(viable):
-                gap = min(max(steps[k] - previous, 0), len(self._all))
-                while not (reached := self._after(present, gap) & allowed):
-                    gap += 1
-                present = reached
-                steps[k] = previous = max(steps[k], previous + gap)
+        steps = list(self._spacing(life.start, tuple(asked), tuple(life.columns)))
+        if steps == life.steps:
+            return life
         entry = steps[life.steps.index(life.entry)] if life.entry else 0
-        delay = life.delay + steps[-1] - asked[-1] if steps else 0
-        return replace(life, steps=steps, entry=entry, delay=delay)
+        return replace(life, steps=steps, entry=entry, delay=life.delay + steps[-1] - asked[-1])
 
-    def _viable(self, life: Life) -> list[States]:
+    def _spaced_steps(self, start: int, asked: Numbers, columns: Numbers) -> Numbers:
+        present = self._all if start == UNKNOWN else frozenset([start])
+        viable = self._viable(columns)
+        if not (viable and present & (self._before(viable[0]) if asked[0] else viable[0])):
+            return asked
+        steps = [0]
+        for at, allowed in zip(asked, viable, strict=True):
+            gap = min(max(at - steps[-1], 0), len(self._all))
+            while not (reached := self._after(present, gap) & allowed):
+                gap += 1
+            present = reached
+            steps.append(max(at, steps[-1] + gap))
+        return tuple(steps[1:])
+
+    def _viable(self, columns: Numbers) -> list[States]:
         """Return the states that could give each observation, and lead to the later ones."""
         viable = []
         leading = self._all
-        for column in reversed(life.columns):
+        for column in reversed(columns):
             viable.append(self._giving[column] & leading)
             leading = self._before(viable[-1])
         return viable[::-1]
