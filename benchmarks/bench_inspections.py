@@ -104,6 +104,7 @@ def bridges(path):
     table = files.read(
         path, "inspections", columns={"unit": "bridge", "time": "year", "state": "bci"}
     )
+    table = table.drop(columns="installed")  # Many bridges were rebuilt since their `year_built`.
     index = table["state"].astype(float)
     table = table.assign(state=pd.cut(index, [0, 60, 70, 80, 100], labels=GRADES).astype(object))
     table = table[index > 0]  # A zero stands for a missing index.
