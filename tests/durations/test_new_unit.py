@@ -90,3 +90,37 @@ def test_a_model_with_no_failure_has_no_life(fitted):
     with pytest.raises(InputError, match="Name one with `down`"):
         fit.life()
     assert fit.conclusion() == []
+
+
+def inspected_yearly(sudden_share, exact, seed):
+    """Most units wear out through "worn". The others fail within their first years."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for unit in range(300):
+        worn = 8 * rng.weibull(3)
+        failed = worn + 4 * rng.weibull(3)
+        if rng.random() < sudden_share:
+            worn = failed = 1.5 * rng.weibull(2)
+        for age in range(1, rng.integers(4, 16)):
+            if age >= failed:
+                rows.append((unit, failed if exact else age, "failed"))
+                break
+            rows.append((unit, age, "ok" if age < worn else "worn"))
+    return pd.DataFrame(rows, columns=["unit", "time", "state"])
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_sudden_failures_are_noticed_and_the_advice_mends_the_life(exact):
+    def fit(table, transitions=None, **options):
+        grades = None if transitions else ["ok", "worn", "failed"]
+        options |= {"grades": grades, "exact": exact, "rng": 0}
+        return quietly(durations.fit_inspections, table, transitions, **options)
+
+    table = inspected_yearly(0.2, exact, seed=0)
+    assert fit(table).conclusion()[0].startswith("Caution: the model misses the failures")
+    mended = fit(table, {"ok": ["worn", "failed"], "worn": ["failed"]}, by_next=True)
+    assert "Caution" not in mended.conclusion()[0]
+    _, lower, upper = mended.life().loc["B10"]
+    assert lower < 1.5 * np.log(2) ** 0.5 < upper  # Half of the sudden failures.
+    for seed in range(3):
+        assert "Caution" not in fit(inspected_yearly(0, exact, seed)).conclusion()[0]

@@ -25,6 +25,7 @@ _LABELS = {
     "p_value": "p-value",
 }
 _CRITERIA = ("log_likelihood", "aic", "bic")  # Their differences matter, whatever their size.
+_LEAST_SHARE = 1e-4
 _BOUNDS = ("lower", "upper")
 _ESTIMATES = ("estimate", "expected", "standard_error", *_BOUNDS)
 
@@ -57,7 +58,7 @@ def cell(value: Any, name: Any = None, unit: str = "") -> str:
     if math.isinf(value):
         return "open" if name in _BOUNDS else str(value).replace("inf", "infinite")
     if unit == SHARE:
-        return f"{readable(100 * value, 3)}%"
+        return "<0.01%" if 0 < value < _LEAST_SHARE else f"{readable(100 * value, 3)}%"
     if name in _CRITERIA and abs(value) < 1e12:
         return f"{value:,.2f}"
     return readable(value)

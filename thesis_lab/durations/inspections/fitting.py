@@ -12,6 +12,7 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import estimate_fields, title
 from thesis_lab.durations.inspections import search
+from thesis_lab.durations.inspections.misfit import misfit
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.inspections.surface import LEVELS, InspectionSurface
@@ -167,6 +168,8 @@ def _conclude(surface: InspectionSurface) -> InspectionFit:
         notes.append(f"these are on a bound or not identified by the records: {listed}")
     if np.sum((top.gradient @ surface.spread()) ** 2) > _GAIN_LEFT:
         notes.append("the search did not converge")
+    if note := misfit(surface, top):
+        notes.append(note)
     for note in notes:
         warn(f"Inspections: {note}.")
     return InspectionFit(

@@ -52,6 +52,8 @@ class Likelihood:
     groups : array (life,)
     steps, columns, rows, counts : array (observation,)
         As in `Life`, and how many times each observation counts.
+    firsts : array of bool (observation,)
+        Whether each is the first of its life.
     times : array (duration,)
         The times at which sojourn laws are tabulated.
     """
@@ -76,6 +78,7 @@ class Likelihood:
         self.columns = np.array([column for case in cases for column in case.columns], np.int64)
         self.rows = np.array([row for case in cases for row in rows[case]], np.int64)
         self.counts = np.array([weights[case] for case in cases for _ in case.steps], float)
+        self.firsts = np.array([k == 0 for case in cases for k in range(len(case.steps))], bool)
         self.times = step * np.arange(self.steps.max(initial=0) + 2)
         copies = 2 if any(case.start == UNKNOWN for case in cases) else 1
         if len(self.terms) * copies * len(design.branches) * len(self.times) > MAX_CELLS:

@@ -14,6 +14,7 @@ from thesis_lab.core.fitting.fit import Fit, checked_level, parameters_of
 from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.durations.inspections import fleet, new_unit, sentences
 from thesis_lab.durations.inspections.conditions import usual_conditions
+from thesis_lab.durations.inspections.misfit import MISFIT
 from thesis_lab.durations.inspections.outlook import cohorts, forecast
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.model import DurationModel
@@ -397,6 +398,8 @@ def conclusion_of(fit: InspectionFit, life: pd.DataFrame | None, unit: str) -> l
     if life is None:
         return sentences.of_markov(fit.compare(), is_open=False)
     said = sentences.of_life(life, *new_unit.longest_history(fit._surface), unit)
+    if any(note.startswith(MISFIT) for note in fit.notes):
+        said.insert(0, sentences.OF_MISFIT)
     if unreached := sentences.of_unreached(new_unit.unreached(fit._surface)):
         return said + unreached
     return said + sentences.of_markov(fit.compare(), is_open=life["estimate"].hasnans)

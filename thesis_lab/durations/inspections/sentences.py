@@ -8,6 +8,10 @@ from thesis_lab.core.wording import percent, readable, rounded, with_unit
 
 _SIGNIFICANT = 0.05
 _MOST_CONDITIONS = 4
+OF_MISFIT = (
+    "Caution: the model misses the failures that the records show, as a note details. All that "
+    "follows rests on that model."
+)
 
 
 def of_life(life: pd.DataFrame, longest: float, is_an_age: bool, unit: str) -> list[str]:

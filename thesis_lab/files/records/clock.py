@@ -3,7 +3,6 @@
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.wording import readable
 from thesis_lab.files.records import anchors, dates
 from thesis_lab.files.records.account import Account
 from thesis_lab.files.records.instants import year_in_seconds
@@ -40,7 +39,7 @@ def in_words(time: float, account: Account) -> str:
     if origin := _origin(account):
         start, zone = origin
         return dates.in_words(round(start + time * SECONDS[account.time_unit]), zone)
-    return f"{time:.6g}" if account.origin == _CALENDAR_YEARS else f"time {readable(time, 6)}"
+    return f"{time:.6g}" if account.origin == _CALENDAR_YEARS else f"time {time:.6g}"
 
 
 def _origin(account: Account) -> tuple[float, int | None] | None:

@@ -12,6 +12,7 @@ that have the same covariates. Only the latest life of each unit counts.
 """
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -136,10 +137,15 @@ class Fleet:
         self, surface: InspectionSurface, inspections: pd.DataFrame | None, now: float | None
     ) -> None:
         self.surface = surface
-        self.now = None if now is None else checks.number(now, "now", zero=True)
         problem = surface.problem
         found, terms = _lives(surface, inspections)
         self.latest = _latest(problem, inspections)
+        if isinstance(now, str | date | np.datetime64):
+            raise InputError(
+                f"`now` is a number on the clock of the records, whose last time is "
+                f"{self.latest:g}, and not {now!r}. Add to that the time since their last date."
+            )
+        self.now = None if now is None else checks.number(now, "now", zero=True)
         last_life = {life.unit: k for k, life in enumerate(found)}
         current = [found[k] for k in last_life.values()]
         self.units = pd.Index(list(last_life), name="unit")
