@@ -118,6 +118,12 @@ def test_with_no_failure_yet_the_band_reaches_the_likelihood_ratio_bound():
     assert found["upper"] == approx(bound, rel=0.25)
 
 
+def test_an_open_effect_is_flagged_for_its_own_units_only():
+    table = seen_once(30, 75, site=["dry"] * 100 + ["wet"] * 5)
+    with pytest.warns(ResultWarning, match="identify the effect of the covariates on 5 of"):
+        memoryless(table, covariates=["site"]).forecast(1, draws=10, rng=0)
+
+
 def test_a_repaired_unit_is_forecast_from_its_new_grade():
     table = pumps.inspect(pumps.TRUTH, None, 80, 12, 96, rng=0)
     repaired = pd.DataFrame({"unit": "R", "time": [3, 4, 5], "state": ["worn", "ok", "N"]})
@@ -168,6 +174,7 @@ def test_a_unit_that_may_never_fail_has_an_infinite_life():
         ({"horizons": range(300)}, LimitError, "limit of 200"),
         ({"horizons": 20_300}, LimitError, "not a date"),
         ({"horizons": 1, "of": "failure"}, InputError, "failures"),
+        ({"horizons": 1, "now": 2030}, InputError, "scale of their times"),
         ({"horizons": 1, "level": 90}, InputError, "level"),
     ],
 )

@@ -97,7 +97,7 @@ def _year(options: Namespace) -> float | None:
 
 
 def _add_tables(summary: Summary, found: "Forecast") -> None:
-    states, failures = (table.rename_axis(columns=None) for table in found)
+    states, failures = (table.round(6).rename_axis(columns=None) for table in found)
     cells = [f"{row.expected:,.0f} ({row.lower:,} to {row.upper:,})" for row in states.itertuples()]
     by_period = pd.Series(cells, states.index).unstack(sort=False).rename_axis(columns=None)
     summary.values["now"] = found.states.attrs["now"]

@@ -33,6 +33,8 @@ def rank(fleet: Fleet, horizon: float) -> pd.DataFrame:
     states = present.states(np.zeros(1, np.int64))[:, 0]
     risks, lives = _risks_and_lives(fleet, present, horizon)
     _warn_of_blanks(fleet, lives)
+    if unreached(fleet.surface):
+        risks = risks.round(9)  # Further digits would come from the bound of the search.
 
     columns = [f"P({state})" for state in design.states]
     columns += ["risk", *(f"life {level:.0%}" for level in _LEVELS)]

@@ -129,6 +129,8 @@ class Fleet:
         The cohort of each, and the time at which it stands, on the grid of its own steps.
     sizes, groups, ages : array (cohort,)
         The number of units, the group, and the steps since the start of the life.
+    steps_read : array (cohort,)
+        The steps since the first reading.
     terms : array (group, term)
         The covariates, as ``problem.model`` takes them.
     """
@@ -162,6 +164,7 @@ class Fleet:
         self._histories = _laid_out(self._cohorts)
         self.groups = self._histories.groups
         self.ages = np.array([cohort.steps[-1] for cohort in self._cohorts])
+        self.steps_read = self.ages - self._histories.steps[self._histories.bounds[:-1]]
         origins = np.array([life.origin for life in current])
         self.times = origins + time_grid.times(self.ages[self.cohort_of], problem.step)
         if now is not None and problem.design.exact.any():

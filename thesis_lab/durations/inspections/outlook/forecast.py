@@ -17,7 +17,7 @@ from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.fitting.fit import checked_level
 from thesis_lab.core.wording import readable
 from thesis_lab.durations import time_grid
-from thesis_lab.durations.inspections.new_unit import longest_history
+from thesis_lab.durations.inspections.new_unit import REACH, longest_history
 from thesis_lab.durations.inspections.outlook.cohorts import Fleet
 from thesis_lab.durations.inspections.outlook.draws import allowed_points
 from thesis_lab.durations.inspections.outlook.phases import stopped
@@ -83,15 +83,21 @@ def _checked_horizons(horizons: Any) -> Floats:
 
 def _check_work(fleet: Fleet, horizon: float, draws: int) -> None:
     problem = fleet.surface.problem
-    steps = time_grid.horizon_steps(horizon, problem.step, len(problem.design.states))
-    present = fleet.at(fleet.surface.point)
-    with_memory = (~present.tables.memoryless).sum()
-    each_step = len(fleet.sizes) * (present.tables.jumps[0].size + with_memory * steps / 2)
-    if draws * steps * (each_step + len(present.runs.values)) > _MOST_WORK:
+    longest, _ = longest_history(fleet.surface)
+    if fleet.now is not None and fleet.now - fleet.latest > REACH * longest:
+        raise InputError(
+            f"`now` is {fleet.now:g}, far past the last of the records, at {fleet.latest:g}. "
+            "Give it on the scale of their times."
+        )
+    ahead = time_grid.horizon_steps(horizon, problem.step, len(problem.design.states))
+    memoryless = problem.layout.phases.memoryless
+    steps = fleet.steps_read + ahead
+    each_step = len(memoryless) ** 2 + (~memoryless).sum() * (fleet.ages + ahead) / 2
+    if draws * (steps @ each_step) > _MOST_WORK:
         raise LimitError(
-            f"A forecast to {horizon:g} runs {len(fleet.sizes):,} distinct histories over "
-            f"{steps:,} steps, {draws:,} times, which would take many minutes. Give a shorter "
-            "horizon, which counts from now and is not a date, or fit with a longer `step`."
+            f"A forecast to {horizon:g} runs {len(fleet.sizes):,} distinct histories over up to "
+            f"{steps.max():,} steps, {draws:,} times, which would take many minutes. Give a "
+            "shorter horizon, which counts from now and is not a date, or fit with a longer `step`."
         )
 
 
@@ -150,16 +156,25 @@ def _columns(fleet: Fleet, level: float) -> pd.Index:
     return pd.Index(["expected", "lower", "upper", *CHANCE], name=heading)
 
 
+def _what_is_open(fleet: Fleet) -> list[str]:
+    """Name the sojourns that are not identified for any unit, and count the units with others."""
+    is_open = fleet.open_sojourns()  # (group, state)
+    for_all = np.logical_and.reduce(is_open)
+    said = []
+    if states := list(compress(fleet.surface.problem.design.states, for_all)):
+        said.append(f"the law of the time spent in {' or '.join(map(repr, states))}")
+    if units := fleet.sizes[is_open[fleet.groups][:, ~for_all].any(axis=1)].sum():
+        said.append(f"the effect of the covariates on {units:,.0f} of the units")
+    return said
+
+
 def _doubts(fleet: Fleet, horizon: float) -> list[str]:
-    problem = fleet.surface.problem
     doubts = []
-    is_open = [column.any() for column in fleet.open_sojourns().T]
-    if open_states := list(compress(problem.design.states, is_open)):
+    if what := _what_is_open(fleet):
         doubts.append(
-            "The records do not identify the law of the time spent in "
-            f"{' or '.join(map(repr, open_states))}. The forecast's band follows it as far as they "
-            "allow, but may still be too narrow: trust the first periods most, and the band more "
-            "than the expected count."
+            f"The records do not identify {', nor '.join(what)}. The forecast's band goes as far "
+            "as they allow, but may still be too narrow: trust the first periods most, and the "
+            "band more than the expected count."
         )
     longest, _ = longest_history(fleet.surface)
     if fleet.now is not None:
