@@ -1,5 +1,7 @@
 """The life of a new unit from inspections: its bounds, and what is not estimable."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from pytest import approx
 from scipy import special
 
 from thesis_lab import InputError, durations, files, plots
+from thesis_lab.cli import main
 from thesis_lab.lifetimes import Exponential
 from thesis_lab.studies.cabarbaye import quietly
 
@@ -124,3 +127,13 @@ def test_sudden_failures_are_noticed_and_the_advice_mends_the_life(exact):
     assert lower < 1.5 * np.log(2) ** 0.5 < upper  # Half of the sudden failures.
     for seed in range(3):
         assert "Caution" not in fit(inspected_yearly(0, exact, seed)).conclusion()[0]
+
+
+def test_the_command_prints_one_row_for_each_of_many_levels(root, tmp_path, capsys):
+    table = pd.read_csv(root / "tests/files/cases/inspections/base.csv")
+    table["site"] = [f"s{code % 8}" for code in pd.factorize(table["unit"])[0]]
+    table.to_csv(tmp_path / "sites.csv", index=False)
+    flags = "--grades good fair poor --step 1 --covariates site --shared-effect --forecast 1"
+    assert main(["fit", "inspections", str(tmp_path / "sites.csv"), *flags.split()]) == 0
+    rows = re.findall(r"site = s\d +(\w+)", capsys.readouterr().out)
+    assert rows == ["mean"] * 8

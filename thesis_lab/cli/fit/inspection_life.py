@@ -3,6 +3,8 @@
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from thesis_lab.cli.summary import TIME, Summary
 
 if TYPE_CHECKING:
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
     from thesis_lab.plots import Plot
 
 _ROWS = {"mean_life": "mean", "b10_life": "B10", "median_life": "B50"}
+_MOST_ROWS = 30
 
 
 def add_life(summary: Summary, fit: "InspectionFit", options: Namespace) -> None:
@@ -29,13 +32,7 @@ def add_life(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
     if reference:
         summary.values["those_lives_are_for"] = reference
     summary.unprinted |= {*_ROWS, "those_lives_are_for"}
-    summary.tables["life"] = life
-    summary.titles["life"] = (
-        "Life of a new unit, and its reliability R at the oldest age, with 95% bounds"
-    )
-    for row in life.index:
-        if (row[-1] if reference else row) in _ROWS.values():
-            summary.units["life", row] = TIME
+    _add_table(summary, life)
     summary.conclusion += conclusion_of(fit, life, unit)
     others = summary.draw
 
@@ -45,3 +42,21 @@ def add_life(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
         return {"reliability": plots.reliability(fit, unit=unit)} | others()
 
     summary.draw = draw
+
+
+def _add_table(summary: Summary, life: pd.DataFrame) -> None:
+    """Add the lives. Of many levels, the text gives only the mean, or else the reliability."""
+    name = "life"
+    summary.tables[name] = life
+    if len(life) > _MOST_ROWS:
+        summary.unprinted.add(name)
+        name = "life_by_level"
+        quantities = life.index.get_level_values(-1)
+        has_means = life.loc[quantities == "mean", "estimate"].notna().any()
+        summary.tables[name] = life[quantities == ("mean" if has_means else quantities[-1])]
+    summary.titles[name] = (
+        "Life of a new unit, and its reliability R at the oldest age, with 95% bounds"
+    )
+    for row in life.index:
+        if (row[-1] if life.index.nlevels > 1 else row) in _ROWS.values():
+            summary.units[name, row] = TIME

@@ -84,7 +84,10 @@ def life_table(
     for row, age in zip(np.flatnonzero(~is_time), measures.ages, strict=True):
         if is_open[row]:
             table[row, 1:] = np.nan
-            if len(measures.ages) <= _FEW_AGES and surface.effort * len(surface.point) <= _AFFORDABLE:
+            if (
+                len(measures.ages) <= _FEW_AGES
+                and surface.effort * len(surface.point) <= _AFFORDABLE
+            ):
                 table[row, 1:] = _open_reliability(surface, model_at, age, level)
     return pd.DataFrame(table, measures.labels, ["estimate", "lower", "upper"])
 
