@@ -26,6 +26,10 @@ def test_the_work_list_is_written_within_the_budget(ask, rows, tmp_path):
     jobs = pd.read_csv(tmp_path / "out" / "work_list.csv")
     assert 2500 < jobs.loc[jobs["year"] == 1, "cost"].sum() <= 3000
     assert found["spending"][0]["deferred"] == (jobs["year"] != 1).sum() > 0
+    written = pd.read_csv(tmp_path / "out" / "work_list.csv", dtype=str)
+    assert written["year"].dropna().str.isdigit().all()
+    assert written["cost"].str.len().max() <= 13
+    assert "cannot fund" in found["conclusion"][0]
     assert found["threshold"] == "worn"
     assert {"spending.png", "policy_costs.png"} <= {p.name for p in (tmp_path / "out").iterdir()}
     text = " ".join(found["conclusion"])

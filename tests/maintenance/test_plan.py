@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from thesis_lab import InputError, ResultWarning, durations, maintenance, plots
 from thesis_lab.lifetimes import Exponential, Weibull
 from thesis_lab.maintenance import Asset, ConditionBased, Corrective, Costs, Periodic
-from thesis_lab.maintenance.planning import stock
+from thesis_lab.maintenance.planning import stock, words
 from thesis_lab.studies import pumps
 
 COSTS = {"inspection": 10, "preventive": 200, "failure": 1500}
@@ -203,6 +203,78 @@ def test_the_list_keeps_to_the_budget_and_to_its_order(fit, budget, evident, dro
     assert over.any() == ("cannot sustain" in repr(plan))
     if not evident:
         assert yearly["budgeted"][1] == pytest.approx(funded["cost"].sum())
+
+
+@pytest.mark.parametrize("period", [2, 3])
+def test_the_list_costs_no_more_than_following_the_policy(period):
+    """Worn pumps that are safe for a year, but not until their next inspection."""
+    truth = replace(pumps.TRUTH, sojourns={"ok": Weibull(7, 2), "worn": Weibull(4, 5)}, step=STEP)
+    truth = replace(truth, transitions={"ok": {"worn": 1}, "worn": {"failed": 1}})
+    rows = pumps.inspect(truth, pumps.INSPECTOR, 100, 4, 36, rng=0)
+    installed = NOW - rows.groupby("unit")["time"].transform("max")
+    rows = rows.assign(time=rows["time"] + installed, installed=installed, site="dry")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        fit = pumps.fit(rows, step=STEP, starts=1)
+    options = {"periods": [period], "downtime": 300, "horizon": 12, "drop_failed": True}
+    plan = planned(fit, **options)
+    last = rows.groupby("unit")["state"].last()
+    worn = last.index[last == "worn"]
+    generator = np.random.default_rng(1)
+
+    def costs(jobs):
+        total = np.zeros(SAMPLES)
+        for unit in worn:
+            own = rows[rows["unit"] == unit]
+            lives = simulation.present_lives(fit, fit.model, own, NOW, SAMPLES, generator, False)
+            events = simulation.run(
+                fit, fit.model, lives, jobs[unit], plan.policy, False, 48, generator
+            )
+            total += np.array([10, 200, 0, 1500, 300 * STEP]) @ events.sum(axis=1)
+        return total
+
+    excess = costs(first_jobs(rows, plan)) - costs(dict.fromkeys(worn, (0, True)))
+    assert plan.policy.threshold == "worn"
+    assert excess.mean() <= 3 * excess.std() / np.sqrt(SAMPLES)
+    assert planned(fit, years=1, **options).work_list.index.equals(plan.work_list.index)
+
+
+@pytest.mark.parametrize("year", [1, 365.25 / 200])
+def test_the_default_periods_leave_no_gap_down_to_the_step(fit, year):
+    periods = planned(fit, budget_period=year).candidates.index.unique("period")
+    assert periods[0] == STEP
+    assert (periods[1:] / periods[:-1] <= 2).all()
+    assert year != 1 or {0.25, 0.5, 1, 2, 3} <= set(periods)
+
+
+def test_a_best_period_at_an_end_comes_with_its_remedy(fit):
+    assert "shorter `step`" in repr(planned(fit, inspection=0.01, failure=1e5, preventive=10))
+    assert "cheaper: set `periods`" in repr(planned(fit, periods=[3, 4], downtime=300))
+
+
+@pytest.mark.parametrize("evident", [True, False])
+def test_a_short_budget_is_told_first_with_one_that_suffices(fit, evident):
+    options = {"evident": evident, "periods": [0.5]}
+    plan = planned(fit, budget=6000, **options)
+    needed = words.lacking_budget(plan)
+    assert f"cannot fund the policy: that takes a budget of {needed}" in plan.conclusion()[0]
+    assert "If fully funded" in plan.conclusion()[1]
+    assert "to restore service" in repr(plan)
+    ax = plots.spending(plan).figure.axes[0]
+    assert f"needs a budget of {needed}" in ax.get_title() + ax.get_title(loc="left")
+    enough = planned(fit, budget=float(needed.replace(",", "")), **options)
+    assert not enough.yearly.loc["plan", "deferred"].any()
+    assert "fund" not in repr(enough)
+    less = planned(fit, budget=0.99 * plan.budget_needed, **options)
+    assert less.yearly.loc["plan", "deferred"].any()
+
+
+@pytest.mark.parametrize(
+    ("days", "text"),
+    [(730, "2 years"), (183, "6 months"), (350, "1 year or so (350 days)"), (200, "200 days")],
+)
+def test_days_read_as_years_where_they_are_simple(days, text):
+    assert words.time_in_words(days, "days") == text
 
 
 def test_risks_are_those_of_the_fleet_table(fit):

@@ -5,7 +5,12 @@ import pandas as pd
 from thesis_lab.maintenance.firmness import span_to_show
 from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
-from thesis_lab.maintenance.planning.sentences import year_in, year_word
+from thesis_lab.maintenance.planning.words import (
+    every,
+    lacking_budget,
+    year_in,
+    year_word,
+)
 from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, caveats, is_worthwhile
 
 __all__ = [
@@ -14,7 +19,9 @@ __all__ = [
     "beyond_the_records",
     "caveats",
     "cost_curve",
+    "every",
     "is_worthwhile",
+    "lacking_budget",
     "year_in",
     "year_word",
 ]

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import percent, readable, rounded, with_unit
 from thesis_lab.maintenance import Plan
-from thesis_lab.maintenance.interface import year_word
+from thesis_lab.maintenance.interface import every, lacking_budget, year_word
 from thesis_lab.plots.style import COLOURS, Plot, axes, lines, literal, time_label
 
 _PLAIN = FuncFormatter(lambda value, _: readable(value))
@@ -53,7 +53,7 @@ def policy_costs(plan: Plan, *, unit: str = "", ax: Axes | None = None) -> Plot:
         markers=True,
         legend=False,
         xlabel=time_label(unit, "Inspection period"),
-        ylabel=f"Cost of the fleet per {_span(plan, unit)}",
+        ylabel=f"Cost of the fleet\nper {_span(plan, unit)}",
         xscale="log",
         ylim=(0, max([2 * others["do nothing"], *(1.3 * table.min())])),
     )
@@ -123,13 +123,18 @@ def spending(plan: Plan, *, unit: str = "", ax: Axes | None = None) -> Plot:
             ax.bar(parts.index, parts[name], bottom=bottoms[name], **style)
     without = "do nothing" if plan.budget is None else "do nothing, with no limit"
     ax.plot(nothing.index, nothing, "ko--", markersize=4.5, label=without)
+    highest = max(own["spending"].max(), nothing.max(), 1e-9)
+    if lacking_budget(plan):
+        funded = plan.yearly.loc["no budget", "spending"]
+        ax.plot(funded.index, funded, "s-", color="0.5", markersize=4, label="plan, fully funded")
+        highest = max(highest, funded.max())
     if plan.budget is not None:
         label = "budget, without failures" if plan.evident else "budget"
         ax.axhline(plan.budget, color="0.2", linestyle=":", label=label)
     ax.set(
         xlabel=literal(f"{_span(plan, unit).capitalize()}, from now"), ylabel="Expected spending"
     )
-    ax.set_ylim(0, 1.05 * max(own["spending"].max(), nothing.max(), 1e-9))
+    ax.set_ylim(0, 1.05 * highest)
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True))
     _finish(ax)
     return Plot.of(ax, parts.assign(**{"do nothing": nothing}))
@@ -149,21 +154,24 @@ def _span(plan: Plan, unit: str) -> str:
 def _message(plan: Plan, unit: str) -> str:
     chosen = plan.comparison.loc["plan"]
     saves = "saves" if plan.saving_range[0] > 0 else "may save"
-    period = with_unit(rounded(chosen["period"]), unit).removeprefix("1 ")
+    funded = ", if fully funded" if lacking_budget(plan) else ""
     return (
-        f"Inspecting every {period} and renewing from grade "
-        f"{vars(plan.policy)['threshold']} {saves} {percent(chosen['saving'])}"
+        f"Inspecting {every(chosen['period'], unit)} and renewing\nfrom grade "
+        f"{vars(plan.policy)['threshold']} {saves} {percent(chosen['saving'])}{funded}"
     )
 
 
 def _totals(plan: Plan, unit: str) -> str:
     own = plan.yearly.loc["plan"]
+    end = f"{year_word(plan, unit)} {len(own)}"
+    if needed := lacking_budget(plan):
+        waiting = own["deferred"].iloc[-1]
+        backlog = f":\n{waiting:,} of its jobs still wait after {end}" if waiting else ""
+        return f"The policy needs a budget of {needed}, not {readable(plan.budget or 0)}{backlog}"
     nothing = plan.yearly.loc["do nothing", "spending"].sum()
-    waiting = own["deferred"].iloc[-1]
-    backlog = f",\nbut {waiting:,} of its jobs still wait for money" if waiting else ""
     return (
-        f"By {year_word(plan, unit)} {len(own)} the plan spends {rounded(own['spending'].sum())}"
-        f" against {rounded(nothing)} for doing nothing{backlog}"
+        f"By {end} the plan spends {rounded(own['spending'].sum())}"
+        f" against {rounded(nothing)} for doing nothing"
     )
 
 

@@ -90,7 +90,9 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
         return
     _add_tables(summary, plan, unit)
     # The forecast has said already if there is no calendar.
-    summary.conclusion += [_in_flags(text) for text in plan.conclusion(unit) if text != NO_CALENDAR]
+    summary.conclusion[:0] = [
+        _in_flags(text) for text in plan.conclusion(unit) if text != NO_CALENDAR
+    ]
     others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
@@ -105,7 +107,7 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
 
 
 def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
-    from thesis_lab.maintenance.interface import year_word
+    from thesis_lab.maintenance.interface import lacking_budget, year_word
 
     values = {
         "inspection_period": vars(plan.policy).get("period", math.inf),
@@ -117,6 +119,7 @@ def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
         "downtime_cost": plan.costs.downtime,
         "plan_horizon": plan.horizon or math.inf,
         "budget_period": plan.budget_period,
+        "budget_needed": plan.budget_needed,
     }
     summary.values |= values
     summary.tables |= {
@@ -124,7 +127,7 @@ def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
         "policy_costs": plan.candidates,
         "spending": plan.yearly.loc["plan"],
         "scenarios": plan.yearly,
-        "work_list": plan.work_list,
+        "work_list": plan.work_list.astype({"year": "Int64"}),
     }
     summary.unprinted |= {*values, "policy_costs", "scenarios"}
     summary.units |= {
@@ -134,8 +137,9 @@ def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
         ("work_list", "risk"): SHARE,
     }
     year = year_word(plan, unit)
+    funded = ", if fully funded" if lacking_budget(plan) else ""
     summary.titles |= {
-        "policies": f"Policies, with the fleet's cost and failures in a {year}",
+        "policies": f"Policies, with the fleet's cost and failures in a {year}{funded}",
         "spending": f"Expected work and spending under the plan, by {year}",
         "work_list": "Work list: failed units, then by benefit for the money",
     }

@@ -17,9 +17,8 @@ _FRACTIONS = (1 / 365, 1 / 52, 1 / 26, 1 / 12, 1 / 6, 1 / 4, 1 / 3, 1 / 2, 3 / 4
 _MULTIPLES = (1, 1.5, 2, 3, 4, 5, 6, 8)
 _LONG = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _PERIODS = (*_FRACTIONS, *_MULTIPLES, *(10**power * k for power in range(1, 5) for k in _LONG))
-_SHORTEST = 1 / 200  # Of a life.
 _ROUND = 0.03  # A period that the step moves by more is no longer round.
-_ENOUGH_PERIODS = 8
+_APART = 1.2  # A period that is not round is tried only if no other is within this factor.
 _RIVALS = 8
 _DRAWS = (40, 200)
 _AFFORDABLE = 1e10  # cells: a few seconds
@@ -64,14 +63,18 @@ def prices_of(costs: Costs, step: float) -> Prices:
 
 
 def usual_periods(judge: Judge, year: float) -> list[int]:
-    """Return round periods, in steps, from a small part of a life up to a whole one."""
+    """Return periods, in steps, from one step up to a life: round ones, and others in the gaps."""
     exact = np.array(_PERIODS) * year / judge.stock.step
-    steps = np.round(exact)
-    fitting = np.abs(steps - exact) <= _ROUND * exact
-    if (fitting & (steps <= judge.life)).sum() >= _ENOUGH_PERIODS:
-        steps = steps[fitting]
-    kept = steps[(steps >= max(_SHORTEST * judge.life, 1)) & (steps <= judge.life)]
-    return sorted({judge.stock.history.usual_gap, *map(int, kept)})
+    exact = exact[(exact > 0.5) & (exact.round() <= judge.life)]
+    steps = exact.round()
+    errors = np.abs(steps / exact - 1)
+    periods = {1, judge.stock.history.usual_gap, *map(int, steps[errors <= _ROUND])}
+    doublings = 2 ** np.arange(int(np.log2(max(judge.life, 1))) + 1)
+    ladder = np.r_[doublings, 3 * doublings[3 * doublings <= judge.life]]
+    for period in [*steps[np.argsort(errors, kind="stable")], *ladder]:
+        if all(max(period / other, other / period) > _APART for other in periods):
+            periods.add(int(period))
+    return sorted(periods)
 
 
 def inspection_rules(stock: Stock, periods: list[int]) -> list[Rule]:

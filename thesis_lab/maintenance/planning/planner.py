@@ -69,7 +69,7 @@ def plan(
     drop_failed : bool
         Whether to leave out the units last seen failed. By default they await their renewal.
     periods : array_like, optional
-        Those to try, rounded to the fit's step. By default, round ones up to the mean life.
+        Those to try, rounded to the fit's step. By default, from one step to the mean life.
     budget_period : float
         The length of a "year" in the records' unit of time, such as 12 for months.
     years : int
@@ -158,8 +158,11 @@ def plan(
         "plan": outcome.yearly,
         "do nothing": Programme(judge, baseline, costs, edges, units).carry_out(None).yearly,
     }
+    needed = None
     if budget is not None:
-        yearly["no budget"] = programme.carry_out(None).yearly
+        unlimited = programme.carry_out(np.inf)
+        yearly["no budget"] = unlimited.yearly
+        needed = float(unlimited.needs.max())
     steps_a_year = year / stock.step
     return Plan(
         policy=tables.policy_of(chosen["plan"], stock),
@@ -177,6 +180,8 @@ def plan(
         horizon=judge.horizon and tables.time_of(judge.horizon, stock),
         budget_period=year,
         budget=budget,
+        budget_needed=needed,
+        step=stock.step,
         level=level,
         units=len(units),
         failed=int(stock.failed.sum()),

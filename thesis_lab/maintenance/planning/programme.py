@@ -24,6 +24,12 @@ class Outcome(NamedTuple):
 
     years: Integers  # (unit,): that of its first job, from 0, or NEVER
     yearly: pd.DataFrame
+    needs: Floats  # (year,): the budget that would pay for all that is due
+
+
+def tidy(values: Floats) -> Floats:
+    """Drop the noise of the recursions: 30, not 30.000000000000007."""
+    return np.array([float(f"{value:.12g}") for value in values])
 
 
 class Programme:
@@ -48,11 +54,10 @@ class Programme:
         self.renewing = stock.failed.copy()
         self.due = np.full(len(units), NEVER)
         if rule != AT_FAILURE:
-            worn = stock.history.last_grades >= rule.threshold
-            if worn[~stock.failed].any():
-                self.renewing |= worn & (self._gain(True, 0) > 0)
             left = np.maximum(rule.period - stock.history.since, 0)
             self.due = np.searchsorted(edges, left, side="right") - 1
+            worn = units & ~stock.failed & (stock.history.last_grades >= rule.threshold)
+            self.renewing |= self._cannot_wait(worn, left)
         self.due[self.renewing] = 0
         self.due[~units] = NEVER
 
@@ -75,7 +80,7 @@ class Programme:
                 visits = self._visits(renewing, start)
                 ages = self.stock.shape[1]
                 own.append(kernels.cost_to_come(wear, visits, self._cash, renewed, ages))
-        return np.where(self.renewing, *map(self.stock.expect, tables.values()))
+        return tidy(np.where(self.renewing, *map(self.stock.expect, tables.values())))
 
     def risks(self) -> Floats:
         """Return each unit's chance of being failed by the end of the first year, if left alone."""
@@ -101,20 +106,35 @@ class Programme:
         """Give each first job its year, and return the events of each year."""
         years = np.full(len(self.units), NEVER)
         events = course.total([], self.edges[-1])
-        for year in range(len(self.edges) - 1):
+        needs = np.zeros(len(self.edges) - 1)
+        for year in range(len(needs)):
             waiting = self.units & (years == NEVER)
             chosen = waiting & (self.due <= year)
             if budget is not None and chosen.any():
                 owed = self._by_year(events + self._course(waiting, NEVER))[:, year] @ self._cash
-                chosen = self._affordable(chosen, year, budget - float(owed))
+                outlays = self.outlays(year)
+                needs[year] = owed + outlays[chosen].sum()
+                if needs[year] > budget:
+                    chosen = self._affordable(chosen, year, outlays, budget - float(owed))
             years[chosen] = year
             events += self._course(chosen, self.edges[year])
         events += self._course(self.units & (years == NEVER), NEVER)
-        return Outcome(years, self._table(events, years))
+        yearly = self._table(events, years)
+        return Outcome(years, yearly, np.maximum(needs, yearly["budgeted"].to_numpy()))
 
-    def _affordable(self, due: Flags, year: int, money: float) -> Flags:
+    def _cannot_wait(self, worn: Flags, left: Integers) -> Flags:
+        """Return the worn units that cost less if renewed now than if left to their inspection."""
+        year = self.edges[-1] / (len(self.edges) - 1)
+        beyond = (left // year * year).round().astype(np.int64)
+        waits = np.where(left < self.edges[-1], self.edges[self.due], beyond)
+        urgent = np.zeros(len(worn), bool)
+        for wait in np.unique(waits[worn]):
+            cheaper = self._cost_to_come(True, 0) <= self._cost_to_come(False, wait)
+            urgent |= worn & (waits == wait) & cheaper
+        return urgent
+
+    def _affordable(self, due: Flags, year: int, outlays: Floats, money: float) -> Flags:
         """Go down the list, and pass over any job that costs more than is left."""
-        outlays = self.outlays(year)
         chosen = np.zeros(len(due), bool)
         spent = 0.0
         for unit in self.ranked(due, year, outlays):
@@ -128,17 +148,15 @@ class Programme:
         return rule.visits(self.judge.fitted.reading, first)
 
     def _gain(self, renewing: bool, year: int) -> Floats:
-        later = self._cost_to_come(False, year + 1)
-        if renewing:
-            later = np.minimum(later, self._cost_to_come(True, year + 1))
-        return later - self._cost_to_come(renewing, year)
+        now, later = self.edges[year : year + 2]
+        return self._cost_to_come(renewing, later) - self._cost_to_come(renewing, now)
 
-    def _cost_to_come(self, renewing: bool, year: int) -> Floats:
-        if (renewing, year) not in self._to_come:
-            visits = self._visits(renewing, self.edges[year])
+    def _cost_to_come(self, renewing: bool, first: int) -> Floats:
+        if (renewing, first) not in self._to_come:
+            visits = self._visits(renewing, first)
             prices = prices_of(self.costs, self.stock.step)
-            self._to_come[renewing, year] = self.judge.cost_to_come(self.rule, visits, prices)
-        return self._to_come[renewing, year]
+            self._to_come[renewing, first] = self.judge.cost_to_come(self.rule, visits, prices)
+        return self._to_come[renewing, first]
 
     def _course(self, units: Flags, first: int) -> Floats:
         """Return the events of some units whose first job is at this step."""

@@ -47,6 +47,10 @@ class Plan:
         The time from now over which policies were judged. None stands for the long run.
     budget_period, budget, level : float
         As `plan` took them.
+    budget_needed : float or None
+        If there is a budget, the least that would pay for each year's work with none deferred.
+    step : float
+        That of the fit. Periods are multiples of it.
     units, failed : int
         The number of units in the records, and of those last seen failed.
     doubts : tuple of str
@@ -78,6 +82,8 @@ class Plan:
     horizon: float | None
     budget_period: float
     budget: float | None
+    budget_needed: float | None
+    step: float
     level: float
     units: int
     failed: int
@@ -94,7 +100,7 @@ class Plan:
         Returns
         -------
         list of str
-            The advice comes first.
+            The advice comes first, unless the budget cannot fund it.
 
         Examples
         --------

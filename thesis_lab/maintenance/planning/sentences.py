@@ -2,54 +2,40 @@
 
 from typing import TYPE_CHECKING, Any
 
-from thesis_lab.core.wording import per, percent, readable, rounded, with_unit
+from thesis_lab.core.wording import per, percent, readable, rounded
+from thesis_lab.maintenance.planning.words import (
+    counted,
+    every,
+    lacking_budget,
+    time_in_words,
+    year_word,
+)
 from thesis_lab.maintenance.policies import Corrective
 from thesis_lab.maintenance.sentences import LEAST_SAVING, NEAR, loss
 
 if TYPE_CHECKING:
     from thesis_lab.maintenance.planning.result import Plan
 
-_YEAR_IN = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25, "hours": 8766.0}
-_YEAR_IN |= {"minutes": 8766.0 * 60, "seconds": 8766.0 * 3600, "milliseconds": 8766.0 * 3.6e6}
-
-
-def year_in(unit: str) -> float | None:
-    """Return the length of a year in a unit of time, if that is known."""
-    return _YEAR_IN.get(unit)
-
-
-def year_word(plan: "Plan", unit: str) -> str:
-    """Return "year", or "period" where a budget's span is not known to be one."""
-    return (
-        "year" if abs(plan.budget_period / (year_in(unit) or float("inf")) - 1) < 0.01 else "period"
-    )
-
 
 def conclusion(plan: "Plan", unit: str) -> list[str]:
-    """Return the advice, its firmness, the work, the spending, and then the assumptions."""
+    """Return any lack of money, what to do, what it costs, how firm it is, and what it assumes."""
     words = _Words(plan, unit)
-    sentences = [
-        words.advice(),
-        words.firmness(),
-        words.latitude(),
-        words.by_age(),
-        words.work(),
-        words.failed(),
-        words.spending(),
-        *words.budget(),
-        words.failures(),
-        words.span(),
-        *plan.doubts,
+    points = [
+        [words.shortfall(), words.backlog(), words.overrun()],
+        [words.advice(), words.range_end()],
+        [words.work(), words.failed()],
+        [words.priority()],
+        [words.spending(), words.by_age()],
+        [words.firmness(), words.latitude()],
+        [words.failures()],
+        [words.span()],
     ]
-    return [sentence for sentence in sentences if sentence]
-
-
-def _count(number: float, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    texts = [" ".join(filter(None, sentences)) for sentences in points]
+    return [*filter(None, texts), *plan.doubts]
 
 
 class _Words:
-    """Each method gives one point of the conclusion, or nothing where it does not apply."""
+    """Each method gives a part of the conclusion, or nothing where it does not apply."""
 
     def __init__(self, plan: "Plan", unit: str) -> None:
         self.plan = plan
@@ -57,17 +43,17 @@ class _Words:
         self.year = year_word(plan, unit)
         self.pays = plan.policy != plan.baseline
         self.costs = plan.comparison["cost"]
+        self.needed = lacking_budget(plan)
+        self.yearly = plan.yearly.loc["plan"]
+        self.funded = plan.yearly.loc["no budget" if self.needed else "plan"]
 
     def time(self, time: float) -> str:
-        number = rounded(time)
-        if self.unit:
-            return with_unit(number, self.unit)
-        return f"{number} {'unit' if number == '1' else 'units'} of time"
+        return time_in_words(time, self.unit)
 
     def rule(self, policy: Any) -> str:
         if isinstance(policy, Corrective):
             return "inspect nothing, and renew units only when they fail"
-        inspect = f"inspect each unit every {self.time(policy.period).removeprefix('1 ')}"
+        inspect = f"inspect each unit {every(policy.period, self.unit)}"
         if policy.threshold == vars(self.plan.baseline).get("threshold"):
             return f"{inspect}, and renew it only when it is found failed"
         return f"{inspect}, and renew it when it is read as {policy.threshold} or worse"
@@ -75,16 +61,31 @@ class _Words:
     def advice(self) -> str:
         plan = self.plan
         rule = self.rule(plan.policy)
-        cost = f"That costs the fleet {rounded(self.costs['plan'])} a {self.year}"
+        that = "If fully funded, that" if self.needed else "That"
+        cost = f"{that} costs the fleet {rounded(self.costs['plan'])} a {self.year}"
         if not self.pays:
             return f"At these costs no policy of inspection does better than to {rule}. {cost}."
         if plan.saving_range[0] <= 0:
             rule = f"if the fitted model is right, {rule}"
+        nothing = "renewing only at failure"
+        if not isinstance(plan.baseline, Corrective):
+            nothing = f"inspecting {every(plan.baseline.period, self.unit)} for failures only"
         return (
             f"{rule[0].upper()}{rule[1:]}. {cost}, {percent(plan.comparison['saving']['plan'])} "
-            f"less than the {rounded(self.costs['do nothing'])} of doing nothing, which is to "
-            f"{self.rule(plan.baseline)}."
+            f"less than the {rounded(self.costs['do nothing'])} of doing nothing, that is, {nothing}."
         )
+
+    def range_end(self) -> str:
+        plan = self.plan
+        if not self.pays:
+            return ""
+        policy: Any = plan.policy
+        periods = plan.candidates.index.unique("period")
+        if len(periods) == 1 or periods.min() < policy.period < periods.max():
+            return ""
+        end = "shorter" if policy.period == periods.min() else "longer"
+        remedy = "fit with a shorter `step`" if policy.period < 1.5 * plan.step else "set `periods`"
+        return f"No {end} period was tried, and one may be cheaper: {remedy}."
 
     def firmness(self) -> str:
         plan = self.plan
@@ -104,9 +105,10 @@ class _Words:
             return f"The records do not rule out that another saves up to {most} {confidence}."
         if lower > 0:
             saving = " to ".join(dict.fromkeys([percent(lower), percent(upper)]))
-            return f"The records establish that it pays: the saving is {saving} {confidence}."
+            pays = "pays if funded" if self.needed else "pays"
+            return f"The records establish that the plan {pays}, by {saving} {confidence}."
         return (
-            f"The records do not establish that it pays: it may save {percent(upper)}, or cost "
+            f"The records do not establish that the plan pays: it may save {percent(upper)}, or cost "
             f"{loss(lower)} {confidence}."
         )
 
@@ -120,17 +122,12 @@ class _Words:
         same = (plan.draws["threshold"] == policy.threshold).mean()
         close = (plan.draws["regret"] <= NEAR).mean()
         text = (
-            f"That threshold is the best under {same:.0%} of those models, and the policy is "
-            f"within {NEAR:.0%} of the cheapest under {close:.0%}."
+            f"Its threshold is the best in {same:.0%} of them, and its cost within {NEAR:.0%} of "
+            f"the least in {close:.0%}."
         )
         if len(near) > 1:
-            text += (
-                f" Periods from {rounded(near[0])} to {self.time(near[-1])} cost within "
-                f"{NEAR:.0%} of the least."
-            )
-        if len(costs) > 1 and policy.period in (costs.index[0], costs.index[-1]):
-            end = "shorter" if policy.period == costs.index[0] else "longer"
-            text += f" No {end} period was tried, and one may be cheaper."
+            first, last = self.time(near[0]), self.time(near[-1])
+            text += f" Periods from {first} to {last} are within {NEAR:.0%}."
         return text
 
     def by_age(self) -> str:
@@ -152,97 +149,122 @@ class _Words:
             return f"No job is due at the start of {self.year} 1."
         inspections = (first["action"] == "inspect").sum()
         return (
-            f"The work list for {self.year} 1 has {_count(len(first) - inspections, 'renewal')} "
-            f"and {_count(inspections, 'inspection')}, for an expected "
-            f"{readable(first['cost'].sum(), 3)} with the work that they lead to in that "
-            f"{self.year}."
+            f"In {self.year} 1, do {counted(len(first) - inspections, 'renewal')} and "
+            f"{counted(inspections, 'inspection')} from the work list: an expected "
+            f"{readable(first['cost'].sum(), 3)} with the work that follows."
         )
 
     def failed(self) -> str:
         plan = self.plan
         if not plan.failed:
             return ""
-        seen = f"Of {_count(plan.units, 'unit')}, {plan.failed:,} had failed when last seen"
+        seen = f"Of {counted(plan.units, 'unit')}, {plan.failed:,} had failed when last seen"
         if not (plan.work_list["action"] == "renew failed").any():
             return f"{seen}, and are left out."
         return (
-            f"{seen}. They come first in the list, at about "
-            f"{rounded(plan.failed * plan.costs.failure)} in all, which is in the spending of the "
-            "plan and of doing nothing but not in the saving. If they are gone or were dealt with, "
-            "set `drop_failed`."
+            f"{seen}. They come first, at {rounded(plan.failed * plan.costs.failure)} in all, "
+            "counted in the spending but not in the saving; if they are gone or dealt with, set "
+            "`drop_failed`."
+        )
+
+    def priority(self) -> str:
+        jobs = self.plan.work_list
+        funded = jobs["year"] == 1
+        waiting = jobs[~funded & (jobs["benefit"] > 0)]
+        if waiting.empty or not (funded & (jobs["action"] == "renew failed")).any():
+            return ""
+        return (
+            "Failed units are put first to restore service, not to save money: the wait of "
+            f"{counted(len(waiting), 'job')} on other units, priced at "
+            f"{rounded(waiting['cost'].sum())}, loses {rounded(waiting['benefit'].sum())} in one "
+            f"{self.year}. If the failed units can wait, set `drop_failed`."
         )
 
     def spending(self) -> str:
         plan = self.plan
-        totals = plan.yearly.groupby("scenario").sum()
-        years = _count(len(plan.yearly.loc["plan"]), self.year)
-        own, other = totals.loc["plan"], totals.loc["do nothing"]
+        own, other = self.funded.sum(), plan.yearly.loc["do nothing"].sum()
+        subject = "the fully funded plan" if self.needed else "the plan"
         text = (
-            f"Over {years} the plan spends {rounded(own['spending'])} and has "
-            f"{rounded(own['new_failures'])} new failures"
+            f"Over {counted(len(self.yearly), self.year)} {subject} spends "
+            f"{rounded(own['spending'])} and has {rounded(own['new_failures'])} new failures"
         )
-        if not self.pays and plan.budget is None:
-            return f"{text}."
-        return (
-            f"{text}; doing nothing{'' if plan.budget is None else ', with no limit,'} spends "
-            f"{rounded(other['spending'])} and has {rounded(other['new_failures'])}."
-        )
-
-    def budget(self) -> list[str]:
-        plan = self.plan
-        if plan.budget is None:
-            return []
-        yearly = plan.yearly.loc["plan"]
-        budget = f"The budget of {readable(plan.budget)} a {self.year}"
-        texts = [self._deferred(budget) if yearly["deferred"].any() else f"{budget} defers no job."]
-        excess = yearly["budgeted"] - plan.budget
-        short = excess[excess > 1e-9 * plan.budget]
-        if len(short):
-            texts.append(
-                f"The budget cannot sustain the policy: in {_count(len(short), self.year)}, from "
-                f"{self.year} {short.index[0]}, the units already under it need more, by up to "
-                f"{rounded(short.max())}, with no new job begun."
+        if self.pays:
+            text += (
+                f"; doing nothing, {rounded(other['spending'])} and "
+                f"{rounded(other['new_failures'])}"
             )
-        if plan.evident:
-            texts.append("Failures cannot wait, and are paid for on top of the budget.")
-        return texts
+        if plan.budget is None or self.needed:
+            return f"{text}."
+        return f"{text}. The budget of {readable(plan.budget)} a {self.year} defers no job."
 
-    def _deferred(self, budget: str) -> str:
-        plan = self.plan
-        yearly = plan.yearly.loc["plan"]
-        free = plan.yearly.loc["no budget"]
+    def shortfall(self) -> str:
+        if not self.needed:
+            return ""
+        asked = self.funded["budgeted"]
+        text = (
+            f"The budget of {readable(self.plan.budget or 0)} a {self.year} cannot fund the "
+            f"policy: that takes a budget of {self.needed}"
+        )
+        if len(asked) == 1:
+            return f"{text}."
+        peak = asked.idxmax()
+        others = rounded(asked.drop(peak).mean())
+        return f"{text} for {self.year} {peak}, and {others} on average in the others."
+
+    def backlog(self) -> str:
+        yearly = self.yearly
         waiting = yearly["deferred"][yearly["deferred"] > 0]
+        if waiting.empty:
+            return ""
         last = waiting.index[-1]
         end = f"the backlog is cleared in {self.year} {last + 1}"
         if last == len(yearly):
-            end = f"after {self.year} {last} the backlog is {_count(waiting[last], 'job')}"
-        down = f"{rounded(yearly['units_down'].mean())} units lie failed on average"
+            end = f"after {self.year} {last} the backlog is {waiting[last]:,}"
+        text = (
+            f"It defers {counted(waiting.iloc[0], 'job')} in {self.year} {waiting.index[0]}, and "
+            f"{end}. It spends {rounded(yearly['spending'].sum())} in "
+            f"{counted(len(yearly), self.year)}, with {rounded(yearly['new_failures'].sum())} new "
+            "failures"
+        )
+        if not yearly["units_down"].any():
+            return f"{text}."
         return (
-            f"{budget} defers {_count(waiting.iloc[0], 'job')} in {self.year} {waiting.index[0]}, "
-            f"and {end}. Under it {down}; with no limit that would be "
-            f"{rounded(free['units_down'].mean())}, with {rounded(free['new_failures'].sum())} new "
-            f"failures and {rounded(free['spending'].sum())} spent, of which "
-            f"{rounded(free['spending'].iloc[0])} in {self.year} 1."
+            f"{text}, and {rounded(yearly['units_down'].mean())} units lie failed on average "
+            f"({rounded(self.funded['units_down'].mean())} if funded)."
+        )
+
+    def overrun(self) -> str:
+        budget = self.plan.budget
+        if budget is None:
+            return ""
+        excess = self.yearly["budgeted"] - budget
+        short = excess[excess > 1e-9 * budget]
+        if short.empty:
+            return ""
+        return (
+            f"It cannot sustain even the units already under the policy: in "
+            f"{counted(len(short), self.year)}, from {self.year} {short.index[0]}, they need up to "
+            f"{rounded(short.max())} more."
         )
 
     def failures(self) -> str:
         plan = self.plan
         if plan.evident:
+            paid = "" if plan.budget is None else ", on top of the budget"
             return (
-                "A failure is taken to be noticed and made good at once, so a unit that was last "
+                f"Failures are taken to be noticed and made good at once{paid}, so a unit last "
                 "seen working is working still."
             )
-        price = f"{rounded(plan.costs.downtime)} {per(self.unit)}"
         text = (
-            "A failure is taken to stay hidden until an inspection finds it; if it is noticed at "
-            f"once, set `evident`. The policies' costs, but not the spending, count {price} for a "
-            "unit that lies failed"
+            "Failures are taken to stay hidden until inspected (if not, set `evident`). A failed "
+            f"unit counts {rounded(plan.costs.downtime)} {per(self.unit)} in the costs, not in the "
+            "spending"
         )
         if not plan.implied:
             return f"{text}."
         return (
-            f"{text}: the price at which your usual gap between inspections would be the best. "
-            "The period and the saving rest on it, so give your own with `downtime`."
+            f"{text}: the price that makes your usual gap the best. The period and the saving rest "
+            "on it, so give your own `downtime`."
         )
 
     def span(self) -> str:

@@ -9,7 +9,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.maintenance.planning.choice import Firmness
 from thesis_lab.maintenance.planning.course import AT_FAILURE, BLIND, NEVER, Rule
 from thesis_lab.maintenance.planning.kernels import Events, Prices
-from thesis_lab.maintenance.planning.programme import Programme
+from thesis_lab.maintenance.planning.programme import Programme, tidy
 from thesis_lab.maintenance.planning.stock import Stock
 from thesis_lab.maintenance.policies import ConditionBased, Corrective, Periodic
 
@@ -63,13 +63,13 @@ def work_list(programme: Programme, years: Integers) -> pd.DataFrame:
         "action": np.where(stock.failed, "renew failed", actions),
         "grade": stock.history.last_read,
         "since_inspection": [time_of(steps, stock) for steps in stock.history.since],
-        "risk": programme.risks(),
+        "risk": tidy(programme.risks()),
         "cost": outlays,
         "benefit": programme.benefits(0),
     }
     table = pd.DataFrame(columns, stock.units).iloc[order]
     return table.assign(
-        cumulative_cost=table["cost"].cumsum().where(years[order] == 0),
+        cumulative_cost=np.where(years[order] == 0, tidy(outlays[order].cumsum()), np.nan),
         year=np.where(years == NEVER, np.nan, years + 1)[order],
     )
 
