@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from thesis_lab import InputError, ResultWarning, durations, maintenance, plots
 from thesis_lab.lifetimes import Exponential, Weibull
 from thesis_lab.maintenance import Asset, ConditionBased, Corrective, Costs, Periodic
-from thesis_lab.maintenance.planning import stock, words
+from thesis_lab.maintenance.planning import choice, stock, words
 from thesis_lab.studies import pumps
 
 COSTS = {"inspection": 10, "preventive": 200, "failure": 1500}
@@ -239,12 +240,13 @@ def test_the_list_costs_no_more_than_following_the_policy(period):
     assert planned(fit, years=1, **options).work_list.index.equals(plan.work_list.index)
 
 
-@pytest.mark.parametrize("year", [1, 365.25 / 200])
-def test_the_default_periods_leave_no_gap_down_to_the_step(fit, year):
-    periods = planned(fit, budget_period=year).candidates.index.unique("period")
-    assert periods[0] == STEP
+@pytest.mark.parametrize("step", [0.5, 20, 50, 365.25 / 4, 200])
+def test_the_default_periods_leave_no_gap_down_to_the_step(step):
+    fleet = SimpleNamespace(step=step, history=SimpleNamespace(usual_gap=round(730 / step)))
+    periods = np.array(choice.usual_periods(SimpleNamespace(stock=fleet, life=6500 / step), 365.25))
+    assert periods[:2].tolist() == [1, 2]
     assert (periods[1:] / periods[:-1] <= 2).all()
-    assert year != 1 or {0.25, 0.5, 1, 2, 3} <= set(periods)
+    assert step != 365.25 / 4 or {1, 2, 4, 8, 12, 20} <= set(periods)
 
 
 def test_a_best_period_at_an_end_comes_with_its_remedy(fit):
@@ -260,8 +262,7 @@ def test_a_short_budget_is_told_first_with_one_that_suffices(fit, evident):
     assert f"cannot fund the policy: that takes a budget of {needed}" in plan.conclusion()[0]
     assert "If fully funded" in plan.conclusion()[1]
     assert "to restore service" in repr(plan)
-    ax = plots.spending(plan).figure.axes[0]
-    assert f"needs a budget of {needed}" in ax.get_title() + ax.get_title(loc="left")
+    assert f"needs a budget of {needed}" in plots.spending(plan).figure.get_suptitle()
     enough = planned(fit, budget=float(needed.replace(",", "")), **options)
     assert not enough.yearly.loc["plan", "deferred"].any()
     assert "fund" not in repr(enough)

@@ -72,7 +72,8 @@ class _Words:
             nothing = f"inspecting {every(plan.baseline.period, self.unit)} for failures only"
         return (
             f"{rule[0].upper()}{rule[1:]}. {cost}, {percent(plan.comparison['saving']['plan'])} "
-            f"less than the {rounded(self.costs['do nothing'])} of doing nothing, that is, {nothing}."
+            f"less than the {rounded(self.costs['do nothing'])} of doing nothing, that is, "
+            f"{nothing}."
         )
 
     def range_end(self) -> str:
@@ -108,8 +109,8 @@ class _Words:
             pays = "pays if funded" if self.needed else "pays"
             return f"The records establish that the plan {pays}, by {saving} {confidence}."
         return (
-            f"The records do not establish that the plan pays: it may save {percent(upper)}, or cost "
-            f"{loss(lower)} {confidence}."
+            f"The records do not establish that the plan pays: it may save {percent(upper)}, or "
+            f"cost {loss(lower)} {confidence}."
         )
 
     def latitude(self) -> str:
