@@ -11,7 +11,7 @@ from mutations import damaged_bytes, damaged_toml, damaged_xml
 from net_cases import jam
 from pnml_dialects import DIALECTS
 
-from thesis_lab import InputError, files, petri
+from thesis_lab import InputError, durations, files, lifetimes, petri
 from thesis_lab.files.storage import models
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
@@ -34,9 +34,39 @@ def fuzz(load, raw, path, damage, examples):
     run()
 
 
-def test_every_kind_is_fuzzed():
-    kinds = {tomllib.loads(path.read_text("utf-8"))["kind"] for path in STORED}
-    assert kinds == set(models._KINDS)
+def graded(**options):
+    table = files.read(TESTS / "files/cases/inspections/one_improves.csv", "inspections")
+    grades = ["good", "fair", "poor"]
+    return durations.fit_inspections(table, grades=grades, step=1, rng=0, **options)
+
+
+HOURS = [60, 85, 120, 140, 14, 22, 31, 45]
+PARTS = ["belt"] * 4 + ["seal"] * 4
+# What release 0.1.0 could not store.
+LATER = {
+    "groups": lambda: lifetimes.fit_groups(HOURS, PARTS, [0, 0, 0, 1] * 2),
+    "regression": lambda: lifetimes.Weibull.fit(
+        HOURS, [0, 0, 0, 1] * 2, covariates={"part": PARTS}
+    ),
+    "modes": lambda: lifetimes.fit_modes(HOURS, PARTS),
+    "limited": lambda: lifetimes.LimitedWeibull(scale=30, shape=0.5, share=0.1),
+    "misread grades": lambda: graded(improvements="misread"),
+    "repaired grades": lambda: graded(improvements="repair"),
+}
+
+
+def test_every_kind_is_fuzzed(tmp_path):
+    for name, make in LATER.items():
+        files.save(make(), tmp_path / f"{name}.toml")
+    paths = [*STORED, *tmp_path.iterdir()]
+    assert {tomllib.loads(path.read_text("utf-8"))["kind"] for path in paths} == set(models._KINDS)
+
+
+@pytest.mark.parametrize("name", LATER)
+def test_later_models_and_fits(name, tmp_path):
+    path = tmp_path / "m.toml"
+    files.save(LATER[name](), path)
+    fuzz(files.load, path.read_bytes(), path, damaged_toml, 40)
 
 
 @pytest.mark.parametrize("source", STORED, ids=lambda path: path.stem)
