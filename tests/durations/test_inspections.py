@@ -89,9 +89,16 @@ def test_exact_failures_covariates_and_survivors_match_lifetime_fits():
     assert fit.summary().to_numpy() == approx(peer.summary().to_numpy(), rel=2e-3)
 
     table["site"] = np.where(table["unit"] % 2, "sea", "land")
-    both = fit_inspections(
-        table, {"ok": ["failed"]}, law=Exponential, step=1, exact=True, covariates=["site"], rng=0
-    )
+    with pytest.warns(ResultWarning, match="misses the failures.*set `survivors`"):
+        both = fit_inspections(
+            table,
+            {"ok": ["failed"]},
+            law=Exponential,
+            step=1,
+            exact=True,
+            covariates=["site"],
+            rng=0,
+        )
     for site, own in (("land", units % 2 == 0), ("sea", units % 2 == 1)):
         rate = -np.log1p(-failed[own].sum() / seen[own].sum())
         assert both.model_for({"site": site}).sojourns["ok"].rate == approx(rate, rel=1e-4)
@@ -161,7 +168,9 @@ def test_cav_matches_msm(public):
             for b in row
         ]
 
-    _, found = rates({1: [2, 4], 2: [1, 3, 4], 3: [2, 4]})
+    # The deaths are dated exactly, which msm's first model ignores.
+    with pytest.warns(ResultWarning, match="misses the failures.*set `exact`"):
+        _, found = rates({1: [2, 4], 2: [1, 3, 4], 3: [2, 4]})
     assert found == approx(
         [0.12608, 0.04864, 0.23788, 0.30509, 0.07585, 0.15063, 0.33442], rel=0.02
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.wording import readable
+from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.likelihood import Outcome
 from thesis_lab.durations.inspections.surface import InspectionSurface
 
@@ -52,10 +53,25 @@ def misfit(surface: InspectionSurface, top: Outcome) -> str | None:
         return None
     return (
         f"{MISFIT}: for inspections up to the age of {readable(worst * problem.step)}, the records "
-        f"have {found[worst]:,.0f} where it expects {expected[worst]:,.0f}. If some units fail "
-        "suddenly, let `transitions` lead from the early states to the failure, and set `by_next`. "
-        "Otherwise try another `law`, or `covariates`"
+        f"have {found[worst]:,.0f} where it expects {expected[worst]:,.0f}. "
+        + _advice(problem.design, too_many=found[worst] > expected[worst])
     )
+
+
+def _advice(design: Design, *, too_many: bool) -> str:
+    causes = []
+    if too_many:
+        if not design.exact.any():
+            causes.append("If a failure's row is dated when it occurred, set `exact`.")
+        causes.append(
+            "If some units fail suddenly, let `transitions` lead from the early states to the "
+            "failure, and set `by_next`."
+        )
+    elif not design.survivors:
+        causes.append(
+            "If units that failed before their first inspection are absent, set `survivors`."
+        )
+    return " ".join([*causes, "Another `law`, or `covariates`, may also fit better"])
 
 
 def _of_inspections(surface: InspectionSurface, top: Outcome) -> _Trials:
