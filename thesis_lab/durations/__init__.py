@@ -1,5 +1,6 @@
 """Duration models, which say what state a system is in and how long it has left."""
 
+from thesis_lab.durations.continuous_sensor import ContinuousSensor
 from thesis_lab.durations.data.records import to_records, to_sequences
 from thesis_lab.durations.inspections.fitting import fit_inspections
 from thesis_lab.durations.inspections.result import InspectionFit
@@ -19,6 +20,7 @@ __all__ = [
     "ByContext",
     "ByNext",
     "ByPrevious",
+    "ContinuousSensor",
     "DurationModel",
     "InspectionFit",
     "Profiles",

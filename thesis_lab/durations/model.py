@@ -65,9 +65,9 @@ class DurationModel(Drawable):
     Notes
     -----
     *Evidence* is a DataFrame of P(reading | state), with a column for each state and a row for each
-    time at which something was read (see `Sensor`). States known for sure can be given as a Series
-    or a mapping from time to state. For a fleet, index by unit and time, or give those two columns:
-    results are then indexed by unit too.
+    time at which something was read (see `Sensor`), or of its logarithm as `ContinuousSensor` gives
+    it. States known for sure can be given as a Series or a mapping from time to state. For a fleet,
+    index by unit and time, or give those two columns: results are then indexed by unit too.
 
     Examples
     --------
@@ -458,8 +458,8 @@ class DurationModel(Drawable):
         -1.0
         """
         seen = self._read(evidence)
-        values = fleet.infer(self._chain, seen).log_likelihoods
-        return _by_unit(values.tolist(), seen, "log_likelihood")
+        values = fleet.infer(self._chain, seen).log_likelihoods + seen.log_scales
+        return seen.timeline.by_unit(values.tolist(), "log_likelihood")
 
     def most_probable_path(self, evidence: Any) -> pd.Series:
         """Return the sequence of states that maximises P(sequence | all the evidence).
@@ -536,12 +536,12 @@ class DurationModel(Drawable):
         failed = self._failed()
         seen = self._read(evidence)
         ages_by_unit = fleet.infer(self._chain, seen, ages=True).ages
-        last_steps = np.diff(seen.timeline.starts) - 1
+        last_steps = seen.timeline.lengths - 1
         lives = [
             Passage(self._chain.from_step(now), ages, failed)
             for now, ages in zip(last_steps, ages_by_unit, strict=True)
         ]
-        return _by_unit(lives, seen, "remaining_life")
+        return seen.timeline.by_unit(lives, "remaining_life")
 
     def simulate(
         self, units: int, *, horizon: float | None = None, rng: Seed = None
@@ -640,7 +640,7 @@ class DurationModel(Drawable):
         return renewal_equation.renew(self._chain, self._chain.new(), last)
 
     def _read(self, evidence: Any) -> Evidence:
-        return read(evidence, self.states, self.step)
+        return read(evidence, self.states, self.step, self.down)
 
     def _failed(self) -> Flags:
         if not self.down:
@@ -674,8 +674,3 @@ class DurationModel(Drawable):
 
     def _by_state(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, index, pd.Index(self.states, name="state"), copy=False)
-
-
-def _by_unit(values: list[Any], evidence: Evidence, name: str) -> Any:
-    units = evidence.timeline.units
-    return values[0] if units is None else pd.Series(values, units, name=name)

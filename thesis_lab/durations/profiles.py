@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.frozen import FrozenDict, set_fields
-from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.durations import simulation
+from thesis_lab.durations.inference import by_profile
+from thesis_lab.durations.inference.by_profile import ByProfile
 from thesis_lab.durations.model import DurationModel
-
-_LONGEST_SEARCH = 10**6  # Steps. A quantile that is not found by then is taken to be infinite.
+from thesis_lab.durations.prediction.mixed_life import MixedLife
 
 
 @dataclass(frozen=True)
@@ -90,23 +89,87 @@ class Profiles:
             weight * self.models[name].reliability(horizon) for name, weight in self.weights.items()
         )
 
-    def log_likelihood(self, evidence: Any) -> float:
+    def filter(self, evidence: Any) -> pd.DataFrame:
+        """Return P(state at t | evidence up to t), weighing the profiles by that evidence alone.
+
+        Parameters
+        ----------
+        evidence : pandas.DataFrame, pandas.Series or mapping
+            That of one unit or of a fleet, as for `DurationModel.filter`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `DurationModel.filter` gives it, with the states in the first profile's order.
+
+        Raises
+        ------
+        InputError
+            If no profile can produce a unit's evidence. The message gives the time and the unit.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Profiles
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> def wear(scale):
+        ...     laws = {"ok": Weibull(scale, 4), "worn": Weibull(scale / 2, 4)}
+        ...     return DurationModel({"ok": {"worn": 1}, "worn": {"down": 1}}, laws, "ok", ["down"])
+        >>> fleet = Profiles({"fast": wear(40), "slow": wear(100)}, {"fast": 0.3, "slow": 0.7})
+        >>> fleet.filter({35: "worn", 60: "worn"}).loc[50].round(2).to_dict()
+        {'ok': 0.0, 'worn': 0.39, 'down': 0.61}
+        """
+        found = self._infer(evidence)
+        return self._first._by_state(found.filtered(), found.timeline.index())
+
+    def smooth(self, evidence: Any) -> pd.DataFrame:
+        """Return P(state at t | all the evidence): each profile's, weighted by `posterior`.
+
+        Parameters
+        ----------
+        evidence : pandas.DataFrame, pandas.Series or mapping
+            That of one unit or of a fleet, as for `DurationModel.filter`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `DurationModel.smooth` gives it, with the states in the first profile's order.
+
+        Raises
+        ------
+        InputError
+            If no profile can produce a unit's evidence. The message gives the time and the unit.
+
+        Examples
+        --------
+        >>> from thesis_lab.durations import DurationModel, Profiles
+        >>> from thesis_lab.lifetimes import Weibull
+        >>> def wear(scale):
+        ...     laws = {"ok": Weibull(scale, 4), "worn": Weibull(scale / 2, 4)}
+        ...     return DurationModel({"ok": {"worn": 1}, "worn": {"down": 1}}, laws, "ok", ["down"])
+        >>> fleet = Profiles({"fast": wear(40), "slow": wear(100)}, {"fast": 0.3, "slow": 0.7})
+        >>> fleet.smooth({35: "worn", 60: "down"}).loc[50].round(2).to_dict()
+        {'ok': 0.0, 'worn': 0.34, 'down': 0.66}
+        """
+        found = self._infer(evidence, smooth=True)
+        return self._first._by_state(found.smoothed(), found.timeline.index())
+
+    def log_likelihood(self, evidence: Any) -> Any:
         """Return log P(evidence) = log Σ weight · P(evidence | profile).
 
         Parameters
         ----------
         evidence : pandas.DataFrame, pandas.Series or mapping
-            That of one unit: P(reading | state) by time, or the states known for sure by time.
+            That of one unit or of a fleet, as for `DurationModel.filter`.
 
         Returns
         -------
-        float
-            The natural logarithm.
+        float or pandas.Series
+            A number or, for a fleet, a Series named ``log_likelihood`` and indexed by ``unit``.
 
         Raises
         ------
         InputError
-            If no profile can produce the evidence, or if it is that of a fleet.
+            If no profile can produce a unit's evidence. The message gives the time and the unit.
 
         Examples
         --------
@@ -119,25 +182,27 @@ class Profiles:
         >>> round(fleet.log_likelihood({35: "worn"}), 2)
         -2.04
         """
-        return float(special.logsumexp(self._log_joint(evidence)))
+        found = self._infer(evidence)
+        return found.timeline.by_unit(found.log_likelihoods().tolist(), "log_likelihood")
 
-    def posterior(self, evidence: Any) -> pd.Series:
+    def posterior(self, evidence: Any) -> Any:
         """Return P(profile | evidence) ∝ weight · P(evidence | profile).
 
         Parameters
         ----------
         evidence : pandas.DataFrame, pandas.Series or mapping
-            That of one unit: P(reading | state) by time, or the states known for sure by time.
+            That of one unit or of a fleet, as for `DurationModel.filter`.
 
         Returns
         -------
-        pandas.Series
-            Named ``probability`` and indexed by ``profile``.
+        pandas.Series or pandas.DataFrame
+            Named ``probability`` and indexed by ``profile`` or, for a fleet, indexed by ``unit``
+            with a column for each profile.
 
         Raises
         ------
         InputError
-            If no profile can produce the evidence, or if it is that of a fleet.
+            If no profile can produce a unit's evidence. The message gives the time and the unit.
 
         Examples
         --------
@@ -151,20 +216,24 @@ class Profiles:
         {'fast': 0.04, 'slow': 0.96}
         """
         index = pd.Index(list(self.models), name="profile")
-        return pd.Series(special.softmax(self._log_joint(evidence)), index, name="probability")
+        found = self._infer(evidence)
+        if found.timeline.units is None:
+            return pd.Series(found.shares()[0], index, name="probability")
+        return pd.DataFrame(found.shares(), found.timeline.units, index)
 
-    def remaining_life(self, evidence: Any = None) -> RemainingLife:
+    def remaining_life(self, evidence: Any = None) -> Any:
         """Return the law of the time left: each profile's, weighted by `Profiles.posterior`.
 
         Parameters
         ----------
         evidence : pandas.DataFrame, pandas.Series or mapping, optional
-            That of one unit. Without it, the law is the life of a new unit of unknown profile.
+            That of one unit or of a fleet. Without it, the law is the life of a new unit.
 
         Returns
         -------
-        RemainingLife
-            The law of the time from the last evidence to the next failure.
+        RemainingLife or pandas.Series
+            The law of the time from the last evidence to the next failure or, for a fleet, a
+            Series of them named ``remaining_life`` and indexed by ``unit``.
 
         Examples
         --------
@@ -181,13 +250,11 @@ class Profiles:
         >>> round(early.mean()), round(late.mean())
         (19, 44)
         """
-        shares = self.weights if evidence is None else self.posterior(evidence)
-        lives = [
-            (share, self.models[name].remaining_life(evidence))
-            for name, share in shares.items()
-            if share
-        ]
-        return _Mixture(lives, next(iter(self.models.values())).step)
+        if evidence is not None:
+            found = self._infer(evidence, ages=True)
+            return found.timeline.by_unit(found.lives(), "remaining_life")
+        lives = [(p, self.models[name].remaining_life()) for name, p in self.weights.items() if p]
+        return MixedLife(lives, self._first.step)
 
     def simulate(
         self, units: int, *, horizon: float | None = None, rng: Seed = None
@@ -246,57 +313,11 @@ class Profiles:
                 parts.append(records.assign(unit=members[records["unit"]], profile=name))
         return pd.concat(parts).sort_values("unit", kind="stable", ignore_index=True)
 
-    def _log_joint(self, evidence: Any) -> Floats:
-        """Return log P(profile, evidence), by profile."""
-        logs = np.full(len(self.models), -np.inf)
-        errors = []
-        for position, (name, model) in enumerate(self.models.items()):
-            try:
-                log_likelihood = model.log_likelihood(evidence)
-            except InputError as error:  # It may be impossible under this profile only.
-                errors.append(error)
-                continue
-            if np.ndim(log_likelihood):
-                raise InputError("Profiles take the evidence of one unit at a time.")
-            log_weight = special.xlogy(1, self.weights[name])  # No warning for a weight of 0.
-            logs[position] = log_likelihood + log_weight
-        if logs.max() == -np.inf:
-            raise errors[0]
-        return logs
+    @property
+    def _first(self) -> DurationModel:
+        return next(iter(self.models.values()))
 
-
-class _Mixture(RemainingLife):
-    """One of several remaining lives, each with its probability, all on one grid of steps."""
-
-    def __init__(self, lives: list[tuple[float, RemainingLife]], step: float) -> None:
-        self._lives = lives
-        self._step = step
-
-    def _sf(self, times: Floats) -> Floats:
-        return np.sum([share * life.sf(times) for share, life in self._lives], axis=0)
-
-    def _quantile(self, level: float) -> float:
-        def reached(steps: int) -> bool:
-            return self.cdf(steps * self._step) >= level - 1e-12
-
-        # It lies between the profiles' own, unless one of them may never fail.
-        quantiles = [life.quantile(level) for _, life in self._lives]
-        finite = [quantile for quantile in quantiles if quantile < np.inf]
-        if not finite:
-            return np.inf
-        low = round(min(finite) / self._step) - 1
-        high = round(max(finite) / self._step)
-        while not reached(high):
-            if high > _LONGEST_SEARCH:
-                return np.inf
-            high = 2 * high + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            if reached(middle):
-                high = middle
-            else:
-                low = middle
-        return high * self._step
-
-    def mean(self) -> float:
-        return sum(share * life.mean() for share, life in self._lives)
+    def _infer(self, evidence: Any, *, smooth: bool = False, ages: bool = False) -> ByProfile:
+        seen = self._first._read(evidence)
+        weights = np.array(list(self.weights.values()))
+        return by_profile.infer(list(self.models.values()), weights, seen, smooth=smooth, ages=ages)

@@ -73,14 +73,9 @@ class Sensor:
         40    0.2   0.9
         50    0.8   0.1
         """
-        if not isinstance(readings, pd.Series | pd.DataFrame | Mapping):
-            raise InputError("Readings need their times: give a pandas Series indexed by time.")
-        seen = _series(readings, "reading")
+        seen = timed_readings(readings)
         names, matrix = self._matrix()
-        index = seen.values.index
-        if seen.units is None:
-            index = index.rename("time")
-        return pd.DataFrame(matrix.T[seen.codes(names, "reading")], index, list(self.table))
+        return pd.DataFrame(matrix.T[seen.codes(names, "reading")], seen.index, list(self.table))
 
     def simulate(self, states: Any, *, rng: Seed = None) -> pd.Series:
         """Draw one reading for each true state, independently of the others.
@@ -105,7 +100,7 @@ class Sensor:
         >>> gauge.simulate({10: "ok", 20: "ok", 30: "worn"}, rng=3).to_dict()
         {10: 'dry', 20: 'dry', 30: 'wet'}
         """
-        seen = _series(states, "state")
+        seen = one_column(states, "state")
         names, matrix = self._matrix()
         codes = seen.codes(tuple(self.table), "state")
         generator = checks.generator(rng)
@@ -122,7 +117,15 @@ class Sensor:
         return names, np.array([[row.get(name, 0.0) for name in names] for row in rows])
 
 
-def _series(data: Any, column: str) -> Observations:
+def timed_readings(readings: Any) -> Observations:
+    """Return a sensor's readings, each with its time and unit."""
+    if not isinstance(readings, pd.Series | pd.DataFrame | Mapping):
+        raise InputError("Readings need their times: give a pandas Series indexed by time.")
+    return one_column(readings, "reading")
+
+
+def one_column(data: Any, column: str) -> Observations:
+    """Return a series of values, or the table whose one column besides unit and time is named."""
     seen = observations(data, 1.0, column)
     if not isinstance(seen.values, pd.Series):
         raise InputError(

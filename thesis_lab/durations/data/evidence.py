@@ -1,6 +1,6 @@
 """Reading evidence, for one unit or a fleet, onto the grid of steps."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, plain, unknown, warn
 from thesis_lab.durations import time_grid
+
+LOG_DENSITY = "log_density"  # The heading, above the states, of evidence given in logarithms.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,16 @@ class Timeline:
     @property
     def longest(self) -> int:
         """The most rows that one unit has."""
-        return int(np.diff(self.starts).max())
+        return int(self.lengths.max())
+
+    @property
+    def lengths(self) -> Integers:
+        """The number of rows of each unit."""
+        return np.diff(self.starts)
+
+    def by_unit(self, values: list[Any], name: str) -> Any:
+        """Return a lone unit's value, or a fleet's as a Series."""
+        return values[0] if self.units is None else pd.Series(values, self.units, name=name)
 
     def rows(self, unit: int) -> slice:
         """Return the rows of a unit."""
@@ -38,7 +49,7 @@ class Timeline:
         times = time_grid.index(self.longest - 1, self.step)
         if self.units is None:
             return times
-        units = np.repeat(np.arange(len(self)), np.diff(self.starts))
+        units = np.repeat(np.arange(len(self)), self.lengths)
         codes = [units, np.arange(self.starts[-1]) - self.starts[units]]
         return pd.MultiIndex(
             [self.units, times], codes, names=["unit", "time"], verify_integrity=False
@@ -54,7 +65,8 @@ class Evidence:
     """Log P(reading | state) on a timeline. Rows without a reading hold 0."""
 
     timeline: Timeline
-    log_likelihoods: Floats
+    log_likelihoods: Floats  # (row, state)
+    log_scales: Floats | float = 0.0  # By unit: what was taken out of its rows, for every state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +77,11 @@ class Observations:
     units: pd.Index | None
     unit: Integers
     time: Floats
+
+    @property
+    def index(self) -> pd.Index:
+        """The rows' labels, with a lone unit's named as times."""
+        return self.values.index.rename("time") if self.units is None else self.values.index
 
     def place(self, row: int | np.integer) -> str:
         """Describe a row, for a message."""
@@ -137,23 +154,69 @@ def observations(data: Any, step: float, column: str) -> Observations:
     return Observations(values, index.levels[0][used].rename("unit"), unit, time)
 
 
-def read(data: Any, states: tuple[Hashable, ...], step: float) -> Evidence:
+def in_logarithms(logs: Floats, index: pd.Index, states: Sequence[Hashable]) -> pd.DataFrame:
+    """Label log p(reading | state) as evidence. The heading survives slicing and joining."""
+    levels = [[LOG_DENSITY], pd.Index(states, tupleize_cols=False)]
+    return pd.DataFrame(logs, index, pd.MultiIndex.from_product(levels, names=[None, "state"]))
+
+
+def read(
+    data: Any, states: tuple[Hashable, ...], step: float, down: Sequence[Hashable] = ()
+) -> Evidence:
     """Validate hard or soft evidence. Readings that share a step count as independent."""
     seen = observations(data, step, "state")
     timeline, rows = seen.lay_out(step, len(states), time_grid.MAX_EVIDENCE_STEPS)
+    log_scales: Floats | float = 0.0
     if isinstance(seen.values, pd.Series):
         logs = np.full((len(rows), len(states)), -np.inf)
         logs[np.arange(len(rows)), seen.codes(states, "state")] = 0.0
+    elif seen.values.columns.nlevels == 2 and LOG_DENSITY in seen.values.columns:
+        logs = _log_densities(seen, states, down)
+        # A wild reading is unlikely in every state. Only the differences need all their digits.
+        peaks = np.nan_to_num(logs.max(axis=1), neginf=0.0)
+        logs -= peaks[:, None]
+        log_scales = np.bincount(seen.unit, peaks, len(timeline)).astype(float)
     else:
         logs = _likelihoods(seen, states)
         with np.errstate(divide="ignore"):
             np.log(logs, out=logs)
     every_step_in_order = len(rows) == timeline.starts[-1] and (np.diff(rows) == 1).all()
     if every_step_in_order:
-        return Evidence(timeline, logs)
+        return Evidence(timeline, logs, log_scales)
     dense = np.zeros((timeline.starts[-1], len(states)))
     np.add.at(dense, rows, logs)
-    return Evidence(timeline, dense)
+    return Evidence(timeline, dense, log_scales)
+
+
+def _log_densities(
+    seen: Observations, states: tuple[Hashable, ...], down: Sequence[Hashable]
+) -> Floats:
+    """Return log p(reading | state). A down state that has no column gives no reading."""
+    names = [name for _, name in seen.values.columns]
+    for heading, name in seen.values.columns:
+        if heading != LOG_DENSITY or names.count(name) > 1:
+            raise InputError(
+                f"Evidence in logarithms has one column for each state, under {LOG_DENSITY!r}, "
+                "and no other. Join two sensors' evidence by rows, with pandas.concat."
+            )
+        if name not in states:
+            raise unknown("state", name, states, "the evidence's columns")
+    if absent := [state for state in states if state not in names and state not in down]:
+        raise InputError(
+            f"The evidence has no column for state {absent[0]!r}. Give the sensor a law for it, "
+            "or None if it gives no reading."
+        )
+    given = seen.values.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    if (faulty := ~(given < np.inf)).any():
+        row, column = np.argwhere(faulty)[0]
+        raise InputError(
+            f"The log density for state {names[column]!r} is {given[row, column]} "
+            f"{seen.place(row)}. Give a number, or -inf where the reading rules the state out."
+        )
+    logs = np.empty((len(given), len(states)))
+    logs[:] = np.where(given.any(axis=1), -np.inf, 0.0)[:, None]  # Zeros mean a missing reading.
+    logs[:, [states.index(name) for name in names]] = given
+    return logs
 
 
 def _likelihoods(seen: Observations, states: tuple[Hashable, ...]) -> Floats:

@@ -18,22 +18,34 @@ class Posterior:
     """What the evidence says of each unit."""
 
     probabilities: Floats  # P(state | evidence), by row of the timeline
-    log_likelihoods: Floats  # log P(evidence), by unit
+    norms: Floats  # log P(a row's evidence | that before), by row, without the `log_scales`
+    log_likelihoods: Floats  # their sum, by unit
+    impossible: Integers  # by unit, the first step that the model cannot produce, or −1
     ages: list[Ages]  # P(phase, age | evidence) at the last step, by unit, if asked for
 
 
 def infer(
     chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False
 ) -> Posterior:
-    """Filter every unit, or smooth it."""
+    """Filter every unit, or smooth it. Impossible evidence is refused."""
+    result = attempt(chain, evidence, smooth=smooth, ages=ages)
+    refuse_impossible(evidence.timeline, result.impossible)
+    return result
+
+
+def attempt(
+    chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False
+) -> Posterior:
+    """Do as `infer`, but give a unit the probability 0 from its first impossible step on."""
     timeline = evidence.timeline
     edges, laws = _arrays(chain, timeline.longest)
     result = Posterior(
         probabilities=np.empty_like(evidence.log_likelihoods),
+        norms=np.full(timeline.starts[-1], -np.inf),
         log_likelihoods=np.empty(len(timeline)),
+        impossible=np.empty(len(timeline), dtype=int),
         ages=[{}] * len(timeline),
     )
-    impossible = np.empty(len(timeline), dtype=int)
 
     def work(first: int, stop: int) -> None:
         size = timeline.longest
@@ -48,19 +60,20 @@ def infer(
             rows = timeline.rows(unit)
             logs = _by_branch(chain, evidence.log_likelihoods[rows])
             out = np.empty_like(logs) if chain.by_next else result.probabilities[rows]
-            impossible[unit] = forward_backward.forward(edges, laws, logs, window, trace, out)
-            if impossible[unit] >= 0:
-                continue
-            result.log_likelihoods[unit] = trace.norms[: len(logs)].sum()
-            if ages:
+            stuck = forward_backward.forward(edges, laws, logs, window, trace, out)
+            possible = stuck < 0
+            reached = len(logs) if possible else stuck
+            result.impossible[unit] = stuck
+            result.norms[rows][:reached] = trace.norms[:reached]
+            result.log_likelihoods[unit] = result.norms[rows].sum()
+            if ages and possible:
                 result.ages[unit] = _ages(window, laws)
-            if smooth:
+            if smooth and possible:
                 forward_backward.backward(edges, laws, logs, window, trace, out)
             if chain.by_next:
                 result.probabilities[rows] = chain.merged(out.T).T
 
     in_threads(work, len(timeline))
-    _refuse_impossible(timeline, impossible)
     return result
 
 
@@ -84,7 +97,7 @@ def best_paths(chain: Chain, evidence: Evidence) -> Integers:
             impossible[unit] = viterbi.best_path(edges, laws, cuts, own, paths[rows])
 
     in_threads(work, len(timeline))
-    _refuse_impossible(timeline, impossible)
+    refuse_impossible(timeline, impossible)
     return chain.owner[paths]
 
 
@@ -120,7 +133,8 @@ def _ages(window: log_convolution.Window, laws: log_convolution.Laws) -> Ages:
     return ages
 
 
-def _refuse_impossible(timeline: Timeline, steps: Integers) -> None:
+def refuse_impossible(timeline: Timeline, steps: Integers) -> None:
+    """Name the first unit that has an impossible step, if any has."""
     units = np.flatnonzero(steps >= 0)
     if len(units):
         others = f" So is that of {len(units) - 1:,} more units." if len(units) > 1 else ""

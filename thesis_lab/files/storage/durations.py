@@ -8,7 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from thesis_lab.durations import ByContext, ByNext, ByPrevious, DurationModel, Profiles, Sensor
+from thesis_lab.durations import (
+    ByContext,
+    ByNext,
+    ByPrevious,
+    ContinuousSensor,
+    DurationModel,
+    Profiles,
+    Sensor,
+)
 from thesis_lab.files.storage.laws import FAMILIES, family_name, from_law, named, to_law
 from thesis_lab.files.storage.schema import keys
 
@@ -81,6 +89,16 @@ def to_model(content: dict[str, Any]) -> DurationModel:
     transitions, sojourns, initial = parts
     down = [unpack(state) for state in content.get("down", ())]
     return DurationModel(transitions, sojourns, initial, down, content.get("step", 1), context)
+
+
+def from_continuous_sensor(sensor: ContinuousSensor) -> dict[str, Any]:
+    """Describe a sensor with a law for each state."""
+    return {"laws": pack(sensor.laws)}
+
+
+def to_continuous_sensor(content: dict[str, Any]) -> ContinuousSensor:
+    """Build a sensor with a law for each state."""
+    return ContinuousSensor(unpack(keys(content, ["laws"], [])["laws"]))
 
 
 def from_profiles(profiles: Profiles) -> dict[str, Any]:

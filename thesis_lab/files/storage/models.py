@@ -10,7 +10,7 @@ from thesis_lab.core.errors import InputError, LimitError, located, unknown, war
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
-from thesis_lab.durations import DurationModel, Profiles, Sensor
+from thesis_lab.durations import ContinuousSensor, DurationModel, Profiles, Sensor
 from thesis_lab.files.storage import durations, fits, format_1, groups, laws, networks, petri, toml
 from thesis_lab.lifetimes import GroupFits, Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
@@ -46,6 +46,9 @@ _KINDS = {
         Sensor,
         lambda s: {"table": durations.pack(s.table)},
         lambda c: Sensor(durations.unpack(c["table"])),
+    ),
+    "continuous sensor": _Kind(
+        ContinuousSensor, durations.from_continuous_sensor, durations.to_continuous_sensor, format=2
     ),
     "fit": _Kind(
         Fit,
