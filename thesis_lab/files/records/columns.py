@@ -251,6 +251,8 @@ class Columns:
         if len(self.header) == 1 and not self.options.named:
             self.assume("The file has no header, and its one column is the time.")
             return self.roles.assign(["time"])
+        if self.roles.by_position and not self.options.named:
+            return self.roles.assign(self.roles.by_position)
         try:
             return self.roles.assign(self.header)
         except InputError as error:

@@ -12,6 +12,8 @@ from thesis_lab.files.sheets.sheet import key
 _STATUS_ROLES = {"event", "censored", "status"}
 # Headers that are the two ends of an interval only if both are there.
 _PAIRED_ENDS = (("l", "u"), ("l", "r"), ("left", "right"), ("xl", "xr"), ("from", "to"))
+# The first columns of a file with no header, for the kinds that have a custom.
+_BY_POSITION = {"readings": ["unit", "time"], "remaining": ["unit", "time"]}
 
 
 class Roles:
@@ -33,6 +35,7 @@ class Roles:
         if kind not in KINDS:
             raise unknown("kind of file", kind, KINDS)
         self._kind = KINDS[kind]
+        self.by_position = _BY_POSITION.get(kind, [])
         self._has_series = kind == "inspections"
         roles = dict.fromkeys([*extra, *optional, *self._kind.headers])
         for role in named:

@@ -21,6 +21,7 @@ _IDLE_IF = {
     "systems": "it applies to repairs",
     "modes": "it applies to lifetimes",
     "rounded": "it applies to the dated failures of lifetimes",
+    "running": "it applies to readings",
     "run": "no column holds runs",
     "states": "this kind of file has no states",
     "sheet": "the file is not a workbook",

@@ -11,7 +11,15 @@ from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.files.records import account, screening, unused
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
-from thesis_lab.files.records.kinds import lifetimes, logs, repairs, snapshots, sojourns
+from thesis_lab.files.records.kinds import (
+    lifetimes,
+    logs,
+    readings,
+    remaining,
+    repairs,
+    snapshots,
+    sojourns,
+)
 from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.statuses import checked_mapping
 from thesis_lab.files.records.units import SECONDS
@@ -25,6 +33,8 @@ _READERS = {
     "sojourns": sojourns.read,
     "sequences": snapshots.read_sequences,
     "inspections": snapshots.read_inspections,
+    "readings": readings.read,
+    "remaining": remaining.read,
     "log": logs.read,
 }
 
@@ -52,6 +62,7 @@ def read(
     encoding: str | None = None,
     modes: bool = False,
     rounded: str | None = None,
+    running: Any = None,
 ) -> pd.DataFrame:
     r"""Read records from a text file or a workbook, as people save them.
 
@@ -63,9 +74,11 @@ def read(
     ----------
     path : str or pathlib.Path
         The file. Its content tells its format, whatever its ending.
-    kind : {"lifetimes", "repairs", "sojourns", "sequences", "inspections", "log"}
-        What a row is: a part, a failure of a repaired system, a stay in a state, the state at one
-        step, what an inspection found, or an event of a Petri net.
+    kind : str
+        What a row is: a part ("lifetimes"), a failure of a repaired system ("repairs"), a stay in a
+        state ("sojourns"), the state at one step ("sequences"), what an inspection found
+        ("inspections"), what a unit's sensors read ("readings"), the time that it had left after
+        them ("remaining"), or an event of a Petri net ("log").
     columns : mapping of str to str, optional
         The file's header for a role, such as ``{"time": "Compteur"}``, or its number from 1 if the
         file has no headers. The roles are the names of the columns returned, with ``time`` and
@@ -75,7 +88,8 @@ def read(
     ignore : sequence of str, optional
         Headers of columns to set aside and, in a log, labels or tags that the net leaves out.
     keep : sequence of str, optional
-        Headers of further columns to return, such as covariates, as numbers or as names.
+        Headers of further columns to return, such as covariates, as numbers or as names. For
+        readings, those that are sensors although they look like a clock or a remaining life.
     states : sequence, optional
         The states that the file may hold, spelled as they are to be returned. By default, names
         that differ only in case take their commonest spelling.
@@ -116,6 +130,9 @@ def read(
     rounded : {"up", "nearest", "down"}, optional
         For lifetimes in whole periods, such as months: how a failure's time was rounded. It is then
         read as an interval. By default it is exact.
+    running : sequence or True, optional
+        For readings, the units that are still running, or True for all that no status says failed.
+        The others failed at their last row.
 
     Returns
     -------
@@ -128,6 +145,9 @@ def read(
         - sojourns: ``unit``, ``state``, ``duration`` [``censored``];
         - sequences: [``unit``] ``time``, ``state``;
         - inspections: ``unit``, ``time``, ``state`` [``installed``];
+        - readings: ``unit``, ``time`` and one for each sensor, with the units still running in
+          ``attrs["running"]``;
+        - remaining: [``unit``] ``time``;
         - log: [``run``] ``time`` [``label``], and one for each sensor of the net.
 
         Those of lifetimes and repairs are the arguments of their fits: ``Weibull.fit(**table)``.
@@ -190,6 +210,7 @@ def read(
             "encoding": encoding,
             "modes": modes or None,
             "rounded": rounded,
+            "running": None if running is False else running,
         },
     )
     with located(str(path)):
@@ -202,7 +223,8 @@ def read(
 
 def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, account.Account]:
     signals = [*options.net.sensors, *options.net.labels] if options.net else []
-    roles = Roles(kind, options.named, options.keep, signals, options.ignore)
+    extra = () if kind == "readings" else options.keep  # Sensors have no roles.
+    roles = Roles(kind, options.named, extra, signals, options.ignore)
     given = options.given
     sheet = read_sheet(path, roles.score, given["sheet"], given["encoding"], given["decimal"])
     options.use("encoding" if sheet.separator else "sheet")
@@ -214,7 +236,7 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
     found = columns.account
     found.counts = {"rows": len(columns.rows), "set_aside": 0}
     screening.refuse_totals(columns)
-    if kind != "log":  # There, such a column is that of the readings.
+    if kind not in ("log", "readings"):  # There, such a column is that of the readings.
         screening.refuse_units_by_row(columns)
     table = _READERS[kind](columns)
     # A column that was left unused may be the cause of the faults.

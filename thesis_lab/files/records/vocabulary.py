@@ -83,6 +83,10 @@ _OTHER_ENTRIES = words(
     "start of observation|observation start"
 )
 _STATE = words("state|etat|condition|reading|lecture")
+_TIME_LEFT = words(
+    "rul|left|remaining|time left|life left|remaining life|remaining useful life|time to failure|"
+    "ttf|truth|true rul|vie restante"
+)
 _OTHER_STATES = words("grade|rating|condition rating|condition state|condition grade")
 
 
@@ -174,6 +178,23 @@ KINDS = {
         },
         [("unit", "time", "state"), ("unit", PERIODS)],
     ),
+    "readings": Kind(
+        {
+            "unit": [_UNIT, _OTHER_UNITS],
+            # A lone T may well be a temperature.
+            "time": [_TIME - {"t"} | {"cycle"}, _OTHER_TIMES | {"step"}, words("t")],
+            **_STATUS_ROLES,
+            "status": [_STATUS, _OTHER_STATUSES],
+            "installed": [_INSTALLED - {"start"}, _OTHER_INSTALLED],
+            "sensor": [words("sensor|tag|signal|variable|parameter|channel|metric|capteur")],
+            "value": [words("value|valeur|reading|mesure")],
+        },
+        [("unit", "time")],
+    ),
+    "remaining": Kind(
+        {"unit": [_UNIT, _OTHER_UNITS], "time": [_TIME_LEFT, _TIME, words(UNIT_ALONE)]},
+        [("time",)],
+    ),
     "log": Kind(
         {
             "time": [_TIME, _OTHER_TIMES],
@@ -225,6 +246,7 @@ _NAMED_THINGS = _UNIT | _OTHER_UNITS | words("run|case|trace|tag")
 
 # What an unused column may be, by its header.
 TIME_LIKE = _TIME | _OTHER_TIMES | _SPAN | _FAILURE_TIMES | _AS_OF | GAPS | STARTS | ENDS
+SECOND_CLOCKS = (_TIME | _OTHER_TIMES | {"cycle"}) - {"t", "usage", "meter", "meter reading"}
 UNIT_LIKE = (_UNIT | _OTHER_UNITS) - {"id", "serial"}
 COUNT_LIKE = re.compile(
     r"\b(counts?|freq\w*|qty|quantit\w+|effectifs?|nombre|nb|(number|num|no) of|failures|returns)\b"
