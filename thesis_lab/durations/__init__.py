@@ -12,6 +12,7 @@ from thesis_lab.durations.paper.elimination import backward_elimination, unrolle
 from thesis_lab.durations.paper.recursion import forward_recursion
 from thesis_lab.durations.paper.weibull_plot import weibull_regression
 from thesis_lab.durations.profiles import Profiles
+from thesis_lab.durations.readings.result import ReadingsFit, fit_readings
 from thesis_lab.durations.sensor import Sensor
 from thesis_lab.durations.sojourns.conditional import ByContext, ByNext, ByPrevious
 from thesis_lab.durations.sojourns.table import Table
@@ -24,12 +25,14 @@ __all__ = [
     "DurationModel",
     "InspectionFit",
     "Profiles",
+    "ReadingsFit",
     "Sensor",
     "Table",
     "backward_elimination",
     "fit",
     "fit_inspections",
     "fit_profiles",
+    "fit_readings",
     "forward_recursion",
     "kl_divergence",
     "to_records",

@@ -10,8 +10,18 @@ from thesis_lab.core.errors import InputError, LimitError, located, unknown, war
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
-from thesis_lab.durations import ContinuousSensor, DurationModel, Profiles, Sensor
-from thesis_lab.files.storage import durations, fits, format_1, groups, laws, networks, petri, toml
+from thesis_lab.durations import ContinuousSensor, DurationModel, Profiles, ReadingsFit, Sensor
+from thesis_lab.files.storage import (
+    durations,
+    fits,
+    format_1,
+    groups,
+    laws,
+    networks,
+    petri,
+    readings,
+    toml,
+)
 from thesis_lab.lifetimes import GroupFits, Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
 from thesis_lab.petri import Monitor, Net, read_pnml
@@ -50,6 +60,7 @@ _KINDS = {
     "continuous sensor": _Kind(
         ContinuousSensor, durations.from_continuous_sensor, durations.to_continuous_sensor, format=2
     ),
+    "fit to readings": _Kind(ReadingsFit, readings.from_fit, readings.to_fit, format=2),
     "fit": _Kind(
         Fit,
         lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
