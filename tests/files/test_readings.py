@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from thesis_lab import InputError, ResultWarning, files
+from thesis_lab import InputError, ResultWarning, durations, files
 from thesis_lab.studies import sensors
+from thesis_lab.workbench import data_file
 
 FLEET = sensors.simulate(5, rng=0)
 SENSORS = list(sensors.GAUGES)
@@ -158,6 +159,12 @@ def test_a_status_under_another_header_is_refused_until_named(read, column):
     with pytest.raises(InputError, match="event=failure_flag"):
         read(table)
     assert read(table, columns={"event": "failure_flag"}).attrs["running"] == ["C002"]
+
+
+def test_the_fit_knows_which_units_the_file_says_are_running():
+    table = files.read(data_file("examples/compressors.csv"), "readings")
+    fit = durations.fit_readings(table[table["unit"] <= "C032"], states=3, profiles=1)
+    assert set(fit.fleet(200).index) == {"C031", "C032"}
 
 
 def test_running_names_units(read):

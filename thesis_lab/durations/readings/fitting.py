@@ -42,7 +42,7 @@ def learn(readings: Any, running: Any, options: Options) -> Learned:
     table = as_table(readings)
     sensors, set_aside = _sensors(table, options.sensors)
     every = read(table, sensors)
-    failed = _failed(every, running)
+    failed = _failed(every, running, table.attrs.get("running", []))
     sizes = settings.sizes(options, every, failed)
     index, useless = learn_index(every, failed, options.own_level)
     rows = read(table, index.sensors)
@@ -83,14 +83,14 @@ def _sensors(table: pd.DataFrame, asked: tuple | None) -> tuple[list, dict[Hasha
     return [name for name in columns if name not in others], others
 
 
-def _failed(rows: Rows, running: Any) -> Flags:
+def _failed(rows: Rows, running: Any, by_the_file: list) -> Flags:
     names = [] if running is None else listed(running)
     for name in names:
         if isinstance(name, bool | np.bool_):
             raise InputError("Give the names of the running units, not True or False for each.")
         if name not in rows.units:
             raise unknown("unit", name, rows.units, "the running units")
-    failed = ~rows.units.isin(names)
+    failed = ~rows.units.isin([*names, *by_the_file])
     if failed.sum() < _FEWEST_FAILURES:
         raise InputError(
             f"Only {failed.sum()} of the {len(failed):,} units failed. Learning what the sensors "

@@ -281,6 +281,7 @@ def fit_readings(
         Values may be missing, and times irregular.
     running : iterable, optional
         The units still working at their last row. The others failed there: at least 3 must have.
+        Those that `thesis_lab.files.read` found to be running need not be named again.
     sensors : sequence, optional
         The columns to consider. By default, all that hold numbers.
     states : int, optional
