@@ -51,3 +51,8 @@ def guess(family: type[Law], log_mean: float, log_spread: float) -> Law:
 def cumulative_hazard(law: Law, times: Floats) -> Floats:
     """Return H(t) for times known to be valid, without the checks that `Law.logsf` makes."""
     return law._cumulative_hazard(times)
+
+
+def age_at_hazard(law: Law, hazards: Floats) -> Floats:
+    """Return the age t at which H(t) reaches each value, even where 1 − R(t) rounds to 1."""
+    return law._inverse(hazards)
