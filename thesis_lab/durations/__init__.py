@@ -13,6 +13,7 @@ from thesis_lab.durations.paper.recursion import forward_recursion
 from thesis_lab.durations.paper.weibull_plot import weibull_regression
 from thesis_lab.durations.profiles import Profiles
 from thesis_lab.durations.readings.result import ReadingsFit, fit_readings
+from thesis_lab.durations.readings.validation import Validation
 from thesis_lab.durations.sensor import Sensor
 from thesis_lab.durations.sojourns.conditional import ByContext, ByNext, ByPrevious
 from thesis_lab.durations.sojourns.table import Table
@@ -28,6 +29,7 @@ __all__ = [
     "ReadingsFit",
     "Sensor",
     "Table",
+    "Validation",
     "backward_elimination",
     "fit",
     "fit_inspections",

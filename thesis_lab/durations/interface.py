@@ -15,6 +15,7 @@ from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOO
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.model_arrays import Chain
+from thesis_lab.durations.readings.validation_sentences import FEW_UNITS as FEW_UNITS
 from thesis_lab.durations.sensor import Sensor
 
 

@@ -18,7 +18,7 @@ from thesis_lab.durations.readings.rows import KEYS, Rows, as_table, holds_numbe
 from thesis_lab.durations.readings.settings import Options
 from thesis_lab.durations.readings.weighting import learn_index
 
-_FEWEST_FAILURES = 3
+FEWEST_FAILURES = 3
 _ENOUGH_FAILURES = 20
 
 
@@ -91,10 +91,10 @@ def _failed(rows: Rows, running: Any, by_the_file: list) -> Flags:
         if name not in rows.units:
             raise unknown("unit", name, rows.units, "the running units")
     failed = ~rows.units.isin([*names, *by_the_file])
-    if failed.sum() < _FEWEST_FAILURES:
+    if failed.sum() < FEWEST_FAILURES:
         raise InputError(
             f"Only {failed.sum()} of the {len(failed):,} units failed. Learning what the sensors "
-            f"read before a failure takes at least {_FEWEST_FAILURES} units that ran to it."
+            f"read before a failure takes at least {FEWEST_FAILURES} units that ran to it."
         )
     return failed
 

@@ -14,11 +14,12 @@ from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.continuous_sensor import ContinuousSensor
 from thesis_lab.durations.profiles import Profiles
-from thesis_lab.durations.readings import fitting, tables, unusual
+from thesis_lab.durations.readings import fitting, tables, unusual, validation_folds
 from thesis_lab.durations.readings.chain import FAILED
 from thesis_lab.durations.readings.passes import Histories
 from thesis_lab.durations.readings.rows import Rows, read
 from thesis_lab.durations.readings.settings import Options
+from thesis_lab.durations.readings.validation import Validation
 
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -212,6 +213,46 @@ class ReadingsFit(Fit[Profiles]):
         (0, 1)
         """
         return tables.track(self._learned, self._rows(readings), horizon, cap, levels)
+
+    def cross_validate(
+        self,
+        folds: int = 5,
+        *,
+        horizon: float | None = None,
+        cap: float | None = None,
+        rng: Seed = None,
+    ) -> Validation:
+        """Forecast each failed unit from a fit on other units, beside what age alone says.
+
+        Each fold is fitted afresh, index included, with the arguments that this fit was given.
+        Running units are in every fit, and are not scored.
+
+        Parameters
+        ----------
+        folds : int, default 5
+            The number of groups into which the failed units are split at random.
+        horizon : float, optional
+            Also give the risk of a failure within this time, which
+            `thesis_lab.maintenance.replay` needs.
+        cap : float, optional
+            Score E[min(life, cap)] against the true time left, capped likewise.
+        rng : int or numpy.random.Generator, optional
+            The source of the split.
+
+        Returns
+        -------
+        Validation
+            The ``predictions``, with their ``summary``, ``calibration`` and ``conclusion``.
+
+        Examples
+        --------
+        >>> from thesis_lab import durations
+        >>> from thesis_lab.studies import sensors
+        >>> fit = durations.fit_readings(sensors.simulate(20, rng=0))
+        >>> fit.cross_validate(2, cap=1000, rng=0).summary().loc["all", "rmse"].idxmin()
+        'sensors'
+        """
+        return validation_folds.cross_validate(self, folds, horizon, cap, rng)
 
     @property
     def _readings(self) -> pd.DataFrame:
