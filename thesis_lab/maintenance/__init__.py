@@ -1,6 +1,7 @@
 """From a model to a decision: when to inspect, renew and overhaul."""
 
 from thesis_lab.maintenance.asset import Asset
+from thesis_lab.maintenance.held_out.result import Replay, replay
 from thesis_lab.maintenance.optimum import Optimum
 from thesis_lab.maintenance.overhaul import overhaul_period
 from thesis_lab.maintenance.planning.planner import plan
@@ -27,9 +28,11 @@ __all__ = [
     "Periodic",
     "Plan",
     "Predictive",
+    "Replay",
     "Workshop",
     "overhaul_period",
     "plan",
     "replacement_age",
+    "replay",
     "sensitivity",
 ]

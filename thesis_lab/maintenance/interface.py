@@ -3,6 +3,7 @@
 import pandas as pd
 
 from thesis_lab.maintenance.firmness import span_to_show
+from thesis_lab.maintenance.held_out.sentences import headline as replay_headline
 from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
 from thesis_lab.maintenance.planning.words import (
@@ -22,6 +23,7 @@ __all__ = [
     "every",
     "is_worthwhile",
     "lacking_budget",
+    "replay_headline",
     "year_in",
     "year_word",
 ]

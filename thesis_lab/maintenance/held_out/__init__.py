@@ -1,0 +1,1 @@
+"""Renewal rules replayed on the histories of held-out units."""
