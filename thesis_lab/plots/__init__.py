@@ -9,12 +9,15 @@ from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.modes import failure_modes
 from thesis_lab.plots.petri import faults
 from thesis_lab.plots.plans import policy_costs, spending
+from thesis_lab.plots.readings import calibration, health, remaining_life
 from thesis_lab.plots.repairs import cumulative_failures
+from thesis_lab.plots.replays import replay
 from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 
 __all__ = [
     "COLOURS",
     "Plot",
+    "calibration",
     "cost_rate",
     "cumulative_failures",
     "failure_modes",
@@ -22,6 +25,7 @@ __all__ = [
     "figure",
     "forecast",
     "hazard",
+    "health",
     "life_against",
     "lines",
     "observed_and_expected",
@@ -29,6 +33,8 @@ __all__ = [
     "probability",
     "profile",
     "reliability",
+    "remaining_life",
+    "replay",
     "spending",
     "survival",
 ]
