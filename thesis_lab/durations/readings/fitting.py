@@ -48,7 +48,7 @@ def learn(readings: Any, running: Any, options: Options) -> Learned:
     rows = read(table, index.sensors)
     health = index(rows)
     histories = Histories.of(rows, health.value, sizes.step)
-    chain, _ = learn_chain(histories, failed, *sizes)
+    chain = learn_chain(histories, failed, *sizes)
     return Learned(
         index=index,
         chain=chain,

@@ -22,6 +22,7 @@ _PRIOR_SUDDEN = 0.1  # Failures that skip states, in all.
 _SHAPES = (1.0, 40.0)
 _DEGREES = 5.0
 _SHORTEST_STAY = 0.3  # Steps.
+_FEWEST_TO_WIDEN = 4
 _ARC = 1.0
 
 
@@ -38,17 +39,35 @@ class Expected(NamedTuple):
 
 def learn_chain(
     histories: Histories, failed: Flags, step: float, states: int, profiles: int
-) -> tuple[Chain, bool]:
-    """Return the chain, and whether it had settled."""
+) -> Chain:
+    """Return the chain. Further rounds were not found to predict held-out units any better."""
     chain = _first_guess(histories, failed, step, states, profiles)
     before = -np.inf
     for _ in range(_MOST_ROUNDS):
         expected = expect(chain, histories, failed)
         chain = _with_readings(_with_sojourns(chain, expected), histories.health, expected.states)
         if expected.log_likelihood - before < _SETTLED * len(failed):
-            return chain, True
+            break
         before = expected.log_likelihood
-    return chain, False
+    return _widened(chain, int(failed.sum()))
+
+
+def _widened(chain: Chain, failures: int) -> Chain:
+    """Allow for the error of the estimates, which matters when failures are few.
+
+    The sojourns' variance grows as that of a normal law must, for its 90% interval to become
+    Student's interval for one more value.
+    """
+    count = max(failures, _FEWEST_TO_WIDEN)
+    factor = (special.stdtrit(count - 1, 0.95) / special.ndtri(0.95)) ** 2
+    factor *= (count + 1) / (count - 1)
+    middle = np.exp(chain.weights @ np.log(chain.stays))
+    stays = middle * (chain.stays / middle) ** np.sqrt(factor)
+    return replace(
+        chain,
+        stays=np.maximum(stays, _SHORTEST_STAY),
+        shapes=np.maximum(chain.shapes / factor, _SHAPES[0]),
+    )
 
 
 def expect(chain: Chain, histories: Histories, failed: Flags) -> Expected:

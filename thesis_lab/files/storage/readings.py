@@ -44,7 +44,8 @@ def to_fit(content: Content) -> ReadingsFit:
     """Rebuild a fit."""
     keys(content, _PARTS, [])
     readings, running = _to_readings(content["readings"])
-    options = dict.fromkeys(Options._fields) | keys(content["options"], [], Options._fields)
+    options: Content = dict.fromkeys(Options._fields)
+    options |= keys(content["options"], ["own_level"], Options._fields)
     if options["sensors"] is not None:
         options["sensors"] = tuple(options["sensors"])
     limits = keys(content["limits"], Limits._fields, [])
@@ -85,7 +86,8 @@ def _to_index(content: Content) -> HealthIndex:
 def _to_chain(content: Content) -> Chain:
     keys(content, _OF_CHAIN + _ARRAYS_OF_CHAIN, [])
     fields: Content = {name: float(content[name]) for name in _OF_CHAIN}
-    chain = Chain(**fields, **{name: np.array(content[name], float) for name in _ARRAYS_OF_CHAIN})
+    fields |= {name: np.array(content[name], float) for name in _ARRAYS_OF_CHAIN}
+    chain = Chain(**fields)
     if chain.shapes.min() < 1 or chain.sudden[-1] != 1 or len(chain.sudden) != len(chain.shapes):
         raise InputError(
             "Each state needs a shape of at least 1 and a risk of sudden failure, which is 1 for "
