@@ -1,8 +1,12 @@
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 
 from thesis_lab import durations, files
+from thesis_lab.core.fitting import differences
+from thesis_lab.core.fitting.fit import surface_of
+from thesis_lab.lifetimes import Exponential, LogNormal, Weibull
 from thesis_lab.studies import pumps
 
 OPTIONS = {"down": ["failed"], "step": 1 / 12}
@@ -21,6 +25,16 @@ def test_profiles_are_recovered_and_their_likelihood_is_the_filters(tmp_path):
     assert fit.log_likelihood == approx(np.logaddexp(*joint).sum())
     files.save(fit, tmp_path / "fit.toml")
     assert files.load(tmp_path / "fit.toml").model == fit.model
+
+
+@pytest.mark.filterwarnings("ignore:The records do not identify")
+@pytest.mark.parametrize("law", [Weibull, {"ok": LogNormal, "worn": Exponential}])
+def test_the_gradient_is_the_slope_of_the_likelihood(law):
+    records = pumps.PROFILES.simulate(600, horizon=8, rng=0)
+    mixture = surface_of(durations.fit_profiles(records, law=law, rng=0, **OPTIONS)).mixture
+    point = mixture.point + np.random.default_rng(0).normal(0, 0.2, len(mixture.point))
+    slopes = differences.slopes(mixture.log_likelihood, point, 1e-5)
+    assert mixture.gradient(point) == approx(slopes, rel=1e-5, abs=1e-5)
 
 
 def test_remaining_life_matches_simulated_units_with_the_same_history():

@@ -18,13 +18,14 @@ from thesis_lab.core.fitting.parameters import Parameter, probability
 from thesis_lab.core.fitting.surface import Product, Surface
 from thesis_lab.durations.learning.surface import Tallies, counted, rebuilt
 from thesis_lab.durations.profiles import Profiles
-from thesis_lab.lifetimes import Law
+from thesis_lab.lifetimes import Law, Weibull
 from thesis_lab.lifetimes.censored_data import log_between
 from thesis_lab.lifetimes.laws import interface as laws
 
 LEVELS = ("profile", "state", "parameter")
 _REACH = 4.0  # How far a logarithm may move from the pooled fit, lest a profile close on one unit.
 _WEIGHT_REACH = 12.0
+_STEP = 1e-6  # For the slopes of the sojourns' terms.
 _LEAST_TERM = -1e4  # Keeps a slope toward profiles that could explain a sojourn.
 
 Laws = Mapping[Hashable, Law]
@@ -70,7 +71,16 @@ class Mixture(Surface):
             self._spans[state] = spans
             blocks.append(sparse.csr_array(cells, (units, spans.shape[1])))
         self._members = sparse.hstack(blocks, "csr")  # (unit, kind of sojourn)
+        self._by_kind = self._members.T.tocsr()
         self.effort = count * sum(self._members.shape)
+
+        # A term depends on its own state's law alone, so all states can be differenced at once.
+        sizes = [len(laws.parameters(type(law))) for law in pooled.values()]
+        self._state_of = np.repeat(np.arange(len(sizes)), sizes)  # by parameter of one profile
+        self._rank = np.concatenate([np.arange(size) for size in sizes])  # within its own law
+        self._kinds = np.array([spans.shape[1] for spans in self._spans.values()])  # by state
+        with np.errstate(divide="ignore"):
+            self._log_spans = np.log(np.hstack(list(self._spans.values())))  # (end, kind)
 
     def point_of(self, profiles: list[Laws], weights: Floats) -> Floats:
         """Return the coordinates of some profiles."""
@@ -100,14 +110,18 @@ class Mixture(Surface):
         """Return log L and its gradient: each profile's score, weighted by its share of a unit."""
         logs, weights = self._split(point)
         joint = self._joint(point)
-        posterior = special.softmax(joint, axis=1)  # (unit, profile)
-        expected = (self._members.T @ posterior).T  # (profile, kind of sojourn)
-        by_laws = [
-            differences.slopes(self._terms, row, 1e-6) @ counts
-            for row, counts in zip(logs, expected, strict=True)
-        ]
+        heights = np.logaddexp.reduce(joint, axis=1)
+        posterior = np.exp(joint - heights[:, None])  # (unit, profile)
+        expected = (self._by_kind @ posterior).T  # (profile, kind of sojourn)
+        first_kinds = self._kinds.cumsum() - self._kinds
+        by_laws = np.empty_like(logs)
+        for rank in range(self._rank.max() + 1):
+            moved = self._rank == rank
+            rise = self._terms(logs + _STEP * moved) - self._terms(logs - _STEP * moved)
+            by_state = np.add.reduceat(rise * expected, first_kinds, axis=1) / (2 * _STEP)
+            by_laws[:, moved] = by_state[:, self._state_of[moved]]
         by_weights = (posterior - weights).sum(axis=0)[1:]
-        return special.logsumexp(joint, axis=1).sum(), np.concatenate([*by_laws, by_weights])
+        return heights.sum(), np.concatenate([by_laws.ravel(), by_weights])
 
     def information(self) -> Floats:
         """Return differences of the gradient."""
@@ -137,15 +151,26 @@ class Mixture(Surface):
         return {state: type(law)(**values[state]) for state, law in self.pooled.items()}
 
     def _terms(self, logs: Floats) -> Floats:
-        """Return log P(sojourn | profile), for each kind of sojourn."""
-        profile = self._laws(logs)
-        terms = [log_between(*law.logsf(self._spans[state])) for state, law in profile.items()]
-        return np.maximum(np.concatenate(terms), _LEAST_TERM)
+        """Return log P(sojourn | profile), with the axes (profile, kind of sojourn)."""
+        return np.maximum(log_between(*self._log_survival(logs)), _LEAST_TERM)
+
+    def _log_survival(self, logs: Floats) -> Floats:
+        """Return log sf at the two ends of each sojourn, with the axes (end, profile, kind)."""
+        if all(type(law) is Weibull for law in self.pooled.values()):  # The default, in one go.
+            log_scales = logs[:, 0::2].repeat(self._kinds, axis=1)
+            shapes = np.exp(logs[:, 1::2]).repeat(self._kinds, axis=1)
+            with np.errstate(over="ignore"):
+                return -np.exp(shapes * (self._log_spans[:, None] - log_scales))
+        by_profile = [
+            np.hstack([law.logsf(self._spans[state]) for state, law in self._laws(row).items()])
+            for row in logs
+        ]
+        return np.stack(by_profile, axis=1)
 
     def _joint(self, point: Floats) -> Floats:
         """Return log P(profile, a unit's sojourns), with the axes (unit, profile)."""
         logs, weights = self._split(point)
-        return self._members @ np.transpose([self._terms(row) for row in logs]) + np.log(weights)
+        return self._members @ self._terms(logs).T + np.log(weights)
 
 
 class ProfilesSurface(Product):
