@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
-from thesis_lab.core.errors import InputError, plain
+from thesis_lab.core.checks import Flags, Floats, Seed
+from thesis_lab.core.errors import InputError, plain, warn
 from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.durations.data.evidence import Observations, in_logarithms
 from thesis_lab.durations.sensor import one_column, timed_readings
@@ -100,6 +100,13 @@ class ContinuousSensor:
                     f"The law of state {state!r} has no finite density at {values[row]:g}, the "
                     f"reading {seen.place(row)}. Leave that reading out, or choose another law."
                 )
+        if (lost := self._overflowed(values, logs)).any():
+            row = lost.argmax()
+            warn(
+                f"{lost.sum():,} of the readings lie too far out for any density to be computed, "
+                f"first {values[row]:g} {seen.place(row)}. They count as missing."
+            )
+            logs[lost] = 0.0
         return in_logarithms(logs, seen.index, list(self.laws))
 
     def simulate(self, states: Any, *, rng: Seed = None) -> pd.Series:
@@ -142,6 +149,17 @@ class ContinuousSensor:
                 drawn[rows] = law.rvs(size=len(rows), random_state=generator)
         return pd.Series(drawn, seen.values.index, name="reading")
 
+    def _overflowed(self, values: Floats, logs: Floats) -> Flags:
+        """Return which readings have no density left, though some law has no bound on that side."""
+        nowhere = (logs == -np.inf).all(axis=1)
+        if not nowhere.any():
+            return nowhere
+        laws = [law for law in self.laws.values() if law is not None]
+        low, high = np.array([_support(law) for law in laws]).T  # by law
+        value = values[:, None]
+        unbounded = np.isinf(low) | np.isinf(high)
+        return nowhere & (unbounded & (low < value) & (value < high)).any(axis=1)
+
 
 def _check_law(law: Any, what: str) -> None:
     if law is None or isinstance(law, Law):
@@ -171,10 +189,17 @@ def _numbers(seen: Observations) -> Floats:
     return values
 
 
+def _support(law: Any) -> tuple[float, float]:
+    return (law.quantile(0), np.inf) if isinstance(law, Law) else law.support()
+
+
 def _log_density(law: Any, values: Floats) -> Floats:
     if law is None:
         return np.full(len(values), -np.inf)
     with np.errstate(all="ignore"):
-        if isinstance(law, Law):
-            return np.where(values < 0, -np.inf, law.logpdf(np.maximum(values, 0)))
+        if (
+            not isinstance(law, Law) and law.dist.name == "laplace"
+        ):  # scipy takes the logarithm of a density that underflows.
+            scale = law.std() / np.sqrt(2)
+            return -np.abs(values - law.mean()) / scale - np.log(2 * scale)
         return law.logpdf(values)

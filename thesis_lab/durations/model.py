@@ -458,7 +458,8 @@ class DurationModel(Drawable):
         -1.0
         """
         seen = self._read(evidence)
-        values = fleet.infer(self._chain, seen).log_likelihoods + seen.log_scales
+        values = fleet.infer(self._chain, seen).log_likelihoods
+        values += seen.taken_out(lambda: fleet.infer(self._chain, seen, smooth=True).probabilities)
         return seen.timeline.by_unit(values.tolist(), "log_likelihood")
 
     def most_probable_path(self, evidence: Any) -> pd.Series:

@@ -1,6 +1,6 @@
 """Reading evidence, for one unit or a fleet, onto the grid of steps."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from thesis_lab.core.errors import InputError, plain, unknown, warn
 from thesis_lab.durations import time_grid
 
 LOG_DENSITY = "log_density"  # The heading, above the states, of evidence given in logarithms.
+# Beyond this, a gap between two states' log densities would swamp the digits of every other term.
+_WIDEST_GAP = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,15 @@ class Evidence:
     timeline: Timeline
     log_likelihoods: Floats  # (row, state)
     log_scales: Floats | float = 0.0  # By unit: what was taken out of its rows, for every state.
+    excess: Floats | None = None  # (row, state): what was taken out of gaps past _WIDEST_GAP.
+
+    def taken_out(self, smoothed: Callable[[], Floats]) -> Floats | float:
+        """Return what to add to each unit's log-likelihood, given P(state | all the evidence)."""
+        if self.excess is None:
+            return self.log_scales
+        states = smoothed().argmax(axis=1)  # Such gaps leave no doubt, where they matter.
+        by_row = self.excess[np.arange(len(states)), states]
+        return self.log_scales + np.add.reduceat(by_row, self.timeline.starts[:-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,26 +177,45 @@ def read(
     """Validate hard or soft evidence. Readings that share a step count as independent."""
     seen = observations(data, step, "state")
     timeline, rows = seen.lay_out(step, len(states), time_grid.MAX_EVIDENCE_STEPS)
-    log_scales: Floats | float = 0.0
     if isinstance(seen.values, pd.Series):
         logs = np.full((len(rows), len(states)), -np.inf)
         logs[np.arange(len(rows)), seen.codes(states, "state")] = 0.0
     elif seen.values.columns.nlevels == 2 and LOG_DENSITY in seen.values.columns:
         logs = _log_densities(seen, states, down)
-        # A wild reading is unlikely in every state. Only the differences need all their digits.
-        peaks = np.nan_to_num(logs.max(axis=1), neginf=0.0)
-        logs -= peaks[:, None]
-        log_scales = np.bincount(seen.unit, peaks, len(timeline)).astype(float)
+        return _scaled(timeline, _on_timeline(logs, rows, timeline))
     else:
         logs = _likelihoods(seen, states)
         with np.errstate(divide="ignore"):
             np.log(logs, out=logs)
+    return Evidence(timeline, _on_timeline(logs, rows, timeline))
+
+
+def _on_timeline(logs: Floats, rows: Integers, timeline: Timeline) -> Floats:
     every_step_in_order = len(rows) == timeline.starts[-1] and (np.diff(rows) == 1).all()
     if every_step_in_order:
-        return Evidence(timeline, logs, log_scales)
-    dense = np.zeros((timeline.starts[-1], len(states)))
+        return logs
+    dense = np.zeros((timeline.starts[-1], logs.shape[1]))
     np.add.at(dense, rows, logs)
-    return Evidence(timeline, dense, log_scales)
+    return dense
+
+
+def _scaled(timeline: Timeline, logs: Floats) -> Evidence:
+    """Set aside the huge part of a wild reading's log densities, which is the same to any model.
+
+    Each row is taken relative to its likeliest state. Gaps past `_WIDEST_GAP` are narrowed, keeping
+    their order: they rule a state out just as well.
+    """
+    peaks = np.nan_to_num(logs.max(axis=1), neginf=0.0)
+    logs -= peaks[:, None]
+    log_scales = np.add.reduceat(peaks, timeline.starts[:-1])
+    wide = (logs < -_WIDEST_GAP) & (logs > -np.inf)
+    if not wide.any():
+        return Evidence(timeline, logs, log_scales)
+    narrowed = -_WIDEST_GAP * (1 + np.log(logs[wide] / -_WIDEST_GAP))
+    excess = np.zeros_like(logs)
+    excess[wide] = logs[wide] - narrowed
+    logs[wide] = narrowed
+    return Evidence(timeline, logs, log_scales, excess)
 
 
 def _log_densities(

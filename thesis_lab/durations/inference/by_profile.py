@@ -36,7 +36,12 @@ class ByProfile:
 
     def log_likelihoods(self) -> Floats:
         """Return log P(evidence), by unit."""
-        return special.logsumexp(self._log_joint(), axis=1) + self.evidence.log_scales
+
+        def smoothed() -> Floats:
+            weights = np.exp(self.log_weights)
+            return infer(self.models, weights, self.evidence, smooth=True, ages=False).smoothed()
+
+        return special.logsumexp(self._log_joint(), axis=1) + self.evidence.taken_out(smoothed)
 
     def shares(self) -> Floats:
         """Return P(profile | all the evidence), with the axes (unit, profile)."""

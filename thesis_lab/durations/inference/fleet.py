@@ -18,7 +18,7 @@ class Posterior:
     """What the evidence says of each unit."""
 
     probabilities: Floats  # P(state | evidence), by row of the timeline
-    norms: Floats  # log P(a row's evidence | that before), by row, without the `log_scales`
+    norms: Floats  # log P(a row's evidence | that before), by row, less `Evidence.taken_out`
     log_likelihoods: Floats  # their sum, by unit
     impossible: Integers  # by unit, the first step that the model cannot produce, or −1
     ages: list[Ages]  # P(phase, age | evidence) at the last step, by unit, if asked for
