@@ -2,8 +2,8 @@
 
 The example is one sensor of NASA's FD001 training engines, cut into 20 levels: 80 engines to learn
 from and 20 to score, all run to failure. Both sides get those levels and nothing else.
-Install the peer with ``pip install himap==1.4.0 "numpy<2.4"``, in an environment of its own: it fits
-under a later numpy, but cannot predict. Its one iteration takes minutes.
+Install the peer with ``pip install himap==1.4.0 "numpy<2.4"``, in an environment of its own: it
+fits under a later numpy, but cannot predict. Its one iteration takes minutes.
 """
 
 import contextlib

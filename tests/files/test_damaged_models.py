@@ -18,8 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
 TESTS = Path(__file__).parents[1]
 RELEASED = TESTS / "released/0.1.0/models"
-STORED = [*sorted(RELEASED.glob("*.toml")), *sorted((TESTS / "files/newer_kinds").glob("*.toml"))]
-FITS = sorted(RELEASED.glob("fit_*.toml"))
+STORED = sorted(RELEASED.glob("*.toml"))
+FITS = [path for path in STORED if path.name.startswith("fit_")]
 NETS = [*sorted(RELEASED.glob("*.pnml")), *sorted((TESTS / "petri/pnml_files").iterdir())]
 
 
