@@ -48,6 +48,12 @@ def test_the_baseline_takes_running_units_as_censored():
     assert law.quantile(0.5) == pytest.approx(LAW.quantile(0.5), rel=0.07)  # Three errors.
 
 
+def test_age_alone_is_exact_when_all_lives_are_equal():
+    law = baseline.lifetime_law(np.full(8, 30.0), np.zeros(8, bool))
+    found = baseline.by_age(law, np.array([0.0, 29.0, 35.0]), {}, None, None)
+    assert found["mean_left"].tolist() == pytest.approx([30, 1, 0], abs=1e-4)
+
+
 def test_the_summary_agrees_with_a_direct_loop():
     validation = of_laws(LIVES[:9], 7, LAW, Exponential(0.01), cap=60.0)
     found = validation.summary([20, 50]).loc[("20 to 50", "age alone")]
@@ -100,8 +106,10 @@ def test_the_conclusion_is_plain(ours, theirs, phrases):
 
 
 def test_the_conclusion_states_its_limits():
-    said = " ".join(replace(of_laws(LIVES[:6], 10, LAW, LAW), running=4).conclusion())
-    assert "only 6 failures" in said and "still running (4)" in said
+    said = " ".join(replace(of_laws(LIVES[:6], 10, LAW, LAW), running=1).conclusion())
+    assert "only 6 failures" in said and "still running (1)" in said
+    said = replace(of_laws(LIVES[:6], 10, LAW, LAW), running=4).conclusion()
+    assert said[1].startswith("Take what follows with care: 40%")
 
 
 @pytest.fixture(scope="module")

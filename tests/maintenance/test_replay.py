@@ -128,6 +128,8 @@ def test_the_verdict_follows_the_evidence():
     said = " ".join(blind.conclusion("hours"))
     assert said.startswith("Renewing by risk does not beat a fixed age. No threshold")
     assert "Units still running (3)" in said
+    partial = maintenance.replay(of_risks(lives, 2, oracle, running=60), 1, 5, rng=0)
+    assert "leaving out the 50% still running" in partial.conclusion()[0]
 
 
 def test_a_risk_that_only_tells_the_age_never_has_a_firm_saving():

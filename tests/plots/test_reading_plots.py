@@ -15,7 +15,7 @@ VALIDATION = of_laws([90, 30, 150, 60, 120], 10, LAW, Weibull(200, 2))
 def test_health_draws_the_index_and_keeps_names_as_text():
     readings = sensors.simulate(20, rng=0).replace({"unit": {"C001": r"$\a$"}})
     fit = durations.fit_readings(readings, states=4, profiles=1, rng=0)
-    figure, _ = plots.health(fit, readings, units=r"$\a$", unit=r"$\b$")
+    figure, _ = plots.health(fit, readings.set_index("unit"), units=r"$\a$", unit=r"$\b$")
     figure.savefig(BytesIO())
     drawn = figure.axes[0].lines[0].get_ydata()
     np.testing.assert_allclose(drawn, fit.health(readings).loc[r"$\a$"])

@@ -15,7 +15,9 @@ from thesis_lab.durations.inspections.preparation import UNDERSTOOD as UNDERSTOO
 from thesis_lab.durations.inspections.result import InspectionFit
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.model_arrays import Chain
+from thesis_lab.durations.readings.rows import as_table as as_table
 from thesis_lab.durations.readings.validation_sentences import FEW_UNITS as FEW_UNITS
+from thesis_lab.durations.readings.validation_sentences import MANY_RUNNING as MANY_RUNNING
 from thesis_lab.durations.sensor import Sensor
 
 

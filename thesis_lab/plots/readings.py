@@ -11,10 +11,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
-from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.wording import readable
 from thesis_lab.durations import ReadingsFit, Validation
+from thesis_lab.durations.interface import as_table
 from thesis_lab.plots.style import COLOURS, MARKERS, Plot, axes, figure, literal, time_label
 
 _USUAL_PANELS = 3
@@ -53,7 +53,7 @@ def health(fit: ReadingsFit, readings: pd.DataFrame, *, units: Any = None, unit:
     ['health', 'state']
     """
     _require(fit, ReadingsFit, "durations.fit_readings")
-    checks.require(readings, ["unit", "time"], "The table of readings")
+    readings = as_table(readings)
     chosen = _chosen(readings["unit"], units)
     numbers = fit.track(readings[readings["unit"].isin(chosen)])[["health", "state"]]
     model = next(iter(fit.model.models.values()))

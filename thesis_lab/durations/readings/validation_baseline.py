@@ -13,12 +13,13 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, ResultWarning
-from thesis_lab.lifetimes import Exponential, Gamma, Law, LogNormal, Weibull
+from thesis_lab.lifetimes import Gamma, Law, LogNormal, Weibull
 from thesis_lab.lifetimes.laws.interface import age_at_hazard, cumulative_hazard
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # The integral of P(L > t) is cut where H has grown by these amounts. Past the last, P < 1e-26.
 _HAZARD_CUTS = np.r_[np.geomspace(1e-9, 0.5, 20), 1:6, 6:61:3]
+_NO_SPREAD = 1e-6  # Of the logarithm of a life that is as good as certain.
 
 
 def lifetime_law(lives: Floats, running: Flags) -> Law:
@@ -32,7 +33,7 @@ def lifetime_law(lives: Floats, running: Flags) -> Law:
             except InputError:
                 continue  # Lives that are all equal have no best shape.
         if not fits:
-            return Exponential.fit(lives[seen], running[seen]).model
+            return LogNormal(float(np.median(lives[~running])), _NO_SPREAD)
     return max(fits, key=lambda fit: fit.log_likelihood).model
 
 

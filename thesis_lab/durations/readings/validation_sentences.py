@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from thesis_lab.durations.readings.validation import Validation
 
 FEW_UNITS = 20
+#: The share of running units past which the failed ones no longer stand for the fleet.
+MANY_RUNNING = 0.2
 # A miss of a level by less than this is not worth a warning, however sure it is.
 _SLACK = 0.03
 
@@ -30,7 +32,15 @@ def conclusion(validation: "Validation", unit: str) -> list[str]:
     ]
     if units < FEW_UNITS:
         said.append(f"With only {units} failures, these figures and their ranges are rough.")
-    if validation.running:
+    share_running = validation.running / (validation.running + units)
+    if share_running > MANY_RUNNING:
+        said.insert(
+            1,
+            f"Take what follows with care: {percent(share_running)} of the units are still running "
+            "and cannot be scored. Those that have failed tend to be the short-lived, on which "
+            "even a perfect forecast looks too hopeful.",
+        )
+    elif validation.running:
         said.append(
             f"Units still running ({validation.running:,}) helped to fit, but cannot be scored. "
             "Those that have failed tend to be the short-lived, which makes any forecast look "
@@ -63,9 +73,10 @@ def _of_coverage(rows: pd.DataFrame, unit: str) -> str:
     coverage = scores.average(scores.covered(rows, SENSORS), "readings")
     least, most = np.clip(coverage.interval(), 0, 1)
     width = scores.average(rows[scores.UPPER] - rows[scores.LOWER], "readings").value
+    doubt = f" (95% range {percent(least)} to {percent(most)})" if least < most else ""
     figures = (
-        f"they held the true time left at {percent(coverage.value)} of the readings "
-        f"(95% range {percent(least)} to {percent(most)}), and were "
+        f"they held the true time left at {percent(coverage.value)} of the readings{doubt}, "
+        "and were "
         f"{with_unit(rounded(width), unit)} wide on average"
     )
     if abs(coverage.value - COVERAGE) <= _SLACK:

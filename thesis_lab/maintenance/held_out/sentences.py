@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from thesis_lab.core.wording import per, percent, readable, rounded, with_unit
-from thesis_lab.durations.interface import FEW_UNITS
+from thesis_lab.durations.interface import FEW_UNITS, MANY_RUNNING
 from thesis_lab.maintenance.held_out.costs import AGE, FAILURE, RISK
 from thesis_lab.maintenance.held_out.rules import THRESHOLDS
 
@@ -16,7 +16,14 @@ _RIVALS = {AGE: "a fixed age", FAILURE: "running to failure"}
 
 
 def headline(replay: "Replay") -> str:
-    """Return how the risk rule did against the cheaper of its two rivals."""
+    """Return how the risk rule did against the cheaper of its two rivals, and on what."""
+    share_running = replay.running / (replay.running + len(replay.outcomes.loc[RISK]))
+    if share_running > MANY_RUNNING:
+        return f"{_verdict(replay)} (leaving out the {percent(share_running)} still running)"
+    return _verdict(replay)
+
+
+def _verdict(replay: "Replay") -> str:
     rival = replay.table.loc[list(_RIVALS), "cost_rate"].iloc[::-1].idxmin()
     row = replay.table.loc[rival]
     # The ranges hold the settings fixed, so an unlucky choice of age could pass for a saving.
@@ -56,12 +63,14 @@ def conclusion(replay: "Replay", unit: str) -> list[str]:
     if replay.running:
         said.append(
             f"Units still running ({replay.running:,}) cannot be replayed. Those that have failed "
-            "tend to be the short-lived, so these costs may be too high and the fixed age too low."
+            "tend to be the short-lived, so these costs may be too high, and the fixed age too "
+            "low and better than it would be on the whole fleet."
         )
     return [sentence for sentence in said if sentence]
 
 
 def _of_rule(replay: "Replay", unit: str) -> str:
+    unit = unit or "units of time"
     within = f"the risk of a failure within {with_unit(readable(replay.horizon), unit)}"
     if replay.threshold == np.inf:
         return f"No threshold on {within} pays on these units."
