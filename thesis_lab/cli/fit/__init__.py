@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from thesis_lab.cli import exit_codes
-from thesis_lab.cli.fit import inspections, lifetimes, repairs, sojourns
+from thesis_lab.cli.fit import inspections, lifetimes, readings, repairs, sojourns
 from thesis_lab.cli.fit.common import costs_of
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.records import add_reading_flags
@@ -48,6 +48,11 @@ _KINDS = {
         "fit a duration model to occasional inspections, and rank the fleet",
         inspections.add_flags,
         inspections.analyse,
+    ),
+    "readings": _Kind(
+        "learn the remaining life from raw sensor readings, and rank the fleet",
+        readings.add_flags,
+        readings.analyse,
     ),
 }
 

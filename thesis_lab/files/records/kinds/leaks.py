@@ -12,7 +12,7 @@ import pandas as pd
 from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import statuses, vocabulary
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.files.records.kinds.sensors import Sensors, not_a_sensor
+from thesis_lab.files.records.kinds.sensors import Sensors, not_a_sensor, spelled
 from thesis_lab.files.records.vocabulary import bare, readings
 
 _ANSWER = "as it gives away when the unit fails"
@@ -37,7 +37,7 @@ def without_leaks(
     columns: Columns, source: Sensors, rows: pd.DataFrame, values: pd.DataFrame, running: list
 ) -> pd.DataFrame:
     """Return the true sensors, and account for the others. `rows` has each unit and time."""
-    kept = source.kept(values.columns)
+    kept = spelled(columns.options.keep, values.columns)
     histories = _Histories(rows, running)
     aside = []
     for name in values.columns:
@@ -50,7 +50,7 @@ def without_leaks(
             aside.append(name)
             source.set_aside(name, reason)
             columns.assume(f"{name!r} is no sensor, {reason}. If it is one, name it with `keep`.")
-    if len(aside) == values.shape[1]:
+    if not values.drop(columns=aside).notna().to_numpy().any():
         set_aside = f" Those set aside are {aside}; `keep` takes one back." if aside else ""
         raise InputError(f"No column holds a sensor's readings, in plain numbers.{set_aside}")
     return values.drop(columns=aside)

@@ -32,8 +32,10 @@ def read(columns: Columns) -> pd.DataFrame:
         columns.account.counts["set_aside"] += int(aside.sum())
         rows = rows[~aside]
     running = outcomes.running_units(columns, rows, meanings[rows.index])
+    removed = rows.loc[rows.index.isin(columns.removed), "unit"]
     rows, values = _one_row_a_time(columns, rows, values.loc[rows.index])
     columns.faults.report()
+    columns.removed = rows[rows["unit"].isin(removed)].groupby("unit").tail(1).index.tolist()
 
     values = leaks.without_leaks(columns, source, rows, values, running)
     table = pd.concat([rows, values], axis=1)
@@ -100,6 +102,8 @@ def _sum_up(columns: Columns, table: pd.DataFrame, running: list) -> None:
     units = table["unit"].nunique()
     failures = units - len(running)
     account.counts |= {"units": units, "failures": failures, "running": len(running)}
+    if columns.removed:
+        account.counts["removed"] = len(columns.removed)
     account.summary = (
         f"{plural(len(table), 'reading')} of {plural(values.shape[1], 'sensor')} on "
         f"{plural(units, 'unit')}: {failures:,} failed, {len(running):,} running; "

@@ -1,5 +1,6 @@
 """In a file of readings, which columns are sensors, and their numbers."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,6 @@ class Sensors:
         values = {name: self._numbers(position) for name, position in self._positions.items()}
         return self._without_placeholders(pd.DataFrame(values, self._columns.rows))
 
-    def kept(self, names: pd.Index) -> set[str]:
-        """Return those of these sensors that the caller insists on."""
-        spellings = {key(name): name for name in names} | {name: name for name in names}
-        kept = set()
-        for wanted in self._columns.options.keep:
-            forms = (wanted, key(wanted), f"column {wanted}")
-            found = next((spellings[form] for form in forms if form in spellings), None)
-            if found is None:
-                raise unknown("sensor", wanted, list(names))
-            kept.add(found)
-        return kept
-
     def set_aside(self, name: str, reason: str) -> None:
         """Say in the account that a column is no sensor after all."""
         if name in self._positions:
@@ -94,8 +83,8 @@ class Sensors:
         columns = self._columns
         name = self._name(position)
         is_empty = columns.first_cell(position) is None
-        if is_empty and name not in columns.options.keep:
-            return
+        if is_empty and (not columns.header[position] or vocabulary.HARMLESS.search(bare(name))):
+            return  # Any other may be a sensor that was dead.
         if not is_empty and not _holds_numbers(columns, position):
             self._others.append(position)
             return
@@ -195,6 +184,19 @@ class _ByRow(Sensors):
     def _sort(self, position: int) -> None:
         if self._columns.first_cell(position) is not None:
             self._others.append(position)
+
+
+def spelled(wanted: Iterable[str], names: Iterable[str]) -> list[str]:
+    """Return the sensors that the caller means, by their names or, if they have none, numbers."""
+    known = list(names)
+    spellings = {key(name): name for name in known} | {name: name for name in known}
+    found = []
+    for text in wanted:
+        forms = [form for form in (text, key(text), f"column {text}") if form in spellings]
+        if not forms:
+            raise unknown("sensor", text, known)
+        found.append(spellings[forms[0]])
+    return found
 
 
 def not_a_sensor(name: str) -> InputError:
