@@ -50,11 +50,25 @@ def their_predictions(model, history):
     return pd.DataFrame({"mean_left": mean, "life 5%": lower, "life 95%": upper})
 
 
-def score(predictions, truth):
-    """Return the mean over engines of the RMSE, as HiMAP reports it, and the coverage."""
+def by_age(readings, later):
+    """Return what the training engines of each age had left, with no use of the sensor."""
+    lives = readings.groupby("unit")["time"].max()
+    rows = []
+    for age in later["time"].clip(upper=lives.max()):
+        left = lives[lives >= age].to_numpy() - age
+        rows.append([left.mean(), *np.quantile(left, [0.05, 0.95])])
+    return pd.DataFrame(rows, columns=["mean_left", "life 5%", "life 95%"])
+
+
+def score(what, predictions, truth):
+    """Report the errors of predictions in the truth's order, and return HiMAP's measure of them."""
+    predictions = predictions.set_axis(truth.index)
     squares = (predictions["mean_left"] - truth) ** 2
-    covered = truth.between(predictions["life 5%"], predictions["life 95%"])
-    return np.sqrt(squares.groupby(level=0).mean()).mean(), covered.mean()
+    by_engine = np.sqrt(squares.groupby(level="unit").mean()).mean()
+    covered = truth.between(predictions["life 5%"], predictions["life 95%"]).mean()
+    result = f"RMSE {by_engine:.1f} by engine, {np.sqrt(squares.mean()):.1f} pooled"
+    report(what, f"{result}; coverage {covered:.0%}", "", None)
+    return by_engine
 
 
 def main():
@@ -74,16 +88,15 @@ def main():
     later = as_readings(held_out)
     left = later.groupby("unit")["time"].transform("max") - later["time"]
     truth = left.set_axis(pd.MultiIndex.from_frame(later[["unit", "time"]]))
-    ours, our_share = score(fit.track(later).reindex(truth.index), truth)
+    ours = score("`fit_readings`", fit.track(later).reindex(truth.index), truth)
+    score("Age alone", by_age(readings, later), truth)
     if np.lib.NumpyVersion(np.__version__) >= "2.4.0":
-        report("RMSE", f"{ours:.1f} cycles; HiMAP's needs numpy before 2.4", "no larger", None)
+        report("HiMAP's error", "not measured: it needs numpy before 2.4", "", None)
         return
     parts = [their_predictions(model, history) for history in held_out.values()]
     # HiMAP counts to its first marker, one cycle after the last reading.
-    theirs, their_share = score(pd.concat(parts).set_axis(truth.index), truth + 1)
-    result = f"{ours:.1f} cycles against {theirs:.1f}"
-    report("RMSE, against HiMAP after that iteration", result, "no larger", ours <= theirs)
-    report("Coverage of the 90% interval", f"{our_share:.0%} against {their_share:.0%}", "", None)
+    theirs = score("HiMAP after that one iteration", pd.concat(parts), truth + 1)
+    report("RMSE by engine, ours over HiMAP's", f"{ours / theirs:.2f}", "1", ours <= theirs)
 
 
 if __name__ == "__main__":
