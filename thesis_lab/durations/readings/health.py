@@ -2,6 +2,7 @@
 
 A sensor, less its unit's starting level, reads drift · health + noise. Health is the generalised
 least-squares estimate from the sensors that the row has: about 0 when new and 1 near failure.
+If units that start higher have less far to go, it is divided by the unit's own way to failure.
 """
 
 from collections.abc import Hashable
@@ -16,6 +17,7 @@ from thesis_lab.durations.readings.rows import Rows
 
 _FIRST_FEW = 5  # Readings whose median starts a level.
 _LARGEST_PULL = 3.0  # On a level, by a later reading, in standard deviations of the noise.
+_WAYS = (0.25, 4.0)  # The shortest and the longest way to failure, the usual one being 1.
 _FARTHEST = 1e9  # Standard deviations. Squares of codes such as 1e300 would overflow.
 
 
@@ -39,6 +41,7 @@ class HealthIndex:
     drift: Floats
     covariance: Floats
     least_precision: float = 0.0
+    head_start: float = 0.0  # The share of a starting level that is wear, not a gauge's offset.
 
     def standardised(self, rows: Rows) -> Floats:
         """Return the sensors' distances from an average new unit."""
@@ -57,7 +60,8 @@ class HealthIndex:
 
     def __call__(self, rows: Rows) -> Health:
         """Return the health at each row."""
-        changes = self.standardised(rows) - self.levels(rows)
+        levels = self.levels(rows)
+        changes = self.standardised(rows) - levels
         value, precision, discord = np.full((3, len(changes)), np.nan)
         for members in _by_pattern(np.isnan(changes)):
             seen = ~np.isnan(changes[members[0]])
@@ -72,7 +76,8 @@ class HealthIndex:
             squares = ((rest @ inverse) * rest).sum(axis=1)
             discord[members] = np.sqrt(np.abs(squares) / max(len(drift) - 1, 1))
         value[precision < self.least_precision] = np.nan
-        return Health(value, precision, discord)
+        way = np.clip(1 - self.head_start * (levels @ self.weights()), *_WAYS)
+        return Health(value / way, precision, discord)
 
 
 def _by_pattern(missing: np.ndarray) -> list[Integers]:

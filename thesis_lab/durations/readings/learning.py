@@ -23,7 +23,6 @@ _SHAPES = (1.0, 40.0)
 _DEGREES = 5.0
 _SHORTEST_STAY = 0.3  # Steps.
 _FEWEST_TO_WIDEN = 4
-_ARC = 1.0
 
 
 class Expected(NamedTuple):
@@ -126,7 +125,7 @@ def _first_guess(
     path = optimize.isotonic_regression([np.median(health[group]) for group in groups]).x
     grid = np.linspace(0, 1, 201)
     path = np.interp(grid, [age[group].mean() for group in groups], path)
-    length = path - path[0] + _ARC * grid
+    length = path - path[0] + grid
     cuts = np.interp(np.linspace(0, length[-1], states + 1), length, grid)
     log_lives = np.log(histories.ends[failed])
     paces, weights = _paces(profiles)

@@ -13,11 +13,12 @@ from thesis_lab.durations.readings.health import HealthIndex
 from thesis_lab.durations.readings.rows import Rows
 
 _EARLY_SHARE = 0.2  # Of a short life: the time that sets the starting level.
-_LATE_SHARE = 0.05  # Of a life: the time that counts as near failure.
+_LATE_SHARE = 0.1  # Of a life: the time that counts as near failure.
 _WILD = 6.0  # Standard deviations.
 _FALSE_TREND = 0.01  # The chance of keeping a sensor that does not change.
 _LEAST_PRECISION = 0.2  # Of a usual row's. The sensor's law would overrate a row with less.
-_RIDGE = 1.0
+_FEWEST_LEVELS = 5
+_MOST_PAIRED = 1000  # Units in a regression that compares every pair.
 
 
 def learn_index(rows: Rows, failed: Flags, own_level: bool) -> tuple[HealthIndex, dict]:
@@ -58,7 +59,8 @@ def learn_index(rows: Rows, failed: Flags, own_level: bool) -> tuple[HealthIndex
         covariance=np.eye(len(kept)),
     )
     used = replace(rows, sensors=index.sensors, values=values[kept].to_numpy())
-    return _weighted(index, used, is_early, is_late), reasons
+    index = _weighted(index, used, is_early, is_late)
+    return replace(index, head_start=_head_start(index, used, is_late)), reasons
 
 
 def _start(rows: Rows) -> float:
@@ -80,11 +82,25 @@ def _weighted(index: HealthIndex, rows: Rows, early: Flags, late: Flags) -> Heal
     drift = worn.groupby(rows.unit[late]).mean().mean().to_numpy()
     covariance = (_covariance(new) + _covariance(worn)) / 2
     # Few failures cannot tell how many sensors vary together.
-    pull = _RIDGE * len(drift) / (len(drift) + 10 * len(np.unique(rows.unit[late])))
+    pull = len(drift) / (len(drift) + 10 * len(np.unique(rows.unit[late])))
     covariance = (1 - pull) * covariance + pull * np.diag(np.maximum(np.diag(covariance), 0.5))
     index = replace(index, drift=drift, covariance=covariance)
     usual = np.nanmedian(index(rows).precision)
     return replace(index, least_precision=float(_LEAST_PRECISION * usual))
+
+
+def _head_start(index: HealthIndex, rows: Rows, late: Flags) -> float:
+    """Return by how much the rise of health up to failure falls as the starting level grows.
+
+    It is 1 if all units fail at the same reading, and 0 if they all rise by the same amount.
+    """
+    rises = pd.Series(index(rows).value[late]).groupby(rows.unit[late]).median().dropna()
+    rises = rises.iloc[:_MOST_PAIRED]
+    levels = (index.levels(rows)[rows.last] @ index.weights())[rises.index]
+    if len(np.unique(levels)) < _FEWEST_LEVELS:
+        return 0.0
+    line = stats.theilslopes(rises, levels)
+    return float(min(-line.slope, 1.0)) if line.high_slope < 0 else 0.0
 
 
 def _covariance(table: pd.DataFrame) -> Floats:

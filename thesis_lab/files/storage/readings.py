@@ -19,7 +19,7 @@ from thesis_lab.files.storage.schema import keys
 Content = dict[str, Any]
 
 _BY_SENSOR = ("centre", "noise", "spread", "drift")
-_OF_INDEX = ("early", "least_precision")
+_OF_INDEX = ("early", "least_precision", "head_start")
 _OF_CHAIN = ("step", "scale", "degrees")
 _ARRAYS_OF_CHAIN = ("weights", "stays", "shapes", "sudden", "centres")
 _PARTS = ("log_likelihood", "notes", "set_aside", "options", "index", "chain", "limits", "readings")
