@@ -161,6 +161,19 @@ def test_a_status_under_another_header_is_refused_until_named(read, column):
     assert read(table, columns={"event": "failure_flag"}).attrs["running"] == ["C002"]
 
 
+@pytest.mark.parametrize("flag", [FAILS, FAILS & IS_LAST])
+def test_a_flag_is_no_sensor_whatever_its_header(read, flag):
+    with pytest.raises(InputError, match="event=y"):
+        read(FLEET.assign(y=flag.astype(int)))
+    assert "y" in read(FLEET.assign(y=(FLEET["vibration"] > 3).astype(int)))
+
+
+def test_a_last_status_sets_its_whole_unit_aside(read):
+    status = FAILS.map({True: "failed", False: "test rig"}).where(IS_LAST)
+    table = read(FLEET.assign(status=status), statuses={"test rig": "set aside"})
+    assert_same(table, FLEET[FAILS].reset_index(drop=True))
+
+
 def test_the_fit_knows_which_units_the_file_says_are_running():
     table = files.read(data_file("examples/compressors.csv"), "readings")
     fit = durations.fit_readings(table[table["unit"] <= "C032"], states=3, profiles=1)
@@ -193,6 +206,12 @@ def test_the_long_layout_is_read(read):
     with pytest.raises(InputError, match='"sensor=what" "value=x"'):
         read(unusual)
     assert_same(read(unusual, columns={"sensor": "what", "value": "x"}))
+
+
+def test_a_long_layout_of_too_many_sensors_is_refused(read):
+    table = pd.DataFrame({"unit": 1, "time": 1, "tag": [f"s{n}" for n in range(8000)], "value": 1})
+    with pytest.raises(InputError, match="a column of its own"):
+        read(table)
 
 
 def test_a_unit_of_measure_is_not_the_unit(read):

@@ -41,7 +41,7 @@ def without_leaks(
     histories = _Histories(rows, running)
     aside = []
     for name in values.columns:
-        if name not in kept and _is_a_status(columns, name, values[name]):
+        if name not in kept and _is_a_status(columns, name, values[name], histories):
             raise not_a_sensor(name)
         reason = _by_header(name) or histories.reason(values[name])
         if reason == _ANSWER and name in kept:
@@ -56,11 +56,12 @@ def without_leaks(
     return values.drop(columns=aside)
 
 
-def _is_a_status(columns: Columns, name: str, values: pd.Series) -> bool:
+def _is_a_status(columns: Columns, name: str, values: pd.Series, histories: "_Histories") -> bool:
     """Return whether a column may be the only one to say which units failed."""
-    told = statuses.present(columns) or columns.options.has("running")
+    if statuses.present(columns) or columns.options.has("running"):
+        return False
     like_one = _STATUS_LIKE.search(_words(name)) and not _ANSWER_LIKE.search(_words(name))
-    return bool(like_one) and not told and values.nunique() <= 2
+    return (bool(like_one) and values.nunique() <= 2) or histories.is_a_flag(values)
 
 
 def _words(name: str) -> str:
@@ -81,6 +82,7 @@ class _Histories:
 
     def __init__(self, rows: pd.DataFrame, running: list) -> None:
         self._unit = pd.Series(pd.factorize(rows["unit"])[0], rows.index)
+        self._units = rows["unit"].nunique()
         self._failed = ~rows["unit"].isin(running)
         self._clocks = (rows["time"], rows.groupby("unit").cumcount().astype(float))
         self._ends = [clock.groupby(self._unit).transform("max") for clock in self._clocks]
@@ -95,6 +97,13 @@ class _Histories:
             if reason := self._straight_line(values, clock):
                 return reason
         return ""
+
+    def is_a_flag(self, values: pd.Series) -> bool:
+        """Return whether a column of 0 and 1 tells units apart, or else marks their last rows."""
+        if set(values.dropna().unique()) != {0, 1} or len(values) < _FEWEST_ROWS * self._units:
+            return False
+        before_the_end = values[self._clocks[1] < self._ends[1]]
+        return before_the_end.groupby(self._unit).nunique().max() <= 1
 
     def _follows_time_left(self, values: pd.Series, left: pd.Series) -> bool:
         """Return whether all the failed units read the same at the same time before their end."""

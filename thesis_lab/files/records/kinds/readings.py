@@ -28,9 +28,12 @@ def read(columns: Columns) -> pd.DataFrame:
 
     rows = rows.iloc[np.lexsort((rows["time"], pd.factorize(units)[0]))]
     meanings = outcomes.read_statuses(columns, rows)
-    if (aside := meanings == statuses.Meaning.SET_ASIDE).any():
-        columns.account.counts["set_aside"] += int(aside.sum())
-        rows = rows[~aside]
+    aside = meanings == statuses.Meaning.SET_ASIDE
+    aside |= aside.groupby(rows["unit"]).transform("last")  # Its last status is a unit's own.
+    columns.account.counts["set_aside"] += int(aside.sum())
+    rows = rows[~aside]
+    if rows.empty:
+        raise InputError("No row is left to read.")
     running = outcomes.running_units(columns, rows, meanings[rows.index])
     removed = rows.loc[rows.index.isin(columns.removed), "unit"]
     rows, values = _one_row_a_time(columns, rows, values.loc[rows.index])
@@ -86,9 +89,11 @@ def _one_row_a_time(
     moments = values.groupby((~repeated).cumsum())
     columns.faults.in_rows(
         (values.notna() & (values != moments.transform("first"))).any(axis=1),
-        "an earlier row has the same unit and time, with another reading. Delete one or, if the "
-        "unit was renewed, give each life a name of its own. If each row is one sensor's, name "
-        "the two columns with `columns`, as sensor=HEADER value=HEADER.",
+        f"an earlier row has the same unit and time (columns {columns.name('unit')!r} and "
+        f"{columns.name('time')!r}), with another reading. Delete one or, if the unit was renewed, "
+        "give each life a name of its own. If those are the wrong columns, or each row is one "
+        "sensor's, name the right ones with `columns`, as time=HEADER or sensor=HEADER "
+        "value=HEADER.",
     )
     if "sensor" not in columns:
         count = plural(int(repeated.sum()), "row")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.files.records import cells, dates, statuses, vocabulary
 from thesis_lab.files.records.account import plural
 from thesis_lab.files.records.columns import SAMPLED, Columns
@@ -19,6 +19,7 @@ _NO_READING = (
 )
 _PLACEHOLDERS = (-99_999, -9999, -999.25, -999.9, -999, 9999, 99_999)  # Loggers' "no reading".
 _OF_MEASURE = vocabulary.words("unit|units|uom|unite|unit of measure")
+_MOST_CELLS = 50_000_000  # Of a long layout, once spread out.
 _FAR = 5  # Times the range of the other readings.
 
 
@@ -172,6 +173,11 @@ class _ByRow(Sensors):
         columns.faults.in_cells(
             names, names.isin(["unit", "time"]), "cannot be a sensor's name. Rename it."
         )
+        if len(names) * names.nunique() > _MOST_CELLS:
+            raise LimitError(
+                f"Its {len(names):,} rows of {names.nunique():,} sensors pass the limit of "
+                f"{_MOST_CELLS:,} for their product. Give each sensor a column of its own."
+            )
         wide = {}
         for name in names.unique():
             if columns.roles.is_ignored(name):
