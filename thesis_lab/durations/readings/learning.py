@@ -119,6 +119,7 @@ def _first_guess(
     """Cut the failed units' usual path of health into pieces of equal length."""
     unit = np.repeat(np.arange(len(failed)), np.diff(histories.starts))
     seen = failed[unit] & ~np.isnan(histories.health)
+    seen[histories.starts[1:] - 1] = False
     age = histories.steps[seen] / histories.ends[unit[seen]]  # As a share of the life.
     health = histories.health[seen]
     groups = np.array_split(np.argsort(age, kind="stable"), min(50, len(age)))

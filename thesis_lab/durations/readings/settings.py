@@ -16,6 +16,7 @@ MAX_PROFILES = 15
 _MOST_STEPS = 300  # In a median life, by default.
 _MOST_STEPS_OF_ALL = 3000  # In the longest history, by default.
 _ROUND_NUMBERS = np.array([1, 2, 5, 10])
+_LEAST_SEEN = 0.25  # The share of a usual life that readings must span.
 _USUAL_STATES = 12
 _USUAL_PROFILES = 7
 
@@ -41,6 +42,7 @@ class Sizes(NamedTuple):
 def sizes(options: Options, rows: Rows, failed: Flags) -> Sizes:
     """Check the options that were given, and choose the others."""
     lives = rows.time[rows.last][failed]
+    _check_ages(rows, failed)
     if options.step is None:
         step = _default_step(rows.time, float(np.median(lives)))
     else:
@@ -64,6 +66,18 @@ def sizes(options: Options, rows: Rows, failed: Flags) -> Sizes:
         )
     usual = _USUAL_PROFILES if len(lives) >= 10 else 5
     return Sizes(step, states, _count(options.profiles, usual, MAX_PROFILES, "profiles"))
+
+
+def _check_ages(rows: Rows, failed: Flags) -> None:
+    """Refuse times that read like a clock's: they would make every unit old from its first row."""
+    first = rows.time[rows.starts[:-1]][failed]
+    last = rows.time[rows.last][failed]
+    if np.median(last - first) < _LEAST_SEEN * np.median(last):
+        raise InputError(
+            f"The units that failed are usually first read at time {np.median(first):.10g}, and "
+            f"fail at {np.median(last):.10g}. Time must be the age since new, and the readings "
+            "must cover most of a life. If they do, subtract each unit's first time."
+        )
 
 
 def _count(given: int | None, default: int, most: int, what: str) -> int:

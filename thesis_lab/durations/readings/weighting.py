@@ -23,54 +23,60 @@ _MOST_PAIRED = 1000  # Units in a regression that compares every pair.
 
 def learn_index(rows: Rows, failed: Flags, own_level: bool) -> tuple[HealthIndex, dict]:
     """Return the index, and the reason for each sensor that it leaves out."""
-    start = _start(rows)
-    ends = rows.time[rows.last]
-    early = _end_of_youth(rows, ends[failed], start)
-    is_early = rows.time <= early
-    is_late = failed[rows.unit] & (rows.time >= (ends - _LATE_SHARE * (ends - start))[rows.unit])
+    youth = _end_of_youth(rows, failed)
+    early = rows.time <= youth
+    late = _near_failure(rows, failed) & ~early
     values = pd.DataFrame(rows.values, rows.unit, list(rows.sensors))
     noise = values.apply(_noise)
     values = values.mask(_spikes(values, noise))
-    young = _tamed(values[is_early], noise)
-    levels = young.groupby(level=0).mean()
-    changes = _tamed(values[is_late].groupby(level=0).mean() - levels, noise)
-    left = (ends[rows.unit] - rows.time)[failed[rows.unit]]
-    reasons = {
-        name: reason
-        for name, column in zip(rows.sensors, rows.values.T, strict=True)
-        if (reason := _flaw(column, changes[name]) or _leak(column[failed[rows.unit]], left))
-    }
+    young = _tamed(values[early], noise).groupby(level=0)
+    levels = young.mean()
+    changes = _tamed(values[late].groupby(level=0).median() - levels, noise)
+    reasons = _set_aside(rows, failed, changes)
     kept = [name for name in rows.sensors if name not in reasons]
-    if not kept:
-        raise _no_sensor(reasons)
-    centre = levels.median()
-    variance = (
-        levels.var()
-        - noise**2 * (1 / young.groupby(level=0).count()).replace(np.inf, np.nan).mean()
-    )
-    spread = np.sqrt(variance.clip(lower=0).fillna(0)) / noise
+    # Levels differ between units partly through the noise of the readings that they average.
+    variance = levels.var() / noise**2 - (1 / young.count().replace(0, np.nan)).mean()
     index = HealthIndex(
         sensors=tuple(kept),
-        centre=centre[kept].to_numpy(),
+        centre=levels.median()[kept].to_numpy(),
         noise=noise[kept].to_numpy(),
-        spread=spread[kept].to_numpy() * own_level,
-        early=early,
+        spread=np.sqrt(np.fmax(variance[kept].to_numpy(), 0)) * own_level,
+        early=youth,
         drift=np.ones(len(kept)),
         covariance=np.eye(len(kept)),
     )
     used = replace(rows, sensors=index.sensors, values=values[kept].to_numpy())
-    index = _weighted(index, used, is_early, is_late)
-    return replace(index, head_start=_head_start(index, used, is_late)), reasons
+    index = _weighted(index, used, early, late)
+    return replace(index, head_start=_head_start(index, used, late)), reasons
 
 
-def _start(rows: Rows) -> float:
-    """Return the time at which records usually begin."""
-    return float(np.quantile(rows.time[rows.starts[:-1]], 0.25, method="lower"))
-
-
-def _end_of_youth(rows: Rows, lives: Floats, start: float) -> float:
-    short_life = np.quantile(lives, 0.1, method="higher")
+def _end_of_youth(rows: Rows, failed: Flags) -> float:
+    """Return a time soon after records usually begin, at which hardly any unit has worn."""
+    start = np.quantile(rows.time[rows.starts[:-1]], 0.25, method="lower")
+    short_life = np.quantile(rows.time[rows.last][failed], 0.1, method="higher")
     return float(start + _EARLY_SHARE * max(short_life - start, 0))
+
+
+def _near_failure(rows: Rows, failed: Flags) -> Flags:
+    """Find the last rows before failures. A failure's own row may show a stopped machine."""
+    lives = rows.time[rows.last][rows.unit]
+    read = failed[rows.unit] & (rows.time < lives) & ~np.isnan(rows.values).all(axis=1)
+    latest = np.maximum.reduceat(np.where(read, rows.time, 0), rows.starts[:-1])[rows.unit]
+    return read & (rows.time >= np.clip(latest, lives / 2, (1 - _LATE_SHARE) * lives))
+
+
+def _set_aside(rows: Rows, failed: Flags, changes: pd.DataFrame) -> dict[Hashable, str]:
+    """Return the reason for each sensor that is of no use, or refuse if that is all of them."""
+    ended = failed[rows.unit]
+    left = rows.time[rows.last][rows.unit] - rows.time
+    reasons = {
+        name: reason
+        for name, column in zip(rows.sensors, rows.values.T, strict=True)
+        if (reason := _flaw(column, changes[name]) or _leak(column[ended], left[ended]))
+    }
+    if len(reasons) == len(rows.sensors):
+        raise _no_sensor(reasons)
+    return reasons
 
 
 def _weighted(index: HealthIndex, rows: Rows, early: Flags, late: Flags) -> HealthIndex:
