@@ -156,6 +156,11 @@ def test_one_wild_value_decides_nothing(fit, one, row, value):
     assert not found["unusual"]
 
 
+def test_a_fault_code_in_the_first_rows_sets_no_level(fit, one):
+    faulty = one.assign(current=one["current"].mask(one["time"] <= 100, -9999))
+    np.testing.assert_allclose(fit.health(faulty)[20:], fit.health(one)[20:], atol=0.05)
+
+
 def test_wild_and_missing_values_in_training_cost_little(past, fit, fresh):
     rng = np.random.default_rng(0)
     dirty = past.copy()

@@ -17,6 +17,7 @@ from thesis_lab.durations.readings.rows import Rows
 
 _FIRST_FEW = 5  # Readings whose median starts a level.
 _LARGEST_PULL = 3.0  # On a level, by a later reading, in standard deviations of the noise.
+_ABSURD = 30.0  # Standard deviations of new units. Such a value is a fault code, and no level.
 _WAYS = (0.25, 4.0)  # The shortest and the longest way to failure, the usual one being 1.
 _FARTHEST = 1e9  # Standard deviations. Squares of codes such as 1e300 would overflow.
 
@@ -99,7 +100,7 @@ def _levels(values: Floats, starts: Integers, early: np.ndarray, variance: Float
             mean = 0.0
             for row in range(starts[unit], starts[unit + 1]):
                 value = values[row, sensor]
-                if early[row] and not np.isnan(value):
+                if early[row] and value**2 < _ABSURD**2 * (variance[sensor] + 1):
                     count += 1
                     if count <= _FIRST_FEW:
                         mean = _median_with(value, first, count)

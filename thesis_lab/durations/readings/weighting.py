@@ -52,9 +52,11 @@ def learn_index(rows: Rows, failed: Flags, own_level: bool) -> tuple[HealthIndex
 
 def _end_of_youth(rows: Rows, failed: Flags) -> float:
     """Return a time soon after records usually begin, at which hardly any unit has worn."""
-    start = np.quantile(rows.time[rows.starts[:-1]], 0.25, method="lower")
+    start, most_begun = np.quantile(rows.time[rows.starts[:-1]], [0.25, 0.9], method="lower")
     short_life = np.quantile(rows.time[rows.last][failed], 0.1, method="higher")
-    return float(start + _EARLY_SHARE * max(short_life - start, 0))
+    usual = _EARLY_SHARE * max(short_life - start, 0)
+    # Where first readings are scattered, a little wear in a level is better than no level.
+    return float(start + np.clip(most_begun - start, usual, 2 * usual))
 
 
 def _near_failure(rows: Rows, failed: Flags) -> Flags:
