@@ -269,6 +269,17 @@ def test_a_fit_is_stored_whole(past, one, tmp_path):
     assert loaded._refit(past["unit"]).model == fit.model
 
 
+def test_a_fit_too_large_to_store_whole_still_predicts(fit, one, tmp_path, monkeypatch):
+    monkeypatch.setattr("thesis_lab.files.storage.models.MAX_MEGABYTES", 0.05)
+    with pytest.warns(ResultWarning, match="left out of the file"):
+        files.save(fit, tmp_path / "fit.toml")
+    loaded = files.load(tmp_path / "fit.toml")
+    assert repr(loaded) == repr(fit)
+    pd.testing.assert_frame_equal(loaded.track(one), fit.track(one))
+    with pytest.raises(InputError, match="Fit them again"):
+        loaded.cross_validate()
+
+
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [

@@ -32,6 +32,7 @@ class Learned:
     set_aside: dict[Hashable, str]
     options: Options
     readings: pd.DataFrame
+    rows: int  # More than `readings` has, if the fit was stored without its failed histories.
     running: tuple[Hashable, ...]
     log_likelihood: float
     notes: tuple[str, ...]
@@ -56,6 +57,7 @@ def learn(readings: Any, running: Any, options: Options) -> Learned:
         set_aside=useless | set_aside,
         options=options,
         readings=every.frame(),
+        rows=len(table),
         running=tuple(rows.units[~failed]),
         log_likelihood=expect(chain, histories, failed).log_likelihood,
         notes=_notes(index, rows, failed),

@@ -264,6 +264,10 @@ class ReadingsFit(Fit[Profiles]):
 
     def _refit(self, units: Iterable[Hashable]) -> "ReadingsFit":
         """Fit these units alone, with the same arguments, and issue no warning."""
+        if len(self._readings) < self.observations:
+            raise InputError(
+                "This fit was too large to store with its failed units' readings. Fit them again."
+            )
         kept = set(units)
         readings = self._readings[self._readings["unit"].isin(kept)]
         running = [unit for unit in self._running if unit in kept]
@@ -379,7 +383,7 @@ def from_learned(learned: fitting.Learned) -> ReadingsFit:
         standard_errors=params * np.nan,
         log_likelihood=learned.log_likelihood,
         free_parameters=chain.free_parameters,
-        observations=len(learned.readings),
+        observations=learned.rows,
         method="expectation–maximisation",
         notes=learned.notes,
         _learned=learned,

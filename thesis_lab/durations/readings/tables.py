@@ -113,7 +113,7 @@ def account(learned: Learned) -> list[str]:
     ends = learned.readings.groupby("unit", sort=False)["time"].max()
     lives = ends.drop(list(learned.running))
     lines = [
-        f"{len(ends):,} units, {len(learned.readings):,} rows: {len(lives):,} failed at their last "
+        f"{len(ends):,} units, {learned.rows:,} rows: {len(lives):,} failed at their last "
         f"row, at times {readable(lives.min())} to {readable(lives.max())}; "
         f"{len(learned.running):,} running",
         f"Health from {_names(learned.index.sensors)}",

@@ -125,6 +125,12 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
             f"The fit's records pass the limit of {MAX_MEGABYTES} MB and are left out of the file. "
             "Once loaded it will have its estimates and `confint`, but no `interval` or `models`."
         )
+    if len(text) > MAX_MEGABYTES * 1e6 and isinstance(model, ReadingsFit):
+        text = toml.dumps(readings.without_histories(content)).encode()
+        warn(
+            f"The fit's readings pass the limit of {MAX_MEGABYTES} MB, so the failed units' are "
+            "left out of the file. Once loaded it will predict as now, but not cross-validate."
+        )
     if len(text) > MAX_MEGABYTES * 1e6:
         raise LimitError(
             f"The file would pass the limit of {MAX_MEGABYTES} MB. Of a fit, save only its model."

@@ -22,7 +22,17 @@ _BY_SENSOR = ("centre", "noise", "spread", "drift")
 _OF_INDEX = ("early", "least_precision", "head_start")
 _OF_CHAIN = ("step", "scale", "degrees")
 _ARRAYS_OF_CHAIN = ("weights", "stays", "shapes", "sudden", "centres")
-_PARTS = ("log_likelihood", "notes", "set_aside", "options", "index", "chain", "limits", "readings")
+_PARTS = (
+    "log_likelihood",
+    "rows",
+    "notes",
+    "set_aside",
+    "options",
+    "index",
+    "chain",
+    "limits",
+    "readings",
+)
 
 
 def from_fit(fit: ReadingsFit) -> Content:
@@ -30,6 +40,7 @@ def from_fit(fit: ReadingsFit) -> Content:
     learned = learned_of(fit)
     return {
         "log_likelihood": learned.log_likelihood,
+        "rows": learned.rows,
         "notes": learned.notes,
         "set_aside": [{"sensor": name, "reason": why} for name, why in learned.set_aside.items()],
         "options": learned.options._asdict(),
@@ -38,6 +49,17 @@ def from_fit(fit: ReadingsFit) -> Content:
         "limits": learned.limits._asdict(),
         "readings": _from_readings(learned),
     }
+
+
+def without_histories(content: Content) -> Content:
+    """Return a described fit, with only the last row of each unit that failed."""
+    units = [
+        unit
+        if unit["running"]
+        else unit | {"times": unit["times"][-1:], "values": unit["values"][:, -1:]}
+        for unit in content["readings"]["units"]
+    ]
+    return content | {"readings": content["readings"] | {"units": units}}
 
 
 def to_fit(content: Content) -> ReadingsFit:
@@ -56,6 +78,7 @@ def to_fit(content: Content) -> ReadingsFit:
         set_aside={row["sensor"]: row["reason"] for row in content["set_aside"]},
         options=Options(**options),
         readings=readings,
+        rows=int(content["rows"]),
         running=running,
         log_likelihood=float(content["log_likelihood"]),
         notes=tuple(content["notes"]),
