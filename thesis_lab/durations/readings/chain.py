@@ -43,7 +43,7 @@ class Chain:
 
     @property
     def free_parameters(self) -> int:
-        """The number of values learned: five for each state, the weights and the scale."""
+        """The number of values learned: up to five for each state, the weights and the scale."""
         profiles, states = self.stays.shape
         return (4 + (profiles > 1)) * states + profiles - 1
 
