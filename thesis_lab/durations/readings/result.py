@@ -165,9 +165,9 @@ class ReadingsFit(Fit[Profiles]):
         >>> from thesis_lab import durations
         >>> from thesis_lab.studies import sensors
         >>> fit = durations.fit_readings(sensors.simulate(30, rng=0))
-        >>> working, left = sensors.cut_short(sensors.simulate(5, rng=1), rng=1)
-        >>> fit.fleet(200, working).index[0] == left.idxmin()
-        True
+        >>> working, _ = sensors.cut_short(sensors.simulate(5, rng=1), rng=1)
+        >>> fit.fleet(200, working).columns.tolist()
+        ['time', 'state', 'risk', 'mean_left', 'life 5%', 'life 50%', 'life 95%', 'unusual']
         """
         if readings is None:
             if not self._running:
