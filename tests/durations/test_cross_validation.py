@@ -146,6 +146,12 @@ def test_no_forecast_uses_its_units_future(readings, validation):
     pd.testing.assert_frame_equal(found.drop(columns="left"), expected.drop(columns="left"))
 
 
+def test_a_fit_stored_without_its_failed_units_says_so(fit):
+    learned = replace(fit._learned, readings=fit._readings.query("unit == 'C002'"))
+    with pytest.raises(InputError, match="too large to store"):
+        replace(fit, _learned=learned).cross_validate()
+
+
 def test_the_advice_on_few_failures_works():
     fit = durations.fit_readings(sensors.simulate(4, rng=0))
     with pytest.raises(InputError, match="Give folds=4"):

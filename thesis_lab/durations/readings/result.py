@@ -252,6 +252,7 @@ class ReadingsFit(Fit[Profiles]):
         >>> fit.cross_validate(2, cap=1000, rng=0).summary().loc["all", "rmse"].idxmin()
         'sensors'
         """
+        self._require_readings()
         return validation_folds.cross_validate(self, folds, horizon, cap, rng)
 
     @property
@@ -262,12 +263,15 @@ class ReadingsFit(Fit[Profiles]):
     def _running(self) -> tuple[Hashable, ...]:
         return self._learned.running
 
-    def _refit(self, units: Iterable[Hashable]) -> "ReadingsFit":
-        """Fit these units alone, with the same arguments, and issue no warning."""
+    def _require_readings(self) -> None:
         if len(self._readings) < self.observations:
             raise InputError(
                 "This fit was too large to store with its failed units' readings. Fit them again."
             )
+
+    def _refit(self, units: Iterable[Hashable]) -> "ReadingsFit":
+        """Fit these units alone, with the same arguments, and issue no warning."""
+        self._require_readings()
         kept = set(units)
         readings = self._readings[self._readings["unit"].isin(kept)]
         running = [unit for unit in self._running if unit in kept]
