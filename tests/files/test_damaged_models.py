@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from mutations import damaged_bytes, damaged_toml, damaged_xml
 from net_cases import jam
 from pnml_dialects import DIALECTS
+from scipy import stats
 
 from thesis_lab import InputError, durations, files, lifetimes, petri
 from thesis_lab.files.storage import models
+from thesis_lab.studies import sensors
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
@@ -50,6 +52,10 @@ LATER = {
     ),
     "modes": lambda: lifetimes.fit_modes(HOURS, PARTS),
     "limited": lambda: lifetimes.LimitedWeibull(scale=30, shape=0.5, share=0.1),
+    "continuous sensor": lambda: durations.ContinuousSensor(
+        {"ok": stats.t(5, 20, 2), "down": None}
+    ),
+    "readings": lambda: durations.fit_readings(sensors.simulate(6, rng=0), states=3, profiles=2),
     "misread grades": lambda: graded(improvements="misread"),
     "repaired grades": lambda: graded(improvements="repair"),
 }
