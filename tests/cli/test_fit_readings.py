@@ -84,7 +84,7 @@ def test_running_units_are_ranked_and_an_odd_one_is_flagged(ask, tmp_path):
     assert ask(*command)["fleet"] == ask("fit", "readings", HISTORY, *QUICK)["fleet"]
     found = ask(*command, "--predict", tmp_path / "working.csv")
     assert "N03" in [row["unit"] for row in found["fleet"] if row["unusual"]]
-    assert "N03" in found["conclusion"][1]
+    assert "N03" in found["conclusion"][0] and "N03" not in found["conclusion"][1]
 
 
 def test_a_removed_unit_is_not_ranked(ask, tmp_path):

@@ -238,6 +238,8 @@ def test_few_ordinary_units_are_flagged(fit, fresh):
         (lambda t: t.assign(temperature=t["temperature"] + 30), "starting level is far"),
         (lambda t: t.assign(current=t["current"] + 5 * (t["time"] > 900)), "disagree"),
         (lambda t: t.assign(**{name: t[name].to_numpy()[::-1] for name in USED}), "no path"),
+        (lambda t: t.assign(current=t["current"].where(t["time"] < 900).ffill()), "stuck"),
+        (lambda t: t.head(23).assign(**{n: np.r_[t[n][:20], t[n][-3:]] for n in USED}), "jumped"),
         (lambda t: t.assign(time=t["time"] * 5), "older"),
         (lambda t: t[t["time"] > 900], "no early reading"),
         (lambda t: t.assign(**{name: t[name].where(t["time"] < 900) for name in USED}), "lack"),
@@ -255,6 +257,20 @@ def test_a_unit_first_read_late_gets_the_fleets_level_and_a_warning(fit, one):
     with pytest.warns(ResultWarning, match="starting level of unit 'C001'"):
         health = fit.health(one.tail(10))
     assert health.median() > 0.5
+
+
+def test_readings_in_another_unit_of_time_are_refused(past, one, tmp_path):
+    past.rename(columns={"time": "hours"}).to_csv(tmp_path / "past.csv", index=False)
+    in_days = one.assign(time=one["time"] / 24).rename(columns={"time": "days"})
+    in_days.to_csv(tmp_path / "one.csv", index=False)
+    fit = durations.fit_readings(files.read(tmp_path / "past.csv", "readings"), states=4)
+    files.save(fit, tmp_path / "fit.toml")
+    with pytest.raises(InputError, match="time_unit='hours'"):
+        files.load(tmp_path / "fit.toml").fleet(200, files.read(tmp_path / "one.csv", "readings"))
+    converted = files.read(tmp_path / "one.csv", "readings", time_unit="hours")
+    assert fit.track(converted)["mean_left"].tolist() == pytest.approx(
+        fit.track(one)["mean_left"].tolist()
+    )
 
 
 def test_a_fit_is_stored_whole(past, one, tmp_path):

@@ -27,6 +27,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def percent(share: float) -> str:
     """Write a share as whole percents, or with two digits if it is under a tenth."""
+    share = round(share, 12)  # What is left of a difference of 0.
     if 0.995 <= share < 1:
         return "over 99%"
     return f"{rounded(100 * share, 2)}%" if abs(share) < 0.1 else f"{share:,.0%}"

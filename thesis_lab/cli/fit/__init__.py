@@ -78,6 +78,11 @@ def _fit(options: Namespace) -> int:
     from thesis_lab import files
 
     costs_of(options)  # Bad flags are refused before a fit that may be long.
+    if options.file.suffix == ".toml":
+        raise InputError(
+            f"{options.file} is a stored model or fit, and this command takes records. Open it in "
+            "Python, with thesis_lab.files.load."
+        )
     if options.save and options.save.exists():
         raise InputError(f"{options.save} already exists. Choose another name.")
     summary = carry_out(_KINDS[options.kind].analyse, options)

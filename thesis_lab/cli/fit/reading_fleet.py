@@ -36,7 +36,7 @@ def add_fleet(
         fleet["capped_mean"] = means.groupby(level="unit").last()
     unit = options.account.time_unit
     within = with_unit(readable(horizon), unit)
-    said = [_of_the_first(fleet, within, unit), _of_the_unusual(fleet)]
+    said = [_of_the_unusual(fleet), _of_the_first(fleet[~fleet["unusual"]], within, unit)]
     if given.truth is not None:
         fleet["true_left"] = given.truth
         said.append(_add_score(summary, fleet, options))
@@ -62,6 +62,8 @@ def _check_sensors(summary: Summary, readings: pd.DataFrame, options: Namespace)
 
 
 def _of_the_first(fleet: pd.DataFrame, within: str, unit: str) -> str:
+    if fleet.empty:
+        return ""
     first = fleet.iloc[0]
     likely = fleet.index[fleet["risk"] > 0.5]
     text = (
@@ -80,7 +82,7 @@ def _of_the_unusual(fleet: pd.DataFrame) -> str:
         return ""
     return (
         f"Unlike the units that the model learned from: {_listed(unusual)}. Check the sensors and "
-        "the machine, and do not rely on the forecast."
+        "the machine first, and do not rely on the forecast. What follows is of the other units."
     )
 
 

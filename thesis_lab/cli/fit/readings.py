@@ -88,7 +88,8 @@ def _summarise(fit: "ReadingsFit", history: pd.DataFrame, options: Namespace) ->
     summary = Summary(values, tables, draw, fit, unprinted={"sensors"}, most_rows=None)
     for reason, own in reasons[reasons != ""].groupby(reasons, sort=False):
         summary.notes.append(f"Sensors set aside ({reason}): {', '.join(own.index)}.")
-    summary.units = dict.fromkeys(("step", "horizon", "cap"), TIME) | {"share": SHARE}
+    summary.units = {(None, name): TIME for name in ("step", "horizon", "cap")}
+    summary.units["sensors_used", "share"] = SHARE
     summary.titles["sensors_used"] = (
         "Sensors used (the change is from new to near failure, and the share is that of the index)"
     )

@@ -17,7 +17,7 @@ from thesis_lab.durations.profiles import Profiles
 from thesis_lab.durations.readings import fitting, tables, unusual, validation_folds
 from thesis_lab.durations.readings.chain import FAILED
 from thesis_lab.durations.readings.passes import Histories
-from thesis_lab.durations.readings.rows import Rows, read
+from thesis_lab.durations.readings.rows import Rows, read, time_unit
 from thesis_lab.durations.readings.settings import Options
 from thesis_lab.durations.readings.validation import Validation
 
@@ -134,7 +134,7 @@ class ReadingsFit(Fit[Profiles]):
         >>> bool(life.cdf(100) < 0.01)
         True
         """
-        rows = read(readings, self._learned.index.sensors)
+        rows = self._read(readings)
         if reasons := self._unusual(rows):
             warn(
                 f"Do not rely on the remaining life of unit {unusual.named(list(reasons))}, unlike "
@@ -173,7 +173,7 @@ class ReadingsFit(Fit[Profiles]):
             if not self._running:
                 raise InputError("The fit has no running unit. Give the readings of some.")
             readings = self._readings[self._readings["unit"].isin(self._running)]
-        rows = read(readings, self._learned.index.sensors)
+        rows = self._read(readings)
         return tables.fleet(self._learned, rows, horizon, _LEVELS, self._unusual(rows))
 
     def track(
@@ -277,9 +277,19 @@ class ReadingsFit(Fit[Profiles]):
         running = [unit for unit in self._running if unit in kept]
         return from_learned(fitting.learn(readings, running, self._learned.options))
 
+    def _read(self, readings: pd.DataFrame) -> Rows:
+        ours = self._learned.options.time_unit
+        theirs = time_unit(readings)
+        if ours and theirs and ours != theirs:
+            raise InputError(
+                f"The fit's times are in {ours}, and these are in {theirs}. Read their file with "
+                f"time_unit={ours!r}."
+            )
+        return read(readings, self._learned.index.sensors)
+
     def _rows(self, readings: pd.DataFrame) -> Rows:
         index = self._learned.index
-        rows = read(readings, index.sensors)
+        rows = self._read(readings)
         if (late := unusual.is_late(index, rows)).any():
             warn(fitting.late_units(index, rows.units[late]))
         return rows
@@ -368,7 +378,7 @@ def fit_readings(
     if not isinstance(own_level, bool | np.bool_):
         raise InputError(f"own_level must be True or False, not {own_level!r}.")
     asked = None if sensors is None else tuple(fitting.listed(sensors))
-    options = Options(asked, states, profiles, bool(own_level), step)
+    options = Options(asked, states, profiles, bool(own_level), step, time_unit(readings))
     fit = from_learned(fitting.learn(readings, running, options))
     for note in fit.notes:
         warn(note)

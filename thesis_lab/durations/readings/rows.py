@@ -87,6 +87,11 @@ def read(readings: Any, sensors: Sequence[Any]) -> Rows:
     return Rows(names, starts, labels[order], tuple(sensors), values)
 
 
+def time_unit(readings: Any) -> str | None:
+    """Return the unit of the times, if the table came from a file that states it."""
+    return getattr(readings, "attrs", {}).get("account", {}).get("time_unit") or None
+
+
 def holds_numbers(column: pd.Series) -> bool:
     """Tell a sensor, which may hold a stray word, from a column of text or dates."""
     if column.dtype.kind in "mM":

@@ -29,6 +29,7 @@ class Options(NamedTuple):
     profiles: int | None
     own_level: bool
     step: float | None
+    time_unit: str | None = None  # That of the file from which the readings came, if it says.
 
 
 class Sizes(NamedTuple):

@@ -15,8 +15,10 @@ from thesis_lab.durations.readings.rows import Rows
 
 _RECENT = 9  # Readings whose median is judged, so that a few wild ones flag nothing.
 _FEWEST = 3
+_IN_A_ROW = 3  # Readings far above the path that are a jump, and no longer wild values.
+_LEAST_REPEATS = 8
 _MARGIN = 1.5  # On the score that nine training units in ten never pass.
-_LEAST = {"level": 4.5, "discord": 2.0, "misfit": 3.0}  # Standard deviations.
+_LEAST = {"level": 4.5, "discord": 2.0, "misfit": 3.0, "jump": 4.0}  # Standard deviations.
 _OLDER = 1.2  # Times the oldest training unit.
 _MOST_NAMED = 5
 
@@ -25,6 +27,7 @@ _REASONS = {
     "level": "its starting level is far from the others'",
     "discord": "its sensors disagree with each other",
     "misfit": "its health follows no path of the model",
+    "jump": "its health has jumped towards failure",
     "age": "it is older than any unit learned from",
 }
 
@@ -35,7 +38,9 @@ class Limits(NamedTuple):
     level: float
     discord: float
     misfit: float
+    jump: float
     age: float
+    repeats: Floats  # By sensor: the readings in a row that may be the same.
 
 
 def limits(index: HealthIndex, chain: Chain, rows: Rows, health: Health) -> Limits:
@@ -43,7 +48,9 @@ def limits(index: HealthIndex, chain: Chain, rows: Rows, health: Health) -> Limi
     worst = _scores(index, chain, rows, health).groupby(rows.unit).max()
     usual = worst.quantile(0.9, interpolation="lower")
     found = {name: float(np.fmax(_MARGIN * usual[name], _LEAST[name])) for name in _LEAST}
-    return Limits(**found, age=_OLDER * float(rows.time.max()))
+    longest = _repeats(rows).groupby(rows.unit).max().quantile(0.9).to_numpy()
+    repeats = np.fmax(_MARGIN * longest, _LEAST_REPEATS)
+    return Limits(**found, age=_OLDER * float(rows.time.max()), repeats=repeats)
 
 
 def reasons(index: HealthIndex, chain: Chain, bounds: Limits, rows: Rows) -> dict[Hashable, str]:
@@ -51,7 +58,9 @@ def reasons(index: HealthIndex, chain: Chain, bounds: Limits, rows: Rows) -> dic
     health = index(rows)
     scores = _scores(index, chain, rows, health).iloc[rows.last]
     recent = pd.Series(health.value).groupby(rows.unit).tail(_RECENT)
+    repeats = _repeats(rows).groupby(rows.unit).last()
     flags = {
+        "a sensor is stuck at one value": (repeats > bounds.repeats).any(axis=1),
         LATE: is_late(index, rows),
         "its latest rows lack the sensors": recent.groupby(rows.unit[recent.index]).count() == 0,
     } | {text: scores[name] > getattr(bounds, name) for name, text in _REASONS.items()}
@@ -80,14 +89,26 @@ def named(units: Sequence[Hashable] | pd.Index) -> str:
 def _scores(index: HealthIndex, chain: Chain, rows: Rows, health: Health) -> pd.DataFrame:
     states = likeliest_states(chain, Histories.of(rows, health.value, chain.step))
     levels = np.abs(index.levels(rows)) / np.hypot(index.spread, 1)
+    excess = (health.value - chain.centres[states]) / chain.scale
     return pd.DataFrame(
         {
             "level": levels.max(axis=1)[rows.last][rows.unit],
             "discord": _recent(health.discord, rows),
-            "misfit": np.abs(_recent((health.value - chain.centres[states]) / chain.scale, rows)),
+            "misfit": np.abs(_recent(excess, rows)),
+            "jump": pd.Series(excess).groupby(rows.unit).rolling(_IN_A_ROW).min().to_numpy(),
             "age": rows.time,
         }
     )
+
+
+def _repeats(rows: Rows) -> pd.DataFrame:
+    """Return how many readings in a row have had each value, as (row, sensor). Gaps are skipped."""
+    lengths = {}
+    for position, column in enumerate(rows.values.T):
+        read = pd.Series(column).dropna()
+        changes = (read.diff() != 0) | (np.diff(rows.unit[read.index], prepend=-1) != 0)
+        lengths[position] = read.groupby(changes.cumsum()).cumcount() + 1
+    return pd.DataFrame(lengths, index=range(len(rows.unit)), dtype=float)
 
 
 def _recent(values: Floats, rows: Rows) -> Floats:

@@ -75,9 +75,8 @@ def _of_coverage(rows: pd.DataFrame, unit: str) -> str:
     width = scores.average(rows[scores.UPPER] - rows[scores.LOWER], "readings").value
     doubt = f" (95% range {percent(least)} to {percent(most)})" if least < most else ""
     figures = (
-        f"they held the true time left at {percent(coverage.value)} of the readings{doubt}, "
-        "and were "
-        f"{with_unit(rounded(width), unit)} wide on average"
+        f"they held the true time left at {percent(coverage.value)} of the readings "
+        f"pooled{doubt}, and were {with_unit(rounded(width), unit)} wide on average"
     )
     if abs(coverage.value - COVERAGE) <= _SLACK:
         verdict = "are near their level"

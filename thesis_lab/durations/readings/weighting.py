@@ -173,5 +173,6 @@ def _no_sensor(reasons: dict[Hashable, str]) -> InputError:
     listed = "; ".join(f"{name!r}: {reason}" for name, reason in list(reasons.items())[:10])
     return InputError(
         f"No sensor tells a unit near failure from a new one ({listed}). Check that the units "
-        "still running are named as such. Otherwise fit a lifetime law to the lives alone."
+        "still running are named as such. Otherwise go by age: keep only each unit's last "
+        "row, with its time and whether it failed, and fit a lifetime law to those."
     )

@@ -70,11 +70,13 @@ def to_fit(content: Content) -> ReadingsFit:
     options |= keys(content["options"], ["own_level"], Options._fields)
     if options["sensors"] is not None:
         options["sensors"] = tuple(options["sensors"])
-    limits = keys(content["limits"], Limits._fields, [])
+    limits = dict(keys(content["limits"], Limits._fields, []))
+    index = _to_index(content["index"])
+    repeats = np.array(limits.pop("repeats"), float).reshape(len(index.sensors))
     learned = Learned(
-        index=_to_index(content["index"]),
+        index=index,
         chain=_to_chain(content["chain"]),
-        limits=Limits(**{name: float(limit) for name, limit in limits.items()}),
+        limits=Limits(**{name: float(limit) for name, limit in limits.items()}, repeats=repeats),
         set_aside={row["sensor"]: row["reason"] for row in content["set_aside"]},
         options=Options(**options),
         readings=readings,
