@@ -1,9 +1,9 @@
 """The whole of ``thesis-lab fit lifetimes`` on a million rows, against the time of its imports."""
 
-import resource
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -38,14 +38,13 @@ def tables():
     yield "whole days", {"time": np.ceil(np.minimum(lives, ages)), "censored": 1 * (lives > ages)}
 
 
-def processor_time(*arguments):
-    """Return the least processor time of three runs of Python."""
+def elapsed(*arguments):
+    """Return the least elapsed time of three runs of Python."""
     timings = []
     for _ in range(3):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        start = time.perf_counter()
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        timings.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+        timings.append(time.perf_counter() - start)
     return min(timings)
 
 
@@ -55,7 +54,7 @@ if __name__ == "__main__":
         path = Path(folder, "lifetimes.csv")
         for kind, columns in tables():
             pd.DataFrame(columns).to_csv(path, index=False, float_format="%.10g")
-            imports = processor_time("-c", "import pandas, scipy, numba")
-            ours = processor_time("-m", "thesis_lab", "fit", "lifetimes", str(path))
+            imports = elapsed("-c", "import pandas, scipy, numba")
+            ours = elapsed("-m", "thesis_lab", "fit", "lifetimes", str(path))
             result = f"{ours / imports:.1f} times the imports ({span(ours)}, {span(imports)})"
             report(f"`fit lifetimes`, {kind}", result, str(TARGET), ours <= TARGET * imports)

@@ -4,6 +4,8 @@ import ast
 import graphlib
 import importlib
 import pkgutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -82,3 +84,9 @@ def test_no_exported_name_hides_a_module(package):
     module = importlib.import_module(f"thesis_lab.{package}")
     submodules = {found.name for found in pkgutil.iter_modules(module.__path__)}
     assert submodules & set(getattr(module, "__all__", ())) == set()
+
+
+def test_a_command_starts_without_the_slowest_parts_of_scipy():
+    code = "import sys, thesis_lab.cli, thesis_lab.files; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not {"scipy.stats", "scipy.signal"} & set(done.stdout.split())

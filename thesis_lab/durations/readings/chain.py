@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy  # It loads scipy.stats, which is slow, only on first use.
+from scipy import special
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.durations.model import DurationModel
@@ -64,13 +65,13 @@ class Chain:
 
     def laws_of_health(self) -> dict:
         """Return the law of health in each working state."""
-        laws = (stats.t(self.degrees, float(centre), self.scale) for centre in self.centres)
+        laws = (scipy.stats.t(self.degrees, float(centre), self.scale) for centre in self.centres)
         return dict(zip(self.states, laws, strict=True))
 
     def log_densities(self, health: Floats) -> Floats:
         """Return log P(health | state) by row and state, and 0 where health is missing."""
         squares = ((health[:, None] - self.centres) / self.scale) ** 2
-        peak = stats.t.logpdf(0, self.degrees, scale=self.scale)
+        peak = scipy.stats.t.logpdf(0, self.degrees, scale=self.scale)
         return np.nan_to_num(peak - (self.degrees + 1) / 2 * np.log1p(squares / self.degrees))
 
     def reach(self) -> Integers:

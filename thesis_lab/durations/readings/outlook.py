@@ -7,7 +7,7 @@ The law of the second is tabulated once.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy  # It loads scipy.signal, which is slow, only on first use.
 
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.compiled import inner_vector_kernel, kernel
@@ -76,7 +76,7 @@ def _future(chain: Chain, tables: Tables, horizon: Floats, cap: float) -> _Futur
     after = np.zeros((*reach.shape, size))
     after[:, :, 0] = chain.sudden
     for state in range(reach.shape[1] - 2, -1, -1):
-        onward = signal.fftconvolve(mass[:, state + 1, :size], after[:, state + 1], axes=1)
+        onward = scipy.signal.fftconvolve(mass[:, state + 1, :size], after[:, state + 1], axes=1)
         after[:, state] += (1 - chain.sudden[state]) * np.maximum(onward[:, :size], 0)
     cdf = np.cumsum(after, axis=2)
     cdf /= cdf[:, :, -1:]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # It loads scipy.stats, which is slow, only on first use.
 
 from thesis_lab.core.wording import readable
 
@@ -41,7 +41,7 @@ class Score(NamedTuple):
 
     def interval(self) -> tuple[float, float]:
         """Return Student's 95% confidence interval."""
-        margin = stats.t.ppf(0.975, self.units - 1) * self.error
+        margin = scipy.stats.t.ppf(0.975, self.units - 1) * self.error
         return self.value - margin, self.value + margin
 
 

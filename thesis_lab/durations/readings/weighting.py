@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # It loads scipy.stats, which is slow, only on first use.
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
@@ -107,7 +107,7 @@ def _head_start(index: HealthIndex, rows: Rows, late: Flags) -> float:
     levels = (index.levels(rows)[rows.last] @ index.weights())[rises.index]
     if len(np.unique(levels)) < _FEWEST_LEVELS:
         return 0.0
-    line = stats.theilslopes(rises, levels)
+    line = scipy.stats.theilslopes(rises, levels)
     return float(min(-line.slope, 1.0)) if line.high_slope < 0 else 0.0
 
 
@@ -122,7 +122,7 @@ def _deviation(values: pd.Series) -> float:
     distances = (values - values.median()).abs().dropna().to_numpy()
     for share in (0.75, 0.95, 0.99, 0.9999) if len(distances) else ():
         if distance := np.quantile(distances, share, method="lower"):
-            return float(distance / stats.halfnorm.ppf(share))
+            return float(distance / scipy.stats.halfnorm.ppf(share))
     return 0.0
 
 
@@ -158,7 +158,7 @@ def _flaw(column: Floats, changes: pd.Series) -> str:
     count = changes.count()
     if count < 3:
         return "read both when new and near failure on fewer than 3 units"
-    margin = stats.t.isf(_FALSE_TREND / 2, count - 1) * changes.std() / np.sqrt(count)
+    margin = scipy.stats.t.isf(_FALSE_TREND / 2, count - 1) * changes.std() / np.sqrt(count)
     return "" if abs(changes.mean()) > margin else "no steady change before failure"
 
 
