@@ -4,6 +4,8 @@ Each command has a module, with its flags beside its code. Every start builds th
 these modules import the model families and matplotlib only inside the functions that use them.
 """
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -55,6 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     >>> code
     0
     """
+    if arguments is None:
+        _collect_garbage_seldom()
     words = sys.argv[1:] if arguments is None else arguments
     # argparse takes a status such as -1=running for a flag, unless it holds a space.
     words = [f" {word}" if re.match(r"-\d+=", word) else word for word in words]
@@ -71,6 +75,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return exit_codes.SUCCESS
     except KeyboardInterrupt:
         return exit_codes.INTERRUPTED
+
+
+def _collect_garbage_seldom() -> None:
+    """Spare a short process the sweeps over what it imports, which take a fifth of its time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _complain(text: str) -> None:

@@ -221,6 +221,8 @@ class LawFit(LikelihoodFit[Model]):
         """Return the positions, among the censored rows, of those that are still running."""
         labels = self._running.labels()
         gone = pd.Index(np.atleast_1d(removed) if np.ndim(removed) == 0 else removed)
+        if gone.empty:
+            return np.arange(len(labels))
         if gone.dtype == bool:
             raise InputError("`removed` lists rows by their labels, as in table.index[flags].")
         if len(strangers := gone[~gone.isin(labels)]):
