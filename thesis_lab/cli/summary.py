@@ -65,6 +65,11 @@ class Summary:
     concluded: set[str] = field(default_factory=set)
     most_rows: int | None = 100_000
 
+    def add_figures(self, more: Callable[[], dict[str, "Plot"]]) -> None:
+        """Have `draw` give further figures too."""
+        others = self.draw
+        self.draw = lambda: others() | more()
+
 
 def add_output_flags(parser: ArgumentParser) -> None:
     """Add the flags that `carry_out` and `show` use."""

@@ -1,6 +1,7 @@
 """Numbers and units as people write them."""
 
 import math
+from typing import Any
 
 _SMALLEST_PLAIN = 1e-4
 _LARGEST_PLAIN = 1e12
@@ -31,6 +32,16 @@ def percent(share: float) -> str:
     if 0.995 <= share < 1:
         return "over 99%"
     return f"{rounded(100 * share, 2)}%" if abs(share) < 0.1 else f"{share:,.0%}"
+
+
+def evidence(p_value: float) -> str:
+    """Write a p-value as a sentence quotes it."""
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+
+
+def plural(count: Any, noun: str, nouns: str = "") -> str:
+    """Return a count with its noun."""
+    return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
 
 
 def per(unit: str) -> str:

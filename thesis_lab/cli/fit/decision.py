@@ -43,11 +43,10 @@ def add_decision(summary: Summary, best: "Optimum", options: Namespace) -> None:
     )
     summary.conclusion += best.conclusion(unit)
     summary.concluded.add(beyond_the_records(best, unit=""))
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return others() | {"cost_rate": plots.cost_rate(best, unit=unit)}
+        return {"cost_rate": plots.cost_rate(best, unit=unit)}
 
-    summary.draw = draw
+    summary.add_figures(draw)

@@ -90,10 +90,9 @@ def _horizons(fleet: "Fleet", options: Namespace) -> list[float]:
 
 
 def _year(options: Namespace) -> float | None:
-    from thesis_lab.files.records.units import SECONDS
+    from thesis_lab.maintenance.interface import year_in
 
-    unit = options.account.time_unit
-    return SECONDS["years"] / SECONDS[unit] if unit in SECONDS else None
+    return year_in(options.account.time_unit)
 
 
 def _add_tables(summary: Summary, found: "Forecast") -> None:
@@ -128,16 +127,14 @@ def _add_conclusion(
 
 
 def _add_figures(summary: Summary, found: "Forecast", unit: str) -> None:
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
         tables = zip(("forecast", "failures"), found, strict=True)
-        figures = {name: plots.forecast(table, unit=unit) for name, table in tables if len(table)}
-        return others() | figures
+        return {name: plots.forecast(table, unit=unit) for name, table in tables if len(table)}
 
-    summary.draw = draw
+    summary.add_figures(draw)
 
 
 def _add_fleet(summary: Summary, fit: "InspectionFit", fleet: "Fleet", options: Namespace) -> None:

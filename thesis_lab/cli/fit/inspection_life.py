@@ -34,14 +34,13 @@ def add_life(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
     summary.unprinted |= {*_ROWS, "those_lives_are_for"}
     _add_table(summary, life)
     summary.conclusion += conclusion_of(fit, life, unit)
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return {"reliability": plots.reliability(fit, unit=unit)} | others()
+        return {"reliability": plots.reliability(fit, unit=unit)}
 
-    summary.draw = draw
+    summary.add_figures(draw)
 
 
 def _add_table(summary: Summary, life: pd.DataFrame) -> None:

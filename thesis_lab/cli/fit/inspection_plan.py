@@ -93,17 +93,16 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
     summary.conclusion[:0] = [
         _in_flags(text) for text in plan.conclusion(unit) if text != NO_CALENDAR
     ]
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        figures = others() | {"spending": plots.spending(plan, unit=unit)}
+        figures = {"spending": plots.spending(plan, unit=unit)}
         if len(plan.candidates):
             figures["policy_costs"] = plots.policy_costs(plan, unit=unit)
         return figures
 
-    summary.draw = draw
+    summary.add_figures(draw)
 
 
 def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:

@@ -149,12 +149,11 @@ def add_forecast(
     summary.units |= {("running_units", name): TIME for name in _FLEET_TIMES} | {
         ("running_units", "risk"): SHARE
     }
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
         curve = fit.forecast(np.linspace(0, max(horizons), _CURVE_POINTS))
-        return others() | {"forecast": plots.forecast(curve, unit=unit)}
+        return {"forecast": plots.forecast(curve, unit=unit)}
 
-    summary.draw = draw
+    summary.add_figures(draw)

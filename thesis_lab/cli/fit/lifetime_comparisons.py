@@ -11,6 +11,7 @@ from thesis_lab.cli.fit import lifetime_answers
 from thesis_lab.cli.summary import SHARE, TIME, Summary
 from thesis_lab.core.errors import InputError, ResultWarning
 from thesis_lab.core.fitting.intervals import two_sided_level
+from thesis_lab.core.wording import evidence
 
 if TYPE_CHECKING:
     from thesis_lab.lifetimes import LawFit
@@ -78,8 +79,7 @@ def add_tests(summary: Summary, tests: pd.DataFrame) -> None:
 
 def verdict(p_value: float, rejected: str, kept: str) -> str:
     """Return the sentence that a test supports, with its p-value."""
-    size = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-    return f"{rejected if p_value < SIGNIFICANT else kept} ({size})."
+    return f"{rejected if p_value < SIGNIFICANT else kept} ({evidence(p_value)})."
 
 
 def add_lives(summary: Summary, fits: Mapping[Any, "LawFit"], options: Namespace) -> None:

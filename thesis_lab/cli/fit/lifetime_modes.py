@@ -98,14 +98,13 @@ def _add_modes(summary: Summary, fit: "ModesFit", options: Namespace) -> None:
     )
     summary.units |= {("modes", "share"): SHARE, ("removal", "outlasting"): SHARE}
     summary.conclusion += _gains(removal, fit.failures, unit, confidence)
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return others() | {"failure_modes": plots.failure_modes(fit, unit=unit)}
+        return {"failure_modes": plots.failure_modes(fit, unit=unit)}
 
-    summary.draw = draw
+    summary.add_figures(draw)
 
 
 def _gains(removal: pd.DataFrame, failures: pd.Series, unit: str, confidence: str) -> list[str]:

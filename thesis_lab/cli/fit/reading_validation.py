@@ -70,17 +70,16 @@ def add_validation(
     )
     summary.units |= dict.fromkeys(("left", "rmse", "bias", "width"), TIME) | {"coverage": SHARE}
     summary.conclusion += validation.conclusion(unit)
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return others() | {
+        return {
             "remaining_life": plots.remaining_life(validation, unit=unit),
             "calibration": plots.calibration(validation),
         }
 
-    summary.draw = draw
+    summary.add_figures(draw)
     if costs := costs_of(options):
         _add_replay(summary, validation, costs, options)
 
@@ -108,11 +107,10 @@ def _add_replay(
     )
     summary.units |= {"cost_rate": RATE, "life_used": SHARE}
     summary.conclusion += replay.conclusion(unit)
-    others = summary.draw
 
     def draw() -> dict[str, "Plot"]:
         from thesis_lab import plots
 
-        return others() | {"replay": plots.replay(replay, unit=unit)}
+        return {"replay": plots.replay(replay, unit=unit)}
 
-    summary.draw = draw
+    summary.add_figures(draw)

@@ -12,7 +12,7 @@ from thesis_lab.cli.records import BOOLEANS, read_records
 from thesis_lab.cli.summary import Summary
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, warn
-from thesis_lab.core.wording import readable, rounded, with_unit
+from thesis_lab.core.wording import plural, readable, rounded, with_unit
 
 if TYPE_CHECKING:
     from thesis_lab.lifetimes import RepairFit
@@ -50,7 +50,6 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def analyse(options: Namespace) -> Summary:
     """Fit a repair model to a file of failure times."""
-    from thesis_lab.files.records.account import plural
     from thesis_lab.lifetimes.repairs.ranking import FITS, rank_repairs
 
     costs = costs_of(options)

@@ -13,9 +13,10 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags
 from thesis_lab.core.errors import InputError, plain
+from thesis_lab.core.wording import plural
 from thesis_lab.durations.inspections.assumptions import Design, Misreadings
 from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf
-from thesis_lab.durations.inspections.preparation import counted, plural
+from thesis_lab.durations.inspections.preparation import counted
 
 RULES = {
     "misread": "a grade was misread",

@@ -9,6 +9,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags
 from thesis_lab.core.errors import InputError, plain
+from thesis_lab.core.wording import plural
 from thesis_lab.durations.inspections.grades import NOT_RATED, OneOf, Scale, listed
 
 UNDERSTOOD = "understood: "  # Opens the notes that are no doubts.
@@ -21,11 +22,6 @@ class Findings:
 
     understood: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-
-
-def plural(count: int, noun: str) -> str:
-    """Return a count with its noun."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def counted(table: pd.DataFrame, rows: Flags) -> str:

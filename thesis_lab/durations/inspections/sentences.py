@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from thesis_lab.core.wording import percent, readable, rounded, with_unit
+from thesis_lab.core.wording import evidence, percent, readable, rounded, with_unit
 
 _SIGNIFICANT = 0.05
 _MOST_CONDITIONS = 4
@@ -64,7 +64,7 @@ def of_markov(comparison: pd.DataFrame, *, is_open: bool) -> list[str]:
     if gain["free_parameters"] <= 0:
         return []
     p_value = special.chdtrc(gain["free_parameters"], max(2 * gain["log_likelihood"], 0))
-    test = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+    test = evidence(p_value)
     if p_value >= _SIGNIFICANT:
         return [
             f"The records do not show that the time spent in a state matters ({test}). The Markov "

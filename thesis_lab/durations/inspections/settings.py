@@ -7,10 +7,11 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, plain, unknown
+from thesis_lab.core.wording import plural
 from thesis_lab.durations.inspections import assumptions, grades, inference, lives
 from thesis_lab.durations.inspections.grades import Scale, listed
 from thesis_lab.durations.inspections.improvements import RULES
-from thesis_lab.durations.inspections.preparation import Findings, Preparation, counted, plural
+from thesis_lab.durations.inspections.preparation import Findings, Preparation, counted
 from thesis_lab.durations.validation import as_tuple, known_states
 
 # For fits stored without these options. Records that are not `screened` are taken as they were

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import plural
 
 _KEY = "account"
 _MOST_LISTED = 12
@@ -136,11 +137,6 @@ def sum_up_states(table: pd.DataFrame, found: Account, noun: str, times: pd.Seri
         f"{plural(len(table), noun)} of {plural(units, 'unit')}: {', '.join(listed)}; "
         f"{extent(times, found.time_unit)}"
     )
-
-
-def plural(count: Any, noun: str, nouns: str = "") -> str:
-    """Return a count with its noun."""
-    return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
 
 
 def extent(times: Any, unit: str) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import account, screening, unused
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
@@ -245,7 +246,7 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
     if not len(table) and kind != "log":
         raise InputError("No row is left to read.")
     if found.counts["set_aside"]:
-        found.summary += f"; {account.plural(found.counts['set_aside'], 'row')} set aside"
+        found.summary += f"; {plural(found.counts['set_aside'], 'row')} set aside"
     if options.has("decimal") and columns.has_ambiguous_numbers():
         options.use("decimal")  # The sheet may have applied it already.
     found.warnings += options.idle()

@@ -14,6 +14,7 @@ from scipy import optimize, special
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import evidence
 from thesis_lab.lifetimes.repairs.histories import Histories
 from thesis_lab.lifetimes.repairs.problems import KijimaProblem, RepairProblem, virtual_ages
 from thesis_lab.lifetimes.repairs.process import Process, repair_shares
@@ -160,14 +161,14 @@ class Likeness(NamedTuple):
             low, high = self.ageing.bounds(0.95)
             return (
                 "the systems are not alike, or do not age by a power law "
-                f"({_evidence(self.ageing_p_value)}): its shape is {self.ageing.pooled.shape:.3g} "
+                f"({evidence(self.ageing_p_value)}): its shape is {self.ageing.pooled.shape:.3g} "
                 f"with the systems pooled, but between {low:.3g} and {high:.3g} within each (95% "
                 "confidence). Fit each kind of system on its own"
             )
         if self.differ:
             return (
                 "the systems are not alike: their counts of failures differ by more than chance "
-                f"({_evidence(self.rates_p_value)}), so the model suits their average at best. Fit "
+                f"({evidence(self.rates_p_value)}), so the model suits their average at best. Fit "
                 "each kind of system on its own"
             )
         return ""
@@ -184,10 +185,6 @@ def _is_near_a_power_law(problem: RepairProblem, model: Process) -> bool:
         return False
     gain = problem.log_likelihood(fitted) - minimal.log_likelihood
     return 2 * gain < special.chdtri(1, _LEVEL)
-
-
-def _evidence(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
 
 
 def _rates_p_value(data: Histories, model: Process) -> float:

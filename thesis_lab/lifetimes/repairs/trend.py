@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import evidence
 from thesis_lab.lifetimes.repairs.histories import Histories, read
 from thesis_lab.lifetimes.repairs.permutation import Outcome, permutation_test
 
@@ -125,9 +126,9 @@ def _laplace(histories: Histories) -> float:
 def _verdict(outcome: Outcome) -> tuple[str, str]:
     if outcome.least_p_value > LEVEL:
         return "untestable", UNTESTABLE
-    evidence = "p < 0.001" if outcome.p_value < 0.001 else f"p = {outcome.p_value:.2g}"
+    test = evidence(outcome.p_value)
     if outcome.p_value > LEVEL:
         compared = f"the {outcome.gaps:,} gaps between failures that can be compared"
-        return "none", f"No trend with age shows in {compared} ({evidence})."
+        return "none", f"No trend with age shows in {compared} ({test})."
     pace = "faster" if outcome.statistic > 0 else "slower"
-    return pace, f"Failures come {pace} as systems age ({evidence})."
+    return pace, f"Failures come {pace} as systems age ({test})."

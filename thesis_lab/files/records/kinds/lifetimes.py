@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import cells, dates, statuses
-from thesis_lab.files.records.account import Account, extent, plural
+from thesis_lab.files.records.account import Account, extent
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.kinds import nevada, rounded
 from thesis_lab.files.records.statuses import Meaning

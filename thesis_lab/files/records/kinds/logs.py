@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import cells
-from thesis_lab.files.records.account import extent, plural
+from thesis_lab.files.records.account import extent
 from thesis_lab.files.records.columns import NO_VALUE, Columns, Where
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.sheets.sheet import key

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import cells, statuses
-from thesis_lab.files.records.account import plural
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.statuses import Meaning
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import statuses
-from thesis_lab.files.records.account import extent, plural
+from thesis_lab.files.records.account import extent
 from thesis_lab.files.records.columns import NO_VALUE, Columns
 from thesis_lab.files.records.kinds import leaks, outcomes, sensors
 from thesis_lab.files.records.times import FIRST_ROW, Times

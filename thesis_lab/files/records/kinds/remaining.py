@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from thesis_lab.files.records.account import extent, plural
+from thesis_lab.core.wording import plural
+from thesis_lab.files.records.account import extent
 from thesis_lab.files.records.columns import NO_VALUE, Columns
 from thesis_lab.files.records.times import Times
 

@@ -5,8 +5,9 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import statuses
-from thesis_lab.files.records.account import Account, extent, plural
+from thesis_lab.files.records.account import Account, extent
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.statuses import Meaning
 from thesis_lab.files.records.times import Times

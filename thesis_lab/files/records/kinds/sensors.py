@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.wording import plural
 from thesis_lab.files.records import cells, dates, statuses, vocabulary
-from thesis_lab.files.records.account import plural
 from thesis_lab.files.records.columns import SAMPLED, Columns
 from thesis_lab.files.records.vocabulary import bare, readings
 from thesis_lab.files.sheets.sheet import key

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import plural
 from thesis_lab.durations.interface import is_vague
 from thesis_lab.files.records import cells, instants
-from thesis_lab.files.records.account import plural, sum_up_states
+from thesis_lab.files.records.account import sum_up_states
 from thesis_lab.files.records.columns import NO_VALUE, Columns
 from thesis_lab.files.records.times import Times
 from thesis_lab.files.records.vocabulary import CLOCKS, bare
