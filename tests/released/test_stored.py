@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from probes import models, predictions
+from probes import later, models, predictions
 from probes.answers import SEARCHED, check, each
 from probes.corrections import with_the_simulations_error
 
@@ -56,3 +56,11 @@ def test_a_fit_of_format_2_forecasts_its_running_units():
     made = models.FITS["fit_weibull"](HERE / "0.1.0")
     assert fit.forecast(50).to_numpy() == pytest.approx(made.forecast(50).to_numpy())
     assert fit.forecast(50)["expected"].item() > 0
+
+
+@pytest.mark.parametrize("name", later.QUESTIONS)
+def test_later_kinds_of_format_2_answer_as_before_they_were_stored(name):
+    """The commit f5be70a stored these, and recorded the answers of the objects that it saved."""
+    folder = HERE / "format-2-later"
+    then = json.loads((folder / "answers.json").read_text("utf-8"))[name]
+    check(then, later.QUESTIONS[name](files.load(folder / f"{name}.toml")), SEARCHED)
