@@ -5,6 +5,7 @@ from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.net import Net, Transition
 from thesis_lab.petri.paper.sequence_prognosis import Bracket, Continuations, continuations
 from thesis_lab.petri.paper.trajectory_diagnosis import Trajectories, trajectories
+from thesis_lab.petri.patterns import Pattern
 from thesis_lab.petri.pnml import read_pnml, write_pnml
 from thesis_lab.petri.reachability import StateSpace, state_space
 from thesis_lab.petri.sensors.detection_rates import detection, rank_sensors
@@ -19,6 +20,7 @@ __all__ = [
     "Estimate",
     "Monitor",
     "Net",
+    "Pattern",
     "StateSpace",
     "Trajectories",
     "Transition",

@@ -7,6 +7,7 @@ is *tangible*, and each timed transition fires at the rate μ · min(n, servers)
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.core.errors import InputError
+from thesis_lab.petri.fault_automata import FaultAutomata, fault_automata
 from thesis_lab.petri.net import Net
 
 TIMED = -1  # The priority of a timed transition, under that of any immediate one.
@@ -68,6 +70,11 @@ class FiringRules:
         self._counted = np.zeros((len(self.places), len(net.sensors)), np.int64)  # (place, sensor)
         for sensor, places in enumerate(net.sensors.values()):
             self._counted[[column_of[place] for place in places], sensor] = 1
+
+    @cached_property
+    def automata(self) -> FaultAutomata:
+        """How each firing moves each class of fault, plain or pattern."""
+        return fault_automata(self.net)
 
     def initial_marking(self) -> Integers:
         """Return the net's own marking, on the places kept."""

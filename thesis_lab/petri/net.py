@@ -17,9 +17,11 @@ from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import FrozenDict, set_fields
 from thesis_lab.petri.drawing import draw
+from thesis_lab.petri.patterns import Pattern
 
 MAX_TOKENS = 10**9
 _LOG_COLUMNS = ("time", "label", "run")
+_FIRING_COLUMNS = ("run", "time", "transition", "fault")
 _OPTIONAL_FIELDS: dict[str, Callable[[Any, str], Any]] = {
     "rate": checks.number,
     "weight": checks.number,
@@ -151,12 +153,15 @@ class Net(Drawable):
         The transitions, by name.
     sensors : mapping of str to sequence of str, optional
         For each sensor, the places whose tokens it counts together.
+    patterns : mapping of str to Pattern, optional
+        Further classes of fault, by name, each of which is several firings together.
 
     Raises
     ------
     InputError
         If a sensor lists an unknown place, or a name is that of a column: ``probability`` for a
-        place; ``time``, ``label`` or ``run`` for a sensor.
+        place; ``time``, ``label`` or ``run`` for a sensor. If a pattern lists an unknown
+        transition, or has the name of a transition's fault or of a column of `simulate`.
 
     Examples
     --------
@@ -170,6 +175,7 @@ class Net(Drawable):
     marking: Mapping[str, int]
     transitions: Mapping[str, Transition]
     sensors: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    patterns: Mapping[str, Pattern] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.transitions, Mapping) or not self.transitions:
@@ -185,6 +191,23 @@ class Net(Drawable):
         if not isinstance(self.sensors, Mapping):
             raise InputError("A net's sensors must map each name to a list of places.")
         set_fields(self, sensors=FrozenDict({name: self._sensor(name) for name in self.sensors}))
+        if not isinstance(self.patterns, Mapping):
+            raise InputError("A net's patterns must map each name to a Pattern.")
+        set_fields(self, patterns=FrozenDict({name: self._pattern(name) for name in self.patterns}))
+
+    def _pattern(self, name: str) -> Pattern:
+        """Check a pattern, and return it."""
+        if checks.name(name, "A pattern's name") in _FIRING_COLUMNS:
+            raise InputError(f"A pattern cannot be named {name!r}: simulations use that column.")
+        if any(transition.fault == name for transition in self.transitions.values()):
+            raise InputError(f"Pattern {name!r} has the name of a transition's fault. Rename one.")
+        pattern = self.patterns[name]
+        if not isinstance(pattern, Pattern):
+            raise InputError(f"Pattern {name!r} must be a petri.Pattern, not {pattern!r}.")
+        for transition in pattern.transitions:
+            if transition not in self.transitions:
+                raise unknown("transition", transition, self.transitions, f"pattern {name!r}")
+        return pattern
 
     def _sensor(self, name: str) -> tuple[str, ...]:
         """Check a sensor, and return its places in the net's order."""
@@ -249,7 +272,7 @@ class Net(Drawable):
         Returns
         -------
         tuple of str
-            Each once, in the order of the transitions.
+            Each once, in the order of the transitions, and then the patterns.
 
         Examples
         --------
@@ -260,7 +283,8 @@ class Net(Drawable):
         >>> net.faults
         ('stall',)
         """
-        return tuple(dict.fromkeys(t.fault for t in self.transitions.values() if t.fault))
+        plain = dict.fromkeys(t.fault for t in self.transitions.values() if t.fault)
+        return (*plain, *self.patterns)
 
     @cached_property
     def _signals(self) -> tuple[Signal, ...]:

@@ -14,6 +14,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.petri.fault_automata import mark_patterns
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
 from thesis_lab.petri.initial_marking import InitialLaw
 
@@ -86,7 +87,8 @@ def draw_runs(
     numbers, times, fired = map(np.concatenate, zip(*batches, strict=True))
     names = pd.Categorical.from_codes(fired, list(rules.net.transitions))
     faults = pd.Categorical.from_codes(rules.transitions["fault"][fired], list(rules.net.faults))
-    return pd.DataFrame({"run": numbers, "time": times, "transition": names, "fault": faults})
+    table = pd.DataFrame({"run": numbers, "time": times, "transition": names, "fault": faults})
+    return mark_patterns(rules.net, table) if rules.net.patterns else table
 
 
 @kernel

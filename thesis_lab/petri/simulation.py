@@ -53,7 +53,8 @@ def simulate(
     -------
     pandas.DataFrame
         A row for each firing: its ``run`` from 0, its ``time``, its ``transition``, and its
-        ``fault`` if it is one. `measure` makes a log of it.
+        ``fault`` if it is one. `measure` makes a log of it. A firing may be several faults at once,
+        so each pattern also has a column, true where it occurs; ``fault`` gives the first class.
 
     Raises
     ------

@@ -3,24 +3,34 @@
 from typing import Any
 
 from thesis_lab.files.storage.schema import built, changed, entries, keys
-from thesis_lab.petri import Monitor, Net, Transition
+from thesis_lab.petri import Monitor, Net, Pattern, Transition
 from thesis_lab.petri.diagnosis.online import resume, snapshot
 
 
 def from_net(net: Net) -> dict[str, Any]:
     """Describe a net, leaving out what is at its default."""
     transitions = {name: changed(t) for name, t in net.transitions.items()}
-    return {"marking": net.marking, "sensors": net.sensors or None, "transitions": transitions}
+    patterns = {name: changed(pattern) for name, pattern in net.patterns.items()}
+    return {
+        "marking": net.marking,
+        "sensors": net.sensors or None,
+        "transitions": transitions,
+        "patterns": patterns or None,
+    }
 
 
 def to_net(content: dict[str, Any]) -> Net:
     """Build a net."""
-    keys(content, ["transitions"], ["marking", "sensors"])
+    keys(content, ["transitions"], ["marking", "sensors", "patterns"])
     transitions = {
         name: built(Transition, given, f"transition {name!r}", inputs={}, outputs={})
         for name, given in entries(content, "transitions")
     }
-    return Net(content.get("marking", {}), transitions, content.get("sensors", {}))
+    patterns = {
+        name: built(Pattern, given, f"pattern {name!r}")
+        for name, given in entries(content, "patterns")
+    }
+    return Net(content.get("marking", {}), transitions, content.get("sensors", {}), patterns)
 
 
 def from_monitor(monitor: Monitor) -> dict[str, Any]:

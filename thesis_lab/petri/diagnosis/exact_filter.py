@@ -25,12 +25,12 @@ from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.impossible_rows import impossible
 from thesis_lab.petri.event_log import Readings, common_readings, describe, is_mere_reading
+from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.markov.log_weights import log_product, log_sum, merge
 from thesis_lab.petri.markov.marking_graph import (
     MAX_MARKINGS,
-    OCCURRED,
     UNWATCHED,
     MarkingGraph,
     tag_watching,
@@ -110,7 +110,9 @@ class ExactFilter:
     def fault_probabilities(self, belief: Belief) -> Floats:
         """Return the probability that each class of fault has occurred."""
         tags = self.graph.tags(belief.states)
-        return _fault_probabilities(tags, belief.log_probabilities, len(self.rules.net.faults))
+        class_of = self.rules.automata.fault
+        classes = len(self.rules.net.faults)
+        return _fault_probabilities(tags, belief.log_probabilities, class_of, classes)
 
     def restart(self) -> None:
         """Forget which faults have occurred."""
@@ -289,11 +291,13 @@ def _normalise_and_prune(
 
 
 @kernel
-def _fault_probabilities(tags: np.ndarray, log_probabilities: Floats, classes: int) -> Floats:
-    weights = np.zeros(2 * classes)  # (tag)
+def _fault_probabilities(
+    tags: np.ndarray, log_probabilities: Floats, class_of: np.ndarray, classes: int
+) -> Floats:
+    weights = np.zeros(2 * classes)  # (2 · class + occurred)
     for i in range(len(tags)):
         if tags[i] >= 0:  # Some class is watched.
-            weights[tags[i]] += np.exp(log_probabilities[i])
+            weights[2 * class_of[tags[i]] + (tags[i] & OCCURRED)] += np.exp(log_probabilities[i])
     sound = weights[::2]
     faulty = weights[1::2]
     return faulty / (sound + faulty)

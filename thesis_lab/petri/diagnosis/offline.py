@@ -20,8 +20,7 @@ from thesis_lab.petri.diagnosis.impossible_rows import ImpossibleError
 from thesis_lab.petri.event_log import EventLog, read_log
 from thesis_lab.petri.firing_rule import FiringRules, check_net
 from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law, marking_table
-from thesis_lab.petri.markov.first_passage import until_fault
-from thesis_lab.petri.markov.marking_graph import tag_watching
+from thesis_lab.petri.markov.first_passage import until_next_fault
 from thesis_lab.petri.net import Net, fault_number
 
 _LOWEST_PRUNE = 1e-300
@@ -62,6 +61,7 @@ class Estimate:
     def __init__(self, tracker: ExactFilter, belief: Belief) -> None:
         self._rules = tracker.rules
         self._markings = tracker.graph.markings(belief.states)
+        self._tags = tracker.graph.tags(belief.states)
         self._log_probabilities = belief.log_probabilities
         self.time = belief.time
         self.log_likelihood = belief.log_likelihood
@@ -96,7 +96,7 @@ class Estimate:
     def remaining_life(self, fault: str) -> RemainingLife:
         """Return the law of the time from now to the next fault of a class.
 
-        Faults that have already occurred do not count.
+        Faults that have already occurred do not count, but a pattern that is half done does.
 
         Parameters
         ----------
@@ -118,8 +118,10 @@ class Estimate:
         >>> round(life.mean(), 6), round(float(life.quantile(0.1)), 2)
         (12.0, 2.53)
         """
-        tag = tag_watching(fault_number(self._rules.net, fault))
-        return until_fault(self._rules, self._markings, tag, self._log_probabilities)
+        number = fault_number(self._rules.net, fault)
+        return until_next_fault(
+            self._rules, number, self._markings, self._tags, self._log_probabilities
+        )
 
     def prognosis(self, fault: str, horizons: ArrayLike) -> pd.Series:
         """Return P(a fault of a class occurs within each horizon from now).

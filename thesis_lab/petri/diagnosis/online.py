@@ -15,7 +15,7 @@ from thesis_lab.petri.event_log import Readings, clean_label, common_readings
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import Start, initial_law
 from thesis_lab.petri.markov.log_weights import merge
-from thesis_lab.petri.markov.marking_graph import UNWATCHED, watched_class
+from thesis_lab.petri.markov.marking_graph import watch_every_fault
 from thesis_lab.petri.net import MAX_TOKENS, Net
 
 
@@ -245,7 +245,7 @@ def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
         len(log_pruned) not in (0, len(log_probabilities))
         or saved["places"] != tracker.rules.places
         or rows.shape != (len(log_probabilities), len(saved["places"]) + 1)
-        or not _are_states(net, markings=rows[:, :-1], tags=rows[:, -1])
+        or not _are_states(tracker.rules, markings=rows[:, :-1], tags=rows[:, -1])
     ):
         raise InputError("The monitor's states do not belong to its net.")
     checks.total_of_one(np.exp(log_probabilities).sum(), "The probabilities")
@@ -267,8 +267,7 @@ def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
     return monitor
 
 
-def _are_states(net: Net, markings: np.ndarray, tags: np.ndarray) -> bool:
+def _are_states(rules: FiringRules, markings: np.ndarray, tags: np.ndarray) -> bool:
     """Return whether the tokens are in range, and the tags watch exactly the net's faults."""
-    classes = set(range(len(net.faults))) or {watched_class(UNWATCHED)}
     in_range = (markings >= 0) & (markings <= MAX_TOKENS)
-    return bool(in_range.all()) and set(watched_class(tags)) == classes
+    return bool(in_range.all()) and watch_every_fault(rules, tags)

@@ -13,8 +13,8 @@ from scipy import optimize
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.markov.log_weights import merge
-from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, MarkingGraph, too_many
+from thesis_lab.petri.markov.log_weights import log_sum, merge
+from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, MarkingGraph, tag_watching, too_many
 from thesis_lab.petri.markov.steady_state import leading_to, occupancy, reachable_from
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 
@@ -110,6 +110,17 @@ class FirstPassage(RemainingLife):
             if absorbed[self._frontier].sum() <= _MAX_TRUNCATION_ERROR:
                 return float(times.sum())
             self._enlarge()
+
+
+def until_next_fault(
+    rules: FiringRules, fault: int, markings: np.ndarray, tags: np.ndarray, log_weights: Floats
+) -> FirstPassage:
+    """Return the time to the next fault of a class, from weighted states that watch every class."""
+    if rules.net.faults[fault] not in rules.net.patterns:
+        return until_fault(rules, markings, tag_watching(fault), log_weights)
+    own = rules.automata.fault[tags] == fault  # Only these know how far the pattern has got.
+    progress = rules.automata.restarted[tags[own]]
+    return until_fault(rules, markings[own], progress, log_weights[own] - log_sum(log_weights[own]))
 
 
 def until_fault(

@@ -1,6 +1,6 @@
 """The graph of markings, explored on demand.
 
-A *state* is a marking with a *tag*, 2 · (the fault class watched) + (1 once it has occurred).
+A *state* is a marking with a *tag*: the state of the automaton of the class of fault watched.
 Watching one class at a time makes the cost linear in their number. `UNWATCHED` watches none.
 
 To *expand* a state is to list its firings, each with the state that it reaches and its rate or,
@@ -8,21 +8,21 @@ from a vanishing marking, its probability. A state is expanded once, when a sear
 so the net may be unbounded.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.core.errors import LimitError
+from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
 from thesis_lab.petri.markov import state_store
 from thesis_lab.petri.markov.log_weights import Edges
 from thesis_lab.petri.markov.state_store import UNSET, Store, state_number
 from thesis_lab.petri.net import MAX_TOKENS
 
-UNWATCHED = -4  # The tag of class −2, which is neither a fault's nor NO_FAULT.
-OCCURRED = 1  # The bit of a tag that says so.
+UNWATCHED = -4  # The tag of no automaton. Stored monitors hold it.
 MAX_MARKINGS = 5_000_000
 MAX_BYTES = 2e9
 _ADVICE = "The net may be unbounded: look for a place that only gains tokens."
@@ -38,9 +38,10 @@ def tag_watching(fault: int) -> int:
     return 2 * fault
 
 
-def watched_class(tags: np.ndarray | int) -> Any:
-    """Return the class of fault that each tag watches."""
-    return tags >> 1
+def watch_every_fault(rules: FiringRules, tags: np.ndarray) -> bool:
+    """Return whether some tags are a net's, and watch each of its classes of fault."""
+    class_of = dict(enumerate(rules.automata.fault.tolist())) or {UNWATCHED: UNWATCHED}
+    return {class_of.get(tag) for tag in tags.tolist()} == set(class_of.values())
 
 
 def too_many(limit: int) -> LimitError:
@@ -102,9 +103,17 @@ class MarkingGraph:
         Return the states met, seeds first, and how many of them were expanded.
         """
         rules = self.rules
+        next_tags = rules.automata.following
         while True:
             states, expanded, status = _search(
-                rules.transitions, rules.arcs, self._absorbing, self._store, seeds, follow, size
+                rules.transitions,
+                rules.arcs,
+                next_tags,
+                self._absorbing,
+                self._store,
+                seeds,
+                follow,
+                size,
             )
             if status == _DONE:
                 return states, expanded
@@ -166,6 +175,7 @@ def _capacity(present: int, needed: int) -> int:
 def _search(
     transitions: np.ndarray,
     arcs: np.ndarray,
+    next_tags: np.ndarray,
     absorbing: bool,
     store: Store,
     seeds: np.ndarray,
@@ -187,7 +197,9 @@ def _search(
     while expanded < min(met, size):
         state = queue[expanded]
         if nodes[state].first_firing == UNSET:
-            status = _expand(transitions, arcs, absorbing, store, state, successor, rates)
+            status = _expand(
+                transitions, arcs, next_tags, absorbing, store, state, successor, rates
+            )
             if status != _DONE:
                 break
         for i in range(nodes[state].first_firing, nodes[state].end_firing):
@@ -207,6 +219,7 @@ def _search(
 def _expand(
     transitions: np.ndarray,
     arcs: np.ndarray,
+    next_tags: np.ndarray,
     absorbing: bool,
     store: Store,
     state: int,
@@ -242,8 +255,8 @@ def _expand(
             for i in range(len(row)):
                 successor[i] = row[i]
             fire(transitions[t], arcs, successor)
-            if transitions[t].fault == tag >> 1:
-                successor[-1] |= OCCURRED
+            if tag != UNWATCHED:
+                successor[-1] = next_tags[tag, t]
             firing = store.firings[used.firings]
             firing.target = state_number(store, successor)
             firing.transition = t

@@ -273,7 +273,7 @@ def continuations(
     net : Net
         A model with no immediate transition.
     fault : str
-        One of `Net.faults`.
+        One of `Net.faults`, but not a pattern.
     start : mapping, str, list of tuple or pandas.DataFrame, optional
         The present marking, in any form that `diagnose` takes: usually `Diagnosis.markings`. By
         default, the net's own.
@@ -314,6 +314,11 @@ def continuations(
     """
     game = TokenGame(net)
     fault_number(net, fault)  # Refuses an unknown one.
+    if fault in net.patterns:
+        raise InputError(
+            f"{fault!r} is a pattern, and a marking does not say how far it has got. "
+            "Use the `prognosis` or `remaining_life` of diagnose's result."
+        )
     rule: _LengthRule | _DurationRule
     if length is not None and rho is None and delta is None:
         rule = _LengthRule(checks.count(length, "The length"))

@@ -21,6 +21,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, start_clock
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.event_log import EventLog, common_readings, is_mere_reading, read_log
+from thesis_lab.petri.fault_automata import first_occurrences
 from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law, marking_table
 from thesis_lab.petri.net import Net, fault_number
 from thesis_lab.petri.paper import erlang, sequence_listing
@@ -123,8 +124,10 @@ class Trajectories:
             }
         )
         faults = game.net.faults
-        classes = [{game.transitions[t].fault for t in sequence} for sequence in sequences]
-        holds = np.array([[f in held for f in faults] for held in classes], float)  # (row, fault)
+        self._first_faults = {f: first_occurrences(game.net, f, sequences) for f in faults}
+        holds = np.zeros((len(sequences), len(faults)))
+        for column, positions in enumerate(self._first_faults.values()):
+            holds[:, column] = [position is not None for position in positions]
         index = pd.Index(faults, name="fault")
         self.beliefs = pd.Series(holds.mean(axis=0), index, name="belief")
         self.faults = pd.Series(self._probabilities @ holds, index, name="probability")
@@ -192,23 +195,24 @@ class Trajectories:
         if (wanted > self._dates[-1]).any():
             raise InputError(f"The times must not pass the log's end, {self._dates[-1]:g}.")
         cases: dict[_FirstFault, float] = defaultdict(float)
-        for trajectory, probability in zip(self._found, self._probabilities, strict=True):
-            if probability > 0 and (case := self._first_fault(trajectory, fault)):
-                cases[case] += probability
+        for row, position in enumerate(self._first_faults[fault]):
+            if position is not None and self._probabilities[row] > 0:
+                cases[self._locate(self._found[row], position)] += self._probabilities[row]
         risks = [
             sum(probability * self._came_by(time, case) for case, probability in cases.items())
             for time in wanted
         ]
         return pd.Series(risks, pd.Index(wanted, name="time"), float, fault)
 
-    def _first_fault(self, trajectory: Trajectory, fault: str) -> _FirstFault | None:
+    def _locate(self, trajectory: Trajectory, position: int) -> _FirstFault:
+        """Find the gap and the stage of a trajectory's firing."""
         marking, pieces = trajectory
         for gap, piece in enumerate(pieces):
             exit_rates, _, marking = self._weighed(marking, piece, gap)
-            for stage, t in enumerate(piece):
-                if self._game.transitions[t].fault == fault:
-                    return _FirstFault(gap, exit_rates, stage)
-        return None
+            if position < len(piece):
+                return _FirstFault(gap, exit_rates, position)
+            position -= len(piece)
+        raise IndexError(position)
 
     def _came_by(self, time: float, case: _FirstFault) -> float:
         """Return P(the fault's stage is over by `time`): eq. 3.15, summed over the running one."""

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 from xml.etree.ElementTree import Element
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.core.reading import check_format
 from thesis_lab.petri.net import Net, Transition
+from thesis_lab.petri.patterns import Pattern
 from thesis_lab.petri.pnml import writer
 from thesis_lab.petri.pnml.account import Account, blocks, listed
 from thesis_lab.petri.pnml.document import parse
@@ -141,7 +142,9 @@ def _build(root: Element, net: Element, account: Account, *, names_as_labels: bo
     if not transitions:
         account.close(root)  # They may be in an element that is not understood.
         raise InputError("It holds no <transition>.")
-    return Net(marking, transitions, _sensors(net, place_names, account))
+    return Net(
+        marking, transitions, _sensors(net, place_names, account), _patterns(net, names, account)
+    )
 
 
 def _has_many_servers(transition: Transition) -> bool:
@@ -158,3 +161,19 @@ def _sensors(net: Element, place_names: dict[str, str], account: Account) -> dic
             keys = node.attrib.pop("places", "").split()
             sensors[name] = [place_names.get(key, key) for key in keys]
     return sensors
+
+
+def _patterns(net: Element, names: dict[str, str], account: Account) -> dict[str, Pattern]:
+    truth: dict[str, Any] = {"true": True, "false": False}
+    patterns = {}
+    for block in blocks(net, writer.TOOL):
+        for node in account.children(block, "pattern"):
+            name = node.attrib.pop("name", "")
+            if name in patterns:
+                raise InputError(f"Two patterns are named {name!r}. Rename one.")
+            keys = node.attrib.pop("transitions", "").split()
+            given = {o: node.attrib.pop(o) for o in writer.PATTERN_OPTIONS if o in node.attrib}
+            options = {option: truth.get(text, text) for option, text in given.items()}
+            with located(f"pattern {name!r}"):
+                patterns[name] = Pattern([names.get(key, key) for key in keys], **options)
+    return patterns

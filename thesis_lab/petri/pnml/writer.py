@@ -12,6 +12,7 @@ FORMAT = 1
 # The fields of a transition that ISO PNML has no element for.
 NUMBER_FIELDS = ("rate", "weight", "servers", "priority")
 TEXT_FIELDS = ("label", "fault")
+PATTERN_OPTIONS = ("ordered", "adjacent")
 _GRAMMAR = "http://www.pnml.org/version-2009/grammar/"
 _TOOL = {"tool": TOOL, "version": str(FORMAT)}
 
@@ -19,8 +20,9 @@ _TOOL = {"tool": TOOL, "version": str(FORMAT)}
 def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a net as ISO PNML.
 
-    Rates, labels, faults and sensors go in ``toolspecific`` elements, which `read_pnml` reads back.
-    Other tools see the structure. pm4py fires as if each inhibitor arc had a weight of 1.
+    Rates, labels, faults, patterns and sensors go in ``toolspecific`` elements, which `read_pnml`
+    reads back. Other tools see the structure. pm4py fires as if each inhibitor arc had a weight
+    of 1.
 
     Parameters
     ----------
@@ -56,6 +58,7 @@ def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     id_of = {place: f"p{i}" for i, place in enumerate(net.places)}
     for name, places in net.sensors.items():
         SubElement(tool, "sensor", name=name, places=" ".join(id_of[place] for place in places))
+    _add_patterns(tool, net)
     for place in net.places:
         node = SubElement(page, "place", id=id_of[place])
         _add_text(node, "name", place)
@@ -75,6 +78,15 @@ def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     ElementTree.indent(root)
     content = ElementTree.tostring(root, "utf-8", xml_declaration=True)
     write(Path(path), content + b"\n", overwrite=overwrite)
+
+
+def _add_patterns(tool: Element, net: Net) -> None:
+    id_of = {name: f"t{i}" for i, name in enumerate(net.transitions)}
+    for name, pattern in net.patterns.items():
+        keys = " ".join(id_of[transition] for transition in pattern.transitions)
+        node = SubElement(tool, "pattern", name=name, transitions=keys)
+        for option in PATTERN_OPTIONS:
+            node.set(option, str(getattr(pattern, option)).lower())
 
 
 def _add_text(node: Element, tag: str, value: object) -> None:

@@ -15,6 +15,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.diagnosis.offline import diagnose
+from thesis_lab.petri.fault_automata import is_fault
 from thesis_lab.petri.net import Net, check_tokens
 from thesis_lab.petri.simulation import measure, simulate
 
@@ -78,7 +79,7 @@ def score_episodes(
     for _, run_firings in firings.groupby("run", observed=False):
         run = _diagnose_run(net, run_firings, horizon)
         for column, fault in enumerate(net.faults):
-            occurrences = np.flatnonzero(run_firings["fault"] == fault)
+            occurrences = np.flatnonzero(is_fault(net, run_firings, fault))
             scores += _scores(run, fault, occurrences, run.risks[:, column], level)
     by_fault = pd.DataFrame(scores, columns=list(_Score._fields)).groupby("fault", sort=False)
     table = by_fault.mean().join(by_fault.sem().add_suffix("_error"))

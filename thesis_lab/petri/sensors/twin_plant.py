@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from thesis_lab.core import checks
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.markov.marking_graph import UNWATCHED, MarkingGraph, too_many
+from thesis_lab.petri.markov.marking_graph import MarkingGraph, tag_watching, too_many
 from thesis_lab.petri.net import Net, fault_number
 
 Pair = tuple[int, int, bool]  # Each copy's state, and whether the first has had the fault.
@@ -138,10 +138,9 @@ class _TwinPlant:
 
     def __init__(self, rules: FiringRules, fault: int) -> None:
         self._rules = rules
-        self._is_fault = (rules.transitions["fault"] == fault).tolist()
         self._graph = MarkingGraph(rules)
-        self._moves_from: dict[int, list[tuple[int, int]]] = {}
-        start = self._graph.add(rules.initial_marking()[None], UNWATCHED).item()
+        self._moves_from: dict[int, list[tuple[int, int, bool]]] = {}
+        start = self._graph.add(rules.initial_marking()[None], tag_watching(fault)).item()
         self.pairs: list[Pair] = [(start, start, False)]
         self.expanded = 0
         self._number_of = dict.fromkeys(self.pairs, 0)
@@ -151,7 +150,7 @@ class _TwinPlant:
     def expand(self, count: int, limit: int) -> None:
         """Expand `count` more pairs, or stop once over `limit` are met."""
         for _ in range(count):
-            for first_fires, second_fires, pair in self._steps(*self.pairs[self.expanded]):
+            for first_fires, second_fires, pair in self._steps(self.pairs[self.expanded]):
                 target = self._number_of.setdefault(pair, len(self.pairs))
                 if target == len(self.pairs):
                     self.pairs.append(pair)
@@ -201,16 +200,16 @@ class _TwinPlant:
                 return number
         return None
 
-    def _steps(self, first: int, second: int, had_fault: bool) -> Iterator[tuple[int, int, Pair]]:
+    def _steps(self, pair: Pair) -> Iterator[tuple[int, int, Pair]]:
         """Yield each copy's transition and the next pair: one fires silently, or both alike."""
+        first, second, had_fault = pair
         silent = self._rules.silent
         signals = self._rules.signals
-        sound_moves = [(u, after) for u, after in self._moves(second) if not self._is_fault[u]]
+        sound_moves = [(u, after) for u, after, faulty in self._moves(second) if not faulty]
         for u, second_after in sound_moves:
             if silent[u]:
                 yield _STAYS, u, (first, second_after, had_fault)
-        for t, first_after in self._moves(first):
-            has_fault = had_fault or self._is_fault[t]
+        for t, first_after, has_fault in self._moves(first):
             if silent[t]:
                 yield t, _STAYS, (first_after, second, has_fault)
                 continue
@@ -218,13 +217,14 @@ class _TwinPlant:
                 if signals[u] == signals[t]:
                     yield t, u, (first_after, second_after, has_fault)
 
-    def _moves(self, state: int) -> list[tuple[int, int]]:
-        """Return each transition that can fire from a state, with the state that it reaches."""
+    def _moves(self, state: int) -> list[tuple[int, int, bool]]:
+        """Return each firing from a state: its transition, its target, and if that is faulty."""
         if state not in self._moves_from:
             no_transition = np.zeros_like(self._rules.silent)
             alone, _ = self._graph.search(np.array([state], np.int32), no_transition, 1)
             firings = self._graph.firings(alone)
-            moves = zip(firings.transitions.tolist(), firings.targets.tolist(), strict=True)
+            faulty = self._graph.occurred(firings.targets).tolist()
+            moves = zip(firings.transitions.tolist(), firings.targets.tolist(), faulty, strict=True)
             self._moves_from[state] = list(moves)
         return self._moves_from[state]
 
