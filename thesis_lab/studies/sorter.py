@@ -101,7 +101,7 @@ def false_alarm_draws(
 ) -> np.ndarray:
     """Return the share of false alarms in each of several runs, in configuration 1."""
     generator = np.random.default_rng(rng)
-    model = _without_store(net())
+    model = without_store(net())
     shares = np.empty(draws)
     for draw in range(draws):
         table = verdicts(model, run(cycles, generator)).loc[fault]
@@ -109,7 +109,7 @@ def false_alarm_draws(
     return shares
 
 
-def _without_store(model: petri.Net) -> petri.Net:
+def without_store(model: petri.Net) -> petri.Net:
     """Leave out the count of products. Until it runs out it changes no rate, only the work."""
 
     def others(tokens: Any) -> dict[str, int]:
