@@ -1,0 +1,1 @@
+"""Learning a net's rates, weights and delays from logs."""
