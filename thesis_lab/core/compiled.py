@@ -26,6 +26,11 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, _nrt=False, forceinline=True)
 
 
+def scalar_kernel(function: Callable[..., Any]) -> Any:
+    """Compile an `inner_kernel` that is too long to be copied into each of its callers."""
+    return kernel(function, _nrt=False)
+
+
 def vector_kernel(function: Callable[..., Any]) -> Any:
     """Compile a kernel that allocates nothing and may reorder its sums to vectorise them."""
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})

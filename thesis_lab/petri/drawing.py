@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from thesis_lab.core.diagram import BLUE, GREY, RED, Arrow, Shape, render
+from thesis_lab.petri.timing.delay import spell_delay
 
 if TYPE_CHECKING:
     from thesis_lab.petri.net import Net, Transition
@@ -43,6 +44,9 @@ def _transition(name: str, transition: Transition, silent: bool) -> Shape:
     if transition.rate:
         form = "bar"
         notes = [f"{transition.rate:g}"]
+    elif transition.delay is not None:
+        form = "bar"
+        notes = [spell_delay(transition.delay)]
     else:
         form = "line"
         notes = [f"weight {transition.weight:g}"]

@@ -3,7 +3,8 @@
 At a marking M, a transition's enabling degree n is the least ⌊M(p) / weight⌋ over its input arcs,
 or 0 if a place holds as many tokens as an inhibitor arc says. A marking is *vanishing* if it
 enables an immediate transition: those of the highest priority then compete by weight. Otherwise it
-is *tangible*, and each timed transition fires at the rate μ · min(n, servers).
+is *tangible*, and each exponential transition fires at the rate μ · min(n, servers). The other
+timed ones are *clocked*: see `timing/clocks.py`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.fault_automata import FaultAutomata, fault_automata
 from thesis_lab.petri.net import Net
+from thesis_lab.petri.timing.delay import constant_rate, has_clock
 
 TIMED = -1  # The priority of a timed transition, under that of any immediate one.
 NO_FAULT = -1
@@ -35,7 +37,8 @@ TRANSITION = record_type(
     first_inhibitor=np.int64,
     first_change=np.int64,
     end=np.int64,
-    rate=np.float64,  # The weight, if it is immediate.
+    rate=np.float64,  # The weight, if it is immediate, and 0 if it is clocked.
+    clocked=np.bool_,
     servers=np.float64,
     priority=np.float64,
     fault=np.int64,  # Its position in `Net.faults`, or NO_FAULT.
@@ -110,11 +113,11 @@ def _arrays(net: Net, column_of: Mapping[str, int]) -> tuple[np.ndarray, np.ndar
         for side in (transition.inputs, transition.inhibitors, transition.change):
             arcs += [(column_of[place], n) for place, n in side.items() if place in column_of]
             bounds.append(len(arcs))
-        rate = transition.rate or transition.weight
+        rate = constant_rate(transition) or transition.weight or 0
         servers = transition.servers or np.inf
-        priority = TIMED if transition.rate else transition.priority
+        priority = TIMED if transition.weight is None else transition.priority
         fault = fault_numbers[transition.fault] if transition.fault else NO_FAULT
-        transitions.append((*bounds, rate, servers, priority, fault))
+        transitions.append((*bounds, rate, has_clock(transition), servers, priority, fault))
     return np.array(transitions, TRANSITION), np.array(arcs, ARC)
 
 

@@ -1,7 +1,7 @@
 """Partially observed stochastic Petri nets.
 
 A transition is enabled n times when each input place holds n times its arc's weight and no
-inhibitor blocks it. Timed transitions race, each at rate · min(n, servers). Immediate ones fire
+inhibitor blocks it. Timed transitions race, each with min(n, servers) clocks. Immediate ones fire
 first and at once. A firing is *observed* when it has a label or changes a sensor's reading, and
 *silent* otherwise.
 """
@@ -16,14 +16,17 @@ from thesis_lab.core import checks
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import FrozenDict, set_fields
+from thesis_lab.lifetimes import Law
 from thesis_lab.petri.drawing import draw
 from thesis_lab.petri.patterns import Pattern
+from thesis_lab.petri.timing.delay import Delay, check_delay
 
 MAX_TOKENS = 10**9
 _LOG_COLUMNS = ("time", "label", "run")
 _FIRING_COLUMNS = ("run", "time", "transition", "fault")
 _OPTIONAL_FIELDS: dict[str, Callable[[Any, str], Any]] = {
     "rate": checks.number,
+    "delay": check_delay,
     "weight": checks.number,
     "servers": checks.count,
     "label": checks.name,
@@ -52,15 +55,20 @@ def signal_between(before: Sequence[int], label: str | None, after: Sequence[int
 class Transition:
     """An event that takes tokens from some places and puts tokens in others.
 
-    If its input places hold enough tokens for n firings, a timed transition fires after an
-    exponential delay of rate μ · min(n, servers).
+    If its input places hold enough tokens for n firings, a timed transition has min(n, servers)
+    clocks. Each draws its own delay when it starts, and the first of the net's clocks to end fires.
+    When n falls, the youngest clocks are lost. With a `rate` μ the delays are exponential, so the
+    transition fires at the rate μ · min(n, servers).
 
     Parameters
     ----------
     inputs, outputs : mapping of str to int
         The tokens taken from, and put in, each place.
     rate : float, optional
-        Firings per unit of time for each busy server (μ). Give this or `weight`.
+        Firings per unit of time for each busy server (μ). Give this, `delay` or `weight`.
+    delay : thesis_lab.lifetimes.Law, tuple of float or float, optional
+        The time from an enabling to its firing: a law, a pair ``(low, high)`` for a uniform
+        delay, or a number for a fixed one.
     label : str, optional
         What a log shows when it fires. Transitions may share a label.
     fault : str, optional
@@ -78,7 +86,7 @@ class Transition:
     Raises
     ------
     InputError
-        If it has both a rate and a weight, or neither.
+        Unless it has exactly one of a rate, a delay and a weight.
 
     Examples
     --------
@@ -86,12 +94,15 @@ class Transition:
     >>> mend = Transition({"down": 1}, {"up": 1}, rate=4, label="mended", servers=1)
     >>> mend.rate, mend.change
     (4.0, {'down': -1, 'up': 1})
+    >>> Transition({"busy": 1}, {"idle": 1}, delay=(4, 6)).delay
+    (4.0, 6.0)
     """
 
     inputs: Mapping[str, int]
     outputs: Mapping[str, int]
     rate: float | None = None
     _: KW_ONLY
+    delay: Delay | None = None
     label: str | None = None
     fault: str | None = None
     inhibitors: Mapping[str, int] = field(default_factory=dict)
@@ -106,14 +117,18 @@ class Transition:
             outputs=check_tokens(self.outputs, "a transition's outputs"),
             inhibitors=check_tokens(self.inhibitors, "a transition's inhibitors"),
         )
-        if (self.rate is None) == (self.weight is None):
-            raise InputError("Give a transition either a rate, or a weight if it is immediate.")
+        if sum(given is not None for given in (self.rate, self.delay, self.weight)) != 1:
+            raise InputError(
+                "Give a transition either a rate, or a delay, or a weight if it is immediate."
+            )
+        if isinstance(self.rate, Law | tuple | list):
+            raise InputError("A transition's rate is a number. Give a law or a pair as delay=.")
         for name, check in _OPTIONAL_FIELDS.items():
             value = getattr(self, name)
             if value is not None:
                 set_fields(self, **{name: check(value, f"A transition's {name}")})
         set_fields(self, priority=checks.count(self.priority, "A transition's priority", zero=True))
-        if self.rate is not None and self.priority != 1:
+        if self.weight is None and self.priority != 1:
             raise InputError("Only an immediate transition, one with a weight, has a priority.")
 
     @property

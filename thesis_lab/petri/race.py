@@ -17,6 +17,7 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.fault_automata import mark_patterns
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
 from thesis_lab.petri.initial_marking import InitialLaw
+from thesis_lab.petri.timing.delay import require_exponential
 
 MAX_FIRINGS = 50_000_000
 MAX_ATTEMPTS = 2 * 10**9
@@ -57,6 +58,7 @@ def draw_runs(
     rules: FiringRules, start: InitialLaw, stop: Stop, runs: int, evidence: Evidence, rng: Seed
 ) -> pd.DataFrame:
     """Return the firings of `runs` runs that match the evidence."""
+    require_exponential(rules.net, "Simulation", "Give it a rate instead.")
     if runs > MAX_FIRINGS:
         raise LimitError(f"{runs:,} runs are past the limit of {MAX_FIRINGS:,}.")
     generator = checks.generator(rng)

@@ -21,6 +21,7 @@ from thesis_lab.petri.markov import state_store
 from thesis_lab.petri.markov.log_weights import Edges
 from thesis_lab.petri.markov.state_store import UNSET, Store, state_number
 from thesis_lab.petri.net import MAX_TOKENS
+from thesis_lab.petri.timing.delay import require_exponential
 
 UNWATCHED = -4  # The tag of no automaton. Stored monitors hold it.
 MAX_MARKINGS = 5_000_000
@@ -65,6 +66,7 @@ class MarkingGraph:
     """
 
     def __init__(self, rules: FiringRules, *, absorbing: bool = False) -> None:
+        require_exponential(rules.net, "A Markov chain", "Give it a rate instead.")
         self.rules = rules
         self._absorbing = absorbing
         self._store = state_store.empty_store(len(rules.places))

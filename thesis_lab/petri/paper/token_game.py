@@ -8,6 +8,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.net import Net
+from thesis_lab.petri.timing.delay import constant_rate, require_exponential
 
 Tokens = tuple[int, ...]  # A marking: the tokens of each place.
 
@@ -28,11 +29,12 @@ class TokenGame:
         self.names = list(net.transitions)
         self.transitions = list(net.transitions.values())
         for name, transition in net.transitions.items():
-            if transition.rate is None:
+            if transition.weight is not None:
                 raise InputError(
                     f"The thesis's methods take no immediate transition, such as {name!r}. "
                     "Use petri.diagnose."
                 )
+        require_exponential(net, "Each of the thesis's methods", "Use petri.diagnose.")
         self._known: dict[Tokens, dict[int, Firing]] = {}
 
     def firings(self, marking: Tokens) -> dict[int, Firing]:
@@ -51,7 +53,7 @@ class TokenGame:
             busy_servers = min(degree, transition.servers or np.inf)
             change = transition.change
             after = tuple(tokens + change.get(place, 0) for place, tokens in held.items())
-            firings[t] = Firing((transition.rate or 0) * busy_servers, after)
+            firings[t] = Firing((constant_rate(transition) or 0) * busy_servers, after)
         return firings
 
     def exit_rate(self, marking: Tokens) -> float:

@@ -148,7 +148,7 @@ def _build(root: Element, net: Element, account: Account, *, names_as_labels: bo
 
 
 def _has_many_servers(transition: Transition) -> bool:
-    return transition.rate is not None and transition.servers != 1
+    return transition.weight is None and transition.servers != 1
 
 
 def _sensors(net: Element, place_names: dict[str, str], account: Account) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from thesis_lab.core.writing import write
 from thesis_lab.petri.net import Net, Transition
+from thesis_lab.petri.timing.delay import require_exponential
 
 TOOL = "thesis_lab"
 FORMAT = 1
@@ -51,6 +52,7 @@ def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     ...     read_pnml(Path(folder, "net.pnml")) == net
     True
     """
+    require_exponential(net, "PNML", "Save it as TOML.")
     root = Element("pnml", xmlns=f"{_GRAMMAR}pnml")
     top = SubElement(root, "net", id="net", type=f"{_GRAMMAR}ptnet")
     tool = SubElement(top, "toolspecific", _TOOL)

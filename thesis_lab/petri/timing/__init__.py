@@ -1,0 +1,1 @@
+"""Delays that are not exponential: their laws, their clocks, and the stages of Erlang ones."""
