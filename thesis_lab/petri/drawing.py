@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from thesis_lab.core.diagram import BLUE, GREY, RED, Arrow, Shape, render
+from thesis_lab.petri.patterns import spell
 from thesis_lab.petri.timing.delay import spell_delay
 
 if TYPE_CHECKING:
@@ -27,9 +28,21 @@ def draw(net: Net) -> str:
     shapes = {("place", place): _place(net, place) for place in marked + empty}
     arrows = []
     for (name, transition), signal in zip(net.transitions.items(), net._signals, strict=True):
-        shapes["transition", name] = _transition(name, transition, signal.silent)
+        bar = _transition(name, transition, signal.silent)
+        shapes["transition", name] = _with_patterns(bar, name, net)
         arrows += _arcs(name, transition)
-    return render(shapes, arrows, _KEY, roots=len(marked))
+    patterns = [
+        Shape("bar", GREY, RED, caption=f"fault {name}: {spell(pattern)}")
+        for name, pattern in net.patterns.items()
+    ]
+    return render(shapes, arrows, _KEY + patterns, roots=len(marked))
+
+
+def _with_patterns(bar: Shape, transition: str, net: Net) -> Shape:
+    names = [name for name, pattern in net.patterns.items() if transition in pattern.transitions]
+    if not names:
+        return bar
+    return bar._replace(stroke=RED, caption=f"{bar.caption}, part of {' and '.join(names)}")
 
 
 def _place(net: Net, place: str) -> Shape:
