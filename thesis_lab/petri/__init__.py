@@ -9,6 +9,7 @@ from thesis_lab.petri.patterns import Pattern
 from thesis_lab.petri.pnml import read_pnml, write_pnml
 from thesis_lab.petri.reachability import StateSpace, state_space
 from thesis_lab.petri.sensors.detection_rates import detection, rank_sensors
+from thesis_lab.petri.sensors.prognosis_rates import prognosability
 from thesis_lab.petri.sensors.twin_plant import Diagnosability, diagnosability
 from thesis_lab.petri.simulation import measure, simulate, simulate_given
 
@@ -29,6 +30,7 @@ __all__ = [
     "diagnosability",
     "diagnose",
     "measure",
+    "prognosability",
     "rank_sensors",
     "read_pnml",
     "simulate",

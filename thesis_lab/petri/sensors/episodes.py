@@ -16,6 +16,7 @@ from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.fault_automata import is_fault
+from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.net import Net, check_tokens
 from thesis_lab.petri.simulation import measure, simulate
 
@@ -39,13 +40,18 @@ class _Run(NamedTuple):
     ends: Integers  # The last moment of each episode.
 
 
+def check_faults(net: Net) -> None:
+    """Refuse a net that has nothing to raise an alarm for."""
+    if not check_net(net).faults:
+        raise InputError("The net has no fault to detect. Give a transition a `fault`.")
+
+
 def simulate_episodes(
     net: Net, horizon: float, runs: int, restart: Mapping[str, int] | None, rng: Seed
 ) -> pd.DataFrame:
     """Simulate, and flag the firings that close a cycle. An unfinished cycle is left out."""
     firings = simulate(net, checks.number(horizon, "The horizon"), runs=runs, rng=rng)
-    if not net.faults:
-        raise InputError("The net has no fault to detect. Give a transition a `fault`.")
+    check_faults(net)
     firings["closes"] = False
     if restart is None:
         # As categories, even the runs with no firing count.
