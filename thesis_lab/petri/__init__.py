@@ -2,6 +2,7 @@
 
 from thesis_lab.petri.diagnosis.offline import Diagnosis, Estimate, diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
+from thesis_lab.petri.learning.counting import count_net
 from thesis_lab.petri.net import Net, Transition
 from thesis_lab.petri.paper.sequence_prognosis import Bracket, Continuations, continuations
 from thesis_lab.petri.paper.trajectory_diagnosis import Trajectories, trajectories
@@ -26,6 +27,7 @@ __all__ = [
     "Trajectories",
     "Transition",
     "continuations",
+    "count_net",
     "detection",
     "diagnosability",
     "diagnose",

@@ -1,13 +1,19 @@
 """Between dates and the times of records that were read, by the origin in their account."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import anchors, dates
 from thesis_lab.files.records.account import Account
+from thesis_lab.files.records.account import account as account_of
 from thesis_lab.files.records.instants import year_in_seconds
 from thesis_lab.files.records.units import SECONDS
 
+CALENDAR = "calendar"  # In the attrs of a log whose file has dates.
 _CALENDAR_YEARS = "the year 0"
 _ANY_YEAR = 2000
 
@@ -40,6 +46,26 @@ def in_words(time: float, account: Account) -> str:
         start, zone = origin
         return dates.in_words(round(start + time * SECONDS[account.time_unit]), zone)
     return f"{time:.6g}" if account.origin == _CALENDAR_YEARS else f"time {time:.6g}"
+
+
+def calendar(starts: pd.Series, zone: int | None) -> dict[str, Any]:
+    """Describe a log's clock in plain values. `starts` has each run's time 0, in seconds."""
+    return {"starts": {str(run): float(start) for run, start in starts.items()}, "zone": zone}
+
+
+def dates_of(log: pd.DataFrame) -> Callable[[float, Any], str] | None:
+    """Return a function from a time and its run to a date, if the log's file had dates."""
+    if CALENDAR not in log.attrs:
+        return None
+    starts = log.attrs[CALENDAR]["starts"]
+    zone = log.attrs[CALENDAR]["zone"]
+    unit = SECONDS[account_of(log).time_unit]
+
+    def date(time: float, run: Any = None) -> str:
+        start = starts[str(run)] if len(starts) > 1 else next(iter(starts.values()))
+        return dates.in_words(math.floor(round(start + time * unit, 3)), zone)
+
+    return date
 
 
 def _origin(account: Account) -> tuple[float, int | None] | None:

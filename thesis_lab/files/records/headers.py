@@ -52,6 +52,10 @@ class Roles:
         """Return whether the user set a column, a label or a tag aside."""
         return (key(name) or name) in self._ignored
 
+    def set_aside(self, names: Sequence[str]) -> None:
+        """Ignore further labels or tags."""
+        self._ignored |= {key(name) or name for name in names}
+
     def score(self, header: list[Any]) -> float:
         """Rate a row as a header: 1 or more if it has every column that some layout needs."""
         found = self._found(header)

@@ -23,6 +23,7 @@ _IDLE_IF = {
     "rounded": "it applies to the dated failures of lifetimes",
     "running": "it applies to readings",
     "run": "no column holds runs",
+    "merge": "it applies to logs",
     "states": "this kind of file has no states",
     "sheet": "the file is not a workbook",
     "encoding": "the file is a workbook",
@@ -37,6 +38,7 @@ class Options:
     ignore: Sequence[str]
     keep: Sequence[str]
     net: Net | None
+    is_log: bool
     time_unit: str | None
     given: Mapping[str, Any]
     _used: set[str] = field(default_factory=set)

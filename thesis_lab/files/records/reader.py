@@ -64,6 +64,7 @@ def read(
     modes: bool = False,
     rounded: str | None = None,
     running: Any = None,
+    merge: float | None = None,
 ) -> pd.DataFrame:
     r"""Read records from a text file or a workbook, as people save them.
 
@@ -95,7 +96,9 @@ def read(
         The states that the file may hold, spelled as they are to be returned. By default, names
         that differ only in case take their commonest spelling.
     net : thesis_lab.petri.Net, optional
-        Needed for a log, and only for it: gives the labels and the sensors' columns.
+        For a log: gives the labels and the sensors' columns. Without it, as for
+        `thesis_lab.petri.count_net`, the sensors are the columns of `keep`, or else every bit that
+        changes, and dates become seconds from the first row.
     failed : scalar or sequence, optional
         The value, or values, of the status column that mean failed.
     decimal : {",", "."}, optional
@@ -134,6 +137,10 @@ def read(
     running : sequence or True, optional
         For readings, the units that are still running, or True for all that no status says failed.
         The others failed at their last row.
+    merge : float, optional
+        For a log, in the unit of the result: a change that comes less than this long after the one
+        before is part of the same event, unless both have a label. The event has the time of its
+        first change, and the readings after its last. Rows that change nothing are left out.
 
     Returns
     -------
@@ -186,8 +193,8 @@ def read(
         raise InputError(f"decimal must be ',' or '.', not {decimal!r}.")
     if time_unit not in (None, *SECONDS):
         raise unknown("time unit", time_unit, SECONDS)
-    if (kind == "log") != isinstance(net, Net):
-        raise InputError("A log, and only a log, is read with its net: give net=.")
+    if net is not None and not (kind == "log" and isinstance(net, Net)):
+        raise InputError("A log, and only a log, is read with its net: give net= a petri.Net.")
     if not isinstance(columns, Mapping | None):
         raise InputError("`columns` must map each role to its header, as {'time': 'Hours'}.")
     options = Options(
@@ -195,6 +202,7 @@ def read(
         ignore=checks.names(ignore, "ignore"),
         keep=checks.names(keep, "keep"),
         net=net,
+        is_log=kind == "log",
         time_unit=time_unit,
         given={
             "states": states,
@@ -212,6 +220,7 @@ def read(
             "modes": modes or None,
             "rounded": rounded,
             "running": None if running is False else running,
+            "merge": None if merge is None else checks.number(merge, "`merge`", zero=True),
         },
     )
     with located(str(path)):

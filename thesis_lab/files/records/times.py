@@ -57,6 +57,11 @@ class Times:
         """Whether the main column holds instants."""
         return self.main.on_the_calendar
 
+    @property
+    def starts(self) -> pd.Series:
+        """The time 0 of each row, as `values` would give it. Call `since_start` first."""
+        return self._start
+
     def since_start(self, origin: str, *, groups: pd.Series | None = None) -> dict[str, pd.Series]:
         """Return the times as ages. `origin` says what 0 is in a file that gives ages.
 
@@ -139,7 +144,7 @@ class Times:
         """Return the age of each row at the caller's end. Call `since_start` first."""
         number = anchors.number(self._options.use("end"))
         if number is not None and self.main.form is Form.DATES and number < anchors.LEAST_EPOCH:
-            if may_be_years(pd.Series([number])) and not self._options.net:
+            if may_be_years(pd.Series([number])) and not self._options.is_log:
                 raise InputError(
                     f"`end` is {number:g}, which may be a year or an age. Give a date, such as "
                     f"{number:.0f}-12-31."
@@ -288,7 +293,7 @@ class Times:
         if self.dated:
             self._columns.faults.report()
             other_way = "add a column 'installed'"
-            if self._options.net:
+            if self._options.is_log:
                 other_way = f"to '{FIRST_ROW}' if that is the first row"
             raise InputError(
                 f"Column {main.name!r} has {main.form.value}, and not elapsed times. Set `origin` "

@@ -13,22 +13,25 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.wording import plural
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.account import extent
+from thesis_lab.files.records.clock import CALENDAR, calendar
 from thesis_lab.files.records.columns import NO_VALUE, Columns, Where
-from thesis_lab.files.records.times import Times
+from thesis_lab.files.records.kinds.log_events import merged
+from thesis_lab.files.records.kinds.log_signals import BITS, Signals, signals_of
+from thesis_lab.files.records.times import FIRST_ROW, Times
 from thesis_lab.files.sheets.sheet import key
-from thesis_lab.petri import Net
 
-_BITS = {"true": 1, "false": 0, "on": 1, "off": 0, "vrai": 1, "faux": 0, "yes": 1, "no": 0}
 _NOT_A_READING = "is not a reading: a whole number, zero or more, or true or false."
 
 
 def read(columns: Columns) -> pd.DataFrame:
     """Return the log that `petri.diagnose` takes."""
-    net = columns.options.net
-    assert net is not None
-    has_runs = "run" in columns and "run" not in net.sensors
+    has_net = columns.options.net is not None
+    signals = signals_of(columns)
+    has_runs = "run" in columns
     runs = columns.names("run") if has_runs else pd.Series(0, columns.rows)
-    times = Times(columns, ("time",), default_unit=None, epochs=True)
+    times = Times(columns, ("time",), default_unit=None if has_net else "seconds", epochs=True)
+    if times.dated and not has_net and not columns.options.has("origin"):
+        columns.options.given = {**columns.options.given, "origin": FIRST_ROW}
     time = times.since_start("the file's own 0", groups=runs if runs.nunique() > 1 else None)[
         "time"
     ]
@@ -39,35 +42,43 @@ def read(columns: Columns) -> pd.DataFrame:
         "here, name the column of runs with `columns`, as run=HEADER.",
     )
     table = pd.DataFrame({"run": runs, "time": time})
-    by_tag = {"tag", "value"} <= columns.positions.keys() - {*net.sensors, *net.labels}
-    table = _read_tags(columns, net, table) if by_tag else _read_columns(columns, net, table)
+    by_tag = {"tag", "value"} <= columns.positions.keys() - {*signals.sensors, *signals.labels}
+    table = (
+        _read_tags(columns, signals, table) if by_tag else _read_columns(columns, signals, table)
+    )
     table = _chosen_run(columns, table) if has_runs else table
     if columns.options.has("end"):
         table = _with_end(columns, table, times)
     columns.faults.report()
-    _fill_readings(columns, net, table)
-    _sum_up(columns, net, table)
-    table = table.astype(dict.fromkeys(net.sensors, np.int64))
+    _fill_readings(columns, signals, table)
+    if columns.options.has("merge") or not has_net:
+        table = merged(columns, table, list(signals.sensors))
+    _sum_up(columns, signals, table)
+    if times.dated:
+        starts = times.starts.groupby(runs.to_numpy()).first()
+        table.attrs[CALENDAR] = calendar(starts[table["run"].unique()], times.main.zones[0])
+    table = table.astype(dict.fromkeys(signals.sensors, np.int64))
     return table if table["run"].nunique() > 1 else table.drop(columns="run")
 
 
-def _read_columns(columns: Columns, net: Net, table: pd.DataFrame) -> pd.DataFrame:
-    columns.release(*{"tag", "value"} - {*net.sensors, *net.labels})
-    for sensor in net.sensors:
+def _read_columns(columns: Columns, signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
+    columns.release(*{"tag", "value"} - {*signals.sensors, *signals.labels})
+    for sensor in signals.sensors:
         if sensor not in columns:
             raise InputError(
                 f"No column is the sensor {sensor!r}, among {columns.header[:20]}. Name it with "
                 f"`columns`, as {sensor}=HEADER."
             )
         columns.describe(sensor, f"sensor {sensor}")
-    bits = [label for label in net.labels if label in columns and label not in net.sensors]
+    bits = [label for label in signals.labels if label in columns and label not in signals.sensors]
     if "label" in columns:
         columns.release(*bits)
-        table["label"] = columns.convert("label", _Namer(columns, net.labels, "label"))
-    for sensor in net.sensors:
+        table["label"] = columns.convert("label", _Namer(columns, signals.labels, "label"))
+    for sensor in signals.sensors:
         table[sensor] = _readings(columns, sensor)
-    for name, column in columns.kept().items():
-        table[name] = column
+    if columns.options.net:  # Otherwise they are the sensors.
+        for name, column in columns.kept().items():
+            table[name] = column
     if "label" in columns or not bits:
         return table
 
@@ -79,7 +90,7 @@ def _read_columns(columns: Columns, net: Net, table: pd.DataFrame) -> pd.DataFra
         columns.describe(label, f"bit of label {label}")
         rises = _rises(_readings(columns, label), table["run"])
         events.append(table[rises].assign(label=label))
-    if absent := [label for label in net.labels if label not in bits]:
+    if absent := [label for label in signals.labels if label not in bits]:
         columns.doubt(f"No column is the bit of {absent}, so these are taken never to occur.")
     labelled = pd.concat(events)
     others = table[~table.index.isin(labelled.index)].assign(label=None)
@@ -87,16 +98,16 @@ def _read_columns(columns: Columns, net: Net, table: pd.DataFrame) -> pd.DataFra
     return merged[["run", "time", "label", *table.columns[2:]]]
 
 
-def _read_tags(columns: Columns, net: Net, table: pd.DataFrame) -> pd.DataFrame:
+def _read_tags(columns: Columns, signals: Signals, table: pd.DataFrame) -> pd.DataFrame:
     """Join the rows of one instant into an event, until a second label or a tag comes again."""
-    columns.release("label", *net.sensors, *net.labels)
-    tags = columns.convert("tag", _Namer(columns, [*net.sensors, *net.labels], "tag"))
+    columns.release("label", *signals.sensors, *signals.labels)
+    tags = columns.convert("tag", _Namer(columns, [*signals.sensors, *signals.labels], "tag"))
     columns.faults.in_blanks(columns.name("tag"), columns["tag"].isna(), NO_VALUE)
     used = tags.notna()
     columns.account.counts["set_aside"] = int((~used).sum())
     columns.replace("value", columns["value"].where(used, None))
     values = _readings(columns, "value")
-    is_sensor = tags.isin(net.sensors)
+    is_sensor = tags.isin(signals.sensors)
     columns.faults.in_blanks(columns.name("value"), is_sensor & values.isna(), NO_VALUE)
     fires = used & ~is_sensor & (values != 0)
     for label in set(
@@ -118,10 +129,10 @@ def _read_tags(columns: Columns, net: Net, table: pd.DataFrame) -> pd.DataFrame:
             events.append(event)
             numbers.append(number)
         event[name] = tag if is_label else value
-    names = ["run", "time", "label", *net.sensors]
+    names = ["run", "time", "label", *signals.sensors]
     log = pd.DataFrame(events, pd.Index(numbers, int, name="row"), names)
     log["label"] = log["label"].astype(object).where(log["label"].notna(), None)
-    return log.astype(dict.fromkeys(["time", *net.sensors], float))
+    return log.astype(dict.fromkeys(["time", *signals.sensors], float))
 
 
 class _Namer:
@@ -151,8 +162,8 @@ def _readings(columns: Columns, where: Where) -> pd.Series:
         return columns.whole_numbers(where, blank="")
 
     def reading(cell: Any) -> float | None:
-        if key(cell) in _BITS:
-            return _BITS[key(cell)]
+        if key(cell) in BITS:
+            return BITS[key(cell)]
         value = columns.number(cell)
         if value is not None and not (0 <= value < 2**53 and value % 1 == 0):
             raise ValueError(_NOT_A_READING)
@@ -204,20 +215,21 @@ def _with_end(columns: Columns, table: pd.DataFrame, times: Times) -> pd.DataFra
     return pd.concat([table, closing])
 
 
-def _fill_readings(columns: Columns, net: Net, table: pd.DataFrame) -> None:
-    for sensor, places in net.sensors.items():
+def _fill_readings(columns: Columns, signals: Signals, table: pd.DataFrame) -> None:
+    for sensor, at_first in signals.sensors.items():
         if table[sensor].isna().any():
             columns.assume("A sensor keeps its reading until the file gives another.")
             table[sensor] = table[sensor].groupby(table["run"].to_numpy()).ffill()
         if table[sensor].isna().any():
-            columns.assume("Until its first reading, a sensor reads as in the net's marking.")
-            table[sensor] = table[sensor].fillna(sum(net.marking.get(place, 0) for place in places))
+            like = "as in the net's marking" if columns.options.net else "0"
+            columns.assume(f"Until its first reading, a sensor reads {like}.")
+            table[sensor] = table[sensor].fillna(at_first)
 
 
-def _sum_up(columns: Columns, net: Net, table: pd.DataFrame) -> None:
+def _sum_up(columns: Columns, signals: Signals, table: pd.DataFrame) -> None:
     account = columns.account
     labelled = table["label"].notna() if "label" in table else pd.Series(False, table.index)
-    changes = table[list(net.sensors)].groupby(table["run"].to_numpy()).diff().fillna(0)
+    changes = table[list(signals.sensors)].groupby(table["run"].to_numpy()).diff().fillna(0)
     events = int((labelled.to_numpy() | changes.any(axis=1).to_numpy()).sum())
     runs = max(table["run"].nunique(), 1)
     account.counts |= {"units": runs, "events": events}
@@ -226,7 +238,7 @@ def _sum_up(columns: Columns, net: Net, table: pd.DataFrame) -> None:
         account.summary += f", in {runs:,} runs"
     if len(table):
         account.summary += f"; {extent(table['time'], account.time_unit)}"
-    if account.time_unit and not columns.options.time_unit:
+    if columns.options.net and account.time_unit and not columns.options.time_unit:
         columns.assume(
             f"The net's rates are for times in {account.time_unit}. If not, set `time_unit`."
         )
