@@ -1,6 +1,7 @@
 """What is known of the marking at time 0."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,9 +28,9 @@ class InitialLaw(NamedTuple):
 def initial_law(net: Net, start: Start) -> InitialLaw:
     """Check a start, in any of its forms, and return its markings of positive probability."""
     if isinstance(start, str):
-        if start != "stationary":
-            raise unknown("start", start, ["stationary"])
-        markings, weights = _stationary(net)
+        if start not in ("stationary", "any"):
+            raise unknown("start", start, ["stationary", "any"])
+        markings, weights = _stationary(net) if start == "stationary" else _any_marking(net)
     elif isinstance(start, pd.DataFrame):
         markings, weights = _from_table(net, start)
     elif start is None:
@@ -53,19 +54,35 @@ def marking_table(places: Sequence[str], markings: np.ndarray, weights: Floats) 
 
 
 def _stationary(net: Net) -> tuple[Integers, Floats]:
-    """Return the long-run law. Mere counters have none, and keep their initial tokens."""
+    """Return the long-run law."""
+    markings, space = _reachable(net)
+    return markings, space.stationary().to_numpy()
+
+
+def _any_marking(net: Net) -> tuple[Integers, Floats]:
+    """Return as equally likely the markings that the net could rest in, whatever its delays."""
+    untimed = {
+        name: transition if transition.delay is None else replace(transition, delay=None, rate=1)
+        for name, transition in net.transitions.items()
+    }
+    markings, _ = _reachable(replace(net, transitions=untimed))
+    return markings, np.full(len(markings), 1 / len(markings))
+
+
+def _reachable(net: Net) -> tuple[Integers, StateSpace]:
+    """Return the tangible markings. Mere counters keep their initial tokens."""
     rules = FiringRules(net, counters=False)
     space = StateSpace(rules)
     markings = np.repeat([_row(net, net.marking)], len(space), axis=0)
     markings[:, rules.columns] = space.markings
-    return markings, space.stationary().to_numpy()
+    return markings, space
 
 
 def _from_pairs(net: Net, pairs: Any) -> tuple[Integers, Floats]:
     if not isinstance(pairs, Sequence) or not all(map(_is_pair, pairs)):
         raise InputError(
-            "The start must be a marking, 'stationary', a list of (marking, probability) "
-            "pairs, or a table of markings with a 'probability' column."
+            "The start must be a marking, 'stationary', 'any', a list of (marking, "
+            "probability) pairs, or a table of markings with a 'probability' column."
         )
     markings = [_row(net, marking) for marking, _ in pairs]
     weights = [checks.number(weight, "A start's probability", zero=True) for _, weight in pairs]
