@@ -84,8 +84,8 @@ class FiringRules:
         return np.array([self.net.marking.get(place, 0) for place in self.places], np.int64)
 
     def readings(self, markings: Sequence[int] | np.ndarray) -> Integers:
-        """Return what the sensors read at one marking, or at each of several."""
-        return np.asarray(markings) @ self._counted
+        """Return what the sensors read at one marking, or at each of several, stages apart."""
+        return np.asarray(markings)[..., : len(self.places)] @ self._counted
 
 
 def check_net(net: Net) -> Net:
@@ -139,6 +139,12 @@ def enabling_degree(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> i
 
 
 @inner_kernel
+def busy_servers(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> int:
+    """Return how many clocks a timed transition has."""
+    return int(min(enabling_degree(transition, arcs, marking), transition.servers))
+
+
+@inner_kernel
 def fire(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> None:
     """Move the tokens of one firing."""
     for i in range(transition.first_change, transition.end):
@@ -150,11 +156,11 @@ def fill_rates(
     transitions: np.ndarray, arcs: np.ndarray, marking: np.ndarray, rates: Floats
 ) -> bool:
     """Give each transition its rate, or its weight if the marking is vanishing, and say which."""
-    busy_servers = rates  # The same memory, until the second loop.
+    busy = rates  # The same memory, until the second loop.
     top_priority = float(TIMED)
     for t in range(len(rates)):
         degree = enabling_degree(transitions[t], arcs, marking)
-        busy_servers[t] = min(degree, transitions[t].servers)
+        busy[t] = min(degree, transitions[t].servers)
         if degree > 0:
             top_priority = max(top_priority, transitions[t].priority)
     vanishing = top_priority != TIMED
@@ -162,7 +168,7 @@ def fill_rates(
         if transitions[t].priority != top_priority:
             rates[t] = 0
         elif vanishing:
-            rates[t] = transitions[t].rate * min(busy_servers[t], 1)
+            rates[t] = transitions[t].rate * min(busy[t], 1)
         else:
-            rates[t] = transitions[t].rate * busy_servers[t]
+            rates[t] = transitions[t].rate * busy[t]
     return vanishing

@@ -1,7 +1,6 @@
 """What is known of the marking at time 0."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,8 +10,9 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.markov.whole_chain import WholeChain
 from thesis_lab.petri.net import MAX_TOKENS, Net, check_tokens
-from thesis_lab.petri.reachability import StateSpace
+from thesis_lab.petri.timing.delay import untimed
 
 Marking = Mapping[str, int]
 Start: TypeAlias = Marking | str | pd.DataFrame | Sequence[tuple[Marking, float]] | None
@@ -23,6 +23,12 @@ class InitialLaw(NamedTuple):
 
     markings: Integers  # (marking, place), for every place of the net.
     probabilities: Floats  # (marking)
+    # (marking, Erlang delay): the codes of `timing/stages.py`. No column if every clock is new.
+    stages: Integers
+
+    def states(self, rules: FiringRules) -> Integers:
+        """Return the markings as a `MarkingGraph` takes them."""
+        return np.c_[self.markings[:, rules.columns], self.stages]
 
 
 def initial_law(net: Net, start: Start) -> InitialLaw:
@@ -30,8 +36,8 @@ def initial_law(net: Net, start: Start) -> InitialLaw:
     if isinstance(start, str):
         if start not in ("stationary", "any"):
             raise unknown("start", start, ["stationary", "any"])
-        markings, weights = _stationary(net) if start == "stationary" else _any_marking(net)
-    elif isinstance(start, pd.DataFrame):
+        return _stationary(net) if start == "stationary" else _any_marking(net)
+    if isinstance(start, pd.DataFrame):
         markings, weights = _from_table(net, start)
     elif start is None:
         markings, weights = _from_pairs(net, [(net.marking, 1)])
@@ -39,43 +45,45 @@ def initial_law(net: Net, start: Start) -> InitialLaw:
         markings, weights = _from_pairs(net, [(start, 1)])
     else:
         markings, weights = _from_pairs(net, start)
+    return _normalised(markings, weights, stages=np.zeros((len(markings), 0), np.int64))
+
+
+def _normalised(markings: Integers, weights: Floats, stages: Integers) -> InitialLaw:
     probabilities = weights / checks.total_of_one(weights.sum(), "The start's probabilities")
     possible = probabilities > 0
-    return InitialLaw(markings[possible], probabilities[possible])
+    return InitialLaw(markings[possible], probabilities[possible], stages[possible])
 
 
 def marking_table(places: Sequence[str], markings: np.ndarray, weights: Floats) -> pd.DataFrame:
     """Return distinct markings with their probabilities, the likeliest first."""
-    distinct, position = np.unique(markings.astype(np.int64), axis=0, return_inverse=True)
+    tokens = markings[:, : len(places)].astype(np.int64)  # Codes of stages may follow.
+    distinct, position = np.unique(tokens, axis=0, return_inverse=True)
     table = pd.DataFrame(distinct, columns=list(places))
     table["probability"] = np.bincount(position.ravel(), weights, len(distinct))
     table = table[table["probability"] > 0]
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
-def _stationary(net: Net) -> tuple[Integers, Floats]:
+def _stationary(net: Net) -> InitialLaw:
     """Return the long-run law."""
-    markings, space = _reachable(net)
-    return markings, space.stationary().to_numpy()
+    chain, markings, stages = _reachable(net)
+    return _normalised(markings, chain.stationary(), stages)
 
 
-def _any_marking(net: Net) -> tuple[Integers, Floats]:
-    """Return as equally likely the markings that the net could rest in, whatever its delays."""
-    untimed = {
-        name: transition if transition.delay is None else replace(transition, delay=None, rate=1)
-        for name, transition in net.transitions.items()
-    }
-    markings, _ = _reachable(replace(net, transitions=untimed))
-    return markings, np.full(len(markings), 1 / len(markings))
+def _any_marking(net: Net) -> InitialLaw:
+    """Return as equally likely the markings that the net could reach, whatever its delays."""
+    _, markings, stages = _reachable(untimed(net))
+    return _normalised(markings, np.full(len(markings), 1 / len(markings)), stages)
 
 
-def _reachable(net: Net) -> tuple[Integers, StateSpace]:
-    """Return the tangible markings. Mere counters keep their initial tokens."""
+def _reachable(net: Net) -> tuple[WholeChain, Integers, Integers]:
+    """Return the chain, and its states' markings and stages. Mere counters keep their tokens."""
     rules = FiringRules(net, counters=False)
-    space = StateSpace(rules)
-    markings = np.repeat([_row(net, net.marking)], len(space), axis=0)
-    markings[:, rules.columns] = space.markings
-    return markings, space
+    chain = WholeChain(rules)
+    tokens, stages = np.split(chain.rows().astype(np.int64), [len(rules.places)], axis=1)
+    markings = np.repeat([_row(net, net.marking)], len(tokens), axis=0)
+    markings[:, rules.columns] = tokens
+    return chain, markings, stages
 
 
 def _from_pairs(net: Net, pairs: Any) -> tuple[Integers, Floats]:

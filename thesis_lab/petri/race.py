@@ -1,8 +1,9 @@
-"""Drawing runs of a net by a race of exponential delays.
+"""Drawing runs of a net by a race of delays.
 
-Each enabled transition draws a delay at its rate, and the shortest fires. Among immediate
-transitions, the same race with weights for rates chooses in proportion to the weights, and no time
-passes. To condition on a log, runs that do not show it are rejected.
+At each marking, each enabled exponential transition draws a delay at its rate. The shortest fires,
+unless a clock of another transition ends first. Among immediate transitions, the same race with
+weights for rates chooses in proportion to the weights, and no time passes. To condition on a log,
+runs that do not show it are rejected.
 """
 
 from typing import NamedTuple
@@ -12,14 +13,18 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import kernel, scalar_kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.fault_automata import mark_patterns
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
 from thesis_lab.petri.initial_marking import InitialLaw
-from thesis_lab.petri.timing.delay import require_exponential
+from thesis_lab.petri.timing.clocks import SAME_INSTANT, Clocks, earliest, renew, spend, wind
+from thesis_lab.petri.timing.delay import is_exponential
+from thesis_lab.petri.timing.laws import Delays, delays_of
+from thesis_lab.petri.timing.stages import ERLANG, GROUP, MAX_GROUPS, erlangs_of, fill_groups
 
 MAX_FIRINGS = 50_000_000
+MAX_CLOCKS = 100_000  # Of one transition. Each firing goes over them all.
 MAX_ATTEMPTS = 2 * 10**9
 UNLIMITED = 2**62
 UNCHECKED = 0  # The code of a transition that may fire at any time.
@@ -30,6 +35,7 @@ _BATCH = 2_000_000  # Attempts between two chances for Ctrl-C.
 _DONE = 0
 _TIME_STOPS = 1
 _TOO_MANY_FIRINGS = 2
+_TOO_MANY_CLOCKS = 3
 
 
 class Stop(NamedTuple):
@@ -48,6 +54,21 @@ class Evidence(NamedTuple):
     window: float  # How far from its time an event may come.
 
 
+class _Timing(NamedTuple):
+    """What a net with clocks adds. One without has None, and its kernel is compiled without."""
+
+    delays: Delays
+    erlangs: np.ndarray  # Of ERLANG, if some clocks have already done stages at the start.
+    groups: np.ndarray  # Of GROUP: working space.
+
+
+def _timing(rules: FiringRules, start: InitialLaw) -> _Timing | None:
+    if is_exponential(rules.net):
+        return None
+    erlangs = erlangs_of(rules.net) if start.stages.size else np.empty(0, ERLANG)
+    return _Timing(delays_of(rules.net), erlangs, np.empty(MAX_GROUPS, GROUP))
+
+
 def no_evidence(rules: FiringRules) -> Evidence:
     """Return the evidence that every run matches."""
     code_of = np.full(len(rules.transitions), UNCHECKED, np.int64)
@@ -58,17 +79,17 @@ def draw_runs(
     rules: FiringRules, start: InitialLaw, stop: Stop, runs: int, evidence: Evidence, rng: Seed
 ) -> pd.DataFrame:
     """Return the firings of `runs` runs that match the evidence."""
-    require_exponential(rules.net, "Simulation", "Give it a rate instead.")
     if runs > MAX_FIRINGS:
         raise LimitError(f"{runs:,} runs are past the limit of {MAX_FIRINGS:,}.")
     generator = checks.generator(rng)
+    arrays = (rules.transitions, rules.arcs, _timing(rules, start))
     batches = []
     kept = 0
     attempts = 0
     room = MAX_FIRINGS
     while kept < runs:
         status, kept, numbers, times, fired = _attempt_batch(
-            rules.transitions, rules.arcs, start, stop, evidence, kept, runs, room, generator
+            *arrays, start, stop, evidence, kept, runs, room, generator
         )
         if status == _TIME_STOPS:
             raise InputError("Immediate transitions fire for ever. Give one of them a rate.")
@@ -76,6 +97,11 @@ def draw_runs(
             raise LimitError(
                 f"The simulation passes the limit of {MAX_FIRINGS:,} firings. Ask for fewer runs, "
                 "or shorter ones: a horizon or an end is a time, not a number of runs."
+            )
+        if status == _TOO_MANY_CLOCKS:
+            raise LimitError(
+                f"A transition with a delay is enabled more than the limit of {MAX_CLOCKS:,} times "
+                "at once. Bound its servers, or give it a rate."
             )
         batches.append((numbers, times, fired))
         room -= len(times)
@@ -97,6 +123,7 @@ def draw_runs(
 def _attempt_batch(
     transitions: np.ndarray,
     arcs: np.ndarray,
+    timing: _Timing | None,
     start: InitialLaw,
     stop: Stop,
     evidence: Evidence,
@@ -116,6 +143,7 @@ def _attempt_batch(
     ends_on_last_event = window > 0 and stop.horizon == np.inf
     marking = start_markings[0].copy()
     rates = np.empty(len(transitions))
+    clocks = _no_clocks(len(transitions), 1)
     # An empty slice of a list tells numba the type of its items.
     numbers = [0][:0]
     times = [0.0][:0]
@@ -126,11 +154,23 @@ def _attempt_batch(
         for place in range(len(marking)):
             marking[place] = start_markings[chosen, place]
         now = 0.0
+        if timing is not None:
+            for t in range(len(transitions)):
+                clocks.counts[t] = 0
         firings = 0
         seen = 0  # Events shown so far.
         immediate = 0  # Firings since time last passed.
         matches = True
         while firings < stop.firings and not (ends_on_last_event and seen == events):
+            if timing is not None:
+                while not renew(transitions, arcs, marking, clocks, now):
+                    if clocks.starts.shape[1] == MAX_CLOCKS:
+                        return _failure(_TOO_MANY_CLOCKS)
+                    clocks = _widened(clocks)
+                if firings == 0:
+                    _resume_stages(timing, start.stages[chosen], clocks, rng)
+                wind(timing.delays, clocks, rng)
+
             vanishing = fill_rates(transitions, arcs, marking, rates)
             winner = -1
             shortest = np.inf
@@ -144,7 +184,14 @@ def _attempt_batch(
                 immediate += 1
             else:
                 immediate = 0
+                before = now
                 now += shortest
+                if timing is not None:
+                    ringing, slot, end = earliest(clocks, rng)
+                    if end < now:
+                        winner = ringing
+                        now = end if end > before * (1 + SAME_INSTANT) else before
+                        spend(clocks, ringing, slot)
 
             deadlock = winner < 0
             event_is_overdue = seen < events and now > event_times[seen] + window
@@ -157,8 +204,7 @@ def _attempt_batch(
                     break
                 seen += 1
             if immediate > _MAX_IMMEDIATE or len(times) >= room:
-                status = _TIME_STOPS if immediate > _MAX_IMMEDIATE else _TOO_MANY_FIRINGS
-                return status, run, np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64)
+                return _failure(_TIME_STOPS if immediate > _MAX_IMMEDIATE else _TOO_MANY_FIRINGS)
 
             fire(transitions[winner], arcs, marking)
             numbers.append(run)
@@ -176,3 +222,42 @@ def _attempt_batch(
                 times.pop()
                 fired.pop()
     return _DONE, run, np.array(numbers), np.array(times), np.array(fired)
+
+
+@kernel
+def _failure(status: int) -> tuple[int, int, Integers, Floats, Integers]:
+    return np.int64(status), 0, np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64)  # type: ignore[return-value]
+
+
+@kernel
+def _no_clocks(transitions: int, slots: int) -> Clocks:
+    shape = (transitions, slots)
+    return Clocks(np.zeros(transitions, np.int64), np.empty(shape), np.empty(shape))
+
+
+@kernel
+def _widened(clocks: Clocks) -> Clocks:
+    """Return the same clocks, with more slots."""
+    wider = _no_clocks(len(clocks.counts), min(4 * clocks.starts.shape[1], MAX_CLOCKS))
+    for t in range(len(clocks.counts)):
+        wider.counts[t] = clocks.counts[t]
+        for slot in range(clocks.counts[t]):
+            wider.starts[t, slot] = clocks.starts[t, slot]
+            wider.ends[t, slot] = clocks.ends[t, slot]
+    return wider
+
+
+@scalar_kernel
+def _resume_stages(
+    timing: _Timing, codes: Integers, clocks: Clocks, rng: np.random.Generator
+) -> None:
+    """Draw the stages that are left to each clock of a stationary start."""
+    for e in range(len(timing.erlangs)):
+        erlang = timing.erlangs[e]
+        t = erlang.transition
+        slot = 0
+        for i in range(fill_groups(erlang, codes[e], clocks.counts[t], timing.groups)):
+            stages_left = float(erlang.stages - timing.groups[i].done)
+            for _ in range(timing.groups[i].clocks):
+                clocks.ends[t, slot] = rng.standard_gamma(stages_left) / erlang.rate
+                slot += 1

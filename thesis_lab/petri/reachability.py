@@ -13,11 +13,12 @@ from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.markov import steady_state
 from thesis_lab.petri.markov.first_passage import FirstPassage
-from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, UNWATCHED, MarkingGraph, too_many
-from thesis_lab.petri.markov.truncated_chain import TruncatedChain
+from thesis_lab.petri.markov.marking_graph import MAX_MARKINGS, UNWATCHED
+from thesis_lab.petri.markov.whole_chain import WholeChain
 from thesis_lab.petri.net import Net, check_tokens
+from thesis_lab.petri.timing.delay import require_exponential, untimed
+from thesis_lab.petri.timing.stages import erlangs_of
 
 Condition = Mapping[str, int] | Callable[[pd.DataFrame], ArrayLike]
 
@@ -45,12 +46,14 @@ class StateSpace:
     """
 
     def __init__(self, rules: FiringRules, limit: int = MAX_MARKINGS) -> None:
-        self._graph = MarkingGraph(rules)
-        self._every_transition = np.ones(len(rules.transitions), bool)
-        self._seeds = self._graph.add(rules.initial_marking()[None], UNWATCHED)
-        self._states, expanded = self._graph.search(self._seeds, self._every_transition, limit)
-        if expanded < len(self._states):
-            raise too_many(limit)
+        self._rules = rules
+        self._limit = limit
+        self._erlangs = erlangs_of(rules.net)
+        # Any Erlang delay can end first, so the markings are those of the net without its stages.
+        plain = FiringRules(untimed(rules.net)) if len(self._erlangs) else rules
+        self._plain = WholeChain(plain, limit)
+        self._graph = self._plain.graph
+        self._states = self._plain.states
 
     def __len__(self) -> int:
         return len(self._states)
@@ -109,7 +112,8 @@ class StateSpace:
         -------
         pandas.DataFrame
             A row for each arc: the markings ``source`` and ``target``, the ``transition`` and its
-            ``rate``. From a vanishing marking, the rate is a probability.
+            ``rate``. From a vanishing marking, the rate is a probability. It is NaN for an Erlang
+            delay, which has no constant rate.
 
         Examples
         --------
@@ -126,6 +130,7 @@ class StateSpace:
         """
         firings = self._graph.firings(self._states)
         names = list(self._graph.rules.net.transitions)
+        firings.rates[self._rules.transitions["clocked"][firings.transitions]] = np.nan
         columns = {
             "source": firings.sources,
             "transition": pd.Categorical.from_codes(firings.transitions, names),
@@ -183,7 +188,7 @@ class StateSpace:
         Raises
         ------
         InputError
-            If immediate transitions can fire in a cycle for ever.
+            If immediate transitions can fire in a cycle for ever, or a delay is Erlang.
 
         Examples
         --------
@@ -196,8 +201,13 @@ class StateSpace:
                [ 4., -5.,  1.],
                [ 0.,  4., -4.]])
         """
+        require_exponential(
+            self._rules.net,
+            "A generator over the markings",
+            "stationary, transient and time_to take Erlang delays too.",
+        )
         tangible = self.tangible.to_numpy()
-        return self._chain.generator.matrix()[tangible][:, tangible]
+        return self._plain.chain.generator.matrix()[tangible][:, tangible]
 
     def stationary(self) -> pd.Series:
         """Return each marking's probability in the long run: π · Q = 0.
@@ -218,7 +228,7 @@ class StateSpace:
         >>> space.stationary().round(3).tolist()
         [0.615, 0.308, 0.077]
         """
-        probabilities = steady_state.limit(self._chain.generator, np.exp(self._log_start()))
+        probabilities = self._by_marking(self._timed.stationary())
         return pd.Series(probabilities, name="probability").rename_axis("marking")
 
     def transient(self, times: ArrayLike) -> pd.DataFrame:
@@ -253,12 +263,13 @@ class StateSpace:
         if len(wanted) * len(self) > 2e8:
             raise LimitError("The table would pass the limit of 2e8 cells. Ask for fewer times.")
         table = np.empty((len(wanted), len(self)))  # (time, marking)
-        log_weights = self._log_start()
+        generator = self._timed.chain.generator
+        log_weights = self._timed.log_start()
         now = 0.0
         for row in np.argsort(wanted):
-            log_weights = self._chain.generator.advance(log_weights, wanted[row] - now, floor=1e-30)
+            log_weights = generator.advance(log_weights, wanted[row] - now, floor=1e-30)
             now = wanted[row]
-            table[row] = np.exp(log_weights)
+            table[row] = self._by_marking(np.exp(log_weights))
         return pd.DataFrame(table, pd.Index(wanted, name="time")).rename_axis(columns="marking")
 
     def time_to(self, condition: Condition) -> RemainingLife:
@@ -291,10 +302,8 @@ class StateSpace:
         >>> round(space.time_to(lambda m: m["down"] >= 1).mean(), 6)
         0.5
         """
-        goal = self._meeting(condition)
-        chain = TruncatedChain(
-            self._graph, self._seeds, self._every_transition, len(self), absorbing=goal
-        )
+        goal = self._meeting(condition)[self._marking_of]
+        chain = self._timed.absorbed_by(goal)
         return FirstPassage(lambda _size: (chain, goal), np.zeros(1))
 
     def _meeting(self, condition: Condition) -> Flags:
@@ -312,12 +321,19 @@ class StateSpace:
         return flags
 
     @cached_property
-    def _chain(self) -> TruncatedChain:
-        return TruncatedChain(self._graph, self._seeds, self._every_transition, len(self))
+    def _timed(self) -> WholeChain:
+        """The chain whose states hold the stages too."""
+        return WholeChain(self._rules, self._limit) if len(self._erlangs) else self._plain
 
-    def _log_start(self) -> Floats:
-        """Return log π(0)."""
-        return self._chain.to_tangible(self._chain.from_seeds(np.zeros(1)))
+    @cached_property
+    def _marking_of(self) -> np.ndarray:
+        """The number of the marking, for each state of that chain."""
+        if self._timed is self._plain:
+            return self._states
+        return self._graph.add(self._timed.rows()[:, : len(self._rules.places)], UNWATCHED)
+
+    def _by_marking(self, probabilities: Floats) -> Floats:
+        return np.bincount(self._marking_of, probabilities, len(self))
 
 
 def state_space(net: Net, *, limit: int = MAX_MARKINGS) -> StateSpace:

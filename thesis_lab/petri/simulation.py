@@ -236,7 +236,7 @@ def measure(net: Net, firings: pd.DataFrame, *, start: Marking | None = None) ->
 
 def _single_marking(net: Net, start: Marking | None) -> InitialLaw:
     initial = initial_law(net, start)
-    if len(initial.markings) > 1:
+    if (initial.markings != initial.markings[0]).any():
         raise InputError("The start must be a single marking here.")
     return initial
 

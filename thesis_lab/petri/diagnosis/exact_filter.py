@@ -141,7 +141,7 @@ class ExactFilter:
         return TruncatedChain(self.graph, states, self.rules.silent, size, self._powers)
 
     def _initial_belief(self, start: InitialLaw, watched: Sequence[int]) -> Belief:
-        markings = start.markings[:, self.rules.columns]
+        markings = start.states(self.rules)
         tags = [tag_watching(fault) for fault in watched] or [UNWATCHED]
         copies = len(tags)
         states = self.graph.add(np.tile(markings, (copies, 1)), np.repeat(tags, len(markings)))

@@ -244,7 +244,7 @@ def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
     if (
         len(log_pruned) not in (0, len(log_probabilities))
         or saved["places"] != tracker.rules.places
-        or rows.shape != (len(log_probabilities), len(saved["places"]) + 1)
+        or rows.shape != (len(log_probabilities), tracker.graph.width + 1)
         or not _are_states(tracker.rules, markings=rows[:, :-1], tags=rows[:, -1])
     ):
         raise InputError("The monitor's states do not belong to its net.")

@@ -6,9 +6,13 @@ Watching one class at a time makes the cost linear in their number. `UNWATCHED` 
 To *expand* a state is to list its firings, each with the state that it reaches and its rate or,
 from a vanishing marking, its probability. A state is expanded once, when a search first needs it,
 so the net may be unbounded.
+
+With Erlang delays, the tokens of a marking are followed by the codes of `timing/stages.py`. The
+end of a stage that is not the last is an *advance*: it moves no token, shows nothing, and every
+search follows it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,22 +20,17 @@ from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.fault_automata import OCCURRED
-from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
-from thesis_lab.petri.markov import state_store
+from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.markov import expansion, state_store
+from thesis_lab.petri.markov.expansion import DONE, UNWATCHED, Dynamics, expand, most_arcs
 from thesis_lab.petri.markov.log_weights import Edges
-from thesis_lab.petri.markov.state_store import UNSET, Store, state_number
+from thesis_lab.petri.markov.state_store import UNSET, Store
 from thesis_lab.petri.net import MAX_TOKENS
-from thesis_lab.petri.timing.delay import require_exponential
+from thesis_lab.petri.timing.stages import GROUP, MAX_GROUPS, erlangs_of, too_many_stages
 
-UNWATCHED = -4  # The tag of no automaton. Stored monitors hold it.
 MAX_MARKINGS = 5_000_000
 MAX_BYTES = 2e9
 _ADVICE = "The net may be unbounded: look for a place that only gains tokens."
-
-# How a search ends.
-_DONE = 0
-_NO_ROOM = 1
-_TOO_MANY_TOKENS = 2
 
 
 def tag_watching(fault: int) -> int:
@@ -66,17 +65,19 @@ class MarkingGraph:
     """
 
     def __init__(self, rules: FiringRules, *, absorbing: bool = False) -> None:
-        require_exponential(rules.net, "A Markov chain", "Give it a rate instead.")
         self.rules = rules
+        self.erlangs = erlangs_of(rules.net)
+        self.width = len(rules.places) + len(self.erlangs)  # Of a marking with its codes.
         self._absorbing = absorbing
-        self._store = state_store.empty_store(len(rules.places))
+        self._groups = np.empty(MAX_GROUPS, GROUP)
+        self._store = state_store.empty_store(self.width)
         self._make_room(256)
 
     def __len__(self) -> int:
         return int(self._store.used["states"][0])
 
     def markings(self, states: np.ndarray | slice) -> np.ndarray:
-        """Return the tokens of some states, by (state, place)."""
+        """Return the tokens of some states, by (state, place), then the codes of their stages."""
         return self._store.rows[states, :-1]
 
     def tags(self, states: np.ndarray) -> np.ndarray:
@@ -92,9 +93,9 @@ class MarkingGraph:
         return self._store.nodes["vanishing"][states] != 0
 
     def add(self, markings: np.ndarray, tags: np.ndarray | int) -> np.ndarray:
-        """Return the number of each state, new or known."""
-        rows = np.empty((len(markings), len(self.rules.places) + 1), np.int32)
-        rows[:, :-1] = markings
+        """Return the number of each state, new or known. With no codes, every clock is new."""
+        rows = np.zeros((len(markings), self.width + 1), np.int32)
+        rows[:, : markings.shape[1]] = markings
         rows[:, -1] = tags
         self._make_room(len(rows))
         return state_store.state_numbers(self._store, rows)
@@ -105,23 +106,24 @@ class MarkingGraph:
         Return the states met, seeds first, and how many of them were expanded.
         """
         rules = self.rules
-        next_tags = rules.automata.following
+        dynamics = (rules.transitions, rules.arcs, self.erlangs, rules.automata.following)
         while True:
             states, expanded, status = _search(
-                rules.transitions,
-                rules.arcs,
-                next_tags,
+                *dynamics,
                 self._absorbing,
+                self._groups,
                 self._store,
                 seeds,
                 follow,
                 size,
             )
-            if status == _DONE:
+            if status == DONE:
                 return states, expanded
-            if status == _TOO_MANY_TOKENS:
+            if status == expansion.TOO_MANY_STAGES:
+                raise too_many_stages()
+            if status == expansion.TOO_MANY_TOKENS:
                 raise LimitError(f"A place passes the limit of {MAX_TOKENS:,} tokens. {_ADVICE}")
-            self._make_room(len(follow))
+            self._make_room(len(follow) + MAX_GROUPS * len(self.erlangs))
 
     def edges_within(
         self, states: np.ndarray, expanded: int, follow: Flags
@@ -148,7 +150,14 @@ class MarkingGraph:
 
     def firings(self, states: np.ndarray) -> Firings:
         """Return every firing of some expanded states."""
-        return Firings(*_firings_of(self._store.nodes, self._store.firings, states))
+        return Firings(*_firings_of(self._store.nodes, self._store.firings, states, False))
+
+    def advances(self, states: np.ndarray) -> Firings:
+        """Return every advance of some expanded states, with the transition whose stage it ends.
+
+        Like a firing's, its rate is a whole multiple of that transition's rate of stages.
+        """
+        return Firings(*_firings_of(self._store.nodes, self._store.firings, states, True))
 
     def _make_room(self, more: int) -> None:
         """Make sure that `more` states, and as many firings, can be added."""
@@ -177,36 +186,37 @@ def _capacity(present: int, needed: int) -> int:
 def _search(
     transitions: np.ndarray,
     arcs: np.ndarray,
+    erlangs: np.ndarray,
     next_tags: np.ndarray,
     absorbing: bool,
+    groups: np.ndarray,
     store: Store,
     seeds: np.ndarray,
     follow: Flags,
     size: int,
 ) -> tuple[np.ndarray, int, int]:
+    dynamics = Dynamics(transitions, arcs, erlangs, next_tags, absorbing)
     nodes = store.nodes
     firings = store.firings
     successor = np.empty(store.rows.shape[1], np.int32)
     rates = np.empty(len(transitions))
-    queue = np.empty(min(len(nodes), len(seeds) + size * len(transitions)), np.int32)
+    queue = np.empty(min(len(nodes), len(seeds) + size * most_arcs(dynamics)), np.int32)
     met = len(seeds)
     for position in range(met):
         queue[position] = seeds[position]
         nodes[seeds[position]].position = position
 
     expanded = 0
-    status = _DONE
+    status = DONE
     while expanded < min(met, size):
         state = queue[expanded]
         if nodes[state].first_firing == UNSET:
-            status = _expand(
-                transitions, arcs, next_tags, absorbing, store, state, successor, rates
-            )
-            if status != _DONE:
+            status = expand(dynamics, store, state, successor, rates, groups)
+            if status != DONE:
                 break
         for i in range(nodes[state].first_firing, nodes[state].end_firing):
             target = firings[i].target
-            if follow[firings[i].transition] and nodes[target].position == UNSET:
+            if _is_followed(firings[i], follow) and nodes[target].position == UNSET:
                 queue[met] = target
                 nodes[target].position = met
                 met += 1
@@ -218,54 +228,8 @@ def _search(
 
 
 @inner_kernel
-def _expand(
-    transitions: np.ndarray,
-    arcs: np.ndarray,
-    next_tags: np.ndarray,
-    absorbing: bool,
-    store: Store,
-    state: int,
-    successor: np.ndarray,
-    rates: Floats,
-) -> int:
-    """Store the firings of a state. `successor` and `rates` are working space."""
-    used = store.used[0]
-    most = len(transitions)
-    if used.states + most > len(store.rows) or used.firings + most > len(store.firings):
-        return _NO_ROOM
-    row = store.rows[state]
-    for tokens in row:
-        if tokens > MAX_TOKENS:
-            return _TOO_MANY_TOKENS
-
-    tag = row[-1]
-    node = store.nodes[state]
-    node.first_firing = used.firings
-    if absorbing and tag & OCCURRED:
-        node.vanishing = False
-        node.end_firing = used.firings
-        return _DONE
-
-    node.vanishing = fill_rates(transitions, arcs, row, rates)
-    divisor = 1.0
-    if node.vanishing:  # Weights become probabilities.
-        divisor = 0.0
-        for weight in rates:
-            divisor += weight
-    for t in range(len(transitions)):
-        if rates[t] > 0:
-            for i in range(len(row)):
-                successor[i] = row[i]
-            fire(transitions[t], arcs, successor)
-            if tag != UNWATCHED:
-                successor[-1] = next_tags[tag, t]
-            firing = store.firings[used.firings]
-            firing.target = state_number(store, successor)
-            firing.transition = t
-            firing.rate = rates[t] / divisor
-            used.firings += 1
-    node.end_firing = used.firings
-    return _DONE
+def _is_followed(firing: Any, follow: Flags) -> bool:
+    return firing.transition < 0 or follow[firing.transition]
 
 
 @inner_kernel
@@ -278,7 +242,7 @@ def _count_firings(nodes: np.ndarray, states: np.ndarray) -> int:
 
 @kernel
 def _firings_of(
-    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray
+    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, advances: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Floats]:
     size = _count_firings(nodes, states)
     sources = np.empty(size, np.int32)
@@ -288,12 +252,15 @@ def _firings_of(
     count = 0
     for state in states:
         for i in range(nodes[state].first_firing, nodes[state].end_firing):
+            t = firings[i].transition
+            if (t < 0) != advances:
+                continue
             sources[count] = state
             targets[count] = firings[i].target
-            transitions[count] = firings[i].transition
+            transitions[count] = ~t if advances else t
             rates[count] = firings[i].rate
             count += 1
-    return sources, targets, transitions, rates
+    return sources[:count], targets[:count], transitions[:count], rates[:count]
 
 
 @kernel
@@ -315,7 +282,7 @@ def _edges_within(
         vanishing[position] = nodes[state].vanishing
         for i in range(nodes[state].first_firing, nodes[state].end_firing):
             firing = firings[i]
-            if not follow[firing.transition]:
+            if not _is_followed(firing, follow):
                 loss_rates[position] += firing.rate
             elif vanishing[position] or firing.target != state:  # A timed loop moves no weight.
                 sources[count] = position
@@ -344,7 +311,7 @@ def _edges_from(
         node = nodes[states[position]]
         for i in range(node.first_firing, node.end_firing):
             firing = firings[i]
-            if not chosen[firing.transition]:
+            if firing.transition < 0 or not chosen[firing.transition]:
                 continue
             if nodes[firing.target].position == UNSET:
                 reached[met] = firing.target

@@ -20,14 +20,20 @@ NODE = record_type(
     vanishing=np.int32,
     position=np.int32,  # In the search under way. UNSET between two searches.
 )
-FIRING = record_type(target=np.int32, transition=np.int32, rate=np.float64)
+FIRING = record_type(
+    target=np.int32,
+    transition=np.int32,  # ~t, which is negative, if it only ends a stage of transition t.
+    rate=np.float64,
+)
 _USED = record_type(states=np.int64, firings=np.int64)
 
 
 class Store(NamedTuple):
     """Arrays with room to spare. Kernels fill them, and Python enlarges them."""
 
-    rows: np.ndarray  # (state, place): the tokens, then the tag in a last column.
+    rows: (
+        np.ndarray
+    )  # (state, place): the tokens, any codes of stages, then the tag in a last column.
     nodes: np.ndarray  # (state) of NODE
     firings: np.ndarray  # (firing) of FIRING, those of a state side by side.
     slots: Integers  # A hash in the high 32 bits and a state in the low ones, or UNSET.

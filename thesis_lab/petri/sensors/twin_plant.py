@@ -12,9 +12,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from thesis_lab.core import checks
-from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.firing_rule import FiringRules, check_net
 from thesis_lab.petri.markov.marking_graph import MarkingGraph, tag_watching, too_many
 from thesis_lab.petri.net import Net, fault_number
+from thesis_lab.petri.timing.delay import untimed
 
 Pair = tuple[int, int, bool]  # Each copy's state, and whether the first has had the fault.
 _STAYS = -1  # In place of a transition, for a copy that does not move.
@@ -119,7 +120,7 @@ def diagnosability(net: Net, fault: str, *, limit: int = 1_000_000) -> Diagnosab
     >>> bool(diagnosability(Net(net.marking, transitions, {"blocked": ["stuck"]}), "jam"))
     True
     """
-    rules = FiringRules(net, counters=False)
+    rules = FiringRules(untimed(check_net(net)), counters=False)
     limit = checks.count(limit, "The limit")
     plant = _TwinPlant(rules, fault_number(net, fault))
     while plant.expanded < len(plant.pairs):

@@ -13,7 +13,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import inner_kernel
-from thesis_lab.petri.firing_rule import enabling_degree
+from thesis_lab.petri.firing_rule import busy_servers
 from thesis_lab.petri.timing.laws import Delays, draw
 
 NO_CLOCK = -1
@@ -52,7 +52,7 @@ def renew(
         transition = transitions[t]
         if not transition.clocked:
             continue
-        busy = int(min(enabling_degree(transition, arcs, marking), transition.servers))
+        busy = busy_servers(transition, arcs, marking)
         if busy > clocks.starts.shape[1]:
             return False
         for slot in range(clocks.counts[t], busy):

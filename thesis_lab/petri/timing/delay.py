@@ -6,6 +6,7 @@ whole shape. A net whose delays all are is still a Markov chain, over markings a
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -92,6 +93,21 @@ def is_exponential(net: Net) -> bool:
 def is_erlang(net: Net) -> bool:
     """Return whether every delay is exponential or Erlang."""
     return all(erlang_of(each) for each in net.transitions.values() if each.delay is not None)
+
+
+def untimed(net: Net) -> Net:
+    """Return a net that can fire the same sequences, dates apart, with a rate for each delay.
+
+    An Erlang delay keeps its mean. Any other gets a rate of 1.
+    """
+    if is_exponential(net):
+        return net
+    transitions = dict(net.transitions)
+    for name, transition in net.transitions.items():
+        if has_clock(transition):
+            stages, rate = erlang_of(transition) or Erlang(1, 1.0)
+            transitions[name] = replace(transition, rate=rate / stages, delay=None)
+    return replace(net, transitions=transitions)
 
 
 def require_exponential(net: Net, subject: str, remedy: str) -> None:
