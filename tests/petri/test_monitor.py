@@ -60,6 +60,6 @@ def test_markings_left_behind_are_dropped():
     monitor, sizes = petri.Monitor(petri.Net({}, burst, sensors)), []
     for n in range(1, 3001):
         monitor.observe(n, "a", {"n": n})
-        sizes.append(len(monitor._filter.graph))
+        sizes.append(len(monitor._follower.tracker.filter.graph))
     assert max(sizes) < 51_000 and np.diff(sizes).min() < 0
     assert monitor.at().log_likelihood == approx(-1 - 41 * 2999)

@@ -1,9 +1,12 @@
 """Stochastic Petri nets: whether a hidden fault occurred, when, and when the next will."""
 
-from thesis_lab.petri.diagnosis.offline import Diagnosis, Estimate, diagnose
+from thesis_lab.petri.diagnosis.estimate import Estimate
+from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
+from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.learning.counting import count_net
 from thesis_lab.petri.net import Net, Transition
+from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.paper.sequence_prognosis import Bracket, Continuations, continuations
 from thesis_lab.petri.paper.trajectory_diagnosis import Trajectories, trajectories
 from thesis_lab.petri.patterns import Pattern
@@ -22,6 +25,7 @@ __all__ = [
     "Estimate",
     "Monitor",
     "Net",
+    "Noise",
     "Pattern",
     "StateSpace",
     "Trajectories",

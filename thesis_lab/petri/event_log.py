@@ -9,10 +9,11 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.errors import InputError, plain, unknown
+from thesis_lab.core.errors import InputError, plain, unknown, warn
 from thesis_lab.petri.net import Net
 
 Readings = tuple[int, ...]  # A count of tokens for each sensor.
+READ_AS_NO_LABEL = "A label that the net lacks is read as no label."
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class EventLog:
     labels: list[str | None]
     readings: Integers  # (row, sensor)
     end: float
+    foreign: tuple[str, ...] = ()  # Labels that the net lacks, which were read as none.
 
     def __iter__(self) -> Iterator[tuple[float, str | None, Readings]]:
         for row, label in enumerate(self.labels):
@@ -34,8 +36,11 @@ class EventLog:
         return f"Row {plain(self.index[row])!r} of the log"
 
 
-def read_log(net: Net, log: pd.DataFrame, end: float | None) -> EventLog:
-    """Check a table against a net's labels and sensors. Other columns are ignored."""
+def read_log(net: Net, log: pd.DataFrame, end: float | None, *, noisy: bool = False) -> EventLog:
+    """Check a table against a net's labels and sensors. Other columns are ignored.
+
+    In a `noisy` log, a label that the net lacks is read as none, with a warning.
+    """
     if not isinstance(log, pd.DataFrame):
         raise InputError(f"The log must be a pandas DataFrame, not {type(log).__name__}.")
     needed = ["time", "label", *net.sensors] if net.labels else ["time", *net.sensors]
@@ -49,7 +54,7 @@ def read_log(net: Net, log: pd.DataFrame, end: float | None) -> EventLog:
 
     where = checks.rows_of(log, "the log")
     times = _times(log, where)
-    labels = _labels(net, log, where)
+    labels, foreign = _labels(net, log, where, noisy=noisy)
     readings = np.empty((len(log), len(net.sensors)), np.int64)
     for i, sensor in enumerate(net.sensors):
         readings[:, i] = checks.whole_column(log[sensor], f"The reading of {sensor!r}", where)
@@ -58,7 +63,7 @@ def read_log(net: Net, log: pd.DataFrame, end: float | None) -> EventLog:
     end = last if end is None else checks.number(end, "The end", zero=True)
     if end < last:
         raise InputError(f"The end, {end:.12g}, comes before the log's last time, {last:.12g}.")
-    return EventLog(log.index, times, labels, readings, end)
+    return EventLog(log.index, times, labels, readings, end, foreign)
 
 
 def _times(log: pd.DataFrame, where: Callable[[int], str]) -> Floats:
@@ -73,19 +78,29 @@ def _times(log: pd.DataFrame, where: Callable[[int], str]) -> Floats:
     return times
 
 
-def _labels(net: Net, log: pd.DataFrame, where: Callable[[int], str]) -> list[str | None]:
+def _labels(
+    net: Net, log: pd.DataFrame, where: Callable[[int], str], *, noisy: bool
+) -> tuple[list[str | None], tuple[str, ...]]:
+    """Return the label of each row, and those that the net lacks."""
     if "label" not in log:
-        return [None] * len(log)
+        return [None] * len(log), ()
     codes, cells = pd.factorize(log["label"])
-    labels = []
+    labels: list[str | None] = []
+    foreign = {}
     for code, cell in enumerate(cells):
         try:
             labels.append(clean_label(net, cell))
         except InputError as error:
-            row = int((codes == code).argmax())
-            raise InputError(f"{error} It is {where(row)}.") from None
+            foreign[str(cell)] = f"{error} It is {where(int((codes == code).argmax()))}."
+            if not noisy:
+                raise InputError(foreign[str(cell)]) from None
+            labels.append(None)
     labels.append(None)  # A missing cell has the code −1.
-    return np.array(labels, object)[codes].tolist()
+    if foreign:
+        count = cells.astype(str).isin(foreign)[codes[codes >= 0]].sum()
+        first = next(iter(foreign.values()))
+        warn(f"{first} {READ_AS_NO_LABEL} Rows affected: {count:,} of {len(log):,}.")
+    return np.array(labels, object)[codes].tolist(), tuple(foreign)
 
 
 def clean_label(net: Net, label: Any) -> str | None:

@@ -7,7 +7,8 @@ from thesis_lab.files.storage.laws import from_law, to_law
 from thesis_lab.files.storage.schema import built, changed, entries, keys
 from thesis_lab.lifetimes import Law
 from thesis_lab.petri import Monitor, Net, Pattern, Transition
-from thesis_lab.petri.diagnosis.online import resume, snapshot
+from thesis_lab.petri.diagnosis.noise_snapshots import NOISE_KEYS
+from thesis_lab.petri.diagnosis.snapshots import resume, snapshot
 
 
 def from_net(net: Net) -> dict[str, Any]:
@@ -59,5 +60,5 @@ def to_monitor(content: dict[str, Any]) -> Monitor:
     """Resume a monitor."""
     saved = content.pop("monitor", {})
     net = to_net(content)
-    keys(saved, list(snapshot(Monitor(net))), [])
+    keys(saved, list(snapshot(Monitor(net))), NOISE_KEYS)
     return resume(net, saved)

@@ -41,11 +41,18 @@ class Step(NamedTuple):
     instant: bool  # Whether only immediate transitions fired, so that no time passed.
     event: Edges | None  # E, from the chain's states to `reached`. None if no firing was seen.
     reached: np.ndarray
+    log_prior: Floats | None = None  # (earlier state): weights that they get before the gap.
+
+    def start(self, log_weights: Floats) -> Floats:
+        """Take weights on the earlier states to all those of the chain, as the gap begins."""
+        if self.log_prior is not None:
+            log_weights = log_weights + self.log_prior
+        return self.chain.from_seeds(log_weights)
 
     def forward(self, log_weights: Floats) -> Floats:
         """Take weights on the earlier states to the states reached."""
         chain = self.chain
-        log_weights = chain.from_seeds(log_weights)
+        log_weights = self.start(log_weights)
         if not self.instant:
             log_weights = chain.generator.advance(chain.to_tangible(log_weights), self.gap)
         if self.event is None:

@@ -16,15 +16,18 @@ Two approximations keep the states finite, and both are measured:
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
+from thesis_lab.petri.diagnosis import pruning
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.impossible_rows import impossible
-from thesis_lab.petri.event_log import Readings, common_readings, describe, is_mere_reading
+from thesis_lab.petri.diagnosis.rows import Gap, Row
+from thesis_lab.petri.event_log import Readings, common_readings, describe
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
@@ -38,18 +41,23 @@ from thesis_lab.petri.markov.marking_graph import (
 )
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 from thesis_lab.petri.markov.uniformisation import PowerCache
-from thesis_lab.petri.net import signal_between
 
 PRUNE = 1e-18
 MAX_PRUNED = 1e-10  # Past this probability, pruning has begun to matter.
 _KEPT_WHOLE = 500  # So few states are cheap, and nothing is pruned.
 _KEPT_ALWAYS = 200
-_LIGHT = 7  # Survivors within exp(7), about 1,000, times the lightest stand for those dropped.
 _MAX_SEARCHED = 10_000  # States searched for an explanation before a row is called impossible.
 _TIE = 1e-13  # Stands for a gap of 0, in mean firing delays: the limit of a short gap.
 
-#: A step, the log weights c · α that it gives to the states reached, and its truncation error.
-Update = tuple[Step, Floats, float]
+
+class Update(NamedTuple):
+    """A step, and what it makes of the present belief."""
+
+    step: Step
+    log_weights: Floats  # c · α, on the states reached.
+    error: float  # Of the truncation.
+    log_after_gap: Floats  # (state of the chain)
+    log_before_event: Floats  # The same, with the flux through vanishing markings.
 
 
 class ExactFilter:
@@ -68,44 +76,39 @@ class ExactFilter:
         self._powers: PowerCache = {}
         self._next_size = 0  # How many states the next chain may expand, at first.
         self._largest_chain = 0  # Since the graph was last renewed.
-        self._showing = _transitions_by_signal(rules)
         self.belief = self._initial_belief(start, watched)
 
-    def observe(
-        self, time: float, label: str | None, readings: Readings, where: Callable[[], str]
-    ) -> Step:
+    def observe(self, row: Row, where: Callable[[], str]) -> Update:
         """Take one row into account. An error names it by `where`, and changes nothing."""
-        if is_mere_reading(self.belief.readings, time, label, readings):
-            candidates = None
-        else:
-            candidates = self._transitions_showing(label, readings)
-        update = self._update(time, candidates, readings)
-        step, log_weights, _ = update
+        time = row.gap.time
+        update = self._update(row.gap, row)
+        chain = update.step.chain
+        log_weights = update.log_weights
         log_total = log_sum(log_weights)
         if log_total == -np.inf:
-            shown = describe(self.rules.net, label, readings)
-            row = f"{where()}, at time {time:.12g} ({shown}),"
-            net_can_show_it = candidates is None or bool(candidates.any())
+            shown = describe(self.rules.net, row.label, row.readings)
+            what = f"{where()}, at time {time:.12g} ({shown}),"
+            net_can_show_it = len(row.explanations.weights) > 0
             doubtful = net_can_show_it and self.belief.log_pruned is not None
-            raise impossible(row, self.graph, step.chain, doubtful=doubtful)
+            raise impossible(what, self.graph, chain, doubtful=doubtful)
 
         log_threshold = -np.inf
-        if len(log_weights) > (_KEPT_ALWAYS if step.chain.truncated else _KEPT_WHOLE):
+        if len(log_weights) > (_KEPT_ALWAYS if chain.truncated else _KEPT_WHOLE):
             last_always_kept = np.partition(log_weights, -_KEPT_ALWAYS)[-_KEPT_ALWAYS]
             log_threshold = min(self._log_prune, last_always_kept - log_total)
-        self.belief = self._posterior(update, log_total, log_threshold, time, readings)
-        return step
+        self.belief = self._posterior(update, log_total, log_threshold, time, row.readings)
+        return update
 
-    def after_silence(self, time: float) -> tuple[Belief, Step]:
-        """Return the belief if nothing more is seen until `time`, and keep the present one."""
-        update = self._update(time, None, None)
-        step, log_weights, _ = update
-        log_total = log_sum(log_weights)
+    def after_silence(self, gap: Gap) -> tuple[Belief, Step]:
+        """Return the belief if nothing more is seen in a gap, and keep the present one."""
+        update = self._update(gap, None)
+        log_total = log_sum(update.log_weights)
         if log_total == -np.inf:
             silence = f"Silence after time {self.belief.time:.12g}"
             doubtful = self.belief.log_pruned is not None
-            raise impossible(silence, self.graph, step.chain, doubtful=doubtful)
-        return self._posterior(update, log_total, -np.inf, time, self.belief.readings), step
+            raise impossible(silence, self.graph, update.step.chain, doubtful=doubtful)
+        belief = self._posterior(update, log_total, -np.inf, gap.time, self.belief.readings)
+        return belief, update.step
 
     def fault_probabilities(self, belief: Belief) -> Floats:
         """Return the probability that each class of fault has occurred."""
@@ -149,84 +152,94 @@ class ExactFilter:
         readings = common_readings(self.rules.readings(markings))
         return Belief(*merge(states, log_probabilities), readings=readings)
 
-    def _transitions_showing(self, label: str | None, readings: Readings) -> Flags:
-        """Flag the transitions whose firing could give a row."""
-        rules = self.rules
-        if self.belief.readings is None:  # Any change of the readings is possible.
-            return np.array([signal.label == label for signal in rules.signals]) & ~rules.silent
-        showing = self._showing.get(signal_between(self.belief.readings, label, readings))
-        return np.zeros_like(rules.silent) if showing is None else showing
-
-    def _update(self, time: float, candidates: Flags | None, readings: Readings | None) -> Update:
-        """Cross a gap and its event, on a chain so large that its truncation does not matter.
-
-        `candidates` is None if no firing ends the gap, and `readings` too if no row does.
-        """
+    def _update(self, gap: Gap, row: Row | None) -> Update:
+        """Cross a gap and its row, on a chain so large that its truncation does not matter."""
         states = self.belief.states
-        gap = time - self.belief.time
         size = max(len(states) + 256, self._next_size)
         while True:
             chain = self.silent_chain(states, size)
             self._largest_chain = max(self._largest_chain, len(chain.states))
-            step, log_weights, error = self._update_on(chain, gap, candidates, readings)
+            update = self._update_on(chain, gap, row)
             if not chain.truncated:
                 self._next_size = max(self._next_size, 5 * len(chain.states) // 4)
-                return step, log_weights, 0.0
+                return update
             searched_enough = size > _MAX_SEARCHED + 20 * len(states)
-            if error <= self.prune or (searched_enough and log_sum(log_weights) == -np.inf):
+            if self._is_accurate(update, searched_enough=searched_enough):
                 self._next_size = 9 * size // 10
-                return step, log_weights, error
+                return update
             if size >= MAX_MARKINGS:
                 raise too_many(MAX_MARKINGS)
             size = min(2 * size, MAX_MARKINGS)
 
-    def _update_on(
-        self, chain: TruncatedChain, gap: float, candidates: Flags | None, readings: Readings | None
-    ) -> Update:
+    def _is_accurate(self, update: Update, *, searched_enough: bool) -> bool:
+        if update.error <= self.prune:
+            return True
+        return searched_enough and log_sum(update.log_weights) == -np.inf
+
+    def _update_on(self, chain: TruncatedChain, gap: Gap, row: Row | None) -> Update:
         """Compute α · exp(Q_silent · Δ) · E on one chain."""
-        if candidates is None:
-            event = None
-            reached = chain.states
-        else:
-            event, reached = self.graph.edges_from(chain.states[: chain.expanded], candidates)
-        log_tangible = chain.to_tangible(chain.from_seeds(self.belief.log_probabilities))
+        event = None
+        reached = chain.states
+        if row is not None and not row.is_reading:
+            showing = np.zeros(len(self.rules.silent), bool)
+            showing[row.explanations.transitions] = True
+            event, reached = self.graph.edges_from(chain.states[: chain.expanded], showing)
+        length = gap.time - self.belief.time
 
         # At the same instant, an immediate firing is infinitely likelier than a timed one.
-        if gap == 0 and chain.has_vanishing:
-            step = Step(chain, 0.0, True, event, reached)
-            log_weights = step.forward(self.belief.log_probabilities)
-            log_weights = self._agreeing(log_weights, reached, readings)
-            # Between two rows of one instant, time cannot pass yet.
-            time_is_held = readings is not None or log_tangible.max() == -np.inf
-            if time_is_held and log_weights.max(initial=-np.inf) > -np.inf:
-                return step, log_weights, np.exp(log_sum(log_tangible[chain.expanded :]))
+        if length == 0 and chain.has_vanishing:
+            update = self._agreeing(self._at_once(Step(chain, 0.0, True, event, reached)), row)
+            if self._holds_time(update, row):
+                return update
+        if length == 0 and event is not None:
+            length = self._tie(chain)
+        return self._agreeing(self._in_time(Step(chain, length, False, event, reached)), row)
 
-        if gap == 0 and event is not None:
-            gap = _TIE / (chain.generator.max_rate or 1)
-        log_after_gap = chain.generator.advance(log_tangible, gap)
-        if event is None:
-            log_weights = log_after_gap
-        else:
+    def _tie(self, chain: TruncatedChain) -> float:
+        """Return the gap that two rows of equal time stand for."""
+        return _TIE / (chain.generator.max_rate or 1)
+
+    def _at_once(self, step: Step) -> Update:
+        """Take a step in which only immediate transitions fire."""
+        chain = step.chain
+        log_start = step.start(self.belief.log_probabilities)
+        error = np.exp(log_sum(chain.to_tangible(log_start)[chain.expanded :]))
+        log_weights = step.forward(self.belief.log_probabilities)
+        return Update(step, log_weights, error, log_start, chain.vanishing_visits(log_start))
+
+    def _holds_time(self, at_once: Update, row: Row | None) -> bool:
+        """Return whether time cannot pass yet, as between two rows of one instant."""
+        if at_once.log_weights.max(initial=-np.inf) == -np.inf:
+            return False
+        chain = at_once.step.chain
+        return row is not None or chain.to_tangible(at_once.log_after_gap).max() == -np.inf
+
+    def _in_time(self, step: Step) -> Update:
+        """Take a step in which time passes."""
+        chain = step.chain
+        log_tangible = chain.to_tangible(step.start(self.belief.log_probabilities))
+        log_after_gap = chain.generator.advance(log_tangible, step.gap)
+        log_before_event = log_after_gap
+        log_weights = log_after_gap
+        if step.event is not None:
             log_before_event = chain.with_vanishing_flux(log_after_gap)
-            log_weights = log_product(log_before_event, event, len(reached))
-        log_weights = self._agreeing(log_weights, reached, readings)
+            log_weights = log_product(log_before_event, step.event, len(step.reached))
 
         error = 0.0
         if chain.truncated:
-            explaining = (
-                log_weights if event is None else log_before_event[np.unique(event.sources)]
-            )
-            error = _truncation_error(log_after_gap[chain.expanded :], explaining)
-        return Step(chain, gap, False, event, reached), log_weights, error
+            explaining = log_weights
+            if step.event is not None:
+                explaining = log_before_event[np.unique(step.event.sources)]
+            error = pruning.truncation_error(log_after_gap[chain.expanded :], explaining)
+        return Update(step, log_weights, error, log_after_gap, log_before_event)
 
-    def _agreeing(
-        self, log_weights: Floats, states: np.ndarray, readings: Readings | None
-    ) -> Floats:
+    def _agreeing(self, update: Update, row: Row | None) -> Update:
         """Rule out the states with other readings. Once readings are known, E does that alone."""
-        if self.belief.readings is not None or readings is None:
-            return log_weights
-        disagree = (self.rules.readings(self.graph.markings(states)) != readings).any(axis=1)
-        return np.where(disagree, -np.inf, log_weights)
+        if self.belief.readings is not None or row is None:
+            return update
+        readings = self.rules.readings(self.graph.markings(update.step.reached))
+        disagree = (readings != row.readings).any(axis=1)
+        return update._replace(log_weights=np.where(disagree, -np.inf, update.log_weights))
 
     def _posterior(
         self,
@@ -237,57 +250,19 @@ class ExactFilter:
         readings: Readings | None,
     ) -> Belief:
         """Divide by c, prune under a threshold, and account for all the weight left out."""
-        step, log_weights, truncation_error = update
-        kept, log_probabilities, dropped = _normalise_and_prune(
-            log_weights, log_total, log_threshold
+        step = update.step
+        kept, log_probabilities, dropped = pruning.normalise_and_prune(
+            update.log_weights, log_total, log_threshold
         )
         log_pruned = self.belief.log_pruned
         if log_pruned is not None:
             log_pruned = step.forward(log_pruned)[kept] - log_total
-        if left_out := dropped + truncation_error:
-            log_new = _spread_on_lightest(left_out, log_probabilities, log_threshold)
+        if left_out := dropped + update.error:
+            log_new = pruning.spread_on_lightest(left_out, log_probabilities, log_threshold)
             log_pruned = log_new if log_pruned is None else np.logaddexp(log_pruned, log_new)
         log_likelihood = self.belief.log_likelihood + log_total
         states = step.reached[kept]
         return Belief(states, log_probabilities, time, readings, log_likelihood, log_pruned)
-
-
-def _transitions_by_signal(rules: FiringRules) -> dict[tuple, Flags]:
-    """Flag, for each signal that can be seen, the transitions that show it."""
-    showing: dict[tuple, Flags] = {}
-    for transition in np.flatnonzero(~rules.silent):
-        flags = showing.setdefault(rules.signals[transition], np.zeros(len(rules.silent), bool))
-        flags[transition] = True
-    return showing
-
-
-def _truncation_error(log_frontier: Floats, log_explaining: Floats) -> float:
-    """Return the weight of the frontier over that of the states that explain a row, 1 at most."""
-    log_total = log_sum(log_explaining)
-    if log_total == -np.inf:
-        return 1.0
-    return float(np.exp(min(log_sum(log_frontier) - log_total, 0)))
-
-
-def _spread_on_lightest(weight: float, log_probabilities: Floats, log_threshold: float) -> Floats:
-    """Share a weight among the lightest states, which are the most like those dropped."""
-    lightest = max(log_threshold, log_probabilities.min())
-    log_shares = np.where(log_probabilities < lightest + _LIGHT, log_probabilities, -np.inf)
-    return log_shares + (np.log(weight) - log_sum(log_shares))
-
-
-@kernel
-def _normalise_and_prune(
-    log_weights: Floats, log_total: float, log_threshold: float
-) -> tuple[Flags, Floats, float]:
-    """Return which states are kept, their log probabilities, and the probability dropped."""
-    log_probabilities = log_weights - log_total
-    kept = (log_probabilities >= log_threshold) & (log_probabilities > -np.inf)
-    log_dropped = log_sum(log_probabilities[~kept])
-    dropped = 0.0
-    if log_dropped > -np.inf:
-        dropped = max(np.exp(log_dropped), 1e-300)  # It never counts as exactly 0.
-    return kept, log_probabilities[kept] - np.log1p(-dropped), dropped
 
 
 @kernel

@@ -8,7 +8,6 @@ over the states where it has. α is the filter's belief, and β(t) the density o
 from each state at t. A forward pass keeps α at each row, and a backward pass carries β.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,11 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter
-from thesis_lab.petri.event_log import EventLog
-from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.markov.first_passage import until_fault
 from thesis_lab.petri.markov.log_weights import Edges, log_product, log_sum
 
 
-class _Interval(NamedTuple):
+class Interval(NamedTuple):
     """A belief and the `Step` that follows it. Its chain is built again, to spare memory."""
 
     belief: Belief
@@ -32,43 +28,34 @@ class _Interval(NamedTuple):
     instant: bool
     event: Edges | None
     reached: np.ndarray
+    log_prior: Floats | None
+
+
+def interval_of(belief: Belief, step: Step) -> Interval:
+    """Keep of a step what the backward pass needs."""
+    return Interval(belief, step.chain.size, *step[1:])
 
 
 def first_occurrence(
-    rules: FiringRules, start: InitialLaw, log: EventLog, fault: int, times: Floats, prune: float
+    tracker: ExactFilter, intervals: list[Interval], final: Belief, times: Floats
 ) -> Floats:
-    """Return P(the fault has occurred by each time | log). Past the log's end it is a forecast."""
-    tracker = ExactFilter(rules, start, [fault], prune)
-    intervals, final = _forward_pass(tracker, log)
+    """Return P(the watched fault has occurred by each time | the rows of some intervals).
+
+    Past their end it is a forecast.
+    """
     markings = tracker.graph.markings(final.states)
     tags = tracker.graph.tags(final.states)
-    time_to_fault = until_fault(rules, markings, tags, final.log_probabilities)
-
-    future = times >= log.end
+    future = times >= final.time
     risks = np.empty(len(times))
-    risks[future] = time_to_fault.cdf(times[future] - log.end)
+    if future.any():
+        time_to_fault = until_fault(tracker.rules, markings, tags, final.log_probabilities)
+        risks[future] = time_to_fault.cdf(times[future] - final.time)
     risks[~future] = _backward_pass(tracker, intervals, final, times[~future])
     return risks
 
 
-def _forward_pass(tracker: ExactFilter, log: EventLog) -> tuple[list[_Interval], Belief]:
-    """Return the intervals between rows, and the belief at the end of the last."""
-    intervals = []
-    for row, (time, label, readings) in enumerate(log):
-        before = tracker.belief
-        step = tracker.observe(time, label, readings, partial(log.where, row))
-        intervals.append(_interval(before, step))
-    final, step = tracker.after_silence(log.end)
-    intervals.append(_interval(tracker.belief, step))
-    return intervals, final
-
-
-def _interval(belief: Belief, step: Step) -> _Interval:
-    return _Interval(belief, step.chain.size, step.gap, step.instant, step.event, step.reached)
-
-
 def _backward_pass(
-    tracker: ExactFilter, intervals: list[_Interval], final: Belief, times: Floats
+    tracker: ExactFilter, intervals: list[Interval], final: Belief, times: Floats
 ) -> Floats:
     """Return P(the fault has occurred by each time | log), for times before the log's end."""
     risks = np.empty(len(times))
@@ -80,6 +67,7 @@ def _backward_pass(
         if not waiting:
             break
         belief = interval.belief
+        log_prior = 0.0 if interval.log_prior is None else interval.log_prior
         chain = tracker.silent_chain(belief.states, interval.chain_size)
 
         # From the states that were kept to all those reached: a pruned one has β = 0.
@@ -100,7 +88,9 @@ def _backward_pass(
             advance = chain.generator.advance
             beta_offset = interval.gap  # The time of β, from the start of the interval.
             if times[waiting[-1]] >= belief.time:  # Most intervals hold no such time.
-                log_alpha = chain.to_tangible(chain.from_seeds(belief.log_probabilities))
+                log_alpha = chain.to_tangible(
+                    chain.from_seeds(belief.log_probabilities + log_prior)
+                )
                 occurred = tracker.graph.occurred(chain.states)
             while waiting and times[waiting[-1]] >= belief.time:
                 index = waiting.pop()
@@ -113,6 +103,6 @@ def _backward_pass(
             log_beta = chain.to_tangible(log_beta, backward=True)
 
         states = belief.states
-        log_beta = log_beta[: len(states)]
+        log_beta = log_beta[: len(states)] + log_prior
         log_beta = log_beta - log_beta.max()
     return risks

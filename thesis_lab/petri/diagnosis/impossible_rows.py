@@ -8,6 +8,9 @@ from thesis_lab.petri.markov.marking_graph import MarkingGraph
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 
 _MAX_LISTED = 10
+ALLOW_NOISE = (
+    "If rows may be missed or spurious, give noise=petri.Noise(missed=0.02, spurious=0.001)."
+)
 
 
 class ImpossibleError(InputError):
@@ -35,6 +38,7 @@ def impossible(
         sentences.append(f"The search stopped after {chain.expanded:,} silent markings.")
     if doubtful:
         sentences.append("Very unlikely markings were dropped before: a lower `prune` keeps them.")
+    sentences.append(ALLOW_NOISE)
     return ImpossibleError(" ".join(sentences), doubtful=doubtful)
 
 

@@ -1,22 +1,20 @@
 """Diagnosis online, one event at a time."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.petri.diagnosis.belief import Belief
-from thesis_lab.petri.diagnosis.exact_filter import PRUNE, ExactFilter
-from thesis_lab.petri.diagnosis.offline import Estimate, check_pruning
-from thesis_lab.petri.event_log import Readings, clean_label, common_readings
-from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.core.checks import Seed
+from thesis_lab.core.errors import InputError, unknown, warn
+from thesis_lab.petri.diagnosis.dispatch import Settings, new_follower
+from thesis_lab.petri.diagnosis.estimate import Estimate, check_pruning
+from thesis_lab.petri.diagnosis.exact_filter import PRUNE
+from thesis_lab.petri.event_log import READ_AS_NO_LABEL, Readings, clean_label
+from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.initial_marking import Start, initial_law
-from thesis_lab.petri.markov.log_weights import merge
-from thesis_lab.petri.markov.marking_graph import watch_every_fault
-from thesis_lab.petri.net import MAX_TOKENS, Net
+from thesis_lab.petri.net import Net
+from thesis_lab.petri.noise import Noise, check_noise
 
 
 class Monitor:
@@ -37,6 +35,13 @@ class Monitor:
     prune : float, default 1e-18
         When over 500 states are possible, those less likely than this are dropped. `Monitor.at`
         warns if later events favour them.
+    noise : Noise, optional
+        The flaws that the log may have. With it no row is an error: after rows that nothing
+        explains, the filter finds its place again and lists them in `Estimate.unexplained`.
+    particles : int, optional
+        Use the particle filter, with so many. By default it serves only where no exact one can.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator for the particle filter, for a result that can be repeated.
 
     Attributes
     ----------
@@ -58,13 +63,22 @@ class Monitor:
     """
 
     def __init__(
-        self, net: Net, *, start: Start = None, counters: bool = False, prune: float = PRUNE
+        self,
+        net: Net,
+        *,
+        start: Start = None,
+        counters: bool = False,
+        prune: float = PRUNE,
+        noise: Noise | None = None,
+        particles: int | None = None,
+        rng: Seed = None,
     ) -> None:
-        rules = FiringRules(net, counters=counters)
+        noise = check_noise(noise, check_net(net))
         self.net = net
         self.events = 0
         self._counters = bool(counters)
-        self._filter = ExactFilter(rules, initial_law(net, start), range(len(net.faults)), prune)
+        settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
+        self._follower = new_follower(settings, counters=self._counters)
 
     @property
     def time(self) -> float:
@@ -86,7 +100,7 @@ class Monitor:
         >>> monitor.time
         2.1
         """
-        return self._filter.belief.time
+        return self._follower.time
 
     def observe(
         self, time: float, label: str | None = None, readings: Mapping[str, int] | None = None
@@ -105,7 +119,7 @@ class Monitor:
         Raises
         ------
         InputError
-            If time goes backwards, or the net cannot produce the event.
+            If time goes backwards, or the net cannot produce the event and there is no ``noise``.
 
         Examples
         --------
@@ -121,9 +135,8 @@ class Monitor:
         """
         all_readings = self._complete(readings)
         time = self._checked(time)
-        label = clean_label(self.net, label)
-        self._filter.observe(time, label, all_readings, where=lambda: f"Event {self.events + 1}")
-        self._filter.forget_old_markings()
+        label = self._known(label)
+        self._follower.observe(time, label, all_readings, lambda: f"Event {self.events + 1}")
         self.events += 1
 
     def at(self, time: float | None = None) -> Estimate:
@@ -158,8 +171,7 @@ class Monitor:
         >>> [round(float(monitor.at(time).faults["stall"]), 3) for time in (1, 5, 10)]
         [0.017, 0.606, 0.996]
         """
-        belief, _ = self._filter.after_silence(self._checked(time))
-        estimate = Estimate(self._filter, belief)
+        estimate = Estimate(self._follower, self._checked(time))
         check_pruning(estimate)
         return estimate
 
@@ -184,15 +196,24 @@ class Monitor:
         """
         time = self._checked(time)
         if time > self.time:
-            self._filter.belief, _ = self._filter.after_silence(time)
-        self._filter.restart()
+            self._follower.wait(time)
+        self._follower.restart()
+
+    def _known(self, label: str | None) -> str | None:
+        try:
+            return clean_label(self.net, label)
+        except InputError as error:
+            if self._follower.noise is None:
+                raise
+            warn(f"{error} {READ_AS_NO_LABEL}")
+            return None
 
     def _complete(self, readings: Mapping[str, int] | None) -> Readings:
         """Check some readings, and add those that have not changed."""
         if not isinstance(readings, Mapping | pd.Series | None):
             raise InputError(f"The readings must map each sensor to its count, not {readings!r}.")
         sensors = self.net.sensors
-        known = self._filter.belief.readings
+        known = self._follower.memory.shown
         counts = {} if known is None else dict(zip(sensors, known, strict=True))
         if readings is not None:
             for name, value in readings.items():
@@ -211,63 +232,3 @@ class Monitor:
 
     def __repr__(self) -> str:
         return f"Monitor({self.events:,} events, time {self.time:.6g})"
-
-
-def snapshot(monitor: Monitor) -> dict[str, Any]:
-    """Return all that a monitor knows, besides its net, as plain values.
-
-    Each of the ``states`` is a marking followed by its tag, and ``shadow`` is `Belief.log_pruned`.
-    """
-    tracker = monitor._filter
-    belief = tracker.belief
-    rows = np.c_[tracker.graph.markings(belief.states), tracker.graph.tags(belief.states)]
-    return {
-        "events": monitor.events,
-        "time": belief.time,
-        "log_likelihood": belief.log_likelihood,
-        "prune": tracker.prune,
-        "counters": monitor._counters,
-        "places": tracker.rules.places,
-        "states": rows.tolist(),
-        "log_probabilities": belief.log_probabilities.tolist(),
-        "shadow": [] if belief.log_pruned is None else belief.log_pruned.tolist(),
-    }
-
-
-def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
-    """Rebuild a monitor from its `snapshot`."""
-    monitor = Monitor(net, counters=saved["counters"], prune=saved["prune"])
-    tracker = monitor._filter
-    rows = np.array(saved["states"], np.int64)
-    log_probabilities = checks.floats(saved["log_probabilities"], "The log-probabilities")
-    log_pruned = checks.floats(saved["shadow"], "The shadow")
-    if (
-        len(log_pruned) not in (0, len(log_probabilities))
-        or saved["places"] != tracker.rules.places
-        or rows.shape != (len(log_probabilities), tracker.graph.width + 1)
-        or not _are_states(tracker.rules, markings=rows[:, :-1], tags=rows[:, -1])
-    ):
-        raise InputError("The monitor's states do not belong to its net.")
-    checks.total_of_one(np.exp(log_probabilities).sum(), "The probabilities")
-    monitor.events = checks.count(saved["events"], "The count of events", zero=True)
-
-    markings = rows[:, :-1]
-    numbers = tracker.graph.add(markings, tags=rows[:, -1])
-    states, log_probabilities = merge(numbers, log_probabilities)
-    tracker.belief = Belief(
-        states,
-        log_probabilities,
-        time=checks.number(saved["time"], "The time", zero=True),
-        readings=common_readings(tracker.rules.readings(markings)),
-        log_likelihood=float(saved["log_likelihood"]),
-    )
-    if len(log_pruned):
-        _, log_pruned = merge(numbers, log_pruned)
-        tracker.belief = tracker.belief._replace(log_pruned=log_pruned)
-    return monitor
-
-
-def _are_states(rules: FiringRules, markings: np.ndarray, tags: np.ndarray) -> bool:
-    """Return whether the tokens are in range, and the tags watch exactly the net's faults."""
-    in_range = (markings >= 0) & (markings <= MAX_TOKENS)
-    return bool(in_range.all()) and watch_every_fault(rules, tags)

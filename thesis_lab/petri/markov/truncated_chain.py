@@ -28,9 +28,9 @@ _MAX_SQUARINGS = 60
 class TruncatedChain:
     """The states that `seeds` reach by the transitions to `follow`. Other firings lose weight.
 
-    At most `size` states are expanded. Nothing fires from those that `absorbing` flags. Methods
-    take and return logarithms of weights, by position in `states`. With ``backward=True`` they
-    multiply a column, M · x, instead of a row, x · M.
+    At most `size` states are expanded. Nothing fires from those that `absorbing` flags. A share
+    `missed` of the other firings is followed too. Methods take and return logarithms of weights, by
+    position in `states`. With ``backward=True`` they multiply a column, M · x, not a row, x · M.
 
     Attributes
     ----------
@@ -50,11 +50,21 @@ class TruncatedChain:
         size: int,
         powers: PowerCache | None = None,
         absorbing: Flags | None = None,
+        missed: float = 0.0,
     ) -> None:
         self.size = size
-        self.states, self.expanded = graph.search(seeds, follow, size)
+        searched = np.ones_like(follow) if missed else follow
+        self.states, self.expanded = graph.search(seeds, searched, size)
         self.truncated = self.expanded < len(self.states)
         edges, loss_rates, vanishing = graph.edges_within(self.states, self.expanded, follow)
+        if missed:
+            every, _, _ = graph.edges_within(self.states, self.expanded, searched)
+            edges = Edges(
+                np.concatenate([edges.sources, every.sources]),
+                np.concatenate([edges.targets, every.targets]),
+                np.concatenate([(1 - missed) * edges.rates, missed * every.rates]),
+            )
+            loss_rates = (1 - missed) * loss_rates
         if absorbing is not None:
             moving = ~absorbing[self.states]
             edges = edges.select(moving[edges.sources])
