@@ -125,14 +125,15 @@ class ExactTracker:
     def _explained_parts(self, log: EventLog) -> list[tuple[float, list[Interval], Belief]]:
         """Filter a log, and return each part's start, its intervals and its last belief."""
         follower = Follower(self, self._noise)
-        steps = [
+        steps: list[Callable[[], object]] = [
             partial(follower.observe, *row, partial(log.where, number))
             for number, row in enumerate(log)
         ]
+        steps.append(partial(follower.wait, log.end))
         parts = []
         start = 0.0
         self._intervals = []
-        for take_step in [*steps, partial(follower.wait, log.end)]:
+        for take_step in steps:
             if follower.suspicion is None:
                 trusted = len(self._intervals)
                 last_trusted = self.filter.belief

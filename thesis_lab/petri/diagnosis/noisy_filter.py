@@ -15,17 +15,18 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter, Update
+from thesis_lab.petri.diagnosis.relocation import markings_showing
 from thesis_lab.petri.diagnosis.rows import NOTHING, Gap, Row, row_weights
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.markov.log_weights import Edges, log_sum
-from thesis_lab.petri.markov.marking_graph import UNWATCHED, MarkingGraph, tag_watching
+from thesis_lab.petri.markov.marking_graph import UNWATCHED, tag_watching
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 from thesis_lab.petri.noise import Noise
 
-_SEARCHED = (200, 2_000, 20_000)  # Markings, nearest first, among which to find one's place.
+_MOST_STAGES = 5_000  # States, when it starts again with clocks of unknown ages.
 _NEAREST = 20  # Of those held possible, the likeliest, from which to search.
 
 
@@ -67,11 +68,15 @@ class NoisyFilter(ExactFilter):
         self.belief = Belief(states, log_probabilities, time, readings, self.belief.log_likelihood)
 
     def _markings_showing(self, readings: Readings | None) -> np.ndarray:
-        """Search from the markings held possible and from the net's own, as after a reset."""
+        """Return where the net may be, with any stages that its clocks may have reached."""
         belief = self.belief
         likeliest = belief.states[np.argsort(-belief.log_probabilities)[:_NEAREST]]
-        seeds = np.vstack([self.graph.markings(likeliest), self.rules.initial_marking()])
-        return markings_showing(self.rules, seeds, readings)
+        markings = markings_showing(self.rules, self.graph.markings(likeliest), readings)
+        if not len(self.graph.erlangs):
+            return markings
+        seeds = self.graph.add(markings, UNWATCHED)
+        states, _ = self.graph.search(seeds, np.zeros_like(self.rules.silent), _MOST_STAGES)
+        return self.graph.markings(states)
 
     def _update_on(self, chain: TruncatedChain, gap: Gap, row: Row | None) -> Update:
         length = gap.time - self.belief.time
@@ -123,26 +128,6 @@ class NoisyFilter(ExactFilter):
         reached, arrivals = np.unique(targets[possible], return_inverse=True)
         ends = (sources[possible].astype(np.uint32), arrivals.astype(np.uint32))
         return Edges(*ends, rates[possible]), reached
-
-
-def markings_showing(
-    rules: FiringRules, seeds: np.ndarray, readings: Readings | None
-) -> np.ndarray:
-    """Return the markings near some seeds that give some readings, or the nearest if none does."""
-    graph = MarkingGraph(rules)
-    origins = np.unique(graph.add(seeds, UNWATCHED))
-    every_transition = np.ones(len(rules.transitions), bool)
-    nearest = []
-    for size in _SEARCHED:
-        states, expanded = graph.search(origins, every_transition, size)
-        markings = graph.markings(states[:expanded])
-        nearest.append(markings)
-        showing = readings is None or (rules.readings(markings) == readings).all(axis=1)
-        if np.any(showing):
-            return markings if readings is None else markings[showing]
-        if expanded == len(states):
-            break
-    return nearest[0]
 
 
 def positions(members: np.ndarray, states: np.ndarray) -> np.ndarray:
