@@ -130,8 +130,6 @@ def test_the_cases_that_are_read():
 def test_the_cases_that_are_refused():
     with pytest.raises(InputError, match="several colours.*'Bad', 'Good'"):
         petri.read_pnml(CASES / "pipe_colours.xml")
-    ignore = advised_ignore(CASES / "tina_intervals.pnml", "interval.*'arrive'.*'timeout'")
-    assert "for 2 of 2" in read(CASES / "tina_intervals.pnml", ignore=ignore)[1]
 
 
 def test_public_files(public):
@@ -140,7 +138,10 @@ def test_public_files(public):
     assert len(petri.state_space(net)) == 1 + 2 * 5 + 1  # A fork, two branches, a join.
     assert "<trigger> of WoPeD" in said
     path = public("nets/pm4py_stochastic.pnml")
-    net, said = read(path, ignore=advised_ignore(path, "uniform delay.* and 2 more"))
+    delays = [each.delay for each in read(path)[0].transitions.values() if each.delay]
+    assert len(delays) == 5
+    assert min(delays) == approx((1800, 1800 + 576_840), abs=0.1)
+    net, said = read(path, ignore=["distributionType"])
     assert sum(transition.rate is None for transition in net.transitions.values()) == 7
     assert "for 5 of 14" in said
     with pytest.raises(InputError, match="colours"):

@@ -333,7 +333,7 @@ class StateSpace:
         return self._graph.add(self._timed.rows()[:, : len(self._rules.places)], UNWATCHED)
 
     def _by_marking(self, probabilities: Floats) -> Floats:
-        return np.bincount(self._marking_of, probabilities, len(self))
+        return np.bincount(self._marking_of, probabilities, len(self)).astype(float, copy=False)
 
 
 def state_space(net: Net, *, limit: int = MAX_MARKINGS) -> StateSpace:

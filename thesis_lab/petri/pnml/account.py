@@ -63,11 +63,15 @@ class Account:
         self._used.add(element)
         element.clear()
 
-    def refuse(self, what: str, where: str, name: str) -> None:
-        """Record something that stops the reading, unless the user said to ignore its `name`."""
+    def ignores(self, name: str) -> bool:
+        """Say whether the user asked to do without something that was met."""
         if name in self._ignore:
             self._ignored.add(name)
-        else:
+        return name in self._ignore
+
+    def refuse(self, what: str, where: str, name: str) -> None:
+        """Record something that stops the reading, unless the user said to ignore its `name`."""
+        if not self.ignores(name):
             self._refused.setdefault(what, []).append(where)
             self._names_to_ignore[name] = None
 

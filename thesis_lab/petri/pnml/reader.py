@@ -53,13 +53,13 @@ def read_pnml(
     ------
     InputError
         If the file is not valid XML or has a DOCTYPE. If the net has colours, guards, reset arcs,
-        a delay that is not exponential, a rate that is a formula, or something unknown that could
+        a delay whose law is not known, a rate that is a formula, or something unknown that could
         bear on its behaviour.
 
     Warns
     -----
     ResultWarning
-        If a transition has no rate and gets rate 1, or if anything is assumed or set aside.
+        If a transition has no timing and gets rate 1, or if anything is assumed or set aside.
 
     Examples
     --------
@@ -133,7 +133,7 @@ def _build(root: Element, net: Element, account: Account, *, names_as_labels: bo
             transitions[names[key]] = Transition(
                 arcs.inputs, arcs.outputs, inhibitors=arcs.inhibitors, **fields
             )
-    timing.finish()
+    timing.finish({node: arcs_of[key] for key, node in nodes.transitions.items()})
     readers = [names[key] for key, arcs in arcs_of.items() if arcs.reads]
     if bounded := [name for name in readers if _has_many_servers(transitions[name])]:
         account.notes.append(

@@ -1,22 +1,22 @@
-"""When a transition fires: its rate, or its weight and priority, in each dialect.
+"""When a transition fires: its rate, its delay, or its weight and priority, in each dialect.
 
 ProM and pm4py write the same ``StochasticPetriNet`` block, but the parameter of an exponential
 delay is its mean for ProM and its rate for pm4py. Only ProM also puts such a block on the net
 itself, and only it writes ``trainingData`` or version 0.1.
 """
 
-from typing import Any
+from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
 from thesis_lab.core import checks
 from thesis_lab.petri.pnml import writer
 from thesis_lab.petri.pnml.account import Account, blocks, describe, flag, listed, number
-
-Fields = dict[str, Any]  # The arguments of `Transition` besides its arcs.
+from thesis_lab.petri.pnml.foreign_delays import PM4PY, PROM, Fields, ForeignDelays
+from thesis_lab.petri.pnml.own_delays import read_delay
+from thesis_lab.petri.pnml.tokens import Arcs
 
 _STOCHASTIC = "StochasticPetriNet"
 _PROM_KEYS = ("distributionType", "distributionParameters", "priority", "weight")
-_NO_CONSTRAINT = (["0", "infty"], ["0", "infinity"])
 
 
 class TimingReader:
@@ -27,13 +27,15 @@ class TimingReader:
         self._is_untimed_tapaal = root.find("feature[@isStochastic='false']") is not None
         self._gives_means = _is_from_prom(net)
         self._time_unit = ""
+        policy = ""
         for block in blocks(net, _STOCHASTIC):
             found = account.properties(block, "timeUnit", "executionPolicy")
             self._time_unit = found.get("timeUnit", "")
             # With exponential delays, the three kinds of race are one.
-            policy = found.get("executionPolicy") or "race"
-            if not policy.lower().startswith("race"):
+            policy = found.get("executionPolicy", "")
+            if policy and not policy.lower().startswith("race"):
                 account.refuse(f"the policy {policy!r}", "the net", "executionPolicy")
+        self._delays = ForeignDelays(account, PROM if self._gives_means else PM4PY, policy)
         self._transitions = 0
         self._without_rate: list[str] = []
         self._means: list[str] = []
@@ -44,19 +46,25 @@ class TimingReader:
     def read(self, node: Element, name: str) -> Fields:
         """Return a transition's timing. A second one, in another dialect, is left to be refused."""
         self._transitions += 1
-        self._check_interval(node)
+        interval = self._delays.from_interval(node, name)
         fields = self._ours(node) or self._prom(node, name) or self._plain(node)
-        if "rate" not in fields and "weight" not in fields:
+        is_timed = not fields.keys().isdisjoint(("rate", "delay", "weight"))
+        if interval and is_timed:
+            self._account.refuse("a firing interval beside another delay", describe(node), "delay")
+        elif interval:
+            fields |= interval
+        elif not is_timed:
             self._without_rate.append(name)
             fields["rate"] = 1.0
         return fields
 
-    def finish(self) -> None:
+    def finish(self, arcs_of: Mapping[Element, Arcs]) -> None:
         """Refuse the priorities that a race cannot honour, and note the assumptions."""
         lowest = min([*self._timed_priorities.values(), *self._immediate_priorities], default=0)
         for where, priority in self._timed_priorities.items():
             if priority > lowest:
                 self._account.refuse("the priority of a timed transition", where, "priority")
+        self._delays.finish(arcs_of)
         notes = self._account.notes
         if self._without_rate:
             notes.append(
@@ -75,7 +83,7 @@ class TimingReader:
             notes.append(f"Its unit of time is {self._time_unit!r}: give all times in that unit.")
         if len(set(self._unused_weights.values())) > 1:
             notes.append(
-                "Timed transitions race by their rates, so their weights are set aside: "
+                "Timed transitions race by their delays, so their weights are set aside: "
                 f"{listed(self._unused_weights)}."
             )
 
@@ -89,6 +97,8 @@ class TimingReader:
                 for field in writer.TEXT_FIELDS:
                     if field in firing.attrib:
                         fields[field] = firing.attrib.pop(field)
+            for delay in self._account.children(block, "delay")[:1]:
+                fields["delay"] = read_delay(delay, self._account)
         return fields
 
     def _prom(self, node: Element, name: str) -> Fields:
@@ -104,7 +114,10 @@ class TimingReader:
             priority = number(found.get("priority", "1"), "Its priority")
             self._immediate_priorities.append(priority)
             return {"weight": weight, "priority": priority}
-        self._timed_priorities[describe(node)] = number(found.get("priority", "0"), "Its priority")
+        priority = number(found.get("priority", "0"), "Its priority")
+        if (law, priority) == ("deterministic", 1) and not self._gives_means:
+            priority = 0  # pm4py gives 1 to every such delay.
+        self._timed_priorities[describe(node)] = priority
         if law == "exponential":
             what = "The parameter of its exponential delay"
             parameter = checks.number(number(found.get("distributionParameters", ""), what), what)
@@ -113,8 +126,14 @@ class TimingReader:
                 self._means.append(name)
             return {"rate": 1 / parameter if self._gives_means else parameter, "servers": 1}
         if law != "undefined":
-            self._refuse_delay(law, node, "distributionType")
-        elif weight != 1 or "distributionParameters" in found:
+            parameters = found.get("distributionParameters", "")
+            fields = self._delays.from_parameters(law, parameters, node, name)
+            if "weight" in fields:  # A delay of 0.
+                return {"weight": weight}
+            if fields:
+                self._unused_weights[name] = weight
+            return fields
+        if weight != 1 or "distributionParameters" in found:
             what = "a weight or parameters with no distributionType"
             self._account.refuse(what, describe(node), _STOCHASTIC)
         return {}
@@ -148,26 +167,11 @@ class TimingReader:
                 "an exponential delay with no rate", describe(node), "distribution"
             )
         elif law != "exponential" and not self._is_untimed_tapaal:
-            self._refuse_delay(law, node, "distribution")
+            what = f"the {law[:40]} delay (only exponential ones are read from attributes)"
+            self._account.refuse(what, describe(node), "distribution")
         # The value is that of a constant delay. The others break ties of dates and of tokens.
         for name in ("value", "weight", "firingMode"):
             node.attrib.pop(name, None)
-
-    def _check_interval(self, node: Element) -> None:
-        """Refuse TINA's firing interval, unless it is [0, ∞)."""
-        for delay in node.findall("delay"):
-            interval = delay.find("interval")
-            if interval is None:
-                continue
-            bounds = [(bound.text or bound.tag).strip() for bound in interval]
-            if bounds not in _NO_CONSTRAINT:
-                what = "a firing interval (only exponential delays are read)"
-                self._account.refuse(what, describe(node), "delay")
-            self._account.discard(delay)
-
-    def _refuse_delay(self, law: str, node: Element, name: str) -> None:
-        what = f"the {law[:40]} delay (only exponential ones are read)"
-        self._account.refuse(what, describe(node), name)
 
 
 def is_invisible(node: Element, account: Account) -> bool:

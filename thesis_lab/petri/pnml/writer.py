@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from thesis_lab.core.writing import write
 from thesis_lab.petri.net import Net, Transition
-from thesis_lab.petri.timing.delay import require_exponential
+from thesis_lab.petri.pnml.own_delays import write_delay
 
 TOOL = "thesis_lab"
 FORMAT = 1
@@ -21,9 +21,9 @@ _TOOL = {"tool": TOOL, "version": str(FORMAT)}
 def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     """Write a net as ISO PNML.
 
-    Rates, labels, faults, patterns and sensors go in ``toolspecific`` elements, which `read_pnml`
-    reads back. Other tools see the structure. pm4py fires as if each inhibitor arc had a weight
-    of 1.
+    Rates, delays, labels, faults, patterns and sensors go in ``toolspecific`` elements, which
+    `read_pnml` reads back. Other tools see the structure. pm4py fires as if each inhibitor arc had
+    a weight of 1.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     Raises
     ------
     InputError
-        If the file exists and `overwrite` is false.
+        If the file exists and `overwrite` is false, or a delay is a law of the user's own.
 
     Examples
     --------
@@ -52,7 +52,6 @@ def write_pnml(net: Net, path: str | Path, *, overwrite: bool = False) -> None:
     ...     read_pnml(Path(folder, "net.pnml")) == net
     True
     """
-    require_exponential(net, "PNML", "Save it as TOML.")
     root = Element("pnml", xmlns=f"{_GRAMMAR}pnml")
     top = SubElement(root, "net", id="net", type=f"{_GRAMMAR}ptnet")
     tool = SubElement(top, "toolspecific", _TOOL)
@@ -98,10 +97,13 @@ def _add_text(node: Element, tag: str, value: object) -> None:
 def _add_transition(page: Element, key: str, name: str, transition: Transition) -> None:
     node = SubElement(page, "transition", id=key)
     _add_text(node, "name", name)
-    firing = SubElement(SubElement(node, "toolspecific", _TOOL), "firing")
+    tool = SubElement(node, "toolspecific", _TOOL)
+    firing = SubElement(tool, "firing")
     for field in NUMBER_FIELDS + TEXT_FIELDS:
         if (value := getattr(transition, field)) is not None:
             firing.set(field, str(value))
+    if transition.delay is not None:
+        write_delay(SubElement(tool, "delay"), transition.delay)
 
 
 def _add_arc(page: Element, source: str, target: str, weight: int) -> Element:

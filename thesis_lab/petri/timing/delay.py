@@ -40,7 +40,7 @@ def check_delay(delay: Any, what: str) -> Delay:
     if isinstance(delay, np.ndarray):
         delay = delay.tolist()
     if isinstance(delay, list | tuple) and len(delay) == 2:
-        return _interval(*delay, what)
+        return _interval(delay[0], delay[1], what)
     if isinstance(delay, Real) and not isinstance(delay, bool):
         if delay == 0:
             raise InputError(f"{what} cannot be 0. Give weight=1 instead, to make it immediate.")

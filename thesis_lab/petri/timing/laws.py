@@ -48,7 +48,7 @@ DELAY = record_type(
     first_knot=np.int64,
     end_knot=np.int64,
 )
-_KINDS = {Weibull: WEIBULL, Weibull3: WEIBULL, LogNormal: LOGNORMAL, Gamma: GAMMA}
+_KINDS: dict[type, int] = {Weibull: WEIBULL, Weibull3: WEIBULL, LogNormal: LOGNORMAL, Gamma: GAMMA}
 _ROUNDING = 1e-9  # Relative to a fixed delay.
 _LOG_LIKELY = math.log(0.2)  # Above this survival, rejection is cheaper than inversion.
 
