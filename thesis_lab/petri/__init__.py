@@ -5,6 +5,7 @@ from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.learning.counting import count_net
+from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, Transition
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.paper.sequence_prognosis import Bracket, Continuations, continuations
@@ -15,7 +16,7 @@ from thesis_lab.petri.reachability import StateSpace, state_space
 from thesis_lab.petri.sensors.detection_rates import detection, rank_sensors
 from thesis_lab.petri.sensors.prognosis_rates import prognosability
 from thesis_lab.petri.sensors.twin_plant import Diagnosability, diagnosability
-from thesis_lab.petri.simulation import measure, simulate, simulate_given
+from thesis_lab.petri.simulation import simulate, simulate_given
 
 __all__ = [
     "Bracket",

@@ -1,4 +1,4 @@
-"""Simulation, and the measurement function that turns firings into a log.
+"""Simulation of a net's firings.
 
 It shares only the firing rule with the methods that it is used to check.
 """
@@ -10,10 +10,11 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError
 from thesis_lab.petri.event_log import EventLog, Readings, is_mere_reading, read_log
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.initial_marking import InitialLaw, Marking, Start, initial_law
+from thesis_lab.petri.initial_marking import Marking, Start, initial_law
+from thesis_lab.petri.measurement import first_readings, single_marking
 from thesis_lab.petri.net import Net, signal_between
 from thesis_lab.petri.race import UNCHECKED, UNLIMITED, Evidence, Stop, draw_runs, no_evidence
 
@@ -154,8 +155,8 @@ def simulate_given(
     """
     rules = FiringRules(net)
     checked = read_log(net, log, end)
-    initial = _single_marking(net, start)
-    evidence = _evidence(rules, checked, _first_readings(rules, initial), window)
+    initial = single_marking(net, start)
+    evidence = _evidence(rules, checked, first_readings(rules, initial), window)
     ends_on_last_event = len(evidence.times) > 0 and checked.end == evidence.times[-1]
     stop = Stop(math.inf if ends_on_last_event else checked.end)
     return draw_runs(rules, initial, stop, checks.count(runs, "The number of runs"), evidence, rng)
@@ -179,67 +180,3 @@ def _evidence(rules: FiringRules, log: EventLog, known: Readings, window: float)
         return no_evidence(rules)
     code_of = np.array([code.get(signal, UNCHECKED) for signal in rules.signals], np.int64)
     return Evidence(code_of, np.array(codes, np.int64), np.array(times, float), window)
-
-
-def measure(net: Net, firings: pd.DataFrame, *, start: Marking | None = None) -> pd.DataFrame:
-    """Return the log that the labels and sensors make of some firings.
-
-    This is the measurement function Γ, eq. 1.9 of Ammour (2017).
-
-    Parameters
-    ----------
-    net : Net
-        The model, whose labels and sensors decide what is seen.
-    firings : pandas.DataFrame
-        Columns ``time``, ``transition`` and perhaps ``run``, as from `simulate`.
-    start : mapping of str to int, optional
-        The marking at which each run begins. By default, the net's own.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each observed firing, under its index in `firings`: any ``run``, its ``time``,
-        its ``label``, and a column for each sensor's reading after it.
-
-    Raises
-    ------
-    InputError
-        If a transition is unknown.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from thesis_lab.petri import Net, Transition, measure
-    >>> wear = Transition({"new": 1}, {"worn": 1}, rate=0.1)
-    >>> fail = Transition({"worn": 1}, {}, rate=0.5, label="stop")
-    >>> net = Net({"new": 2}, {"wear": wear, "fail": fail}, {"left": ["new", "worn"]})
-    >>> measure(net, pd.DataFrame({"time": [3.0, 5.0], "transition": ["wear", "fail"]}))
-       time label  left
-    1   5.0  stop     1
-    """
-    rules = FiringRules(net)
-    checks.require(firings, ["time", "transition"], "The table of firings")
-    fired = pd.Index(list(net.transitions)).get_indexer(firings["transition"])
-    if (fired < 0).any():
-        raise unknown("transition", firings["transition"].iloc[fired.argmin()], net.transitions)
-    observed = ~rules.silent[fired]
-    label_of = np.array([signal.label for signal in rules.signals], object)  # (transition)
-    changes_of = np.array([signal.changes for signal in rules.signals], np.int64)  # (same, sensor)
-
-    log = firings.loc[observed, ["run", "time"] if "run" in firings else ["time"]].copy()
-    log["label"] = pd.Series(label_of[fired[observed]], log.index, dtype=object)
-    changes = pd.DataFrame(changes_of[fired[observed]], log.index, list(net.sensors))
-    totals = changes.groupby(log["run"].to_numpy()).cumsum() if "run" in log else changes.cumsum()
-    first = np.array(_first_readings(rules, _single_marking(net, start)), np.int64)
-    return pd.concat([log, totals + first], axis=1)
-
-
-def _single_marking(net: Net, start: Marking | None) -> InitialLaw:
-    initial = initial_law(net, start)
-    if (initial.markings != initial.markings[0]).any():
-        raise InputError("The start must be a single marking here.")
-    return initial
-
-
-def _first_readings(rules: FiringRules, initial: InitialLaw) -> Readings:
-    return tuple(rules.readings(initial.markings[0]).tolist())

@@ -57,7 +57,10 @@ class CycleEnds:
         matches = self._matches[row]
         if self._literal:
             return matches
-        if self._echoes[row] or verdict.is_spurious:
+        if self._echoes[row]:
+            return False
+        if verdict.is_spurious:
+            self._met &= matches  # It may have shown an event that was missed.
             return False
         if not self._by_readings:
             return matches

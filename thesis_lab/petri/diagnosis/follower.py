@@ -100,7 +100,7 @@ class Follower:
         if verdict.is_event:
             self.log_silence = 0.0
             self.last_event = time
-        self.memory = rows.after(self.memory, row)
+        self.memory = rows.after(self.memory, time, label, readings)
         self.time = time
         return verdict
 

@@ -72,6 +72,11 @@ class Memory(NamedTuple):
     events: int = 0
     mere_readings: int = 0
 
+    @property
+    def has_changed(self) -> bool:
+        """Whether the last row changed a reading."""
+        return self.before is not None and self.before != self.shown
+
 
 @inner_kernel
 def row_weight(explanations: Explanations, transition: int, readings: Integers) -> float:
@@ -106,19 +111,19 @@ class RowModel:
         self.noise = noise or Noise()
         self.window = (self.noise.window or 0.0) + self.noise.resolution
         self._any = (ANY,) * len(rules.net.sensors)
-        self._corrected = 1 - max(self.noise.missed, LEAST_UNCORRECTED)
+        self.corrected = 1 - max(self.noise.missed, LEAST_UNCORRECTED)
         self._explained: dict[tuple, tuple[list[_Way], Explanations, float]] = {}
 
     def gap(self, memory: Memory, since: float, time: float) -> Gap:
         """Describe a silence from one time to another, both after the last row."""
-        if not self._owes_correction(memory):
+        if not self.owes_correction(memory):
             return Gap(time, memory.shown)
-        return Gap(time, memory.shown, self._not_yet(self._corrected, memory, since, time))
+        return Gap(time, memory.shown, self._not_yet(self.corrected, memory, since, time))
 
     def log_quiet(self, memory: Memory, since: float, time: float) -> float:
         """Return log P(no spurious row and no echo in a silence), which no state changes."""
         log_quiet = -self.noise.spurious * (time - since)
-        if self._may_bounce(memory):
+        if self.may_bounce(memory):
             log_quiet += math.log(self._not_yet(self.noise.bounce, memory, since, time))
         return log_quiet
 
@@ -141,7 +146,7 @@ class RowModel:
 
         echo_rate = 0.0
         if self.window and time - memory.time <= self.window:
-            if self._may_bounce(memory):
+            if self.may_bounce(memory):
                 echo_rate = self._hazard(self.noise.bounce, memory, time)
             echo = (NOTHING, echo_rate * _echo_share(memory, label, readings), self._any)
             correction = (NOTHING, self._correction_rate(memory, time, label, readings), readings)
@@ -149,24 +154,34 @@ class RowModel:
         other_rate = self.noise.spurious + echo_rate
         return Row(gap, label, readings, explanations, False, other_rate, spurious_rate)
 
-    def after(self, memory: Memory, row: Row) -> Memory:
+    def after(self, memory: Memory, time: float, label: str | None, readings: Readings) -> Memory:
         """Return the memory that a row leaves."""
-        time = row.gap.time
         flip = (
             self.noise.bounce > 0
             and not memory.flip
             and time - memory.time <= self.window
-            and _is_flip(memory, row.label, row.readings)
+            and _is_flip(memory, label, readings)
         )
-        label = memory.label if flip else row.label
-        events = memory.events + (not row.is_reading)
-        mere_readings = memory.mere_readings + row.is_reading
-        return Memory(row.readings, memory.shown, time, label, flip, events, mere_readings)
+        is_reading = is_mere_reading(memory.shown, time, label, readings)
+        events = memory.events + (not is_reading)
+        mere_readings = memory.mere_readings + is_reading
+        label = memory.label if flip else label
+        return Memory(readings, memory.shown, time, label, flip, events, mere_readings)
 
     def rate_of_readings(self, memory: Memory, time: float) -> float:
         """Return the rate at which mere readings are taken to come."""
         from_noise = (self.noise.missed * memory.events + self.noise.spurious * time) * 2
         return max(memory.mere_readings - from_noise, 1) / time if time else 1.0
+
+    def may_bounce(self, memory: Memory) -> bool:
+        """Return whether the last row may have an echo."""
+        shows_something = memory.label is not None or memory.has_changed
+        return self.noise.bounce > 0 and shows_something and not memory.flip
+
+    def owes_correction(self, memory: Memory) -> bool:
+        """Return whether the last row is to be corrected, should its readings be untrue."""
+        may_lag = self.noise.lag > 0 and memory.label is not None and memory.shown == memory.before
+        return memory.flip or may_lag
 
     def _explain(
         self, shown: Readings | None, label: str | None, readings: Readings
@@ -217,21 +232,13 @@ class RowModel:
             np.array([true for _, _, true in ways], np.int64).reshape(len(ways), len(self._any)),
         )
 
-    def _may_bounce(self, memory: Memory) -> bool:
-        shows_something = memory.label is not None or _has_changed(memory)
-        return self.noise.bounce > 0 and shows_something and not memory.flip
-
-    def _owes_correction(self, memory: Memory) -> bool:
-        may_lag = self.noise.lag > 0 and memory.label is not None and memory.shown == memory.before
-        return memory.flip or may_lag
-
     def _correction_rate(
         self, memory: Memory, time: float, label: str | None, readings: Readings
     ) -> float:
         labels = {None, memory.label} if memory.flip else {None}
-        if not self._owes_correction(memory) or label not in labels or readings == memory.shown:
+        if not self.owes_correction(memory) or label not in labels or readings == memory.shown:
             return 0.0
-        return self._hazard(self._corrected, memory, time) / len(labels)
+        return self._hazard(self.corrected, memory, time) / len(labels)
 
     def _not_yet(self, chance: float, memory: Memory, since: float, time: float) -> float:
         """Return P(a row that has a chance to come in the window has not, given not by `since`)."""
@@ -242,12 +249,8 @@ class RowModel:
         return chance / (self.window - chance * (time - memory.time))
 
 
-def _has_changed(memory: Memory) -> bool:
-    return memory.before is not None and memory.before != memory.shown
-
-
 def _is_flip(memory: Memory, label: str | None, readings: Readings) -> bool:
-    return label is None and _has_changed(memory) and readings == memory.before
+    return label is None and memory.has_changed and readings == memory.before
 
 
 def _echo_share(memory: Memory, label: str | None, readings: Readings) -> float:
@@ -255,7 +258,7 @@ def _echo_share(memory: Memory, label: str | None, readings: Readings) -> float:
     repeats = label is not None and label == memory.label and readings == memory.shown
     if not (repeats or _is_flip(memory, label, readings)):
         return 0.0
-    return 0.5 if memory.label is not None and _has_changed(memory) else 1.0
+    return 0.5 if memory.label is not None and memory.has_changed else 1.0
 
 
 def chance_of_garbling(sensors: int) -> float:

@@ -17,8 +17,9 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.fault_automata import is_fault
 from thesis_lab.petri.firing_rule import check_net
+from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, check_tokens
-from thesis_lab.petri.simulation import measure, simulate
+from thesis_lab.petri.simulation import simulate
 
 
 class _Score(NamedTuple):

@@ -18,10 +18,11 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.fault_automata import is_fault
+from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.sensors.episodes import check_faults
 from thesis_lab.petri.sensors.warnings_ahead import Notice, Tally, tally
-from thesis_lab.petri.simulation import measure, simulate
+from thesis_lab.petri.simulation import simulate
 
 MAX_LOOKS = 1_000_000
 
