@@ -8,7 +8,8 @@ from thesis_lab.files.storage.schema import built, changed, entries, keys
 from thesis_lab.lifetimes import Law
 from thesis_lab.petri import Monitor, Net, Pattern, Transition
 from thesis_lab.petri.diagnosis.noise_snapshots import NOISE_KEYS
-from thesis_lab.petri.diagnosis.snapshots import resume, snapshot
+from thesis_lab.petri.diagnosis.snapshots import EXACT_KEYS, resume, snapshot
+from thesis_lab.petri.particles.snapshots import PARTICLE_KEYS
 
 
 def from_net(net: Net) -> dict[str, Any]:
@@ -60,5 +61,6 @@ def to_monitor(content: dict[str, Any]) -> Monitor:
     """Resume a monitor."""
     saved = content.pop("monitor", {})
     net = to_net(content)
-    keys(saved, list(snapshot(Monitor(net))), NOISE_KEYS)
+    has_particles = isinstance(saved, dict) and "particles" in saved
+    keys(saved, PARTICLE_KEYS if has_particles else EXACT_KEYS, NOISE_KEYS)
     return resume(net, saved)

@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 from thesis_lab.core.checks import Seed
-from thesis_lab.core.errors import InputError
 from thesis_lab.petri.diagnosis.exact_tracker import ExactTracker
 from thesis_lab.petri.diagnosis.follower import Follower
+from thesis_lab.petri.diagnosis.tracker import Tracker
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise
+from thesis_lab.petri.particles.tracker import ParticleTracker
+from thesis_lab.petri.timing.affordable import is_affordable
 
 
 class Settings(NamedTuple):
@@ -27,10 +29,20 @@ def new_follower(
     settings: Settings, *, counters: bool = False, faults: bool = True, scored: bool = False
 ) -> Follower:
     """Return a filter at time 0, which may leave out the places that nothing reads, or `faults`."""
-    if settings.particles is not None:
-        raise InputError("There is no particle filter for this net. Leave out `particles`.")
     net = settings.net
     watched = range(len(net.faults)) if faults else []
     rules = FiringRules(net, counters=counters)
-    tracker = ExactTracker(rules, settings.start, watched, settings.prune, settings.noise)
+    tracker: Tracker
+    if settings.particles is None and is_affordable(net, settings.start.markings):
+        tracker = ExactTracker(rules, settings.start, watched, settings.prune, settings.noise)
+    else:
+        tracker = ParticleTracker(
+            rules, settings.start, settings.noise, settings.particles, settings.rng
+        )
     return Follower(tracker, settings.noise, scored=scored)
+
+
+def check_particles(tracker: Tracker) -> None:
+    """Warn if a particle filter has degenerated since it was last checked."""
+    if isinstance(tracker, ParticleTracker):
+        tracker.warn_if_thin()

@@ -8,7 +8,7 @@ import pandas as pd
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import LimitError, warn
 from thesis_lab.petri.diagnosis.cycles import Restart
-from thesis_lab.petri.diagnosis.dispatch import Settings
+from thesis_lab.petri.diagnosis.dispatch import Settings, check_particles
 from thesis_lab.petri.diagnosis.estimate import check_pruning, counted
 from thesis_lab.petri.diagnosis.exact_filter import MAX_PRUNED, PRUNE
 from thesis_lab.petri.diagnosis.impossible_rows import ImpossibleError
@@ -114,6 +114,7 @@ def diagnose(
 
     result = _with_default_pruning(diagnose_with) if prune == PRUNE else diagnose_with(prune)
     check_pruning(result)
+    check_particles(result._tracker)
     _check_stretches(result)
     return result
 

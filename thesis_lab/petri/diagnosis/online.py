@@ -7,7 +7,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown, warn
-from thesis_lab.petri.diagnosis.dispatch import Settings, new_follower
+from thesis_lab.petri.diagnosis.dispatch import Settings, check_particles, new_follower
 from thesis_lab.petri.diagnosis.estimate import Estimate, check_pruning
 from thesis_lab.petri.diagnosis.exact_filter import PRUNE
 from thesis_lab.petri.event_log import READ_AS_NO_LABEL, Readings, clean_label
@@ -173,6 +173,7 @@ class Monitor:
         """
         estimate = Estimate(self._follower, self._checked(time))
         check_pruning(estimate)
+        check_particles(self._follower.tracker)
         return estimate
 
     def restart(self, time: float | None = None) -> None:

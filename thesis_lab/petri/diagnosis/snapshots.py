@@ -17,6 +17,13 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.markov.log_weights import merge
 from thesis_lab.petri.markov.marking_graph import watch_every_fault
 from thesis_lab.petri.net import MAX_TOKENS, Net
+from thesis_lab.petri.particles.snapshots import particle_snapshot, resume_particles
+from thesis_lab.petri.particles.tracker import ParticleTracker
+
+EXACT_KEYS = [
+    *("events", "time", "log_likelihood", "prune", "counters", "places"),
+    *("states", "log_probabilities", "shadow"),
+]
 
 
 def snapshot(monitor: Monitor) -> dict[str, Any]:
@@ -24,6 +31,10 @@ def snapshot(monitor: Monitor) -> dict[str, Any]:
 
     Each of the ``states`` is a marking followed by its tag, and ``shadow`` is `Belief.log_pruned`.
     """
+    tracker = monitor._follower.tracker
+    if isinstance(tracker, ParticleTracker):
+        own = {"events": monitor.events, "counters": monitor._counters}
+        return own | particle_snapshot(tracker) | noise_snapshot(monitor._follower)
     source = _filter_of(monitor)
     belief = source.belief
     rows = np.c_[source.graph.markings(belief.states), source.graph.tags(belief.states)]
@@ -42,9 +53,13 @@ def snapshot(monitor: Monitor) -> dict[str, Any]:
 
 def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
     """Rebuild a monitor from its `snapshot`."""
+    if "particles" in saved:
+        return _resume_particles(net, saved)
     monitor = Monitor(
         net, counters=saved["counters"], prune=saved["prune"], noise=saved_noise(saved)
     )
+    if not isinstance(monitor._follower.tracker, ExactTracker):
+        raise InputError("The monitor's states do not belong to its net.")
     source = _filter_of(monitor)
     rows = np.array(saved["states"], np.int64)
     log_probabilities = checks.floats(saved["log_probabilities"], "The log-probabilities")
@@ -73,6 +88,19 @@ def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
         _, log_pruned = merge(numbers, log_pruned)
         source.belief = source.belief._replace(log_pruned=log_pruned)
     resume_follower(monitor._follower, saved, source.belief.readings)
+    return monitor
+
+
+def _resume_particles(net: Net, saved: Mapping[str, Any]) -> Monitor:
+    monitor = Monitor(
+        net, counters=saved["counters"], noise=saved_noise(saved), particles=saved["particles"]
+    )
+    tracker = monitor._follower.tracker
+    assert isinstance(tracker, ParticleTracker)
+    resume_particles(tracker, saved)
+    monitor.events = checks.count(saved["events"], "The count of events", zero=True)
+    readings = common_readings(tracker.rules.readings(tracker.belief.cloud.markings))
+    resume_follower(monitor._follower, saved, readings)
     return monitor
 
 

@@ -1,0 +1,1 @@
+"""The particle filter, which follows a net with any delays."""

@@ -1,0 +1,136 @@
+"""Particles as arrays. Each is a marking, the start of its clocks, and the state of its faults.
+
+The end of a clock is not part of the state: it is drawn again at each row, given the clock's age.
+A *mask* is a set of pivots, a bit for each: see `pivots.py`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from thesis_lab.core.checks import Integers
+from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.petri.firing_rule import record_type
+
+MAX_PIVOTS = 8
+MAX_ORDERS = 24
+
+HEAD = record_type(
+    log_weight=np.float64,
+    island=np.int64,
+    rank=np.int64,  # Of its explanation of the row. A higher one is infinitely likelier.
+    time=np.float64,  # Of its last firing or row.
+    mask=np.int64,  # The pivots that move that time.
+    clocks=np.int64,  # How many are running, or NEW, or OF_ANY_AGE.
+    vanishing=np.bool_,
+    pivots=np.int64,  # The mask of those in use.
+    orders=np.int64,  # How many are kept.
+    gap_start=np.float64,  # The time of its last row.
+    daring=np.float64,  # What is left, in this gap, of its leave to try unlikely things.
+)
+CLOCK = record_type(
+    transition=np.int64,
+    speed=np.float64,  # An exponential transition has one clock for all its busy servers.
+    start=np.float64,
+    mask=np.int64,  # The pivots that move its start.
+    end=np.float64,  # NaN until it is drawn.
+    seen=np.bool_,  # Whether its firing would leave a row.
+    weighed=np.bool_,  # Whether its survival is a weight, in place of a drawn end.
+    log_survival=np.float64,  # If so, at the start of the gap.
+)
+FAULT = record_type(
+    tag=np.int64,  # The state of its automaton.
+    date=np.float64,  # When it occurred, if it has.
+    mask=np.int64,  # The pivots that move the date.
+)
+PIVOT = record_type(transition=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
+ORDER = record_type(gap=np.float64, earlier=np.int64, later=np.int64)  # Two masks.
+# In place of a count of clocks that are still to be started.
+NEW = -1
+OF_ANY_AGE = -2
+
+
+class Cloud(NamedTuple):
+    """Particles, along the first axis of each array."""
+
+    heads: np.ndarray  # (particle) of HEAD
+    markings: Integers  # (particle, place)
+    faults: np.ndarray  # (particle, class) of FAULT
+    clocks: np.ndarray  # (particle, slot) of CLOCK, the oldest first
+    pivots: np.ndarray  # (particle, bit) of PIVOT
+    orders: np.ndarray  # (particle, slot) of ORDER
+
+
+class Particle(NamedTuple):
+    """One row of a `Cloud`, whose memory it shares."""
+
+    head: Any
+    marking: Integers
+    faults: np.ndarray
+    clocks: np.ndarray
+    pivots: np.ndarray
+    orders: np.ndarray
+
+
+def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
+    """Return room for particles of the same net, with so many clocks each."""
+    arrays = (np.empty((size, *array.shape[1:]), array.dtype) for array in like)
+    return Cloud(*arrays)._replace(clocks=np.empty((size, slots), CLOCK))
+
+
+def new_cloud(markings: Integers, tags: np.ndarray, *, has_pivots: bool) -> Cloud:
+    """Return particles at time 0, whose clocks are still to be started."""
+    size = len(markings)
+    heads = np.zeros(size, HEAD)
+    heads["clocks"] = NEW
+    faults = np.zeros((size, tags.shape[-1]), FAULT)
+    faults["tag"] = tags
+    pivots = np.zeros((size, MAX_PIVOTS if has_pivots else 0), PIVOT)
+    orders = np.zeros((size, MAX_ORDERS if has_pivots else 0), ORDER)
+    markings = np.ascontiguousarray(markings, np.int64)
+    return Cloud(heads, markings, faults, np.zeros((size, 0), CLOCK), pivots, orders)
+
+
+def part_of(cloud: Cloud, which: slice | np.ndarray) -> Cloud:
+    """Return some of the particles."""
+    return Cloud(*(array[which] for array in cloud))
+
+
+def joined(clouds: Sequence[Cloud]) -> Cloud:
+    """Return the particles of several clouds."""
+    slots = max(cloud.clocks.shape[1] for cloud in clouds)
+    whole = empty_cloud(sum(len(cloud.heads) for cloud in clouds), clouds[0], slots)
+    first = 0
+    for cloud in clouds:
+        last = first + len(cloud.heads)
+        for source, target in zip(cloud, whole, strict=True):
+            target[(slice(first, last), *map(slice, source.shape[1:]))] = source
+        first = last
+    return whole
+
+
+def _particle_at(cloud: Cloud, i: int) -> Particle:
+    heads, markings, faults, clocks, pivots, orders = cloud
+    return Particle(heads[i], markings[i], faults[i], clocks[i], pivots[i], orders[i])
+
+
+particle_at = kernel(_particle_at, inline="always")
+
+
+@scalar_kernel
+def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
+    """Copy the slots in use of particle i into particle j."""
+    head = source.heads[i]
+    target.heads[j] = head
+    for k in range(source.markings.shape[1]):
+        target.markings[j, k] = source.markings[i, k]
+    for k in range(source.faults.shape[1]):
+        target.faults[j, k] = source.faults[i, k]
+    for k in range(head.clocks):
+        target.clocks[j, k] = source.clocks[i, k]
+    if head.pivots:
+        for k in range(MAX_PIVOTS):
+            target.pivots[j, k] = source.pivots[i, k]
+        for k in range(head.orders):
+            target.orders[j, k] = source.orders[i, k]

@@ -1,0 +1,125 @@
+"""Taking particles across a gap, by simulating the firings that leave no row."""
+
+import math
+
+import numpy as np
+
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.petri.particles import children, firing, pivots
+from thesis_lab.petri.particles.children import DONE, Arrival, Brood, log_add
+from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
+from thesis_lab.petri.particles.plant import Plant
+from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, wind
+from thesis_lab.petri.particles.sights import Sight, draw_time
+from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
+
+MAX_FIRINGS = 100_000_000  # In one gap, by all the particles.
+MAX_IMMEDIATE = 1_000_000  # In a row.
+
+
+@kernel
+def cross(
+    plant: Plant,
+    cloud: Cloud,
+    parents: Integers,
+    log_weights: Floats,
+    each: int,
+    sight: Sight,
+    bold: bool,
+    brood: Brood,
+    rng: np.random.Generator,
+) -> None:
+    """Simulate the parents, which come `each` to an island, and add their children to a brood."""
+    particle = particle_at(brood.cloud, 0)
+    head = particle.head
+    tally = brood.tally[0]
+    for j in range(len(parents)):
+        copy_particle(cloud, parents[j], brood.cloud, 0)
+        head.log_weight = log_weights[j]
+        head.island = j // each
+        head.daring = 1
+        head.gap_start = head.time
+        if head.clocks < 0 and not firing.start_clocks(plant, particle, rng):
+            tally.status = children.NEEDS_CLOCKS
+        if tally.status != DONE:
+            return
+        _simulate(plant, particle, sight, bold, brood, rng)
+
+
+@scalar_kernel
+def _simulate(
+    plant: Plant,
+    particle: Particle,
+    sight: Sight,
+    bold: bool,
+    brood: Brood,
+    rng: np.random.Generator,
+) -> None:
+    """Run a particle to its first visible firing, or as far past the row as a pivot can undo."""
+    head = particle.head
+    tally = brood.tally[0]
+    target, log_share = draw_time(sight, head.time, rng)
+    passed = False
+    returning = -1  # The pivots that move every firing since the row's time.
+    immediate = 0
+    while head.log_weight > -np.inf and tally.status == DONE:
+        slot = NO_CLOCK
+        if head.vanishing:
+            may_show = head.mask != 0 or head.time >= sight.earliest or sight.scored
+            t, seen = choose_immediate(plant, particle, sight.followed, may_show, rng)
+            if t == NO_TRANSITION:
+                return
+        else:
+            wind(plant, particle, target, bold, rng)
+            slot, time = firing.first_clock(particle, rng)
+            if not passed and time > target * (1 + SAME_INSTANT):
+                passed = True
+                children.explain_at(plant, particle, sight, target, log_share, brood, rng)
+            if slot == NO_CLOCK or (passed and sight.silence):
+                return
+            t = particle.clocks[slot].transition
+            seen = particle.clocks[slot].seen
+            _reach(plant, particle, slot, time, target)
+
+        if passed and head.time > sight.latest:
+            returning &= head.mask
+            if not pivots.can_return(particle, returning, target - head.time):
+                return
+        if seen:
+            if sight.scored and not passed:
+                tally.log_sooner = log_add(tally.log_sooner, head.log_weight)
+            if sight.passive and not passed and head.time >= sight.earliest:
+                children.hold(plant, sight, head.time, brood, rng)
+            if sight.showing[t] or sight.scored:
+                arrival = Arrival(t, slot, target, log_share, children.DENSITY)
+                children.explain_by(plant, particle, sight, arrival, brood, rng)
+            return
+
+        log_weight = head.log_weight
+        if slot != NO_CLOCK:
+            firing.spend(particle, slot)
+        firing.take_firing(plant, particle, t)
+        if not firing.renew(plant, particle, rng):
+            tally.status = children.NEEDS_CLOCKS
+        if sight.scored and not passed:  # A visible clock that is lost might have ended first.
+            log_lost = log_weight + math.log(-math.expm1(head.log_weight - log_weight))
+            tally.log_sooner = log_add(tally.log_sooner, log_lost)
+        immediate = immediate + 1 if slot == NO_CLOCK else 0
+        tally.firings += 1
+        if immediate > MAX_IMMEDIATE:
+            tally.status = children.TIME_STOPS
+        elif tally.firings > MAX_FIRINGS:
+            tally.status = children.TOO_MANY_FIRINGS
+
+
+@scalar_kernel
+def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: float) -> None:
+    """Go on to the end of a clock, which becomes a pivot if a row may depend on it."""
+    clock = particle.clocks[slot]
+    role = plant.roles[clock.transition]
+    if role.width > 0 and (clock.seen or role.pivotal):
+        # It cannot be moved past a row, so it is no wider than its gap.
+        width = min(role.width / clock.speed, target - particle.head.gap_start)
+        pivots.add_pivot(particle, clock, width)
+    firing.pass_to(particle, time, clock.mask)
