@@ -138,6 +138,33 @@ def test_a_state_space_agrees_with_stages_written_out(net):
     assert ours.time_to({"c": 1}).cdf(2) == approx(theirs.time_to({"c": 1}).cdf(2), abs=1e-9)
 
 
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(nets(), st.sampled_from([None, "stationary"]))
+def test_clocks_and_stages_run_the_same_race(net, start):
+    runs = 4000
+    firings = petri.simulate(net, 5, runs=runs, start=start, rng=0)
+    faulty = firings.dropna(subset="fault")["run"].nunique() / runs
+    exact = petri.Monitor(net, start=start).at(0).prognosis("f", [5]).item()
+    assert faulty == approx(exact, abs=4 * (exact * (1 - exact) / runs) ** 0.5 + 1 / runs)
+
+
+def test_stages_catch_a_slip_that_triples_a_transfer():
+    transitions = {
+        "load": Transition({"idle": 1}, {"loaded": 1}, rate=0.5, label="go"),
+        "grip": Transition({"loaded": 1}, {"held": 1}, weight=95),
+        "slip": Transition({"loaded": 1}, {"loose": 1}, weight=5, fault="slip"),
+        "move": Transition({"held": 1}, {"idle": 1}, delay=Gamma(0.5, 20), label="done"),
+        "drag": Transition({"loose": 1}, {"idle": 1}, delay=Gamma(1.5, 20), label="done"),
+    }
+    net = Net({"idle": 1}, transitions)
+    log = petri.measure(net, petri.simulate(net, firings=600, rng=0))
+    done = (log["label"] == "done").to_numpy()
+    risks = petri.diagnose(net, log, restart=done).history["slip"][done]
+    durations = log["time"].diff()[done]
+    odds = 5 * Gamma(1.5, 20).pdf(durations) / (95 * Gamma(0.5, 20).pdf(durations))
+    assert risks.to_numpy() == approx(odds / (1 + odds), rel=1e-9)
+
+
 def shop(machines, law, **more):
     fail = Transition({"up": 1}, {"down": 1}, delay=law, fault="stop")
     mend = Transition({"down": 1}, {"up": 1}, rate=0.5, label="mended")
@@ -193,6 +220,7 @@ def test_an_exponential_law_is_a_rate():
 def test_the_exact_filter_is_affordable_for_few_stages():
     scrap = Transition({"up": 1}, {"down": 1}, rate=0.01)
     assert is_affordable(shop(1, Gamma(1, 200)))
+    assert is_affordable(shop(1, Gamma(1, 0.1**-2)))
     assert is_affordable(shop(2, Gamma(1, 20), scrap=scrap))
     assert is_affordable(shop(12, Gamma(1, 3)))
     assert not is_affordable(shop(12, Gamma(1, 3), scrap=scrap))

@@ -18,7 +18,15 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.fault_automata import mark_patterns
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
 from thesis_lab.petri.initial_marking import InitialLaw
-from thesis_lab.petri.timing.clocks import SAME_INSTANT, Clocks, earliest, renew, spend, wind
+from thesis_lab.petri.timing.clocks import (
+    SAME_INSTANT,
+    Clocks,
+    earliest,
+    no_clocks,
+    renew,
+    spend,
+    wind,
+)
 from thesis_lab.petri.timing.delay import is_exponential
 from thesis_lab.petri.timing.laws import Delays, delays_of
 from thesis_lab.petri.timing.stages import ERLANG, GROUP, MAX_GROUPS, erlangs_of, fill_groups
@@ -143,7 +151,7 @@ def _attempt_batch(
     ends_on_last_event = window > 0 and stop.horizon == np.inf
     marking = start_markings[0].copy()
     rates = np.empty(len(transitions))
-    clocks = _no_clocks(len(transitions), 1)
+    clocks = no_clocks(len(transitions), 1)
     # An empty slice of a list tells numba the type of its items.
     numbers = [0][:0]
     times = [0.0][:0]
@@ -230,15 +238,9 @@ def _failure(status: int) -> tuple[int, int, Integers, Floats, Integers]:
 
 
 @kernel
-def _no_clocks(transitions: int, slots: int) -> Clocks:
-    shape = (transitions, slots)
-    return Clocks(np.zeros(transitions, np.int64), np.empty(shape), np.empty(shape))
-
-
-@kernel
 def _widened(clocks: Clocks) -> Clocks:
     """Return the same clocks, with more slots."""
-    wider = _no_clocks(len(clocks.counts), min(4 * clocks.starts.shape[1], MAX_CLOCKS))
+    wider = no_clocks(len(clocks.counts), min(4 * clocks.starts.shape[1], MAX_CLOCKS))
     for t in range(len(clocks.counts)):
         wider.counts[t] = clocks.counts[t]
         for slot in range(clocks.counts[t]):

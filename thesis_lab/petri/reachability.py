@@ -339,6 +339,8 @@ class StateSpace:
 def state_space(net: Net, *, limit: int = MAX_MARKINGS) -> StateSpace:
     """Explore every marking that a net can reach.
 
+    Delays must be exponential or Erlang. The stages of the latter are in no result.
+
     Parameters
     ----------
     net : Net

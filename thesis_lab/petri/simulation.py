@@ -35,6 +35,8 @@ def simulate(
     ``simulate(net, 100)`` is one run of 100 units of *time*, whereas a duration model's
     ``simulate(100)`` draws 100 units. For 100 runs, give ``runs=100``.
 
+    It takes any delay. Clocks that end at the same instant fire in random order.
+
     Parameters
     ----------
     net : Net
@@ -62,7 +64,7 @@ def simulate(
     InputError
         If nothing says when to stop, or immediate transitions fire for ever.
     LimitError
-        Past 50,000,000 firings in all.
+        Past 50,000,000 firings in all, or 100,000 clocks of one transition at once.
 
     Examples
     --------

@@ -34,6 +34,8 @@ def impossible(
         sentences.append("Nothing more can be observed.")
     if chain.has_vanishing:
         sentences.append("An immediate firing has the same time as the firing that enables it.")
+    if len(graph.erlangs):
+        sentences.append("A row far too early for an Erlang delay counts as impossible too.")
     if chain.truncated:
         sentences.append(f"The search stopped after {chain.expanded:,} silent markings.")
     if doubtful:

@@ -271,7 +271,7 @@ def continuations(
     Parameters
     ----------
     net : Net
-        A model with no immediate transition.
+        A model whose delays are all exponential, with no immediate transition.
     fault : str
         One of `Net.faults`, but not a pattern.
     start : mapping, str, list of tuple or pandas.DataFrame, optional

@@ -251,7 +251,7 @@ def trajectories(
     Parameters
     ----------
     net : Net
-        A model with no immediate transition and no silent cycle.
+        A model whose delays are all exponential, with no immediate transition and no silent cycle.
     log : pandas.DataFrame
         Columns ``time``, ``label`` and one for each sensor, as in `diagnose`.
     end : float, optional

@@ -6,6 +6,7 @@ whole shape. A net whose delays all are is still a Markov chain, over markings a
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -61,14 +62,17 @@ def _interval(low: Any, high: Any, what: str) -> Delay:
 
 
 def erlang_of(transition: Transition) -> Erlang | None:
-    """Return the stages of a timed transition, if it has any: a rate has one."""
+    """Return the stages of a timed transition, if it has any: a rate has one.
+
+    A shape counts as whole if only rounding says otherwise, as for 0.1 ** -2.
+    """
     delay = transition.delay
     if transition.rate is not None:
         return Erlang(1, transition.rate)
     if type(delay) is Exponential:
         return Erlang(1, delay.rate)
-    if type(delay) is Gamma and delay.shape.is_integer():
-        return Erlang(int(delay.shape), 1 / delay.scale)
+    if type(delay) is Gamma and math.isclose(delay.shape, round(delay.shape), rel_tol=1e-14):
+        return Erlang(round(delay.shape), 1 / delay.scale)
     if type(delay) is Weibull and delay.shape == 1:
         return Erlang(1, 1 / delay.scale)
     return None
