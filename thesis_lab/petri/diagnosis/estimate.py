@@ -73,7 +73,8 @@ class Estimate:
         -------
         pandas.DataFrame
             A row for each: its ``start`` and ``end`` in time, and its ``first_row`` and
-            ``last_row``, by position from 0. A silence holds no row: its last is before its first.
+            ``last_row``, as the log's index names them, or for a monitor from 0. A silence that
+            is impossible has the row before it.
 
         Examples
         --------
@@ -88,7 +89,10 @@ class Estimate:
         0    5.0  20.0          1         1
         """
         types = Stretch.__annotations__
-        return pd.DataFrame(self._stretches, columns=list(types)).astype(types)
+        table = pd.DataFrame(self._stretches, columns=list(types)).astype(types)
+        last = table["last_row"].clip(lower=0)
+        first = table["first_row"].clip(upper=last)
+        return table.assign(first_row=self._row_names(first), last_row=self._row_names(last))
 
     @property
     def markings(self) -> pd.DataFrame:
@@ -187,6 +191,9 @@ class Estimate:
         if self.method == "exact":
             fit += f", probability pruned {self.pruned:.2g}"
         return [*lines, fit]
+
+    def _row_names(self, positions: pd.Series) -> pd.Series:
+        return positions
 
     def _understood(self) -> str:
         return counted(self._rows, "row")

@@ -74,11 +74,7 @@ class Follower:
         self.suspicion: Suspicion | None = None
         self.stretches: list[Stretch] = []
         self.relocations = 0
-        rules = tracker.rows.rules
-        visible = dict.fromkeys(signal for signal in rules.signals if not signal.silent)
-        number_of = {signal: number for number, signal in enumerate(visible, start=1)}
-        self._signal_of = np.array([number_of.get(signal, 0) for signal in rules.signals])
-        self._allowance = math.log(len(visible) + 1)
+        self._outcomes = surprise.Outcomes(tracker.rows)
 
     @property
     def rows_taken(self) -> int:
@@ -148,7 +144,11 @@ class Follower:
         else:
             assert evidence is not None
             verdict, log_share = self._judge(row, evidence)
-            doubt = suspicion.doubt - log_share - self._allowance * verdict.is_event
+            doubt = (
+                suspicion.doubt
+                - log_share
+                - math.log(self._outcomes.signals + 1) * verdict.is_event
+            )
 
         if doubt <= MAX_DOUBT:
             self.suspicion = suspicion._replace(doubt=doubt) if doubt > 1e-3 else None
@@ -170,15 +170,12 @@ class Follower:
         if row.is_reading:
             log_density += math.log(rows.rate_of_readings(self.memory, time))
 
-        rates = np.bincount(self._signal_of, evidence.rates) * (1 - rows.noise.missed)  # (signal)
-        rates[0] = row.other_rate
-        total = rates.sum()
-        log_total = max(math.log(total) if total else -math.inf, log_density)
+        at_once = time == self.time and self._outcomes.is_immediate(evidence)
+        log_total, shares = self._outcomes.shares(row, evidence.rates, log_density, at_once=at_once)
         gap = time - self.last_event
         log_gap_chance = surprise.log_chance_of_gap(self.log_silence, gap, rows.noise.resolution)
-        shares = rates / max(total, math.exp(log_total), 1e-300)
         score = surprise.event_surprise(log_gap_chance, log_density - log_total, shares)
-        is_spurious = 2 * row.spurious_rate > math.exp(log_density)
+        is_spurious = not at_once and 2 * row.spurious_rate > math.exp(log_density)
 
         # A net that has come to a halt expects only spurious rows, but not at the log's usual pace.
         if is_spurious and gap > 0 and self.memory.events:

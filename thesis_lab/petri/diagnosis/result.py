@@ -67,6 +67,9 @@ class Diagnosis(Estimate):
         ends = CycleEnds(settings.net, log, restart, settings.noise, follower.memory.shown)
         self._course = follow(follower, log, ends)
         super().__init__(follower, log.end)
+        self._log_last_silence = 0.0
+        if log.end > follower.time:
+            self._log_last_silence = self.log_likelihood - follower.outlook(follower.time)[1]
         times = pd.Index(log.times, name="time")
         self.history = pd.DataFrame(self._course.risks, times, self.faults.index)
 
@@ -121,8 +124,10 @@ class Diagnosis(Estimate):
         >>> diagnose(net, log, end=15, restart="part").cycles["jam"].round(3).tolist()
         [0.002, 0.002, 0.984, 0.016]
         """
-        surprises = self.surprise.to_numpy()
-        return tables.cycle_table(self._course, surprises, self.faults, self._stretches, self.time)
+        course = self._course._replace(surprises=self.surprise.to_numpy())
+        return tables.cycle_table(
+            course, self.faults, self._stretches, self.time, self._log_last_silence
+        )
 
     def alarms(self, threshold: float = 0.5) -> pd.DataFrame:
         """Return when the probability of each fault first reaches a threshold, in each cycle.
@@ -229,6 +234,10 @@ class Diagnosis(Estimate):
         wanted = checks.times(times, "The times")
         risks = self._tracker.fault_date(self._log, fault_number(self._net, fault), wanted)
         return pd.Series(risks, pd.Index(wanted, name="time"), name=fault)
+
+    def _row_names(self, positions: pd.Series) -> pd.Series:
+        index = self._log.index
+        return pd.Series(index[positions].to_numpy()) if len(index) else positions
 
     def _understood(self) -> str:
         words = super()._understood()

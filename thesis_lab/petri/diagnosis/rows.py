@@ -57,8 +57,9 @@ class Row(NamedTuple):
     readings: Readings
     explanations: Explanations
     is_reading: bool  # Whether it has no label and no change.
-    other_rate: float = 0.0  # Of all the rows that come from nothing whatever the state.
     spurious_rate: float = 0.0  # Of this very row as a spurious one, at most.
+    echo_rate: float = 0.0  # Of any echo of the last row.
+    may_correct: bool = False  # Whether it may be the correction of the last row.
 
 
 class Memory(NamedTuple):
@@ -142,17 +143,16 @@ class RowModel:
             rate = self.rate_of_readings(memory, time)
             ways = [(fired, weight / rate, true) for fired, weight, true in ways if time > since]
             explanations = self._as_arrays([*ways, (NOTHING, 1.0, readings)])
-            return Row(gap, label, readings, explanations, is_reading=True)
+            return Row(gap, label, readings, explanations, True, spurious_rate)
 
-        echo_rate = 0.0
-        if self.window and time - memory.time <= self.window:
-            if self.may_bounce(memory):
-                echo_rate = self._hazard(self.noise.bounce, memory, time)
-            echo = (NOTHING, echo_rate * _echo_share(memory, label, readings), self._any)
-            correction = (NOTHING, self._correction_rate(memory, time, label, readings), readings)
-            explanations = self._as_arrays([*ways, echo, correction])
-        other_rate = self.noise.spurious + echo_rate
-        return Row(gap, label, readings, explanations, False, other_rate, spurious_rate)
+        if not self.window or time - memory.time > self.window:
+            return Row(gap, label, readings, explanations, False, spurious_rate)
+        echo_rate = self._hazard(self.noise.bounce * self.may_bounce(memory), memory, time)
+        correction_rate = self._correction_rate(memory, time, label, readings)
+        echo = (NOTHING, echo_rate * _echo_share(memory, label, readings), self._any)
+        explanations = self._as_arrays([*ways, echo, (NOTHING, correction_rate, readings)])
+        may_correct = correction_rate > 0
+        return Row(gap, label, readings, explanations, False, spurious_rate, echo_rate, may_correct)
 
     def after(self, memory: Memory, time: float, label: str | None, readings: Readings) -> Memory:
         """Return the memory that a row leaves."""

@@ -17,8 +17,49 @@ import numpy as np
 from scipy import special
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.petri.diagnosis.rows import Row, RowModel
+from thesis_lab.petri.diagnosis.tracker import Evidence
 
 MOST = 700.0  # That of an impossible row: exp(−700) is near the smallest float.
+
+
+class Outcomes:
+    """The kinds of row that may come: each signal, on time or lagging, and those from nothing."""
+
+    def __init__(self, rows: RowModel) -> None:
+        net = rows.rules.net
+        noise = rows.noise
+        signals = rows.rules.signals
+        visible = list(dict.fromkeys(signal for signal in signals if not signal.silent))
+        self.signals = len(visible)
+        number_of = {signal: number for number, signal in enumerate(visible)}
+        self._signal_of = np.array([number_of.get(signal, len(visible)) for signal in signals])
+        lag = np.array([noise.lag * bool(label and any(changes)) for label, changes in visible])
+        self._logged = (1 - noise.missed) * np.array([1 - lag, lag])  # (on time or not, signal)
+        kinds = (len(net.labels) + 1) * (len(net.sensors) + 1)  # Roughly, and as if equally likely.
+        self._spurious_rates = np.full(kinds, noise.spurious / kinds)
+        self._immediate = np.array([each.weight is not None for each in net.transitions.values()])
+
+    def is_immediate(self, evidence: Evidence) -> bool:
+        """Return whether a visible immediate transition was due."""
+        return bool(evidence.rates[self._immediate].any())
+
+    def shares(
+        self, row: Row, rates: Floats, log_density: float, *, at_once: bool
+    ) -> tuple[float, Floats]:
+        """Return the log of the rate of all rows, and the π_j, from the transitions' rates."""
+        by_signal = np.bincount(self._signal_of, rates, self.signals + 1)[:-1]
+        parts = [(self._logged * by_signal).ravel()]
+        if not at_once:  # Otherwise the rates are probabilities, and nothing else has the time.
+            parts += [self._spurious_rates, np.array([row.echo_rate])]
+        every_rate = np.concatenate(parts)
+        total = every_rate.sum()
+        if row.may_correct and log_density > math.log(total or 1e-300):
+            every_rate = np.append(every_rate, math.exp(log_density))
+            total = every_rate.sum()
+        if total < 1e-300:
+            return log_density, np.ones(1)
+        return max(math.log(total), log_density), every_rate / total
 
 
 def log_chance_of_gap(log_silence: float, gap: float, resolution: float) -> float:
@@ -37,6 +78,11 @@ def event_surprise(log_gap_chance: float, log_share: float, shares: Floats) -> f
         return MOST
     product = math.exp(log_product)
     return max(0.0, -math.log(max(np.minimum(shares, product).sum(), product)))
+
+
+def silence_surprise(log_silence: float) -> float:
+    """Return the least surprise that the event will have which ends a silence."""
+    return min(max(-log_silence - math.log(2), 0.0), MOST)
 
 
 def joint_surprise(surprises: Floats) -> float:

@@ -5,19 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.diagnosis.course import Course
 from thesis_lab.petri.diagnosis.follower import Stretch
-from thesis_lab.petri.diagnosis.surprise import joint_surprise
+from thesis_lab.petri.diagnosis.surprise import joint_surprise, silence_surprise
 
 _COLUMNS = ("start", "end", "events", "surprise", "finished", "explained")
 
 
 def cycle_table(
-    course: Course, surprises: Floats, faults: pd.Series, stretches: Sequence[Stretch], end: float
+    course: Course, faults: pd.Series, stretches: Sequence[Stretch], end: float, log_silence: float
 ) -> pd.DataFrame:
-    """Return a row for each cycle. `faults` are the probabilities at the `end` of the log."""
+    """Return a row for each cycle.
+
+    `faults` are the probabilities at the `end` of the log, and `log_silence` is the chance of the
+    silence after its last row. The course must have its surprises.
+    """
+    assert course.surprises is not None
     if clashes := [fault for fault in faults.index if fault in _COLUMNS]:
         raise InputError(f"The table of cycles has a column {clashes[0]!r}. Rename that fault.")
     last_rows = np.flatnonzero(course.closes)
@@ -34,7 +38,9 @@ def cycle_table(
         explained[first : max(first, last) + 1] = False
     cycle_of_event = last_rows.searchsorted(np.flatnonzero(course.is_event))
     events = np.bincount(cycle_of_event, minlength=len(ends))
-    by_cycle = np.split(surprises[course.is_event], events.cumsum()[:-1])
+    by_cycle = np.split(course.surprises[course.is_event], events.cumsum()[:-1])
+    if overdue := silence_surprise(log_silence):
+        by_cycle[-1] = np.append(by_cycle[-1], overdue)
 
     table = pd.DataFrame({"start": np.r_[0.0, ends[:-1]], "end": ends, "events": events})
     table["surprise"] = [joint_surprise(own) for own in by_cycle]
