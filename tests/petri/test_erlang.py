@@ -182,6 +182,16 @@ def test_many_clocks_that_nothing_disturbs_are_pooled():
     }
 
 
+def test_the_long_run_of_two_regular_machines():
+    transitions = {}
+    for name, mean in (("a", 1), ("b", 1.2)):
+        up, down = {f"{name} up": 1}, {f"{name} down": 1}
+        transitions[f"{name} stops"] = Transition(up, down, delay=Gamma(mean / 100, 100))
+        transitions[f"{name} starts"] = Transition(down, up, delay=Gamma(0.01, 100))
+    space = petri.state_space(Net({"a up": 1, "b up": 1}, transitions))
+    assert space.stationary()[0] == approx(1 / 2 * 1.2 / 2.2, abs=1e-9)
+
+
 def test_a_stationary_start_has_clocks_that_are_already_running():
     net = shop(1, Gamma(1, 8))
     # The first failure comes after the rest of a life, or after a repair and a whole one.

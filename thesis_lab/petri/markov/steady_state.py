@@ -58,14 +58,24 @@ def occupancy(matrix: sparse.csr_array, inside: Flags, start: Floats) -> Floats:
 
 def _solve_by_iteration(system: sparse.csr_array, right: Floats) -> Floats | None:
     """Return a solution whose residual is of the size of rounding errors, if one is found."""
-    preconditioner = sparse.diags_array(1 / system.diagonal())
-    for method in (linalg.bicgstab, linalg.lgmres):
-        times, _ = method(system, right, rtol=1e-13, maxiter=2000, M=preconditioner)
+    for method, precondition in ((linalg.bicgstab, _jacobi), (linalg.lgmres, _gauss_seidel)):
+        times, _ = method(system, right, rtol=1e-13, maxiter=2000, M=precondition(system))
         residual = np.abs(system @ times - right).sum()
         jumps = np.abs(times * system.diagonal()).sum()
         if residual < 1e-13 * jumps + 1e-11 * right.sum():
             return times
     return None
+
+
+def _jacobi(system: sparse.csr_array) -> sparse.sparray:
+    return sparse.diags_array(1 / system.diagonal())
+
+
+def _gauss_seidel(system: sparse.csr_array) -> linalg.LinearOperator:
+    """Solve for the moves to later states, which are nearly all those of a chain of stages."""
+    forward = sparse.tril(system, format="csc")
+    factors = linalg.splu(forward, permc_spec="NATURAL", diag_pivot_thresh=0)
+    return linalg.LinearOperator(system.shape, factors.solve)
 
 
 def limit(generator: Generator, start: Floats) -> Floats:
