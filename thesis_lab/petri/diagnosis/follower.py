@@ -175,6 +175,11 @@ class Follower:
         gap = time - self.last_event
         log_gap_chance = surprise.log_chance_of_gap(self.log_silence, gap, rows.noise.resolution)
         score = surprise.event_surprise(log_gap_chance, log_density - log_total, shares)
+        if self._outcomes.have_densities and not at_once and gap > 2 * rows.noise.resolution:
+            log_gap_density = self.log_silence + log_density
+            score = max(
+                score, surprise.trough_surprise(log_gap_density, gap, self._outcomes.signals)
+            )
         is_spurious = not at_once and 2 * row.spurious_rate > math.exp(log_density)
 
         # A net that has come to a halt expects only spurious rows, but not at the log's usual pace.

@@ -9,6 +9,10 @@ j, given that one comes then, and π that of the row seen. The *surprise* is −
 It is exponential with mean 1, exactly so if which signal comes does not depend on when. The sum of
 n surprises is then a gamma variable, and minus the log of its tail is again exponential: that is
 the surprise of a cycle, by Fisher's method.
+
+Where a row may be missed, or a net has a slower branch, a long silence is never very rare, though
+few events come when it ends. So p is also held to 4 · (k + 1) · t · f, with k signals, where f is
+the density of the row after a gap t. Under the net that is seldom the smaller of the two.
 """
 
 import math
@@ -38,6 +42,7 @@ class Outcomes:
         self._logged = (1 - noise.missed) * np.array([1 - lag, lag])  # (on time or not, signal)
         kinds = (len(net.labels) + 1) * (len(net.sensors) + 1)  # Roughly, and as if equally likely.
         self._spurious_rates = np.full(kinds, noise.spurious / kinds)
+        self.have_densities = not any(isinstance(t.delay, float) for t in net.transitions.values())
         self._immediate = np.array([each.weight is not None for each in net.transitions.values()])
 
     def is_immediate(self, evidence: Evidence) -> bool:
@@ -83,6 +88,11 @@ def event_surprise(log_gap_chance: float, log_share: float, shares: Floats) -> f
 def silence_surprise(log_silence: float) -> float:
     """Return the least surprise that the event will have which ends a silence."""
     return min(max(-log_silence - math.log(2), 0.0), MOST)
+
+
+def trough_surprise(log_density: float, gap: float, signals: int) -> float:
+    """Return −log(4 · (k + 1) · t · f). It is high for a row that comes when none should."""
+    return min(-log_density - math.log(4 * (signals + 1) * gap), MOST)
 
 
 def joint_surprise(surprises: Floats) -> float:
