@@ -112,3 +112,12 @@ def test_a_cycle_ends_where_the_machine_comes_to_rest():
     assert suggest_cycle_end(sorter, log) == {"conveyor": 0}
     assert suggest_cycle_end(sorter, log.head(4)) is None
     assert suggest_cycle_end(petri.count_net(station(50)), station(50)) == {"clamp": 0}
+
+
+@pytest.mark.parametrize("first", [1, 2, 3])
+def test_a_new_log_may_begin_in_the_middle_of_any_move(first):
+    net = petri.count_net(station(200))
+    log = station(30, seed=1).iloc[first:].copy()
+    log["time"] -= 0.1 * log["time"].iloc[0] + 0.9 * log["time"].iloc[1]
+    log["time"] = log["time"].clip(lower=0)
+    assert petri.diagnose(net, log, start="any", rng=0).surprise.max() < np.log(100 * len(log))

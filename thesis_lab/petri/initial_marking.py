@@ -25,6 +25,7 @@ class InitialLaw(NamedTuple):
     probabilities: Floats  # (marking)
     # (marking, Erlang delay): the codes of `timing/stages.py`. No column if every clock is new.
     stages: Integers
+    midway: bool = False  # Whether the moves under way began at an unknown time.
 
     def states(self, rules: FiringRules) -> Integers:
         """Return the markings as a `MarkingGraph` takes them."""
@@ -73,7 +74,7 @@ def _stationary(net: Net) -> InitialLaw:
 def _any_marking(net: Net) -> InitialLaw:
     """Return as equally likely the markings that the net could reach, whatever its delays."""
     _, markings, stages = _reachable(untimed(net))
-    return _normalised(markings, np.full(len(markings), 1 / len(markings)), stages)
+    return InitialLaw(markings, np.full(len(markings), 1 / len(markings)), stages, midway=True)
 
 
 def _reachable(net: Net) -> tuple[WholeChain, Integers, Integers]:

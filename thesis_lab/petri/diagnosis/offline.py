@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
@@ -53,7 +54,8 @@ def diagnose(
     start : mapping, str, list of tuple or pandas.DataFrame, optional
         The marking at time 0: the net's own by default, a mapping of places to tokens,
         ``"stationary"``, a list of (marking, probability) pairs, or a table like
-        `Diagnosis.markings`.
+        `Diagnosis.markings`. With ``"any"`` the log may begin anywhere in a cycle: a row at time 0
+        only gives the readings, and the first event has no surprise.
     restart : str, mapping or array_like of bool, optional
         The rows that end a cycle, after which the fault probabilities start again from 0: those
         with a label, those that bring the sensors to some readings, or a flag for each row.
@@ -108,6 +110,8 @@ def diagnose(
     noise = check_noise(noise, check_net(net))
     checked = read_log(net, log, end, noisy=noise is not None)
     settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
+    if settings.start.midway and len(checked.times) and checked.times[0] == 0:
+        checked = replace(checked, labels=[None, *checked.labels[1:]])  # Its move began before.
 
     def diagnose_with(threshold: float) -> Diagnosis:
         return Diagnosis(settings._replace(prune=threshold), checked, restart)

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -99,6 +100,8 @@ class Diagnosis(Estimate):
         if surprises is None:  # The exact filter is quicker without them.
             follower = new_follower(self._settings, faults=False, scored=True)
             surprises = follow(follower, self._log).surprises
+        if self._settings.start.midway:  # Nothing says how long the first event was awaited.
+            surprises = np.where(self._course.is_event.cumsum() > 1, surprises, 0.0)
         return pd.Series(surprises, self.history.index, name="surprise")
 
     @cached_property

@@ -21,7 +21,7 @@ _RELOCATED = 4_096
 
 
 def first_belief(rules: FiringRules, plant: Plant, start: InitialLaw) -> Belief:
-    """Return the particles at time 0, whose clocks are new."""
+    """Return the particles at time 0, whose clocks are new unless the start is midway."""
     if start.stages.shape[1]:
         raise InputError(
             "The particle filter cannot start from the stationary stages of Erlang delays. Give a "
@@ -34,6 +34,8 @@ def first_belief(rules: FiringRules, plant: Plant, start: InitialLaw) -> Belief:
     position = np.arange(len(members))
     cloud.heads["island"] = position // count if count <= _MOST_LISTED else position % ISLANDS
     cloud.heads["log_weight"] = np.log(start.probabilities[members])
+    if start.midway:
+        cloud.heads["clocks"] = OF_ANY_AGE
     return normalised(cloud, 0.0, 0.0)._replace(log_likelihood=0.0)
 
 
