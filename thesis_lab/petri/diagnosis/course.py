@@ -10,6 +10,8 @@ from thesis_lab.petri.diagnosis.cycles import CycleEnds
 from thesis_lab.petri.diagnosis.follower import Follower
 from thesis_lab.petri.event_log import EventLog
 
+_LEAST_ALARM = 0.01
+
 
 class Course(NamedTuple):
     """What was known just after each row."""
@@ -19,6 +21,7 @@ class Course(NamedTuple):
     is_event: Flags
     closes: Flags  # Whether it ends a cycle.
     surprises: Floats | None  # None unless the follower scores its rows.
+    errors: Floats  # Those of the risks that particles give, and that may raise an alarm; else NaN.
 
 
 def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> Course:
@@ -26,6 +29,8 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
     tracker = follower.tracker
     size = len(log.times)
     risks = np.empty((size, len(tracker.rows.rules.net.faults)))
+    errors = np.full_like(risks, np.nan)
+    is_sampled = tracker.method != "exact"
     is_event = np.empty(size, bool)
     closes = np.zeros(size, bool)
     surprises = np.empty(size)
@@ -35,12 +40,16 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
         if verdict.is_lost and suspicion is not None:
             _undo(risks, closes, suspicion.first_row, row)
         risks[row] = tracker.fault_probabilities()
+        if is_sampled and (risks[row] >= _LEAST_ALARM).any():
+            errors[row] = tracker.fault_errors()
         is_event[row] = verdict.is_event
         surprises[row] = verdict.surprise
         if ends is not None and ends.closes(row, verdict):
             closes[row] = True
             follower.restart()
-    return Course(log.times, risks, is_event, closes, surprises if follower.scored else None)
+    return Course(
+        log.times, risks, is_event, closes, surprises if follower.scored else None, errors
+    )
 
 
 def _undo(risks: Floats, closes: Flags, first: int, end: int) -> None:

@@ -98,6 +98,10 @@ class ExactTracker:
         """Return the probability that each class of fault has occurred."""
         return self.filter.fault_probabilities(self.filter.belief)
 
+    def fault_errors(self) -> Floats:
+        """Return zeros: nothing is sampled."""
+        return np.zeros_like(self.fault_probabilities())
+
     def restart(self) -> None:
         """Forget which faults have occurred."""
         self.filter.restart()

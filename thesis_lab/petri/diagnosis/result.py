@@ -147,7 +147,8 @@ class Diagnosis(Estimate):
         -------
         pandas.DataFrame
             A row for each alarm, in order: its ``time``, ``cycle``, ``fault``, and the
-            ``probability`` then. Later rows may lower it: `cycles` has the last word.
+            ``probability`` then. Later rows may lower it: `cycles` has the last word. With
+            particles, a probability of 0.01 or more has its ``standard_error``.
 
         Examples
         --------
@@ -163,8 +164,14 @@ class Diagnosis(Estimate):
         0  14.0      2   jam        0.984
         """
         level = float(checks.levels(checks.number(threshold, "The threshold"), "The threshold"))
+        errors = None if self.method == "exact" else self.standard_errors
         return tables.alarm_table(
-            self._course, self.faults, self.time, level, once_a_cycle=self._has_cycles
+            self._course,
+            self.faults,
+            self.time,
+            level,
+            once_a_cycle=self._has_cycles,
+            errors=errors,
         )
 
     @property

@@ -51,9 +51,18 @@ def cycle_table(
 
 
 def alarm_table(
-    course: Course, faults: pd.Series, end: float, threshold: float, *, once_a_cycle: bool
+    course: Course,
+    faults: pd.Series,
+    end: float,
+    threshold: float,
+    *,
+    once_a_cycle: bool,
+    errors: pd.Series | None,
 ) -> pd.DataFrame:
-    """Return a row for each time that the probability of a fault rises to a threshold."""
+    """Return a row for each time that the probability of a fault rises to a threshold.
+
+    `errors` are the standard errors of `faults`, if they were sampled.
+    """
     times = np.r_[course.times, end]  # (look)
     risks = np.vstack([course.risks, faults])  # (look, fault)
     cycles = np.r_[0, course.closes.cumsum()]  # (look)
@@ -69,6 +78,8 @@ def alarm_table(
             "probability": risks[looks, columns],
         }
     )
+    if errors is not None:
+        table["standard_error"] = np.vstack([course.errors, errors])[looks, columns]
     if once_a_cycle:
         table = table.drop_duplicates(["cycle", "fault"], ignore_index=True)
     return table

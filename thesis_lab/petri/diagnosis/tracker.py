@@ -58,6 +58,9 @@ class Tracker(Protocol):
     def fault_probabilities(self) -> Floats:
         """Return the probability that each class of fault has occurred."""
 
+    def fault_errors(self) -> Floats:
+        """Return the standard errors of those probabilities."""
+
     def restart(self) -> None:
         """Forget which faults have occurred."""
 

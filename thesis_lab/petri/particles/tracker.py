@@ -125,6 +125,10 @@ class ParticleTracker:
         """Return the probability that each class of fault has occurred."""
         return self.belief.mean(_occurred(self.belief))
 
+    def fault_errors(self) -> Floats:
+        """Return the standard errors of those probabilities."""
+        return self.belief.error(_occurred(self.belief))
+
     def restart(self) -> None:
         """Forget which faults have occurred."""
         self._past.append(_Past(self.belief, None))
