@@ -58,7 +58,16 @@ LATER = {
     "readings": lambda: durations.fit_readings(sensors.simulate(6, rng=0), states=3, profiles=2),
     "misread grades": lambda: graded(improvements="misread"),
     "repaired grades": lambda: graded(improvements="repair"),
+    "net fit": lambda: fitted_net(),
 }
+
+
+def fitted_net():
+    fail = petri.Transition({"up": 1}, {"down": 1}, rate=1, label="stop")
+    mend = petri.Transition({"down": 1}, {"up": 1}, rate=4)
+    net = petri.Net({"up": 1}, {"fail": fail, "mend": mend}, {"working": ["up"]})
+    log = petri.measure(net, petri.simulate(net, 8, runs=2, rng=0))
+    return petri.fit(net, log, 8, start={"up": 1}, noise=petri.Noise(missed=0.01), rng=0)
 
 
 def test_every_kind_is_fuzzed(tmp_path):

@@ -5,6 +5,7 @@ from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.learning.counting import count_net
+from thesis_lab.petri.learning.fitting import NetFit, fit
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, Transition
 from thesis_lab.petri.noise import Noise
@@ -26,6 +27,7 @@ __all__ = [
     "Estimate",
     "Monitor",
     "Net",
+    "NetFit",
     "Noise",
     "Pattern",
     "StateSpace",
@@ -36,6 +38,7 @@ __all__ = [
     "detection",
     "diagnosability",
     "diagnose",
+    "fit",
     "measure",
     "prognosability",
     "rank_sensors",

@@ -17,7 +17,7 @@ from thesis_lab.durations import InspectionFit
 from thesis_lab.durations.inspections.surface import InspectionSurface
 from thesis_lab.durations.learning.mixture_surface import ProfilesSurface
 from thesis_lab.durations.learning.surface import RecordsSurface
-from thesis_lab.files.storage import likelihoods, regressions
+from thesis_lab.files.storage import likelihoods, net_fits, regressions
 from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
 from thesis_lab.files.storage.schema import keys
 from thesis_lab.lifetimes import (
@@ -35,6 +35,8 @@ from thesis_lab.lifetimes.fitting.problem import ProblemSurface
 from thesis_lab.lifetimes.regression.interface import running_table_of
 from thesis_lab.lifetimes.regression.surface import RegressionSurface
 from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
+from thesis_lab.petri import NetFit
+from thesis_lab.petri.learning.surface import NetSurface
 
 _PLAIN = ("log_likelihood", "free_parameters", "observations", "method")
 
@@ -57,6 +59,7 @@ _SECTIONS = {
     "counts": _Section(
         CountsSurface | IncompleteSurface, likelihoods.from_network, likelihoods.to_network
     ),
+    "logs": _Section(NetSurface, net_fits.from_logs, net_fits.to_logs),
 }
 
 
@@ -84,6 +87,8 @@ def from_fit(fit: Fit) -> dict[str, Any]:
         content["running"] = likelihoods.from_running(running_of(fit))
     if isinstance(fit, RegressionFit):
         content["running"]["columns"] = regressions.from_table(running_table_of(fit))
+    if isinstance(fit, NetFit):
+        content["unidentified"] = net_fits.from_causes(fit)
     return content
 
 
@@ -94,7 +99,9 @@ def without_records(content: dict[str, Any]) -> dict[str, Any]:
 
 def to_fit(content: dict[str, Any], model: Any) -> Fit:
     """Rebuild a fit around its model."""
-    keys(content, [*_PLAIN, "notes", "levels", "parameters"], [*_SECTIONS, "running"])
+    keys(
+        content, [*_PLAIN, "notes", "levels", "parameters"], [*_SECTIONS, "running", "unidentified"]
+    )
     surface = None
     for key, section in _SECTIONS.items():
         if key in content:
@@ -113,6 +120,8 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
             )
         saved = content["records"]
         return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])
+    if "unidentified" in content:
+        return net_fits.to_fit(content["unidentified"], fields)
     return InspectionFit(**fields) if "inspections" in content else Fit(**fields)
 
 

@@ -24,7 +24,7 @@ from thesis_lab.files.storage import (
 )
 from thesis_lab.lifetimes import GroupFits, Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
-from thesis_lab.petri import Monitor, Net, read_pnml
+from thesis_lab.petri import Monitor, Net, NetFit, read_pnml
 
 FORMAT = 2
 MAX_MEGABYTES = 50
@@ -119,7 +119,7 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     content = describe(model)
     content = {"format": _KINDS[content["kind"]].format} | content
     text = toml.dumps(content).encode()
-    if len(text) > MAX_MEGABYTES * 1e6 and type(model) is Fit:
+    if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, NetFit):
         text = toml.dumps(fits.without_records(content)).encode()
         warn(
             f"The fit's records pass the limit of {MAX_MEGABYTES} MB and are left out of the file. "

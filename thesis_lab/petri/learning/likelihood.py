@@ -1,13 +1,14 @@
 """What the likelihood of a net must offer. The search, the intervals and the notes follow."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
 from thesis_lab.petri.initial_marking import Start
 from thesis_lab.petri.learning.parameters import ParameterTable
 from thesis_lab.petri.learning.runs import Runs
+from thesis_lab.petri.noise import Noise
 
 
 class Problem(NamedTuple):
@@ -16,7 +17,7 @@ class Problem(NamedTuple):
     table: ParameterTable
     runs: Runs
     start: Start  # As the user gave it: "stationary" depends on the parameters.
-    noise: Any  # A `Noise`, held as given, or None.
+    noise: Noise | None  # From `check_noise`, and held as given.
     seed: int  # For a likelihood that simulates.
 
 

@@ -118,7 +118,7 @@ def _entries(transition: Transition) -> list[Entry]:
         return [Entry(roles.RATE, transition.rate)]
     if transition.weight is not None:
         return [Entry(Parameter("weight"), transition.weight)]
-    delay: Any = getattr(transition, "delay", None)
+    delay: Any = transition.delay
     if isinstance(delay, Law):
         values = [(each, getattr(delay, each.name)) for each in roles.described(type(delay))]
         return [Entry(each, value, value > 0) for each, value in values if isinstance(value, float)]
@@ -130,7 +130,7 @@ def _entries(transition: Transition) -> list[Entry]:
 
 
 def _with_values(transition: Transition, values: dict[str, Any]) -> Transition:
-    delay: Any = getattr(transition, "delay", None)
+    delay: Any = transition.delay
     if isinstance(delay, Law):
         values = {"delay": replace(delay, **values)}
     return replace(transition, **values)
@@ -150,7 +150,7 @@ def _conflicts(net: Net) -> list[list[str]]:
 def _fixed_names(net: Net, names: list[Name], fixed: Fixed) -> list[Name]:
     """Return the parameters that `fixed` stands for, in the net's order."""
     if isinstance(fixed, str) or (isinstance(fixed, tuple) and fixed in names):
-        fixed = [fixed]  # type: ignore[list-item]
+        fixed = [fixed]
     if isinstance(fixed, dict) or not isinstance(fixed, Iterable):
         raise InputError(
             f"fixed lists what keeps the value that the net gives it, as in ['slip', ('move', "

@@ -1,8 +1,9 @@
 """The logs that a fit learns from: one, or several runs that each begin at time 0."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ from thesis_lab.core.errors import InputError, located, plain, unknown
 from thesis_lab.petri.event_log import EventLog, read_log
 from thesis_lab.petri.net import Net
 
-Logs = pd.DataFrame | Sequence[pd.DataFrame]
-Ends = float | Sequence[float | None] | Mapping[Any, float] | pd.Series | None
+Logs: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
+Ends: TypeAlias = float | Sequence[float | None] | Mapping[Any, float] | pd.Series | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Runs:
         """Return the time before each row, since the row before or the start of its run."""
         return np.concatenate([np.diff(log.times, prepend=0.0) for log in self.logs])
 
+    def locating(self, run: int) -> AbstractContextManager:
+        """Put a run's name, if it has one, in front of any `InputError` raised inside."""
+        return _locating(self.names[run])
+
     def where(self, run: int, row: int) -> str:
         """Name a row as the user's tables do."""
         place = self.logs[run].where(row)
@@ -48,10 +53,7 @@ def read_runs(net: Net, logs: Logs, ends: Ends) -> Runs:
     tables = _tables(logs)
     checked = []
     for (name, table), end in zip(tables.items(), _ends(list(tables), ends), strict=True):
-        if name is None:
-            checked.append(read_log(net, table, end))
-            continue
-        with located(f"run {name!r}"):
+        with _locating(name):
             checked.append(read_log(net, table, end))
     runs = Runs(list(tables), checked)
     if not runs.events or not runs.duration:
@@ -63,6 +65,10 @@ def as_table(net: Net, log: EventLog) -> pd.DataFrame:
     """Return a checked log as a table again."""
     readings = dict(zip(net.sensors, log.readings.T, strict=True))
     return pd.DataFrame({"time": log.times, "label": log.labels} | readings, log.index)
+
+
+def _locating(name: Any) -> AbstractContextManager:
+    return nullcontext() if name is None else located(f"run {name!r}")
 
 
 def _tables(logs: Logs) -> dict[Any, pd.DataFrame]:

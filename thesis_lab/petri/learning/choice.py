@@ -1,0 +1,24 @@
+"""Which likelihood a problem gets."""
+
+from thesis_lab.core.errors import InputError
+from thesis_lab.petri.initial_marking import initial_law
+from thesis_lab.petri.learning.exact.markov import MarkovLikelihood
+from thesis_lab.petri.learning.likelihood import Likelihood, Problem
+from thesis_lab.petri.timing.affordable import is_affordable
+from thesis_lab.petri.timing.delay import is_erlang
+
+
+def likelihood_of(problem: Problem) -> Likelihood:
+    """Return the exact likelihood where there is one."""
+    if is_markov(problem):
+        return MarkovLikelihood(problem)
+    raise InputError("A fit needs exponential delays, or Gamma delays whose whole shape is fixed.")
+
+
+def is_markov(problem: Problem) -> bool:
+    """Return whether the net is a Markov chain of a modest size, whatever its free parameters."""
+    table = problem.table
+    net = table.given
+    if not is_erlang(net) or any(table.names[i][1] == "shape" for i in table.free):
+        return False
+    return is_affordable(net, initial_law(net, problem.start).markings)

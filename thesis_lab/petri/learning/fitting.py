@@ -1,0 +1,171 @@
+"""Learning a net's rates, weights and delays from logs, by maximum likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from thesis_lab.core import checks
+from thesis_lab.core.checks import Seed
+from thesis_lab.core.errors import InputError, warn
+from thesis_lab.core.fitting.fit import Fit, estimate_fields
+from thesis_lab.core.frozen import FrozenDict
+from thesis_lab.petri.firing_rule import check_net
+from thesis_lab.petri.initial_marking import Start
+from thesis_lab.petri.learning import regularity, sentences
+from thesis_lab.petri.learning.choice import likelihood_of
+from thesis_lab.petri.learning.likelihood import Problem
+from thesis_lab.petri.learning.maximum import maximise
+from thesis_lab.petri.learning.parameters import LEVELS, Fixed, Name, ParameterTable
+from thesis_lab.petri.learning.runs import Ends, Logs, read_runs
+from thesis_lab.petri.learning.surface import NetSurface
+from thesis_lab.petri.net import Net
+from thesis_lab.petri.noise import Noise, check_noise
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NetFit(Fit[Net]):
+    """A net whose timing was learned from logs. Made by `fit`.
+
+    Its ``params`` are indexed by transition and parameter. One that was held has a standard error
+    of 0. One that the logs do not identify is NaN, though `model` must give it some value.
+
+    Attributes
+    ----------
+    understood : str
+        The counts of events, runs and parameters, and the time watched.
+    unidentified : mapping of (str, str) to str
+        The parameters that have no estimate, each with its cause: "no bearing", "never fired",
+        "rare fault", "exchangeable", "ambiguous", "unbounded" or "confounded". `notes` say more.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from thesis_lab import petri
+    >>> beat = petri.Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
+    >>> log = pd.DataFrame({"time": [0.7, 2.1, 2.4], "label": "beat"})
+    >>> petri.fit(petri.Net({"ok": 1}, {"beat": beat}), log, end=6, rng=0).understood
+    '3 events in 1 run, over 6 units of time; 1 parameter to learn and 0 held'
+    """
+
+    understood: str = ""
+    unidentified: Mapping[Name, str] = field(default_factory=dict)
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        kind, table = super()._shown()
+        held = self.standard_errors == 0
+        table.loc[held, ["standard_error", "lower", "upper"]] = float("nan")
+        remarks = [
+            "held" if is_held else self.unidentified.get(name, "") for name, is_held in held.items()
+        ]
+        cells = table.map(lambda value: "" if pd.isna(value) else f"{value:.5g}")
+        return kind, cells.assign(remark=remarks) if any(remarks) else cells
+
+    def _display(self) -> tuple[list[str], pd.DataFrame]:
+        lines, table = super()._display()
+        return [self.understood, *lines] if self.understood else lines, table
+
+
+def fit(
+    net: Net,
+    log: Logs,
+    end: Ends = None,
+    *,
+    start: Start = None,
+    fixed: Fixed = (),
+    noise: Noise | None = None,
+    rng: Seed = None,
+) -> NetFit:
+    """Learn a net's rates, weights and delays from what its labels and sensors showed.
+
+    It maximises the likelihood that `diagnose` computes, summed over the runs, so silent
+    transitions are learned too. At the maximum, a rate is its transition's expected firings over
+    its expected time enabled, both given the log.
+
+    Parameters
+    ----------
+    net : Net
+        The structure. Its values are where the search starts, and may be far off. The weights of
+        immediate transitions that share an input place keep their sum, unless one is held.
+    log : pandas.DataFrame or list of pandas.DataFrame
+        As in `diagnose`. Several runs, each from time 0, are a list or have a ``run`` column.
+    end : float, list or mapping, optional
+        Until when each run was watched: one time for all, a list in the order of the runs, or a
+        mapping by run. By default, the time of its last row.
+    start : mapping, str, list of tuple or pandas.DataFrame, optional
+        The marking at which every run starts, as in `diagnose`.
+    fixed : list, optional
+        What keeps its value in `net`: a transition's name, or a pair such as ``("move", "shape")``.
+    noise : Noise, optional
+        The imperfections of the log, which are held as given.
+    rng : int or numpy.random.Generator, optional
+        Draws the starts of the search.
+
+    Returns
+    -------
+    NetFit
+        Its ``model`` is the net with the learned values.
+
+    Raises
+    ------
+    InputError
+        If the net cannot produce the log, whatever its values.
+    LimitError
+        If too many markings are possible at once.
+
+    Warns
+    -----
+    ResultWarning
+        If a parameter is not identified, or if the log is too regular for an exponential delay.
+
+    Examples
+    --------
+    Three stops in 60 hours up, and two repairs in 4 hours down:
+
+    >>> import pandas as pd
+    >>> from thesis_lab import petri
+    >>> fail = petri.Transition({"up": 1}, {"down": 1}, rate=1, label="stop")
+    >>> mend = petri.Transition({"down": 1}, {"up": 1}, rate=1, label="go")
+    >>> net = petri.Net({"up": 1}, {"fail": fail, "mend": mend})
+    >>> log = pd.DataFrame({"time": [20, 21, 51, 53, 63], "label": ["stop", "go"] * 2 + ["stop"]})
+    >>> petri.fit(net, log, end=64, rng=0).params.round(2).to_dict()
+    {('fail', 'rate'): 0.05, ('mend', 'rate'): 0.5}
+    """
+    generator = checks.generator(rng)
+    table = ParameterTable(check_net(net), fixed)
+    if not len(table.free):
+        raise InputError(
+            "Every parameter is held, so there is nothing to learn. Hold fewer, or ask diagnose "
+            "for the log-likelihood of this net."
+        )
+    runs = read_runs(net, log, end)
+    seed = int(generator.integers(2**31))
+    problem = Problem(table, runs, start, check_noise(noise, net), seed)
+    likelihood = likelihood_of(problem)
+    maximum = maximise(likelihood, generator)
+    point = maximum.peak.point
+    surface = NetSurface(problem, point, maximum.information, maximum.doubtful, maximum.others)
+    surface.likelihood = likelihood
+    model = table.net(point)
+
+    causes = sentences.causes(surface, maximum, likelihood.firings(point))
+    notes = [
+        *regularity.notes(model, problem, generator),
+        *sentences.notes(surface, maximum, causes),
+        *sentences.doubt_of_window(noise, net, model),
+        *likelihood.notes(point),
+    ]
+    for note in notes:
+        warn(f"Net fit: {note}.")
+    errors = surface.standard_errors()
+    return NetFit(
+        model=model,
+        **estimate_fields(table.parameters, LEVELS, surface.best(), errors, surface),
+        log_likelihood=float(maximum.peak.height),
+        free_parameters=len(point),
+        observations=runs.events,
+        method=likelihood.method,
+        notes=tuple(notes),
+        understood=sentences.understood(problem),
+        unidentified=FrozenDict(causes),
+    )
