@@ -42,6 +42,13 @@ def graded(**options):
     return durations.fit_inspections(table, grades=grades, step=1, rng=0, **options)
 
 
+def noisy_monitor():
+    monitor = petri.Monitor(jam(), noise=petri.Noise(missed=0.01, bounce=0.1))
+    for time, label, loaded in [(1, "go", 1), (2, None, 7), (3, "go", 1), (4, "go", 1)]:
+        monitor.observe(time, label, {"loaded": loaded})
+    return monitor
+
+
 HOURS = [60, 85, 120, 140, 14, 22, 31, 45]
 PARTS = ["belt"] * 4 + ["seal"] * 4
 # What release 0.1.0 could not store.
@@ -57,6 +64,7 @@ LATER = {
     ),
     "readings": lambda: durations.fit_readings(sensors.simulate(6, rng=0), states=3, profiles=2),
     "misread grades": lambda: graded(improvements="misread"),
+    "noisy monitor": noisy_monitor,
     "repaired grades": lambda: graded(improvements="repair"),
     "net fit": lambda: fitted_net(),
 }

@@ -261,6 +261,15 @@ def test_a_net_at_a_halt_does_not_call_every_row_spurious():
     assert result.markings.loc[0, "ok"] == 1
 
 
+def test_a_long_break_is_no_fault_but_a_long_jam_is():
+    def cycles(times):
+        log = log_of(times, ["go", None, "go", None], loaded=[1, 0, 1, 0])
+        return quietly(jam(), log, noise=Noise(missed=0.02), restart={"loaded": 0}).cycles
+
+    assert cycles([1, 2, 200, 201])["explained"].tolist() == [True, False]
+    assert cycles([1, 2, 3, 201]).loc[1, "jam"] == approx(1)
+
+
 def test_an_impossible_silence_is_a_stretch():
     transitions = {
         "t": moves("a > b", rate=1.0, label="x"),

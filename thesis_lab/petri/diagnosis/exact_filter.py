@@ -46,6 +46,7 @@ PRUNE = 1e-18
 MAX_PRUNED = 1e-10  # Past this probability, pruning has begun to matter.
 _KEPT_WHOLE = 500  # So few states are cheap, and nothing is pruned.
 _KEPT_ALWAYS = 200
+_KEPT_CHAINS = 128
 _MAX_SEARCHED = 10_000  # States searched for an explanation before a row is called impossible.
 _TIE = 1e-13  # Stands for a gap of 0, in mean firing delays: the limit of a short gap.
 
@@ -74,6 +75,7 @@ class ExactFilter:
         self.prune = float(checks.levels(checks.number(prune, "prune", zero=True), "prune"))
         self._log_prune = float(np.log(prune)) if prune else -np.inf
         self._powers: PowerCache = {}
+        self._chains: dict[tuple, TruncatedChain] = {}  # By their seeds.
         self._next_size = 0  # How many states the next chain may expand, at first.
         self._largest_chain = 0  # Since the graph was last renewed.
         self.belief = self._initial_belief(start, watched)
@@ -138,6 +140,7 @@ class ExactFilter:
             self.graph = MarkingGraph(self.rules)
             self.belief = self.belief._replace(states=self.graph.add(markings, tags))
             self._largest_chain = 0
+            self._chains.clear()
 
     def silent_chain(self, states: np.ndarray, size: int) -> TruncatedChain:
         """Return what silent firings reach from some states. Its generator is Q_silent."""
@@ -157,7 +160,7 @@ class ExactFilter:
         states = self.belief.states
         size = max(len(states) + 256, self._next_size)
         while True:
-            chain = self.silent_chain(states, size)
+            chain = self._known_or_new_chain(states, size)
             self._largest_chain = max(self._largest_chain, len(chain.states))
             update = self._update_on(chain, gap, row)
             if not chain.truncated:
@@ -170,6 +173,18 @@ class ExactFilter:
             if size >= MAX_MARKINGS:
                 raise too_many(MAX_MARKINGS)
             size = min(2 * size, MAX_MARKINGS)
+
+    def _known_or_new_chain(self, states: np.ndarray, size: int) -> TruncatedChain:
+        """Return a `silent_chain`, and keep it if it is small: each cycle meets the same few."""
+        key = (states.dtype, states.tobytes())
+        if key in self._chains:
+            return self._chains[key]
+        chain = self.silent_chain(states, size)
+        if not chain.truncated and len(chain.states) <= _KEPT_WHOLE:
+            if len(self._chains) == _KEPT_CHAINS:
+                self._chains.clear()
+            self._chains[key] = chain
+        return chain
 
     def _is_accurate(self, update: Update, *, searched_enough: bool) -> bool:
         if update.error <= self.prune:

@@ -7,7 +7,10 @@ With π the chance of a row given that one comes then, and k the number of signa
 is Page's cumulative sum: the log of the odds that the latest rows are drawn at random, and not by
 the net and its noise. Past 10⁸ to 1, or on a row that is impossible, the rows since the doubt was
 last 0 are an *unexplained stretch*. What they said of the faults is undone, and the filter starts
-again from the markings that give the last readings. A silence, however long, casts no doubt.
+again from the markings that give the last readings.
+
+A long silence casts no doubt by itself, since a jam may outlast its law. It adds to that of an
+unlikely row after it, lest a break in production pass for a fault between two missed events.
 """
 
 import copy
@@ -144,11 +147,10 @@ class Follower:
         else:
             assert evidence is not None
             verdict, log_share = self._judge(row, evidence)
-            doubt = (
-                suspicion.doubt
-                - log_share
-                - math.log(self._outcomes.signals + 1) * verdict.is_event
-            )
+            added = -log_share - math.log(self._outcomes.signals + 1) * verdict.is_event
+            if added > 0 and verdict.is_event:
+                added += surprise.silence_surprise(self.log_silence)
+            doubt = suspicion.doubt + added
 
         if doubt <= MAX_DOUBT:
             self.suspicion = suspicion._replace(doubt=doubt) if doubt > 1e-3 else None
