@@ -340,3 +340,14 @@ def test_bad_noise_is_refused(given, message):
         Noise(**given)
     with pytest.raises(InputError, match=r"must be a petri\.Noise"):
         petri.Monitor(jam(), noise=given)
+
+
+def test_a_first_reading_settles_an_unknown_start():
+    log = log_of([0, 3, 4], [None, None, "go"], loaded=[1, 0, 1])
+    options = {"start": "stationary", "restart": {"loaded": 0}}
+    plain = petri.diagnose(jam(), log, **options)
+    result = petri.diagnose(jam(), log, noise=Noise(missed=1e-9, spurious=1e-9), **options)
+    assert result.log_likelihood == approx(plain.log_likelihood)
+    assert result.cycles["jam"].tolist() == approx(plain.cycles["jam"].tolist(), abs=1e-6)
+    lost = quietly(jam(), log.assign(loaded=[5, 0, 1]), noise=Noise(), **options)
+    assert lost.unexplained["first_row"].tolist() == [0]

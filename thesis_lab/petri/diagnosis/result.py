@@ -100,6 +100,7 @@ class Diagnosis(Estimate):
         if surprises is None:  # The exact filter is quicker without them.
             follower = new_follower(self._settings, faults=False, scored=True)
             surprises = follow(follower, self._log).surprises
+        assert surprises is not None
         if self._settings.start.midway:  # Nothing says how long the first event was awaited.
             surprises = np.where(self._course.is_event.cumsum() > 1, surprises, 0.0)
         return pd.Series(surprises, self.history.index, name="surprise")
