@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.compiled import scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.diagnosis.rows import NOTHING
 from thesis_lab.petri.firing_rule import record_type
 from thesis_lab.petri.particles import firing, pivots
@@ -78,7 +78,7 @@ def log_add(first: float, second: float) -> float:
     return max(first, second) + math.log1p(math.exp(-abs(first - second)))
 
 
-@scalar_kernel
+@inner_kernel
 def explain_at(
     plant: Plant,
     particle: Particle,
@@ -99,7 +99,7 @@ def explain_at(
             _add_child(plant, sight, Arrival(t, slot, target, log_share, DENSITY), brood, rng)
 
 
-@scalar_kernel
+@inner_kernel
 def _tally_silence(plant: Plant, particle: Particle, target: float, tally: Any) -> None:
     log_quiet = 0.0
     for slot in range(particle.head.clocks):
@@ -112,7 +112,7 @@ def _tally_silence(plant: Plant, particle: Particle, target: float, tally: Any) 
     tally.log_sooner = log_add(tally.log_sooner, log_weight + math.log(-math.expm1(log_quiet)))
 
 
-@scalar_kernel
+@inner_kernel
 def explain_by(
     plant: Plant,
     particle: Particle,
@@ -139,7 +139,7 @@ def explain_by(
         _add_child(plant, sight, exact, brood, rng)
 
 
-@scalar_kernel
+@inner_kernel
 def hold(plant: Plant, sight: Sight, time: float, brood: Brood, rng: np.random.Generator) -> None:
     """Add the child in which a visible firing comes just after a silence or a reading."""
     rank = HELD if sight.silence and sight.resolution == 0 else DENSITY
@@ -215,7 +215,7 @@ def _add_child(
         tally.size += 1
 
 
-@scalar_kernel
+@inner_kernel
 def _ring(plant: Plant, particle: Particle, slot: int) -> None:
     """End a clock at the row, which holds the pivots of its start."""
     head = particle.head

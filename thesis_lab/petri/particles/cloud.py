@@ -4,13 +4,12 @@ The end of a clock is not part of the state: it is drawn again at each row, give
 A *mask* is a set of pivots, a bit for each: see `pivots.py`.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from thesis_lab.core.checks import Integers
-from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.petri.firing_rule import record_type
 
 MAX_PIVOTS = 8
@@ -75,39 +74,27 @@ class Particle(NamedTuple):
 
 def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
     """Return room for particles of the same net, with so many clocks each."""
-    arrays = (np.empty((size, *array.shape[1:]), array.dtype) for array in like)
-    return Cloud(*arrays)._replace(clocks=np.empty((size, slots), CLOCK))
+    return Cloud(
+        np.empty(size, HEAD),
+        np.empty((size, like.markings.shape[1]), np.int64),
+        np.empty((size, like.faults.shape[1]), FAULT),
+        np.empty((size, slots), CLOCK),
+        np.empty((size, MAX_PIVOTS), PIVOT),
+        np.empty((size, MAX_ORDERS), ORDER),
+    )
 
 
-def new_cloud(markings: Integers, tags: np.ndarray, *, has_pivots: bool) -> Cloud:
+def new_cloud(markings: Integers, tags: np.ndarray) -> Cloud:
     """Return particles at time 0, whose clocks are still to be started."""
     size = len(markings)
     heads = np.zeros(size, HEAD)
     heads["clocks"] = NEW
     faults = np.zeros((size, tags.shape[-1]), FAULT)
     faults["tag"] = tags
-    pivots = np.zeros((size, MAX_PIVOTS if has_pivots else 0), PIVOT)
-    orders = np.zeros((size, MAX_ORDERS if has_pivots else 0), ORDER)
+    pivots = np.zeros((size, 0), PIVOT)
+    orders = np.zeros((size, 0), ORDER)
     markings = np.ascontiguousarray(markings, np.int64)
     return Cloud(heads, markings, faults, np.zeros((size, 0), CLOCK), pivots, orders)
-
-
-def part_of(cloud: Cloud, which: slice | np.ndarray) -> Cloud:
-    """Return some of the particles."""
-    return Cloud(*(array[which] for array in cloud))
-
-
-def joined(clouds: Sequence[Cloud]) -> Cloud:
-    """Return the particles of several clouds."""
-    slots = max(cloud.clocks.shape[1] for cloud in clouds)
-    whole = empty_cloud(sum(len(cloud.heads) for cloud in clouds), clouds[0], slots)
-    first = 0
-    for cloud in clouds:
-        last = first + len(cloud.heads)
-        for source, target in zip(cloud, whole, strict=True):
-            target[(slice(first, last), *map(slice, source.shape[1:]))] = source
-        first = last
-    return whole
 
 
 def _particle_at(cloud: Cloud, i: int) -> Particle:
@@ -118,7 +105,7 @@ def _particle_at(cloud: Cloud, i: int) -> Particle:
 particle_at = kernel(_particle_at, inline="always")
 
 
-@scalar_kernel
+@inner_kernel
 def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
     """Copy the slots in use of particle i into particle j."""
     head = source.heads[i]
@@ -129,8 +116,31 @@ def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
         target.faults[j, k] = source.faults[i, k]
     for k in range(head.clocks):
         target.clocks[j, k] = source.clocks[i, k]
-    if head.pivots:
-        for k in range(MAX_PIVOTS):
-            target.pivots[j, k] = source.pivots[i, k]
-        for k in range(head.orders):
-            target.orders[j, k] = source.orders[i, k]
+    for k in range(MAX_PIVOTS if head.pivots else 0):
+        target.pivots[j, k] = source.pivots[i, k]
+    for k in range(head.orders):
+        target.orders[j, k] = source.orders[i, k]
+
+
+@kernel
+def gather(source: Cloud, members: Integers) -> Cloud:
+    """Return a copy of some particles, with no more slots than they use."""
+    clocks = 0
+    pivots = 0
+    orders = 0
+    for i in members:
+        clocks = max(clocks, source.heads[i].clocks)
+        pivots = max(pivots, MAX_PIVOTS if source.heads[i].pivots else 0)
+        orders = max(orders, source.heads[i].orders)
+    size = len(members)
+    target = Cloud(
+        np.empty(size, HEAD),
+        np.empty((size, source.markings.shape[1]), np.int64),
+        np.empty((size, source.faults.shape[1]), FAULT),
+        np.empty((size, clocks), CLOCK),
+        np.empty((size, pivots), PIVOT),
+        np.empty((size, orders), ORDER),
+    )
+    for j in range(size):
+        copy_particle(source, members[j], target, j)
+    return target

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.petri.particles import children, firing, pivots
 from thesis_lab.petri.particles.children import DONE, Arrival, Brood, log_add
 from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
@@ -47,7 +47,7 @@ def cross(
         _simulate(plant, particle, sight, bold, brood, rng)
 
 
-@scalar_kernel
+@inner_kernel
 def _simulate(
     plant: Plant,
     particle: Particle,
@@ -113,7 +113,7 @@ def _simulate(
             tally.status = children.TOO_MANY_FIRINGS
 
 
-@scalar_kernel
+@inner_kernel
 def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: float) -> None:
     """Go on to the end of a clock, which becomes a pivot if a row may depend on it."""
     clock = particle.clocks[slot]

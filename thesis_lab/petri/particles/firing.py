@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thesis_lab.core.compiled import scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import TIMED, enabling_degree, fire
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, Particle
@@ -12,7 +12,7 @@ from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import draw, draw_beyond, log_survival
 
 
-@scalar_kernel
+@inner_kernel
 def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, float]:
     """Return the slot and end of the first clock to end, or NO_CLOCK and ∞. Ties are drawn."""
     winner = NO_CLOCK
@@ -32,7 +32,7 @@ def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, floa
     return winner, max(first, particle.head.time)
 
 
-@scalar_kernel
+@inner_kernel
 def pass_to(particle: Particle, time: float, mask: int) -> None:
     """Go on to the time of the next firing or row, which the pivots of a mask move."""
     head = particle.head
@@ -42,7 +42,7 @@ def pass_to(particle: Particle, time: float, mask: int) -> None:
     head.mask = mask & head.pivots
 
 
-@scalar_kernel
+@inner_kernel
 def spend(particle: Particle, slot: int) -> None:
     """Remove a clock."""
     particle.head.clocks -= 1
@@ -50,7 +50,7 @@ def spend(particle: Particle, slot: int) -> None:
         particle.clocks[i] = particle.clocks[i + 1]
 
 
-@scalar_kernel
+@inner_kernel
 def take_firing(plant: Plant, particle: Particle, t: int) -> None:
     """Move the tokens and the automata of the faults."""
     fire(plant.transitions[t], plant.arcs, particle.marking)
@@ -118,7 +118,7 @@ def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> 
     return True
 
 
-@scalar_kernel
+@inner_kernel
 def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator) -> None:
     """Remove a clock that has lasted until now, as it must still do if a pivot moves."""
     head = particle.head
@@ -134,7 +134,7 @@ def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator)
     spend(particle, slot)
 
 
-@scalar_kernel
+@inner_kernel
 def close_gap(plant: Plant, particle: Particle) -> None:
     """Weigh a particle by the survival of the clocks not drawn, and forget the ends of the rest."""
     head = particle.head

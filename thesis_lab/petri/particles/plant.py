@@ -11,13 +11,20 @@ from thesis_lab.petri.net import Net
 from thesis_lab.petri.timing.laws import Delays, age_at, delays_of
 
 MAX_CLOCKS = 1_024
-NARROW = 0.2  # A delay is narrow beside another if its width is under this share of the other's.
+NARROW = 0.4  # A delay is narrow beside another if its width is under this share of the other's.
+LOW = 0.01  # The cumulative hazards at which a law's two tails begin.
+HIGH = 4.0
+TAIL_DEPTH = 25.0  # They are explored down to a probability of about exp(−25).
 _ONE_SIGMA = -np.log([0.84, 0.16])  # The cumulative hazards that bound the middle of a law.
 
 ROLE = record_type(
     unseen=np.float64,  # The probability that a firing leaves no row.
     width=np.float64,  # About the delay's standard deviation; 0 if the log's clock cannot see it.
-    longest=np.float64,  # The delay's upper bound.
+    # The ages at which its cumulative hazard is LOW, HIGH, TAIL_DEPTH and infinite.
+    short=np.float64,
+    long=np.float64,
+    remote=np.float64,
+    longest=np.float64,
     pivotal=np.bool_,  # Whether a row may follow it after a much narrower delay, or none.
     faulty=np.bool_,  # Whether it is a fault, or part of a pattern.
     contested=np.bool_,  # Whether it races with another transition for a token.
@@ -34,7 +41,6 @@ class Plant(NamedTuple):
     following: np.ndarray  # (tag, transition), as in `FaultAutomata`.
     counted: Integers  # (place, sensor): 1 if the sensor counts it.
     shortest: float  # The time scale of the quickest delay.
-    has_pivots: bool
     # Room for the kernels to work in.
     scratch: Floats  # (transition)
     readings: Integers  # (sensor)
@@ -50,7 +56,13 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
     roles = np.zeros(len(numbers), ROLE)
     roles["unseen"] = unseen
     roles["width"] = np.where(widths > resolution / 3, widths, 0)
-    roles["longest"] = [age_at(delays, t, np.inf) for t in numbers]
+    for name, hazard in {
+        "short": LOW,
+        "long": HIGH,
+        "remote": TAIL_DEPTH,
+        "longest": np.inf,
+    }.items():
+        roles[name] = [age_at(delays, t, hazard) for t in numbers]
     roles["faulty"] = [bool(t.fault) or name in in_patterns for name, t in net.transitions.items()]
     enables, disables = _influences(net)
     np.fill_diagonal(disables, val=False)
@@ -66,7 +78,6 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
         rules.automata.following,
         counted=rules.readings(np.eye(len(rules.places), dtype=np.int64)),
         shortest=float(medians.min()) if len(medians) else 1.0,
-        has_pivots=bool(roles["pivotal"].any()),
         scratch=np.empty(len(numbers)),
         readings=np.empty(len(net.sensors), np.int64),
     )

@@ -5,8 +5,8 @@ multiplies the particle's weight by f / q. A delay is drawn through E, the cumul
 has yet to run, which is standard exponential under f. With G the hazard until the row, q adds:
 
 - *early:* E given E < G, if the clock is unlikely to end before the row, as a rare fault's is;
-- *low:* log E uniform, so that it may win a race that it seldom wins;
-- *late:* E plus a uniform number, so that it may outlast a time-out.
+- *low:* log E uniform and far below 0, so that it may win a race that it seldom wins;
+- *late:* E plus a large uniform number, so that it may outlast a time-out.
 
 Each try uses up some of the particle's `daring`, so that many particles stay ordinary however many
 draws a gap takes.
@@ -18,23 +18,24 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.checks import Flags
-from thesis_lab.core.compiled import scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.firing_rule import fill_rates
 from thesis_lab.petri.particles.cloud import Particle
 from thesis_lab.petri.particles.pivots import widest
-from thesis_lab.petri.particles.plant import NARROW, Plant
-from thesis_lab.petri.timing.laws import FIXED, age_at, draw_beyond, log_survival
+from thesis_lab.petri.particles.plant import HIGH, LOW, NARROW, TAIL_DEPTH, Plant
+from thesis_lab.petri.timing.laws import FIXED, age_at, draw, draw_beyond, log_survival
 
 NO_TRANSITION = -1
 _RARE_SHARE = 0.2  # Of the draws, for a fault, a missed row or a choice.
-_TAIL_SHARE = 0.04
+_TAIL_SHARE = 0.03
 _BOLD_SHARE = 0.15  # For each tail, once a row has proved hard.
 _UNLIKELY = 0.2
+_FAULT_UNLIKELY = 0.6  # It may be lost long before the row.
 _NEGLIGIBLE = 1e-12
-_TAIL_DEPTH = 25.0  # The tails are explored down to a probability of exp(−25).
+_LOWEST = LOW * math.exp(-TAIL_DEPTH)
 
 
-@scalar_kernel
+@inner_kernel
 def wind(
     plant: Plant, particle: Particle, target: float, bold: bool, rng: np.random.Generator
 ) -> None:
@@ -65,14 +66,16 @@ def wind(
             clock.end = clock.start + max(delay, age) / clock.speed
 
 
-@scalar_kernel
+@inner_kernel
 def _is_logged(
     plant: Plant, head: Any, clock: Any, target: float, rng: np.random.Generator
 ) -> bool:
     """Draw whether a visible firing will leave its row. A miss is tried if it is due by then."""
     missed = plant.roles[clock.transition].unseen
     age = clock.speed * (target - clock.start)
-    due = -math.expm1(log_survival(plant.delays, clock.transition, age))
+    due = 1.0
+    if age < plant.roles[clock.transition].long:
+        due = -math.expm1(log_survival(plant.delays, clock.transition, age))
     tried = max(missed, _RARE_SHARE * due * head.daring)
     head.daring *= 1 - (tried - missed)
     if rng.random() < tried:
@@ -82,7 +85,7 @@ def _is_logged(
     return True
 
 
-@scalar_kernel
+@inner_kernel
 def _draw_delay(
     plant: Plant, head: Any, clock: Any, target: float, bold: bool, rng: np.random.Generator
 ) -> float:
@@ -90,49 +93,60 @@ def _draw_delay(
     t = clock.transition
     role = plant.roles[t]
     age = clock.speed * (head.time - clock.start)
-    if target <= head.time:
-        return draw_beyond(delays, t, age, rng)
     age_at_row = clock.speed * (target - clock.start)
-    hazard = clock.log_survival - log_survival(delays, t, age_at_row)  # G
-    due = -math.expm1(-hazard)
-    depth = min(hazard, _TAIL_DEPTH)
-
-    tail = head.daring * (_BOLD_SHARE if bold else _TAIL_SHARE)
-    races = bold or role.contested
-    early = 0.0
-    if 0 < due < _UNLIKELY and role.faulty:
-        early = head.daring * _RARE_SHARE
-    elif 0 < due < _UNLIKELY and (bold or due > _NEGLIGIBLE):
-        early = 2 * tail
-    low = tail if races and due >= _UNLIKELY else 0.0
-    late = tail if hazard > 2 and (races or hazard < _TAIL_DEPTH) else 0.0
+    if age == 0 and age_at_row > role.remote:
+        hazard = TAIL_DEPTH  # G, or as much of it as matters.
+        due = 1.0
+    else:
+        hazard = clock.log_survival - log_survival(delays, t, max(age, age_at_row))
+        due = -math.expm1(-hazard)
+    depth = min(hazard, TAIL_DEPTH) - HIGH
+    early, low, late = _shares(role, due, depth, head.daring, bold)
     share = early + low + late
-    if share == 0:
-        return draw_beyond(delays, t, age, rng)
     head.daring *= (1 - share) ** 2
 
     choice = rng.random()
     if choice >= share:
-        delay = draw_beyond(delays, t, age, rng)
-        excess = clock.log_survival - log_survival(delays, t, delay)  # E
+        delay = draw(delays, t, rng) if age == 0 else draw_beyond(delays, t, age, rng)
+        excess = 1.0  # E, or any value that is in neither tail.
+        if low + late > 0 and not (age == 0 and role.short < delay < role.long):
+            excess = clock.log_survival - log_survival(delays, t, delay)
+        is_early = delay <= age_at_row
     else:
-        if choice < early:
+        is_early = choice < early
+        if is_early:
             excess = -math.log1p(-due * rng.random())
         elif choice < early + low:
-            excess = math.exp(-_TAIL_DEPTH * rng.random())
+            excess = LOW * math.exp(-TAIL_DEPTH * rng.random())
         else:
-            excess = depth * rng.random() + rng.standard_exponential()
+            excess = HIGH + depth * rng.random() + rng.standard_exponential()
         delay = age_at(delays, t, excess - clock.log_survival)
 
-    ratio = 1 - share  # q / f
-    if early > 0 and excess <= hazard:
+    ratio = 1 - share  # q / f. A clock that is tried early is never tried low or late.
+    if early > 0 and is_early:
         ratio += early / due
-    if low > 0 and math.exp(-_TAIL_DEPTH) <= excess <= 1:
-        ratio += low * math.exp(excess) / (excess * _TAIL_DEPTH)
-    if late > 0:
-        ratio += late * math.expm1(min(excess, depth)) / depth
-    head.log_weight -= math.log(ratio)
+    if low > 0 and _LOWEST <= excess <= LOW:
+        ratio += low * math.exp(excess) / (excess * TAIL_DEPTH)
+    if late > 0 and excess > HIGH:
+        ratio += late * math.exp(HIGH) * math.expm1(min(excess - HIGH, depth)) / depth
+    if share > 0:
+        head.log_weight -= math.log(ratio)
     return delay
+
+
+@inner_kernel
+def _shares(
+    role: Any, due: float, depth: float, daring: float, bold: bool
+) -> tuple[float, float, float]:
+    """Return the shares of the draws that are early, low and late."""
+    tail = daring * (_BOLD_SHARE if bold else _TAIL_SHARE)
+    if role.faulty and 0 < due < _FAULT_UNLIKELY:
+        return daring * _RARE_SHARE, 0.0, 0.0
+    if due >= _UNLIKELY:
+        races = bold or role.contested
+        may_outlast = depth > 0 and (races or depth < TAIL_DEPTH - HIGH)
+        return 0.0, tail if races else 0.0, tail if may_outlast else 0.0
+    return 2 * tail if due > (0 if bold else _NEGLIGIBLE) else 0.0, 0.0, 0.0
 
 
 @scalar_kernel

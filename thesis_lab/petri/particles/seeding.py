@@ -11,7 +11,6 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.particles.belief import Belief, normalised
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, new_cloud
-from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.timing.delay import untimed
 
@@ -20,7 +19,7 @@ _NEAREST = 20  # Of the markings held, the likeliest, from which to search.
 _RELOCATED = 4_096
 
 
-def first_belief(rules: FiringRules, plant: Plant, start: InitialLaw) -> Belief:
+def first_belief(rules: FiringRules, start: InitialLaw) -> Belief:
     """Return the particles at time 0, whose clocks are new unless the start is midway."""
     if start.stages.shape[1]:
         raise InputError(
@@ -30,7 +29,7 @@ def first_belief(rules: FiringRules, plant: Plant, start: InitialLaw) -> Belief:
     count = len(start.probabilities)
     members = np.tile(np.arange(count), ISLANDS if count <= _MOST_LISTED else 1)
     markings = start.markings[members][:, rules.columns]
-    cloud = new_cloud(markings, rules.automata.first, has_pivots=plant.has_pivots)
+    cloud = new_cloud(markings, rules.automata.first)
     position = np.arange(len(members))
     cloud.heads["island"] = position // count if count <= _MOST_LISTED else position % ISLANDS
     cloud.heads["log_weight"] = np.log(start.probabilities[members])
@@ -41,7 +40,6 @@ def first_belief(rules: FiringRules, plant: Plant, start: InitialLaw) -> Belief:
 
 def relocated(
     rules: FiringRules,
-    plant: Plant,
     lost: Belief,
     time: float,
     readings: Readings | None,
@@ -55,7 +53,7 @@ def relocated(
     tried = np.where((risks > 0) & (risks < 1), risks.clip(floor, 1 - floor), risks)
     occurred = rng.random((_RELOCATED, len(risks))) < tried
     tags = rules.automata.first | occurred * OCCURRED
-    cloud = new_cloud(markings, tags, has_pivots=plant.has_pivots)
+    cloud = new_cloud(markings, tags)
     ratios = np.where(occurred, risks, 1 - risks) / np.where(occurred, tried, 1 - tried)
     cloud.heads["log_weight"] = np.log(ratios).sum(axis=1)
     cloud.heads["island"] = np.arange(_RELOCATED) % ISLANDS

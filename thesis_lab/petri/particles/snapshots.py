@@ -15,7 +15,16 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.petri.firing_rule import TIMED
 from thesis_lab.petri.net import MAX_TOKENS
 from thesis_lab.petri.particles.belief import Belief
-from thesis_lab.petri.particles.cloud import CLOCK, OF_ANY_AGE, Cloud, new_cloud
+from thesis_lab.petri.particles.cloud import (
+    CLOCK,
+    MAX_ORDERS,
+    MAX_PIVOTS,
+    OF_ANY_AGE,
+    ORDER,
+    PIVOT,
+    Cloud,
+    new_cloud,
+)
 from thesis_lab.petri.particles.plant import MAX_CLOCKS
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.particles.tracker import ParticleTracker
@@ -57,11 +66,13 @@ def resume_particles(tracker: ParticleTracker, saved: Mapping[str, Any]) -> None
     _require(saved["places"] == tracker.rules.places)
     markings = _table(saved["markings"], len(tracker.rules.places))
     _require(((markings >= 0) & (markings <= MAX_TOKENS) & (markings % 1 == 0)).all())
-    cloud = new_cloud(markings, tracker.rules.automata.first, has_pivots=tracker.plant.has_pivots)
+    cloud = new_cloud(markings, tracker.rules.automata.first)
     _fill(cloud.heads, np.ones(len(markings), bool), saved, "heads")
     _check_heads(cloud)
     cloud = cloud._replace(
-        clocks=np.zeros((len(markings), cloud.heads["clocks"].max(initial=0)), CLOCK)
+        clocks=np.zeros((len(markings), cloud.heads["clocks"].max(initial=0)), CLOCK),
+        pivots=np.zeros((len(markings), MAX_PIVOTS), PIVOT),
+        orders=np.zeros((len(markings), MAX_ORDERS), ORDER),
     )
     cloud.clocks["end"] = np.nan
     for name, used in _in_use(cloud).items():
@@ -106,8 +117,8 @@ def _check_heads(cloud: Cloud) -> None:
         "island": (0, ISLANDS - 1),
         "time": (0, np.inf),
         "clocks": (OF_ANY_AGE, MAX_CLOCKS),
-        "pivots": (0, 2 ** cloud.pivots.shape[1] - 1),
-        "orders": (0, cloud.orders.shape[1]),
+        "pivots": (0, 2**MAX_PIVOTS - 1),
+        "orders": (0, MAX_ORDERS),
     }
     for column, (least, most) in bounds.items():
         _require(((cloud.heads[column] >= least) & (cloud.heads[column] <= most)).all())

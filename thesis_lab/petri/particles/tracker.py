@@ -1,6 +1,6 @@
 """The particle filter as a `Tracker`.
 
-A step draws from a generator of its own, made of the seed and the step's number. So asking for an
+A step draws from a stream of its own, set by the seed and the step's number. So asking for an
 outlook changes no later result, and a monitor that is resumed goes on as it would have.
 """
 
@@ -25,21 +25,24 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw, marking_table
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.particles import seeding
-from thesis_lab.petri.particles.belief import HARDEST, Belief, Stepper, reweighted
+from thesis_lab.petri.particles.belief import Belief, reweighted
 from thesis_lab.petri.particles.exhaustion import Observation, exhausted
 from thesis_lab.petri.particles.life import SimulatedLife
 from thesis_lab.petri.particles.plant import Plant, plant_of
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.particles.sights import sight_of
+from thesis_lab.petri.particles.stepper import CAREFUL, HARDEST, USUAL, Stepper
 
-PARTICLES = 800
+PARTICLES = 400
 MIN_PARTICLES = 10 * ISLANDS
-MAX_PARTICLES = 200_000
+MAX_PARTICLES = 50_000
 _THIN = 10  # With fewer effective particles, the filter has degenerated.
 _REMEMBERED = 12  # Steps that can be taken again.
 _CERTAIN = 1 - 1e-6
 _DATING_LAG = 30  # Rows after a fault is certain. Later ones would only thin out its dates.
 _DATING_ERROR = 0.05
+_SEED_STRIDE = 0x6A09E667F3BCC908B2FB1366EA957D3F  # The bits of √2 and of the golden ratio, whose
+_STEP_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835  # multiples stay far apart.
 
 
 class _Past(NamedTuple):
@@ -94,11 +97,13 @@ class ParticleTracker:
         self.thin_times: list[float] = []  # Where it has degenerated, since it last said so.
         unseen = np.where(rules.silent, 1.0, self.rows.noise.missed)
         self.plant = plant_of(rules, unseen, self.rows.noise.resolution)
-        self.belief = seeding.first_belief(rules, self.plant, start)
+        self.belief = seeding.first_belief(rules, start)
         self.first_readings = common_readings(rules.readings(self.belief.cloud.markings))
         self._start = start
         self._noise = noise
-        self._stepper = Stepper(self.plant, self.particles)
+        self._stepper = Stepper(self.plant, self.particles, self.belief.cloud)
+        self._rng = np.random.default_rng(0)
+        self._origin = dict(self._rng.bit_generator.state)
         self._past: deque[_Past] = deque(maxlen=_REMEMBERED)
 
     def observe(self, row: Row, where: Callable[[], str], *, scored: bool) -> Evidence | None:
@@ -118,7 +123,7 @@ class ParticleTracker:
         belief = self.belief
         heads = belief.cloud.heads
         if gap.time > belief.time or (heads["vanishing"] | (heads["clocks"] < 0)).any():
-            belief, _ = self._after(Observation(gap), scored=False)
+            belief, _ = self._after(Observation(gap), scored=False, efforts=CAREFUL)
         return ParticleOutlook(self.rules, self.plant, belief, self.seed)
 
     def fault_probabilities(self) -> Floats:
@@ -137,7 +142,7 @@ class ParticleTracker:
     def relocate(self, time: float, readings: Readings | None, faults: Floats) -> None:
         """Start again from the markings that give some readings."""
         self.belief = seeding.relocated(
-            self.rules, self.plant, self.belief, time, readings, faults, self._generator()
+            self.rules, self.belief, time, readings, faults, self._generator()
         )
         self.steps += 1
         self._past.clear()
@@ -186,21 +191,27 @@ class ParticleTracker:
         return self.belief
 
     def _generator(self) -> np.random.Generator:
-        return np.random.default_rng([self.seed, self.steps])
+        """Return the generator, at the start of this seed's and this step's own stream."""
+        bits = self._rng.bit_generator
+        bits.state = self._origin
+        bits.advance((self.seed * _SEED_STRIDE + self.steps * _STEP_STRIDE) % 2**128)  # type: ignore[attr-defined]
+        return self._rng
 
     def _keep(self, belief: Belief, observation: Observation) -> None:
         self._past.append(_Past(self.belief, observation))
         self.belief = belief
         self.steps += 1
 
-    def _after(self, observation: Observation, scored: bool) -> tuple[Belief, Evidence | None]:
+    def _after(
+        self, observation: Observation, scored: bool, efforts: tuple[int, ...] = USUAL
+    ) -> tuple[Belief, Evidence | None]:
         """Take a step. If no particle survives, take the last ones again with many more."""
         rng = self._generator()
         row = observation.row
         past = [*self._past, _Past(self.belief, observation)]
         result = None
         if row is None or len(row.explanations.weights):
-            result = self._step(self.belief, observation, scored, rng)
+            result = self._step(self.belief, observation, scored, efforts, rng)
             result = result or self._again(past, scored, rng)
         if result is None:
             observations = [step.observation for step in past if step.observation]
@@ -218,7 +229,7 @@ class ParticleTracker:
         for _, observation in past:
             if observation is None:
                 belief = _restarted(belief)
-            elif result := self._step(belief, observation, scored, rng, hardest=True):
+            elif result := self._step(belief, observation, scored, (HARDEST,), rng):
                 belief = result[0]
             else:
                 return None
@@ -229,9 +240,8 @@ class ParticleTracker:
         belief: Belief,
         observation: Observation,
         scored: bool,
+        efforts: tuple[int, ...],
         rng: np.random.Generator,
-        *,
-        hardest: bool = False,
     ) -> tuple[Belief, Evidence | None] | None:
         gap, row, _ = observation
         if row is not None and row.is_reading and gap.time == belief.time:
@@ -240,7 +250,7 @@ class ParticleTracker:
             agrees = (self.rules.readings(belief.cloud.markings) == gap.shown).all(axis=1)
             belief = reweighted(belief, np.where(agrees, 1, gap.overdue)) or belief
         sight = sight_of(self.plant, gap.time, row, self.rows.noise.resolution, scored)
-        return self._stepper.step(belief, sight, rng, hardest=hardest)
+        return self._stepper.step(belief, sight, efforts, rng)
 
     def _read_at_once(self, belief: Belief, row: Row) -> tuple[Belief, Evidence] | None:
         """Take a reading at the time of the last row, to which it adds nothing if there is one."""
