@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.particles.cloud import Cloud, gather
 from thesis_lab.petri.particles.selection import ISLANDS
+
+_STUDENT = (ISLANDS - 1) / (ISLANDS - 3)  # The variance of Student's law.
+_FEW_ISLANDS = 2
 
 
 class Belief(NamedTuple):
@@ -27,18 +31,28 @@ class Belief(NamedTuple):
         """Return the probability of each column of flags, by (particle, column)."""
         return np.minimum(self.weights @ values, 1)
 
-    def error(self, values: np.ndarray) -> Floats:
+    @property
+    def occurred(self) -> Flags:
+        """Flag, by (particle, class), the faults that have occurred."""
+        return (self.cloud.faults["tag"] & OCCURRED).astype(bool)
+
+    def error(self, values: Flags, particles: int) -> Floats:
         """Return the standard error of `mean`, from the spread between islands.
 
-        With Wₖ the weight of an island and pₖ its mean, it is √(Σ Wₖ² (pₖ − p)² / (1 − Σ Wₖ²)).
+        With Wₖ the weight of an island and pₖ its mean, it is √(Σ Wₖ² (pₖ − p)² / (1 − Σ Wₖ²)),
+        widened as Student's law asks. An outcome that hardly any island has found may have been
+        missed by them all, so its error is at least the share of one of so many `particles`.
         """
         mean = self.mean(values)
         members = (self.cloud.heads["island"] == np.arange(ISLANDS)[:, None]) * self.weights
-        deviations = members @ (values - mean)  # (island, column)
         freedom = 1 - (members.sum(axis=1) ** 2).sum()
         if freedom < 0.5:  # There is hardly a second island to compare with.
-            return np.sqrt(mean * (1 - mean))
-        return np.sqrt((deviations**2).sum(axis=0) / freedom)
+            variance = mean * (1 - mean)
+        else:
+            variance = ((members @ (values - mean)) ** 2).sum(axis=0) / freedom * _STUDENT
+        rarer = members @ (values ^ (mean > 0.5))  # (island, column)
+        is_unsure = rarer.sum(axis=0) <= _FEW_ISLANDS * rarer.max(axis=0)
+        return np.sqrt(variance + is_unsure / particles**2)
 
 
 def normalised(cloud: Cloud, time: float, log_likelihood: float) -> Belief:

@@ -90,7 +90,11 @@ def explain_at(
 ) -> None:
     """Add the children of a particle that has drawn no visible firing until the row."""
     if sight.scored:
-        _tally_silence(plant, particle, target, brood.tally[0])
+        tally = brood.tally[0]
+        log_weight = particle.head.log_weight
+        log_quiet = _log_quiet(plant, particle, target)
+        tally.log_later = log_add(tally.log_later, log_weight + log_quiet)
+        tally.log_sooner = log_add(tally.log_sooner, log_weight + math.log(-math.expm1(log_quiet)))
     if sight.from_nothing:
         _add_child(plant, sight, Arrival(NOTHING, NO_CLOCK, target, log_share, DENSITY), brood, rng)
     for slot in range(particle.head.clocks):
@@ -99,17 +103,26 @@ def explain_at(
             _add_child(plant, sight, Arrival(t, slot, target, log_share, DENSITY), brood, rng)
 
 
-@inner_kernel
-def _tally_silence(plant: Plant, particle: Particle, target: float, tally: Any) -> None:
+@scalar_kernel
+def _log_quiet(plant: Plant, particle: Particle, time: float) -> float:
+    """Return log P(no clock that was not drawn ends by a time)."""
     log_quiet = 0.0
     for slot in range(particle.head.clocks):
         clock = particle.clocks[slot]
         if clock.weighed:
-            age = clock.speed * (target - clock.start)
+            age = clock.speed * (time - clock.start)
             log_quiet += log_survival(plant.delays, clock.transition, age) - clock.log_survival
-    log_weight = particle.head.log_weight
-    tally.log_later = log_add(tally.log_later, log_weight + log_quiet)
-    tally.log_sooner = log_add(tally.log_sooner, log_weight + math.log(-math.expm1(log_quiet)))
+    return log_quiet
+
+
+@inner_kernel
+def _tally_solved(
+    plant: Plant, particle: Particle, log_sooner: float, log_later: float, tally: Any
+) -> None:
+    head = particle.head
+    log_later += _log_quiet(plant, particle, head.time)
+    tally.log_solved_sooner = log_add(tally.log_solved_sooner, head.log_weight + log_sooner)
+    tally.log_solved_later = log_add(tally.log_solved_later, head.log_weight + log_later)
 
 
 @inner_kernel
@@ -126,12 +139,14 @@ def explain_by(
     tally = brood.tally[0]
     t, slot, target, log_share, _ = arrival
     if head.mask:
-        log_weight = log_share + _solve(plant, particle, slot, target, tally)
+        log_weight, log_sooner, log_later = _solve(plant, particle, slot, target)
+        if sight.scored:
+            _tally_solved(plant, particle, log_sooner, log_later, tally)
+        log_weight += log_share
         _add_child(plant, sight, Arrival(t, slot, target, log_weight, DENSITY), brood, rng)
     elif sight.earliest <= head.time <= sight.latest:
-        log_half = head.log_weight - math.log(2)
-        tally.log_solved_sooner = log_add(tally.log_solved_sooner, log_half)
-        tally.log_solved_later = log_add(tally.log_solved_later, log_half)
+        if sight.scored:  # It is neither early nor late.
+            _tally_solved(plant, particle, math.log(0.5), math.log(0.5), tally)
         if sight.resolution > 0:
             exact = Arrival(t, slot, head.time, -math.log(sight.resolution), DENSITY)
         else:
@@ -147,8 +162,10 @@ def hold(plant: Plant, sight: Sight, time: float, brood: Brood, rng: np.random.G
 
 
 @scalar_kernel
-def _solve(plant: Plant, particle: Particle, firing_slot: int, target: float, tally: Any) -> float:
-    """Move the firing at hand to the row by its widest pivot, and return the log density."""
+def _solve(
+    plant: Plant, particle: Particle, firing_slot: int, target: float
+) -> tuple[float, float, float]:
+    """Move the firing at hand to the row by its widest pivot, and return `weigh_shift`."""
     head = particle.head
     bit = pivots.widest(particle, head.mask)
     least, greatest = pivots.leeway(particle, bit)
@@ -164,16 +181,14 @@ def _solve(plant: Plant, particle: Particle, firing_slot: int, target: float, ta
             least = max(least, head.gap_start - clock.start - longest)
     shift = target - head.time
     if not least <= shift <= greatest:
-        return -np.inf
+        return -np.inf, -np.inf, -np.inf
     log_weight, log_sooner, log_later = pivots.weigh_shift(
         plant.delays, particle.pivots[bit], shift, least, greatest
     )
-    tally.log_solved_sooner = log_add(tally.log_solved_sooner, head.log_weight + log_sooner)
-    tally.log_solved_later = log_add(tally.log_solved_later, head.log_weight + log_later)
     pivots.move(particle, bit, shift)
     head.time = target
     pivots.release(particle, head.mask)
-    return log_weight
+    return log_weight, log_sooner, log_later
 
 
 @scalar_kernel
@@ -192,6 +207,7 @@ def _add_child(
     child = particle_at(brood.cloud, tally.size)
     head = child.head
     head.rank = rank
+    head.fired = t != NOTHING
     head.log_weight += log_weight
     firing.pass_to(child, time, 0)
     if slot != NO_CLOCK:

@@ -19,6 +19,7 @@ HEAD = record_type(
     log_weight=np.float64,
     island=np.int64,
     rank=np.int64,  # Of its explanation of the row. A higher one is infinitely likelier.
+    fired=np.bool_,  # Whether that explanation is a firing.
     time=np.float64,  # Of its last firing or row.
     mask=np.int64,  # The pivots that move that time.
     clocks=np.int64,  # How many are running, or NEW, or OF_ANY_AGE.
@@ -43,7 +44,7 @@ FAULT = record_type(
     date=np.float64,  # When it occurred, if it has.
     mask=np.int64,  # The pivots that move the date.
 )
-PIVOT = record_type(transition=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
+PIVOT = record_type(law=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
 ORDER = record_type(gap=np.float64, earlier=np.int64, later=np.int64)  # Two masks.
 # In place of a count of clocks that are still to be started.
 NEW = -1

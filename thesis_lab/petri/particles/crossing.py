@@ -121,5 +121,5 @@ def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: flo
     if role.width > 0 and (clock.seen or role.pivotal):
         # It cannot be moved past a row, so it is no wider than its gap.
         width = min(role.width / clock.speed, target - particle.head.gap_start)
-        pivots.add_pivot(particle, clock, width)
+        pivots.add_pivot(particle, clock, clock.transition, clock.end - clock.start, width)
     firing.pass_to(particle, time, clock.mask)

@@ -6,10 +6,10 @@ from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import TIMED, enabling_degree, fire
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, Particle
-from thesis_lab.petri.particles.pivots import keep_order
+from thesis_lab.petri.particles.pivots import add_pivot, keep_order
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
-from thesis_lab.petri.timing.laws import draw, draw_beyond, log_survival
+from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 
 
 @inner_kernel
@@ -113,8 +113,12 @@ def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> 
     for slot in range(head.clocks if are_old else 0):
         clock = particle.clocks[slot]
         delay = draw(plant.delays, clock.transition, rng)
-        if rng.random() < 0.5 and delay < np.inf:
-            clock.start -= rng.random() * delay / clock.speed
+        if rng.random() < 0.5 or delay == np.inf:
+            continue
+        left = rng.random() * delay
+        clock.start -= (delay - left) / clock.speed
+        if plant.delays.laws[clock.transition].kind == FIXED:  # Only its age can meet a row.
+            add_pivot(particle, clock, len(plant.roles) + clock.transition, left, delay / 3)
     return True
 
 

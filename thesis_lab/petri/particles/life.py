@@ -187,10 +187,10 @@ def _date(
     rng: np.random.Generator,
 ) -> float:
     head = particle.head
-    for slot in range(head.clocks):
-        particle.clocks[slot].mask = 0  # Nothing is solved for in the future.
     if head.clocks < 0 and not firing.start_clocks(plant, particle, rng):
         return _NEEDS_CLOCKS
+    for slot in range(head.clocks):
+        particle.clocks[slot].mask = 0  # Nothing is solved for in the future.
     while not particle.faults[fault].tag & OCCURRED:
         budget[0] -= 1
         if budget[0] < 0:

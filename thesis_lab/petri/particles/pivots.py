@@ -78,8 +78,8 @@ def _release_narrowest(particle: Particle) -> None:
 
 
 @scalar_kernel
-def add_pivot(particle: Particle, clock: Any, width: float) -> None:
-    """Make a pivot of a clock that is about to fire."""
+def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: float) -> None:
+    """Make a pivot of a delay, drawn from one of the plant's laws, that moves a clock's end."""
     head = particle.head
     full = (1 << MAX_PIVOTS) - 1
     if head.pivots == full:
@@ -93,9 +93,9 @@ def add_pivot(particle: Particle, clock: Any, width: float) -> None:
         else:
             free = bit
     pivot = particle.pivots[free]
-    pivot.transition = clock.transition
+    pivot.law = law
     pivot.speed = clock.speed
-    pivot.delay = clock.end - clock.start
+    pivot.delay = delay
     pivot.width = width
     head.pivots |= 1 << free
     clock.mask |= 1 << free
@@ -162,7 +162,7 @@ def weigh_shift(
 
     All are given that the shift is between two bounds.
     """
-    t = pivot.transition
+    t = pivot.law
     solved = pivot.speed * (pivot.delay + shift)
     log_low = log_survival(delays, t, pivot.speed * (pivot.delay + least))
     log_here = log_survival(delays, t, solved)

@@ -8,7 +8,7 @@ from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.firing_rule import FiringRules, record_type
 from thesis_lab.petri.net import Net
-from thesis_lab.petri.timing.laws import Delays, age_at, delays_of
+from thesis_lab.petri.timing.laws import UNIFORM, Delays, age_at, delays_of
 
 MAX_CLOCKS = 1_024
 NARROW = 0.4  # A delay is narrow beside another if its width is under this share of the other's.
@@ -36,7 +36,7 @@ class Plant(NamedTuple):
 
     transitions: np.ndarray  # Of `firing_rule.TRANSITION`.
     arcs: np.ndarray
-    delays: Delays
+    delays: Delays  # By transition; then, for each that is fixed, the time left at any age.
     roles: np.ndarray  # (transition) of ROLE
     following: np.ndarray  # (tag, transition), as in `FaultAutomata`.
     counted: Integers  # (place, sensor): 1 if the sensor counts it.
@@ -73,7 +73,7 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
     return Plant(
         rules.transitions,
         rules.arcs,
-        delays,
+        _with_times_left(delays),
         roles,
         rules.automata.following,
         counted=rules.readings(np.eye(len(rules.places), dtype=np.int64)),
@@ -81,6 +81,14 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
         scratch=np.empty(len(numbers)),
         readings=np.empty(len(net.sensors), np.int64),
     )
+
+
+def _with_times_left(delays: Delays) -> Delays:
+    left = delays.laws.copy()
+    left["kind"] = UNIFORM
+    left["scale"] = left["onset"]
+    left["onset"] = 0
+    return delays._replace(laws=np.concatenate([delays.laws, left], dtype=left.dtype))
 
 
 def _width(delays: Delays, t: int) -> float:

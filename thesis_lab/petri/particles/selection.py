@@ -15,7 +15,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.particles.cloud import Cloud
 
-ISLANDS = 16
+ISLANDS = 10
 _MEMORY = 0.8  # Of an island's log weight, at each row. With 1, one island would soon be alone.
 _LOST = math.log(1e-6)  # An island so far behind the best starts again from the others.
 _SHARE_OF_FAULTS = 0.2

@@ -33,7 +33,7 @@ _COLUMNS = {
     "heads": ["log_weight", "island", "time", "clocks", "vanishing", "pivots", "orders"],
     "faults": ["tag", "date", "mask"],
     "clocks": ["transition", "speed", "start", "mask"],
-    "pivots": ["transition", "speed", "delay", "width"],
+    "pivots": ["law", "speed", "delay", "width"],
     "orders": ["gap", "earlier", "later"],
 }
 PARTICLE_KEYS = [
@@ -127,8 +127,11 @@ def _check_heads(cloud: Cloud) -> None:
 def _check_slots(tracker: ParticleTracker, cloud: Cloud) -> None:
     used = _in_use(cloud)
     timed = np.flatnonzero(tracker.rules.transitions["priority"] == TIMED)
-    for slots in (cloud.clocks[used["clocks"]], cloud.pivots[used["pivots"]]):
-        _require(np.isin(slots["transition"], timed).all() and (slots["speed"] >= 1).all())
+    clocks = cloud.clocks[used["clocks"]]
+    pivots = cloud.pivots[used["pivots"]]
+    _require(np.isin(clocks["transition"], timed).all() and (clocks["speed"] >= 1).all())
+    _require(np.isin(pivots["law"], range(len(tracker.plant.delays.laws))).all())
+    _require((pivots["speed"] >= 1).all())
     orders = cloud.orders["earlier"] | cloud.orders["later"]
     _require(orders[used["orders"]].all())
     for masks in (cloud.clocks["mask"], cloud.faults["mask"], orders):

@@ -20,6 +20,7 @@ USUAL = (1, 3, 12, 16)  # Efforts, each of which adds its children to those befo
 CAREFUL = (4, 12, 16)
 _BOLD = 16  # From this effort on, every tail is explored.
 _FAIR_SHARE = 0.08  # Of the particles should count, or more are drawn.
+_MOST_VARIANCE = 0.5  # That a row adds to the probability of a fault, times the particles.
 _MAX_BYTES = 4e9
 _NO_CHILDREN = np.array([(1, 0, children.DONE, *[-np.inf] * 4)], TALLY)
 
@@ -81,7 +82,7 @@ class Stepper:
                 ranks = brood.cloud.heads["rank"][1:size]
                 cloud = gather(brood.cloud, np.flatnonzero(ranks == ranks.max()) + 1)
                 after = normalised(cloud, sight.time, belief.log_likelihood - math.log(spent))
-                if after.effective_size >= _FAIR_SHARE * ISLANDS * self.each:
+                if self._is_enough(after, sight, spent):
                     break
         if after is None:
             return None
@@ -89,6 +90,21 @@ class Stepper:
             return after, None
         log_total = after.log_likelihood - belief.log_likelihood
         return after, _evidence(self.plant, sight, brood, after, log_total, math.log(spent))
+
+    def _is_enough(self, belief: Belief, sight: Sight, spent: int) -> bool:
+        """Return whether many children count, and leave no doubt that more would settle."""
+        particles = ISLANDS * self.each
+        if belief.effective_size < _FAIR_SHARE * particles:
+            return False
+        if spent >= _BOLD:
+            return True
+        weights = belief.weights
+        # Any particle explains a spurious row, which would hide that the true path was not drawn.
+        if sight.from_nothing and not sight.passive and weights @ belief.cloud.heads["fired"] < 0.5:
+            return False
+        occurred = belief.occurred
+        variances = weights**2 @ (occurred - weights @ occurred) ** 2
+        return variances.max(initial=0) * particles < _MOST_VARIANCE
 
 
 def _check_memory(room: Cloud, size: int, slots: int) -> None:

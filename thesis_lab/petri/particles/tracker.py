@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Flags, Floats, Seed
+from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.follower import Follower
@@ -28,13 +28,13 @@ from thesis_lab.petri.particles import seeding
 from thesis_lab.petri.particles.belief import Belief, reweighted
 from thesis_lab.petri.particles.exhaustion import Observation, exhausted
 from thesis_lab.petri.particles.life import SimulatedLife
-from thesis_lab.petri.particles.plant import Plant, plant_of
+from thesis_lab.petri.particles.plant import plant_of
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.particles.sights import sight_of
 from thesis_lab.petri.particles.stepper import CAREFUL, HARDEST, USUAL, Stepper
 
 PARTICLES = 400
-MIN_PARTICLES = 10 * ISLANDS
+MIN_PARTICLES = 20 * ISLANDS
 MAX_PARTICLES = 50_000
 _THIN = 10  # With fewer effective particles, the filter has degenerated.
 _REMEMBERED = 12  # Steps that can be taken again.
@@ -55,15 +55,15 @@ class ParticleOutlook:
 
     pruned = 0.0
 
-    def __init__(self, rules: FiringRules, plant: Plant, belief: Belief, seed: int) -> None:
-        self._rules = rules
-        self._plant = plant
+    def __init__(self, tracker: "ParticleTracker", belief: Belief) -> None:
+        self._rules = tracker.rules
+        self._plant = tracker.plant
         self._belief = belief
-        self._seed = seed
+        self._seed = tracker.seed
         self.time = belief.time
         self.log_likelihood = belief.log_likelihood
-        self.faults = belief.mean(_occurred(belief))
-        self.standard_errors = belief.error(_occurred(belief))
+        self.faults = belief.mean(belief.occurred)
+        self.standard_errors = belief.error(belief.occurred, tracker.particles)
 
     def markings(self) -> pd.DataFrame:
         """Return the markings that particles hold, likeliest first."""
@@ -124,15 +124,15 @@ class ParticleTracker:
         heads = belief.cloud.heads
         if gap.time > belief.time or (heads["vanishing"] | (heads["clocks"] < 0)).any():
             belief, _ = self._after(Observation(gap), scored=False, efforts=CAREFUL)
-        return ParticleOutlook(self.rules, self.plant, belief, self.seed)
+        return ParticleOutlook(self, belief)
 
     def fault_probabilities(self) -> Floats:
         """Return the probability that each class of fault has occurred."""
-        return self.belief.mean(_occurred(self.belief))
+        return self.belief.mean(self.belief.occurred)
 
     def fault_errors(self) -> Floats:
         """Return the standard errors of those probabilities."""
-        return self.belief.error(_occurred(self.belief))
+        return self.belief.error(self.belief.occurred, self.particles)
 
     def restart(self) -> None:
         """Forget which faults have occurred."""
@@ -152,7 +152,7 @@ class ParticleTracker:
         particles = min(4 * self.particles, MAX_PARTICLES)
         tracker = ParticleTracker(self.rules, self._start, self._noise, particles, self.seed)
         belief = tracker._until_dated(log, fault)
-        occurred = _occurred(belief)[:, fault]
+        occurred = belief.occurred[:, fault]
         dates = np.where(occurred, belief.cloud.faults["date"][:, fault], np.inf)
         flags = dates[:, None] <= times
         risks = belief.mean(flags)
@@ -160,7 +160,7 @@ class ParticleTracker:
             name = self.rules.net.faults[fault]
             life = SimulatedLife(tracker.plant, belief.cloud, fault, name, log.end, self.seed)
             risks[future] = np.maximum(life.cdf(times[future] - log.end), risks[future])
-        if (error := belief.error(flags).max(initial=0)) > _DATING_ERROR:
+        if (error := belief.error(flags, particles).max(initial=0)) > _DATING_ERROR:
             warn(
                 f"The probabilities of these dates have a standard error of up to {error:.2g}. "
                 "Give more `particles`, or diagnose a shorter log."
@@ -272,11 +272,6 @@ def _check_particles(particles: int | None) -> int:
     if count > MAX_PARTICLES:
         raise LimitError(f"{count:,} particles are past the limit of {MAX_PARTICLES:,}.")
     return count
-
-
-def _occurred(belief: Belief) -> Flags:
-    """Flag, by (particle, class), the faults that have occurred."""
-    return (belief.cloud.faults["tag"] & OCCURRED).astype(bool)
 
 
 def _restarted(belief: Belief) -> Belief:
