@@ -267,3 +267,14 @@ def test_a_stored_fit_answers_alike(options, tmp_path):
 def test_bad_input(options, message):
     with pytest.raises(InputError, match=message):
         petri.fit(**{"net": MACHINE, "log": logged(MACHINE, 30, runs=2)} | options)
+
+
+def test_profile_intervals_of_the_parameters_and_when_to_prefer_them():
+    log = logged(MACHINE, 20)
+    fit = petri.fit(MACHINE, log, 20, fixed="mend", rng=0)
+    assert "confint(method='profile')" in repr(fit)
+    ends = fit.confint(method="profile")
+    assert ends.loc["mend", "rate"].tolist() == [0.5, 0.5]
+    for rate in ends.loc["fail", "rate"]:
+        there = petri.diagnose(changed(MACHINE, fail={"rate": rate}), log, 20).log_likelihood
+        assert fit.log_likelihood - there == pytest.approx(1.9207, abs=1e-3)

@@ -5,7 +5,8 @@ from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.learning.counting import count_net
-from thesis_lab.petri.learning.fitting import NetFit, fit
+from thesis_lab.petri.learning.fitting import fit
+from thesis_lab.petri.learning.result import NetFit
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, Transition
 from thesis_lab.petri.noise import Noise

@@ -1,14 +1,9 @@
 """Learning a net's rates, weights and delays from logs, by maximum likelihood."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-
-import pandas as pd
-
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, warn
-from thesis_lab.core.fitting.fit import Fit, estimate_fields
+from thesis_lab.core.fitting.fit import estimate_fields
 from thesis_lab.core.frozen import FrozenDict
 from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.initial_marking import Start
@@ -16,54 +11,12 @@ from thesis_lab.petri.learning import regularity, sentences
 from thesis_lab.petri.learning.choice import likelihood_of
 from thesis_lab.petri.learning.likelihood import Problem
 from thesis_lab.petri.learning.maximum import maximise
-from thesis_lab.petri.learning.parameters import LEVELS, Fixed, Name, ParameterTable
+from thesis_lab.petri.learning.parameters import LEVELS, Fixed, ParameterTable
+from thesis_lab.petri.learning.result import NetFit
 from thesis_lab.petri.learning.runs import Ends, Logs, read_runs
 from thesis_lab.petri.learning.surface import NetSurface
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise, check_noise
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NetFit(Fit[Net]):
-    """A net whose timing was learned from logs. Made by `fit`.
-
-    Its ``params`` are indexed by transition and parameter. One that was held has a standard error
-    of 0. One that the logs do not identify is NaN, though `model` must give it some value.
-
-    Attributes
-    ----------
-    understood : str
-        The counts of events, runs and parameters, and the time watched.
-    unidentified : mapping of (str, str) to str
-        The parameters that have no estimate, each with its cause: "no bearing", "never fired",
-        "rare fault", "exchangeable", "ambiguous", "unbounded" or "confounded". `notes` say more.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from thesis_lab import petri
-    >>> beat = petri.Transition({"ok": 1}, {"ok": 1}, rate=1, label="beat")
-    >>> log = pd.DataFrame({"time": [0.7, 2.1, 2.4], "label": "beat"})
-    >>> petri.fit(petri.Net({"ok": 1}, {"beat": beat}), log, end=6, rng=0).understood
-    '3 events in 1 run, over 6 units of time; 1 parameter to learn and 0 held'
-    """
-
-    understood: str = ""
-    unidentified: Mapping[Name, str] = field(default_factory=dict)
-
-    def _shown(self) -> tuple[str, pd.DataFrame]:
-        kind, table = super()._shown()
-        held = self.standard_errors == 0
-        table.loc[held, ["standard_error", "lower", "upper"]] = float("nan")
-        remarks = [
-            "held" if is_held else self.unidentified.get(name, "") for name, is_held in held.items()
-        ]
-        cells = table.map(lambda value: "" if pd.isna(value) else f"{value:.5g}")
-        return kind, cells.assign(remark=remarks) if any(remarks) else cells
-
-    def _display(self) -> tuple[list[str], pd.DataFrame]:
-        lines, table = super()._display()
-        return [self.understood, *lines] if self.understood else lines, table
 
 
 def fit(

@@ -5,16 +5,12 @@ slope along the logarithm of a rate is the transition's expected firings, less t
 expected time enabled, both given the log.
 """
 
-import warnings
-from dataclasses import replace
-
 import numpy as np
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.errors import InputError, LimitError, ResultWarning
+from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.fitting import differences
 from thesis_lab.core.wording import plural
-from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.diagnosis.rows import RowModel
 from thesis_lab.petri.event_log import common_readings
@@ -22,16 +18,14 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import initial_law
 from thesis_lab.petri.learning.exact.building import Builder, NoPathError
 from thesis_lab.petri.learning.exact.departures import Departures
+from thesis_lab.petri.learning.exact.filtering import filtered
 from thesis_lab.petri.learning.exact.lattice import Expectation
 from thesis_lab.petri.learning.exact.pieces import TooStiffError
-from thesis_lab.petri.learning.exact.states import States, stores_of
+from thesis_lab.petri.learning.exact.states import States, is_ample, stores_of
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
-from thesis_lab.petri.learning.runs import as_table
-from thesis_lab.petri.net import Net
 
 _FIRST_MARGIN = 8
 _WIDEST_MARGIN = 100  # For a row that the filter, with noise, passes over instead of refusing it.
-_FEW_MISSED = 0.2  # So few never double the firings that were seen.
 _AGREEMENT = 1e-5  # Between the lattice's log-likelihood and the filter's.
 _EFFORT_OF_A_ROW = 5
 
@@ -130,7 +124,9 @@ class MarkovLikelihood(Likelihood):
             except NoPathError as error:
                 is_noisy = self.problem.noise is not None
                 if not is_noisy and error.run not in checked:
-                    self._diagnosis(self.problem.table.start, error.run)  # It words any refusal.
+                    filtered(
+                        self.problem, self.problem.table.start, error.run
+                    )  # It words any refusal.
                     checked.add(error.run)
                 if not error.truncated or (is_noisy and margin > _WIDEST_MARGIN):
                     raise self._refusal(error) from None
@@ -176,43 +172,20 @@ class MarkovLikelihood(Likelihood):
             return None
         return found if np.isfinite(found.log_likelihood + found.fired.sum()) else None
 
-    def _diagnosis(self, point: Floats, run: int) -> Diagnosis:
-        problem = self.problem
-        net = _without_faults(problem.table.net(point))
-        log = problem.runs.logs[run]
-        with problem.runs.locating(run), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResultWarning)
-            table = as_table(net, log)
-            return diagnose(net, table, log.end, start=problem.start, noise=problem.noise, rng=0)
-
     def _diagnoses(self, point: Floats) -> list[Diagnosis]:
         """Return the filter's account of each run. The last is kept, as two checks need it."""
         if not np.array_equal(point, self._diagnosed[0]):
+            needless = self._store_names() if self._stores_suffice() else []
             runs = range(len(self.problem.runs.logs))
-            self._diagnosed = (point, [self._diagnosis(point, run) for run in runs])
+            self._diagnosed = (point, [filtered(self.problem, point, r, needless) for r in runs])
         return self._diagnosed[1]
 
+    def _store_names(self) -> list[str]:
+        return [self._rules.places[column] for column in self._departures.states.stores]
+
     def _stores_suffice(self) -> bool:
-        """Return whether the labels alone show that no frozen store ever slowed a transition."""
         states = self._departures.states
-        transitions = list(self._rules.net.transitions.values())
-        for column in states.stores:
-            place = self._rules.places[column]
-            takers = [t for t, each in enumerate(transitions) if place in each.inputs]
-            unseen = max((self._departures.unseen[t] for t in takers), default=0)
-            labels = {transitions[t].label for t in takers}
-            seen = max(sum(each in labels for each in log.labels) for log in self.problem.runs.logs)
-            if unseen > _FEW_MISSED:
-                return False
-            firings = 2 * seen + 30 if unseen else seen
-            most = max((transitions[t].inputs[place] for t in takers), default=0)
-            needed = most * (firings + states.most_clocks[takers].max(initial=0))
-            if needed > self._starts[0, column]:
-                return False
-        return True
-
-
-def _without_faults(net: Net) -> Net:
-    """Return a net that has the same likelihood, and spares the filter its classes of fault."""
-    transitions = {name: replace(each, fault=None) for name, each in net.transitions.items()}
-    return Net(net.marking, transitions, net.sensors)
+        return all(
+            is_ample(states, column, self._departures.unseen, self.problem.runs)
+            for column in states.stores
+        )

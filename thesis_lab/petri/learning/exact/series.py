@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
 
 _NEGLIGIBLE = 1e-18
 _MOST_IMMEDIATE_FIRINGS = 100_000  # In a row, round a cycle of them.
@@ -138,7 +138,7 @@ def _fill_powers(jumps: Jumps, powers: Powers, work: Floats) -> None:
             powers.masses[k] += now[i]
 
 
-@kernel
+@vector_kernel
 def _sum_series(
     exits: Floats, growth: Floats, means: Floats, windows: Windows, sums: Floats
 ) -> None:
@@ -183,7 +183,7 @@ def _rest_is_negligible(weight: float, totals: Floats) -> bool:
     return True
 
 
-@kernel
+@vector_kernel
 def _spread_worths(
     worths: Floats, growth: Floats, means: Floats, windows: Windows, exit_worths: Floats
 ) -> None:

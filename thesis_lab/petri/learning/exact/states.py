@@ -18,6 +18,8 @@ from thesis_lab.petri.learning.runs import Runs
 from thesis_lab.petri.markov.marking_graph import UNWATCHED, Firings, MarkingGraph
 
 _WELL_STOCKED = 50
+_FEW_MISSED = 0.2  # So few never add as many firings as were seen, and a few more.
+_A_FEW = 30
 
 
 class Arc(NamedTuple):
@@ -66,7 +68,7 @@ class States:
         self.most_clocks = np.zeros(len(rates))
         self._graph = MarkingGraph(rules)
         self._rates = rates
-        self._stocks = starts[0, stores]
+        self.stocks = starts[0]
         self._ceilings = _highest_counts(rules, starts, runs) + margin
         self._nodes: dict[int, Node] = {}
         self.starts = self._graph.add(starts, UNWATCHED)
@@ -92,7 +94,7 @@ class States:
         self.most_clocks = np.maximum(self.most_clocks, clocks)
 
         markings = graph.markings(firings.targets)
-        markings[:, self.stores] = self._stocks
+        markings[:, self.stores] = self.stocks[self.stores]
         past_ceiling: Any = (markings[:, : len(self._ceilings)] > self._ceilings).any(axis=1)
         arcs = map(
             Arc,
@@ -122,6 +124,21 @@ def stores_of(rules: FiringRules, starts: Integers) -> list[int]:
         and starts[0, column] >= _WELL_STOCKED
         and np.ptp(starts[:, column]) == 0
     ]
+
+
+def is_ample(states: States, store: int, unseen: list[float], runs: Runs) -> bool:
+    """Return whether the labels alone show that a frozen store never slowed a transition."""
+    place = states.rules.places[store]
+    transitions = list(states.rules.net.transitions.values())
+    takers = [t for t, each in enumerate(transitions) if place in each.inputs]
+    most_unseen = max(unseen[t] for t in takers)
+    if most_unseen > _FEW_MISSED:
+        return False
+    labels = {transitions[t].label for t in takers}
+    seen = max(sum(label in labels for label in log.labels) for log in runs.logs)
+    firings = 2 * seen + _A_FEW if most_unseen else seen
+    heaviest_arc = max(transitions[t].inputs[place] for t in takers)
+    return heaviest_arc * (firings + states.most_clocks[takers].max()) <= states.stocks[store]
 
 
 def _highest_counts(rules: FiringRules, starts: Integers, runs: Runs) -> Integers:
