@@ -79,16 +79,8 @@ class Quantity:
 
     def rests_on_unidentified(self, widths: Floats) -> Flags:
         """Return which numbers move, by a tenth of these widths, with what is not identified."""
-        surface = self._surface
-        centre = self.at(surface.point)
-        moved = np.zeros(len(centre))
-        for axis in np.flatnonzero(surface.curvature.unidentified):
-            for step in (-1, 1):
-                point = surface.point.copy()
-                point[axis] += step
-                with np.errstate(invalid="ignore"):
-                    moved = np.fmax(moved, np.abs(self.at(point) - centre))
-        return moved > 0.1 * widths + 1e-9 * np.abs(centre)
+        centre = self.at(self._surface.point)
+        return self._surface.drift(self.at) > 0.1 * widths + 1e-9 * np.abs(centre)
 
     def _same_slopes(self, step: float) -> Flags:
         widths = self._surface.curvature.widths[:, None]
@@ -196,9 +188,10 @@ def by_wald(quantity: Quantity, surface: Surface, level: float) -> Floats:
     doubtful = quantity.rests_on_unidentified(bounds[:, 1] - bounds[:, 0])
     if doubtful.any():
         bounds[doubtful] = np.nan
+        advice = " method='profile' finds how far the records bound them."
         warn(
             "Some intervals are blank, as they rest on parameters that the records do not "
-            "identify. method='profile' finds how far the records bound them."
+            f"identify.{advice if surface.can_be_profiled else ''}"
         )
     return bounds
 

@@ -5,7 +5,7 @@ The covariance, the draws of models, the profiles and the intervals all follow f
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -38,6 +38,8 @@ class Surface(ABC):
         The work of one evaluation, counted in terms of a lifetime's likelihood.
     smooth : bool
         False if the likelihood has corners, so that its derivatives say nothing of its reach.
+    can_be_profiled : bool
+        False if only its curvature at the maximum is known.
     """
 
     parameters: Sequence[Parameter]
@@ -45,6 +47,7 @@ class Surface(ABC):
     bounds: Floats
     effort: float
     smooth = True
+    can_be_profiled = True
 
     @abstractmethod
     def model(self, point: Floats) -> Any:
@@ -100,6 +103,21 @@ class Surface(ABC):
     def curvature(self) -> Curvature:
         """The covariance of the coordinates, and which are not identified."""
         return information.invert(self.information(), self.on_bound(), self.units())
+
+    def drift(self, numbers: Callable[[Floats], Floats]) -> Floats:
+        """Return how far some numbers move with what is not identified."""
+        return self._drift_along(numbers, self.curvature.unidentified)
+
+    def _drift_along(self, numbers: Callable[[Floats], Floats], coordinates: Flags) -> Floats:
+        centre = numbers(self.point)
+        moved = np.zeros(len(centre))
+        for axis in np.flatnonzero(coordinates):
+            for step in (-1, 1):
+                point = self.point.copy()
+                point[axis] += step
+                with np.errstate(invalid="ignore"):
+                    moved = np.fmax(moved, np.abs(numbers(point) - centre))
+        return moved
 
     def slopes(self) -> Floats:
         """Return ∂θ / ∂x at the maximum, as an array (coordinate, parameter)."""

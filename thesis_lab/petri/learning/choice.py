@@ -1,9 +1,11 @@
 """Which likelihood a problem gets."""
 
-from thesis_lab.core.errors import InputError
 from thesis_lab.petri.initial_marking import initial_law
 from thesis_lab.petri.learning.exact.markov import MarkovLikelihood
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
+from thesis_lab.petri.learning.paths.replay import revealed_path
+from thesis_lab.petri.learning.paths.revealed import RevealedLikelihood
+from thesis_lab.petri.learning.paths.sampled import SampledLikelihood
 from thesis_lab.petri.timing.affordable import is_affordable
 from thesis_lab.petri.timing.delay import is_erlang
 
@@ -12,7 +14,8 @@ def likelihood_of(problem: Problem) -> Likelihood:
     """Return the exact likelihood where there is one."""
     if is_markov(problem):
         return MarkovLikelihood(problem)
-    raise InputError("A fit needs exponential delays, or Gamma delays whose whole shape is fixed.")
+    path = revealed_path(problem)
+    return SampledLikelihood(problem) if path is None else RevealedLikelihood(problem, path)
 
 
 def is_markov(problem: Problem) -> bool:

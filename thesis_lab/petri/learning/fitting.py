@@ -12,6 +12,7 @@ from thesis_lab.petri.learning.choice import likelihood_of
 from thesis_lab.petri.learning.likelihood import Problem
 from thesis_lab.petri.learning.maximum import maximise
 from thesis_lab.petri.learning.parameters import LEVELS, Fixed, ParameterTable
+from thesis_lab.petri.learning.paths.sampled import SampledLikelihood
 from thesis_lab.petri.learning.result import NetFit
 from thesis_lab.petri.learning.runs import Ends, Logs, read_runs
 from thesis_lab.petri.learning.surface import NetSurface
@@ -95,7 +96,10 @@ def fit(
     seed = int(generator.integers(2**31))
     problem = Problem(table, runs, start, check_noise(noise, net), seed)
     likelihood = likelihood_of(problem)
-    maximum = maximise(likelihood, generator)
+    if isinstance(likelihood, SampledLikelihood):
+        maximum = likelihood.maximum(generator)
+    else:
+        maximum = maximise(likelihood, generator)
     point = maximum.peak.point
     surface = NetSurface(problem, point, maximum.information, maximum.doubtful, maximum.others)
     surface.likelihood = likelihood

@@ -37,12 +37,15 @@ class Likelihood(ABC):
         From how many points the search climbs.
     tolerance : float
         Heights that are closer than this are equal.
+    sampled : bool
+        Whether it is known only by simulation, and so finds its own maximum.
     """
 
     method = "maximum likelihood"
     effort = 1e6
     starts = 4
     tolerance = 1e-3
+    sampled = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -61,6 +64,10 @@ class Likelihood(ABC):
 
     def firings(self, point: Floats) -> Floats | None:
         """Return how often each transition is expected to have fired, given the runs, if known."""
+        return None
+
+    def guess(self) -> Floats | None:
+        """Return a point from which one climb is enough, if there is one."""
         return None
 
     def refine(self, point: Floats) -> bool:

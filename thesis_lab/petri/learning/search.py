@@ -54,6 +54,8 @@ class Search:
 
     def peaks(self, generator: np.random.Generator) -> list[Peak]:
         """Climb from the net as given, from delays that all equal the mean gap, and from nearby."""
+        if (guess := self.likelihood.guess()) is not None and self.at(guess).height > -np.inf:
+            return [self.settle(self.at(guess))[0]]
         table = self.table
         runs = self.likelihood.problem.runs
         log_gap = np.log(runs.duration / runs.events)

@@ -1,6 +1,6 @@
 """A net's likelihood around its maximum, as the fitting core sees it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +87,24 @@ class NetSurface(Surface):
     def other_peaks(self) -> Iterable[Floats]:
         """Return the far points that the search met."""
         return self.others
+
+    @property
+    def can_be_profiled(self) -> bool:  # type: ignore[override]
+        """Whether the likelihood is known away from the maximum."""
+        return not self.likelihood.sampled
+
+    def drift(self, numbers: Callable[[Floats], Floats]) -> Floats:
+        """Follow the `others` of a sampled likelihood, along which a sum of delays stays still."""
+        if not self.likelihood.sampled:
+            return super().drift(numbers)
+        centre = numbers(self.point)
+        vague = self.curvature.held
+        squares = self._drift_along(numbers, vague) ** 2
+        for other in self.others:
+            move = other - self.point
+            length = min(move @ self._information @ move, 1)  # In squared standard errors.
+            squares += np.nan_to_num((numbers(other) - centre) ** 2 / length)
+        return np.sqrt(squares)
 
     @cached_property
     def curvature(self) -> Curvature:

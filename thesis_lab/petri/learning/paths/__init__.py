@@ -1,0 +1,1 @@
+"""The likelihood of a net with any delays, from the paths that its logs allow."""

@@ -1,0 +1,182 @@
+"""The climb to the maximum of a likelihood that only simulation can estimate.
+
+Under a regular delay that is wrong by many times its spread, no drawn path resembles the true one.
+So the climb starts from wide laws, which it narrows, on the first rows alone. It takes in more rows
+as it nears the maximum, and ends with Newton's steps on them all.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from thesis_lab.core.checks import Floats
+from thesis_lab.petri.learning.likelihood import Problem
+from thesis_lab.petri.learning.parameters import ParameterTable
+from thesis_lab.petri.learning.paths import losses, spreads
+from thesis_lab.petri.learning.paths.scoring import Slope
+from thesis_lab.petri.learning.paths.stencil import Stencil
+from thesis_lab.petri.learning.paths.sweep import sweep
+from thesis_lab.petri.learning.search import search_bounds
+from thesis_lab.petri.net import Net
+
+FIRST_ROWS = 400
+ROUGH_PARTICLES = 96
+_WIDE = 0.5  # The spread at the start.
+_ROWS_FOR_THE_UNIT = 80
+_STRETCH = 0.5  # In the logarithm of the unit of time.
+_MOST_STRETCHES = 30
+_GROWTH = 5
+_MOST_ROUGH_STEPS = 30
+_MOST_STEPS = 12
+FEW_FIRINGS = 6  # A law would close in on so few, and then fit no later row.
+_WORK = 2_000_000  # Particles times rows, in each of the last sweeps.
+_FINE_PARTICLES = (192, 1024)
+_SHORT = 0.25  # Along an axis. The likelihood's bend changes little over such a step.
+_NEAR = 1.0  # Standard errors, from which one more step is enough.
+
+
+class Ascent:
+    """Climbs on the runs of one problem."""
+
+    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
+        self.problem = problem
+        self.table = problem.table
+        self.rows = problem.runs.events
+        self.particles = int(np.clip(_WORK // self.rows, *_FINE_PARTICLES))
+        self._generator = generator
+        self._is_checked = problem.noise is not None
+        self._bounds = search_bounds(problem)
+
+    def climb(self) -> tuple[Floats, Slope, bool]:
+        """Return the maximum, the last slope, and whether the climb had settled."""
+        point = self._first_point()
+        rows = FIRST_ROWS
+        while rows < self.rows:
+            rows = self.rows if 2 * _GROWTH * rows > self.rows else _GROWTH * rows
+            point = self._approach(point, rows).point
+        return self._settle(point)
+
+    def slope(self, point: Floats, rows: int, particles: int, sweeps: int = 1) -> Slope:
+        """Sweep the first rows of the logs, once or twice."""
+        stencil = Stencil(self.table, point)
+        found = [
+            sweep(self.problem, stencil, rows, particles, self._generator) for _ in range(sweeps)
+        ]
+        if not self._is_checked and any(each.lost for each in found):
+            losses.check_order(self.problem)
+            self._is_checked = True
+        return Slope(point, stencil, found)
+
+    def _first_point(self) -> Floats:
+        """Fit the first rows from wide laws and, if it is any good, from the net as given."""
+        loose = Ascent(self.problem._replace(table=_loosened(self.table)), self._generator)
+        found = loose._approach(loose._in_best_unit(loose.table.start), FIRST_ROWS)
+        best = self._approach(_tightened(self.table, loose.table, found.point), FIRST_ROWS)
+        # A whole shape would make a gamma law of shape 1 lose its clock.
+        given = self.table.start + 1e-9
+        if self._height(given) > loose._height(loose.table.start):
+            other = self._approach(given, FIRST_ROWS)
+            if other.height > best.height - len(given):
+                return other.point
+        return best.point
+
+    def _height(self, point: Floats) -> float:
+        return self.slope(point, _ROWS_FOR_THE_UNIT, ROUGH_PARTICLES).height
+
+    def _in_best_unit(self, point: Floats) -> Floats:
+        """Stretch all the learned delays alike, while that raises the likelihood."""
+        stretch = _STRETCH * self.table.time_powers
+        heights = {0: self._height(point)}
+        for sign in (1, -1) if stretch.any() else ():
+            for steps in range(sign, sign * _MOST_STRETCHES, sign):
+                heights[steps] = self._height((point + steps * stretch).clip(*self._bounds.T))
+                if abs(steps - max(heights, key=heights.__getitem__)) > 2:
+                    break
+        return (point + max(heights, key=heights.__getitem__) * stretch).clip(*self._bounds.T)
+
+    def _approach(self, point: Floats, rows: int) -> Slope:
+        """Take rough steps until they gain no more than the next rows, or the noise, would undo."""
+        pace = _Pace()
+        for _ in range(_MOST_ROUGH_STEPS):
+            slope = self.slope(point, rows, ROUGH_PARTICLES)
+            if slope.abandoned:
+                break
+            step = slope.rough_step(slope.firings >= (FEW_FIRINGS if rows < self.rows else 0))
+            point = self._moved(slope, pace.scale(slope, step))
+            gain = slope.gradient @ step
+            if gain < len(point) / 2 or (np.abs(step).max() < _SHORT and rows > FIRST_ROWS):
+                break
+        slope.point = point
+        return slope
+
+    def _settle(self, point: Floats) -> tuple[Floats, Slope, bool]:
+        pace = _Pace()
+        for _ in range(_MOST_STEPS):
+            slope = self.slope(point, self.rows, self.particles, sweeps=2)
+            if slope.abandoned:
+                raise losses.too_many(self.problem, slope.sweeps)
+            point = self._moved(slope, pace.scale(slope, slope.step()))
+            if _is_near(slope):
+                return point, slope, True
+        return point, slope, False
+
+    def _moved(self, slope: Slope, step: Floats) -> Floats:
+        return (slope.point + slope.stencil.axes @ step).clip(*self._bounds.T)
+
+
+def _is_near(slope: Slope) -> bool:
+    """Return whether the next step ends within a fraction of a standard error of the maximum."""
+    is_short = np.abs(slope.step()).max() < _SHORT
+    return bool(slope.distances().max(initial=0) < (_NEAR if is_short else _NEAR / 3))
+
+
+class _Pace:
+    """Shortens the steps while they overshoot."""
+
+    def __init__(self) -> None:
+        self._share = 1.0
+        self._last: tuple[Floats, float] | None = None  # A step, and the slope along it before.
+
+    def scale(self, slope: Slope, step: Floats) -> Floats:
+        if self._last is not None:
+            last, rise = self._last
+            overshot = slope.gradient @ last < -0.6 * rise
+            self._share = self._share / 2 if overshot else min(1.5 * self._share, 1)
+        self._last = step, float(slope.gradient @ step)
+        return self._share * step
+
+
+def _shaped(table: ParameterTable) -> dict[str, Any]:
+    """Return the laws whose scale is learned, and whose shape sets their spread."""
+    learned = {table.names[i] for i in table.free}
+    return {
+        name: transition.delay
+        for name, transition in table.given.transitions.items()
+        if type(transition.delay) in spreads.FAMILIES and (name, "scale") in learned
+    }
+
+
+def _with_delays(net: Net, delays: dict[str, Any]) -> Net:
+    changed = {name: replace(net.transitions[name], delay=law) for name, law in delays.items()}
+    return replace(net, transitions={**net.transitions, **changed})
+
+
+def _loosened(table: ParameterTable) -> ParameterTable:
+    """Widen the regular laws, and free their shapes."""
+    laws = {name: law for name, law in _shaped(table).items() if spreads.spread_of(law) < _WIDE}
+    wide = {name: spreads.with_spread(law, _WIDE) for name, law in laws.items()}
+    fixed = [name for name in table.fixed if name[0] not in wide]
+    loose = ParameterTable(_with_delays(table.given, wide), fixed)
+    loose.start = loose.start + 1e-9
+    return loose
+
+
+def _tightened(table: ParameterTable, loose: ParameterTable, point: Floats) -> Floats:
+    """Return a point of the loose table as one of the table, with the held shapes given back."""
+    values = dict(zip((loose.names[i] for i in loose.free), point, strict=True))
+    found: Any = loose.net(point).transitions
+    for name, law in _shaped(table).items():
+        if (name, "shape") in table.fixed:
+            values[name, "scale"] = np.log(spreads.with_shape(found[name].delay, law.shape).scale)  # type: ignore[attr-defined]
+    return np.array([values[table.names[i]] for i in table.free])

@@ -1,0 +1,142 @@
+"""The exact likelihood of logs that reveal every firing.
+
+It is a product over the transitions. A delay gives the density of each clock that rang and the
+survival of each other one, as failures and suspensions do in a lifetime fit. A rate μ gives
+μ^firings · exp(−μ · exposure), and a weight its share of each contest that it won.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from thesis_lab.core.checks import Floats
+from thesis_lab.core.errors import InputError
+from thesis_lab.lifetimes import Law
+from thesis_lab.petri.learning.likelihood import Likelihood, Problem
+from thesis_lab.petri.learning.paths.replay import Path
+from thesis_lab.petri.learning.paths.spreads import FAMILIES, middle_of, with_spread
+from thesis_lab.petri.timing import laws
+from thesis_lab.petri.timing.delay import spell_delay
+
+_STEP = 1e-5
+_LEAST_SPREAD = 1e-3  # Of a first guess.
+
+
+class RevealedLikelihood(Likelihood):
+    """The density of the one path that the logs leave possible."""
+
+    def __init__(self, problem: Problem, path: Path) -> None:
+        super().__init__(problem)
+        self._path = path
+        self._table = problem.table
+        self._transitions = list(problem.table.given.transitions.values())
+        self._rung = [np.array(ages) for ages in path.rung]
+        self._cut = [np.array([age for age in ages if age > 0]) for ages in path.cut]
+        # Most steps of a derivative leave all the laws but one as they were.
+        self._of_law = lru_cache(maxsize=4096)(self._law_height)
+        self._constant = sum(n * np.log(servers) for servers, n in path.servers.items())
+        for t, transition in enumerate(self._transitions):
+            if isinstance(transition.delay, Law):
+                self._refuse(t, self._rung[t] == 0)
+            elif transition.delay is not None:
+                self._constant += self._bounded_height(t)
+        self.effort = 5000.0 * len(self._transitions) + 5 * problem.runs.events
+
+    def height(self, point: Floats) -> float:
+        """Return log L."""
+        values = self._table.values(point)
+        total = self._constant
+        for t, transition in enumerate(self._transitions):
+            own = values[self._table.owners == t]
+            if isinstance(transition.delay, Law):
+                total += self._of_law(t, *own)
+            elif transition.delay is None:
+                total += self._path.firings[t] * np.log(own[0]) - own[0] * self._path.exposures[t]
+        for rivals, count in self._path.contests.items():
+            total -= count * np.log(values[np.isin(self._table.owners, rivals)].sum())
+        return float(total) if np.isfinite(total) else -np.inf
+
+    def height_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """Return log L and ∂ log L / ∂x."""
+        owners = self._table.owners
+        values = self._table.values(point)
+        scores = self._path.firings[owners] - values * self._path.exposures[owners]
+        for rivals, count in self._path.contests.items():
+            competing = np.isin(owners, rivals)
+            scores[competing] -= count * values[competing] / values[competing].sum()
+        for i in self._table.free:
+            if self._transitions[owners[i]].delay is not None:
+                moved = np.flatnonzero(owners == owners[i]) == i
+                below, above = (
+                    self._of_law(owners[i], *values[owners == owners[i]] * np.exp(step * moved))
+                    for step in (-_STEP, _STEP)
+                )
+                scores[i] = (above - below) / (2 * _STEP)
+        if not np.isfinite(scores).all():
+            return -np.inf, np.zeros(len(point))
+        return self.height(point), self._table.gradient(point, scores)
+
+    def firings(self, point: Floats) -> Floats:
+        """Return how often each transition fired."""
+        return self._path.firings.astype(float)
+
+    def guess(self) -> Floats:
+        """Return the point at which each law has the centre and spread of its own delays."""
+        table = self._table
+        point = table.start.copy()
+        for axis, i in enumerate(table.free):
+            t = table.owners[i]
+            if self._transitions[t].rate and self._path.firings[t] * self._path.exposures[t]:
+                point[axis] = np.log(self._path.firings[t] / self._path.exposures[t])
+            elif len(self._rung[t]):
+                point[axis] = np.log(getattr(self._guessed_law(t), table.names[i][1]))
+        return point
+
+    def _guessed_law(self, t: int) -> Law:
+        law: Any = self._transitions[t].delay
+        logs = np.log(self._rung[t])
+        if type(law) in FAMILIES and not self._table.held[self._table.owners == t].any():
+            law = with_spread(law, max(logs.std(), _LEAST_SPREAD) if len(logs) > 2 else 0.5)
+        return law._stretched(np.exp(logs.mean()) / middle_of(law))
+
+    def _law_height(self, t: int, *values: float) -> float:
+        names = [self._table.names[i][1] for i in np.flatnonzero(self._table.owners == t)]
+        given: Any = self._transitions[t].delay
+        try:
+            law = replace(given, **dict(zip(names, values, strict=True)))
+        except InputError:
+            return -np.inf
+        return float(law.logpdf(self._rung[t]).sum() + law.logsf(self._cut[t]).sum())
+
+    def _bounded_height(self, t: int) -> float:
+        """Return the term of a uniform or fixed delay, which is held."""
+        delay = self._transitions[t].delay
+        compiled = laws.as_delays([delay])
+        rung = np.array([laws.log_density(compiled, 0, age) for age in self._rung[t]])
+        self._refuse(t, rung == -np.inf)
+        cut = sum(laws.log_survival(compiled, 0, age) for age in self._cut[t])
+        if cut == -np.inf:
+            name = list(self._table.given.transitions)[t]
+            raise InputError(
+                f"In the log, {name!r} stays enabled for {self._cut[t].max():.6g} without firing, "
+                f"but its delay is {spell_delay(delay)}, and is not learned. {_REMEDY}"
+            )
+        return float(rung.sum() + cut)
+
+    def _refuse(self, t: int, impossible: np.ndarray) -> None:
+        if not impossible.any():
+            return
+        first = int(impossible.argmax())
+        name = list(self._table.given.transitions)[t]
+        delay = self._transitions[t].delay
+        remedy = "" if isinstance(delay, Law) else f"{_REMEDY} "
+        raise InputError(
+            f"{self.problem.runs.where(*self._path.places[t][first])} ends {name!r} after "
+            f"{self._rung[t][first]:.6g}, but its delay is {spell_delay(delay)}. {remedy}If the "
+            "log's times are rounded, give their tick as noise=Noise(resolution=...)."
+        )
+
+
+_REMEDY = "Correct that delay, or give a law such as Gamma in its place, to learn it."
