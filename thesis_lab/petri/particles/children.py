@@ -24,6 +24,7 @@ from thesis_lab.petri.particles import firing, pivots
 from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.sights import Sight, log_row_weight
+from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK
 from thesis_lab.petri.timing.laws import log_density, log_survival
 
@@ -240,6 +241,7 @@ def _ring(plant: Plant, particle: Particle, slot: int) -> None:
         age = clock.speed * (head.time - clock.start)
         head.log_weight += log_density(plant.delays, clock.transition, age)
         head.log_weight += math.log(clock.speed) - clock.log_survival
+        note_end(particle, clock, 0, True)
     if clock.mask:
         pivots.release(particle, clock.mask)
     firing.spend(particle, slot)

@@ -26,6 +26,8 @@ HEAD = record_type(
     vanishing=np.bool_,
     pivots=np.int64,  # The mask of those in use.
     orders=np.int64,  # How many are kept.
+    spells=np.int64,  # How many have ended, which may be more than there is room for.
+    origin=np.int64,  # A number that children inherit.
     gap_start=np.float64,  # The time of its last row.
     daring=np.float64,  # What is left, in this gap, of its leave to try unlikely things.
 )
@@ -46,6 +48,14 @@ FAULT = record_type(
 )
 PIVOT = record_type(law=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
 ORDER = record_type(gap=np.float64, earlier=np.int64, later=np.int64)  # Two masks.
+SPELL = record_type(  # The life of a clock that has ended. Only a fit makes room for them.
+    transition=np.int64,
+    speed=np.float64,
+    age=np.float64,  # Times the speed.
+    rang=np.bool_,
+    start_mask=np.int64,
+    end_mask=np.int64,
+)
 # In place of a count of clocks that are still to be started.
 NEW = -1
 OF_ANY_AGE = -2
@@ -60,6 +70,7 @@ class Cloud(NamedTuple):
     clocks: np.ndarray  # (particle, slot) of CLOCK, the oldest first
     pivots: np.ndarray  # (particle, bit) of PIVOT
     orders: np.ndarray  # (particle, slot) of ORDER
+    spells: np.ndarray  # (particle, slot) of SPELL
 
 
 class Particle(NamedTuple):
@@ -71,6 +82,7 @@ class Particle(NamedTuple):
     clocks: np.ndarray
     pivots: np.ndarray
     orders: np.ndarray
+    spells: np.ndarray
 
 
 def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
@@ -82,6 +94,7 @@ def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
         np.empty((size, slots), CLOCK),
         np.empty((size, MAX_PIVOTS), PIVOT),
         np.empty((size, MAX_ORDERS), ORDER),
+        np.empty((size, like.spells.shape[1]), SPELL),
     )
 
 
@@ -95,12 +108,13 @@ def new_cloud(markings: Integers, tags: np.ndarray) -> Cloud:
     pivots = np.zeros((size, 0), PIVOT)
     orders = np.zeros((size, 0), ORDER)
     markings = np.ascontiguousarray(markings, np.int64)
-    return Cloud(heads, markings, faults, np.zeros((size, 0), CLOCK), pivots, orders)
+    spells = np.zeros((size, 0), SPELL)
+    return Cloud(heads, markings, faults, np.zeros((size, 0), CLOCK), pivots, orders, spells)
 
 
 def _particle_at(cloud: Cloud, i: int) -> Particle:
-    heads, markings, faults, clocks, pivots, orders = cloud
-    return Particle(heads[i], markings[i], faults[i], clocks[i], pivots[i], orders[i])
+    heads, markings, faults, clocks, pivots, orders, spells = cloud
+    return Particle(heads[i], markings[i], faults[i], clocks[i], pivots[i], orders[i], spells[i])
 
 
 particle_at = kernel(_particle_at, inline="always")
@@ -121,6 +135,8 @@ def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
         target.pivots[j, k] = source.pivots[i, k]
     for k in range(head.orders):
         target.orders[j, k] = source.orders[i, k]
+    for k in range(min(head.spells, source.spells.shape[1])):
+        target.spells[j, k] = source.spells[i, k]
 
 
 @kernel
@@ -141,6 +157,7 @@ def gather(source: Cloud, members: Integers) -> Cloud:
         np.empty((size, clocks), CLOCK),
         np.empty((size, pivots), PIVOT),
         np.empty((size, orders), ORDER),
+        np.empty((size, source.spells.shape[1]), SPELL),
     )
     for j in range(size):
         copy_particle(source, members[j], target, j)

@@ -12,6 +12,7 @@ from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, par
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, wind
 from thesis_lab.petri.particles.sights import Sight, draw_time
+from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 
 MAX_FIRINGS = 100_000_000  # In one gap, by all the particles.
@@ -118,8 +119,10 @@ def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: flo
     """Go on to the end of a clock, which becomes a pivot if a row may depend on it."""
     clock = particle.clocks[slot]
     role = plant.roles[clock.transition]
+    inherited = clock.mask
     if role.width > 0 and (clock.seen or role.pivotal):
         # It cannot be moved past a row, so it is no wider than its gap.
         width = min(role.width / clock.speed, target - particle.head.gap_start)
         pivots.add_pivot(particle, clock, clock.transition, clock.end - clock.start, width)
     firing.pass_to(particle, time, clock.mask)
+    note_end(particle, clock, inherited & clock.mask, True)

@@ -8,6 +8,7 @@ from thesis_lab.petri.firing_rule import TIMED, enabling_degree, fire
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, Particle
 from thesis_lab.petri.particles.pivots import add_pivot, keep_order
 from thesis_lab.petri.particles.plant import Plant
+from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 
@@ -135,6 +136,7 @@ def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator)
         if clock.weighed or np.isnan(clock.end):
             clock.end = clock.start + draw_beyond(plant.delays, t, age, rng) / clock.speed
         keep_order(particle, clock.end - head.time, head.mask, clock.mask)
+    note_end(particle, clock, clock.mask, False)
     spend(particle, slot)
 
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.petri.particles.cloud import MAX_ORDERS, MAX_PIVOTS, Particle
+from thesis_lab.petri.particles.spells import move_spells, release_spells
 from thesis_lab.petri.timing.laws import Delays, log_density, log_survival
 
 NO_PIVOT = -1
@@ -45,6 +46,7 @@ def release(particle: Particle, mask: int) -> None:
     kept = ~mask
     head.pivots &= kept
     head.mask &= kept
+    release_spells(particle, kept)
     for i in range(head.clocks):
         particle.clocks[i].mask &= kept
     for i in range(len(particle.faults)):
@@ -186,6 +188,7 @@ def _log_difference(larger: float, smaller: float) -> float:
 def move(particle: Particle, bit: int, shift: float) -> None:
     """Shift a pivot, with all the past times that descend from it."""
     head = particle.head
+    move_spells(particle, bit, shift)
     for i in range(head.clocks):
         particle.clocks[i].start += shift * (particle.clocks[i].mask >> bit & 1)
     for i in range(len(particle.faults)):

@@ -23,6 +23,7 @@ from thesis_lab.petri.firing_rule import fill_rates
 from thesis_lab.petri.particles.cloud import Particle
 from thesis_lab.petri.particles.pivots import widest
 from thesis_lab.petri.particles.plant import HIGH, LOW, NARROW, TAIL_DEPTH, Plant
+from thesis_lab.petri.particles.spells import note_contest
 from thesis_lab.petri.timing.laws import FIXED, age_at, draw, draw_beyond, log_survival
 
 NO_TRANSITION = -1
@@ -183,6 +184,7 @@ def choose_immediate(
                     chosen_seen = seen
                     chosen_weight = weight
     if chosen != NO_TRANSITION:
+        note_contest(particle, weights, total, chosen)
         head.log_weight += math.log(chosen_weight / total * tried / max(chosen_weight, floor))
         head.daring *= (allowed / tried) ** 2
     return chosen, chosen_seen

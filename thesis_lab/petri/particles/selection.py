@@ -21,7 +21,7 @@ _LOST = math.log(1e-6)  # An island so far behind the best starts again from the
 _SHARE_OF_FAULTS = 0.2
 _SHARE_OF_STRATA = 0.15
 _FADING = 20.0  # A stratum of probability exp(−20) has half the claim of a likely one.
-_MULTIPLIER = 6364136223846793005
+MULTIPLIER = 6364136223846793005
 
 
 @kernel
@@ -36,12 +36,12 @@ def select(cloud: Cloud, each: int, rng: np.random.Generator) -> tuple[Integers,
         log_weights[i] = cloud.heads[i].log_weight
         keys[i] = islands[i] + 1
         for k in range(cloud.faults.shape[1]):
-            keys[i] = keys[i] * _MULTIPLIER + cloud.faults[i, k].tag
-    fault_states = _number(keys)
+            keys[i] = keys[i] * MULTIPLIER + cloud.faults[i, k].tag
+    fault_states = number_alike(keys)
     for i in range(size):
         for k in range(cloud.markings.shape[1]):
-            keys[i] = keys[i] * _MULTIPLIER + cloud.markings[i, k]
-    strata = _number(keys)
+            keys[i] = keys[i] * MULTIPLIER + cloud.markings[i, k]
+    strata = number_alike(keys)
 
     log_islands = _log_totals(islands, log_weights, ISLANDS)
     shares = np.empty(size)  # Of its island's offspring.
@@ -143,13 +143,13 @@ def _log_totals(groups: Integers, log_weights: Floats, count: int) -> Floats:
 
 
 @kernel
-def _number(keys: Integers) -> Integers:
+def number_alike(keys: Integers) -> Integers:
     """Return the position of the first key equal to each. A clash of hashes costs no bias."""
     slots = 2 * len(keys) + 1
     firsts = np.zeros(slots, np.int64)  # One past the position, or 0 for an empty slot.
     numbers = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
-        slot = (keys[i] * _MULTIPLIER >> 20) % slots
+        slot = (keys[i] * MULTIPLIER >> 20) % slots
         while firsts[slot] > 0 and keys[firsts[slot] - 1] != keys[i]:
             slot = (slot + 1) % slots
         if firsts[slot] == 0:
