@@ -22,6 +22,7 @@ def measure(
     *,
     start: Marking | None = None,
     noise: Noise | None = None,
+    end: float | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """Return the log that the labels and sensors make of some firings.
@@ -37,7 +38,9 @@ def measure(
     start : mapping of str to int, optional
         The marking at which each run begins. By default, the net's own.
     noise : Noise, optional
-        The flaws to draw into the log. Spurious rows come until each run's last firing.
+        The flaws to draw into the log.
+    end : float, optional
+        Until when spurious rows come, if that is after a run's last firing.
     rng : int or numpy.random.Generator, optional
         A seed or a generator for the noise, for a result that can be repeated.
 
@@ -82,11 +85,12 @@ def measure(
     perfect = pd.concat([log, totals + np.array(first, np.int64)], axis=1)
     if noise is None:
         return perfect
-    return _with_noise(Logger(rules, noise, checks.generator(rng)), perfect, firings, first)
+    end = 0.0 if end is None else checks.number(end, "The end", zero=True)
+    return _with_noise(Logger(rules, noise, checks.generator(rng)), perfect, firings, first, end)
 
 
 def _with_noise(
-    logger: Logger, perfect: pd.DataFrame, firings: pd.DataFrame, first: Readings
+    logger: Logger, perfect: pd.DataFrame, firings: pd.DataFrame, first: Readings, end: float
 ) -> pd.DataFrame:
     """Log each run again, flaws and all."""
     sensors = list(logger.net.sensors)
@@ -97,10 +101,13 @@ def _with_noise(
     events = defaultdict(list)
     for run, *event in zip(run_of_row, perfect["time"], perfect["label"], readings, strict=True):
         events[run].append(Line(*event))
+    last_firings = firings["time"].groupby(run_of_firing, sort=False).max().to_dict()
+    if not has_runs:
+        last_firings.setdefault(0, 0.0)
     rows = [
         (run, line.time, line.label, *line.readings)
-        for run, end in firings["time"].groupby(run_of_firing, sort=False).max().items()
-        for line in logger.log(events[run], first, end)
+        for run, last in last_firings.items()
+        for line in logger.log(events[run], first, max(last, end))
     ]
     table = pd.DataFrame(rows, columns=["run", "time", "label", *sensors], dtype=object)
     return table[list(perfect)].astype(perfect.dtypes.to_dict() | {"time": float})
