@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from thesis_lab import InputError, LimitError, files, petri
+from thesis_lab.lifetimes import Gamma
 from thesis_lab.petri import Net, Pattern, Transition
 
 KINDS = list(itertools.product([True, False], repeat=2))
@@ -219,3 +220,20 @@ def test_bad_patterns_are_refused(build, error, message):
 def test_a_pattern_needs_a_name_of_its_own(name):
     with pytest.raises(InputError, match=name):
         replace(free_net(Pattern(["a"])), patterns={name: Pattern(["a"])})
+
+
+@pytest.mark.parametrize("noise", [None, petri.Noise(missed=0.1)])
+def test_particles_and_stages_agree_on_a_pattern_that_stages_do_not_break(noise):
+    net = cell(Pattern(["slip", "free", "leave", "load", "slip"], adjacent=True))
+    free = replace(net.transitions["free"], rate=None, delay=Gamma(scale=0.5, shape=3))
+    net = replace(net, transitions={**net.transitions, "free": free})
+    log = pd.DataFrame({"time": [0.4, 3.0, 5.1], "label": "go"})
+    exact = petri.diagnose(net, log, 6, noise=noise)
+    drawn = petri.diagnose(net, log, 6, noise=noise, particles=20_000, rng=0)
+    assert exact.method == "exact" and exact.faults["p"] > 0.1
+    assert drawn.faults["p"] == pytest.approx(exact.faults["p"], abs=4 * drawn.standard_errors["p"])
+    # With even 2,500 futures, 0.04 is four standard errors.
+    assert drawn.prognosis("p", 3).item() == pytest.approx(exact.prognosis("p", 3).item(), abs=0.04)
+    assert drawn.fault_date("p", 4).item() == pytest.approx(
+        exact.fault_date("p", 4).item(), abs=0.04
+    )

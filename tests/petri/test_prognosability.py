@@ -91,3 +91,22 @@ def test_a_tally_worked_by_hand():
 def test_bad_settings_are_refused(options, error, message):
     with pytest.raises(error, match=message):
         petri.prognosability(wearing(), 100, **{"lead": 1, "within": 3} | options)
+
+
+def test_a_regular_delay_sets_the_alarm_on_between_rows():
+    # After wear, P(failure within 2 | none by t) passes 0.625 at t = 1.25. Before, it is 0.
+    wear = Transition({"new": 1}, {"worn": 1}, rate=1, label="noisy")
+    fail = Transition({"worn": 1}, {"new": 1}, delay=(2, 4), label="stop", fault="failure")
+    net = Net({"new": 1}, {"wear": wear, "fail": fail})
+    table = petri.prognosability(net, 25, lead=1.5, within=2, thresholds=0.625, every=0.1, rng=0)
+    # It is next looked at 0.05 later, on average.
+    agrees(table.iloc[0], announced=(4 - 1.3 - 1.5) / 2)
+
+
+def test_missed_warnings_announce_nothing():
+    noise = petri.Noise(missed=0.4)
+    wear = Transition({"new": 1}, {"worn": 1}, rate=0.01, label="noisy")
+    net = Net({"new": 1}, {**wearing(renewed=False).transitions, "wear": wear})
+    options = {"lead": 1, "within": 3, "thresholds": 0.5, "every": 2000, "runs": 300}
+    table = petri.prognosability(net, 2000, noise=noise, rng=0, **options)
+    agrees(table.iloc[0], announced=0.6 * np.exp(-FAIL))

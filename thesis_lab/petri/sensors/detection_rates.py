@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
@@ -12,7 +11,8 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.parallel import seeded_map
 from thesis_lab.petri.net import Net
-from thesis_lab.petri.sensors.episodes import score_episodes, simulate_episodes
+from thesis_lab.petri.noise import Noise
+from thesis_lab.petri.sensors.episodes import check_trial, score_episodes, simulate_episodes
 
 
 def detection(
@@ -22,6 +22,7 @@ def detection(
     runs: int = 100,
     threshold: float = 0.5,
     restart: Mapping[str, int] | None = None,
+    noise: Noise | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """Estimate, for each class of fault, how often an alarm is right, and how late it comes.
@@ -41,6 +42,9 @@ def detection(
         The probability that raises an alarm.
     restart : mapping of str to int, optional
         The sensors' readings whose return ends a cycle, such as ``{"conveyor": 0}``.
+    noise : Noise, optional
+        The flaws that are drawn into each log, and that its diagnosis allows for. The cycles are
+        then those that the log shows.
     rng : int or numpy.random.Generator, optional
         A seed or a generator, for a result that can be repeated.
 
@@ -77,8 +81,10 @@ def detection(
     >>> table.loc["jam", ["detection", "false_alarms"]].round(2).to_dict()
     {'detection': 0.48, 'false_alarms': 0.01}
     """
-    firings = simulate_episodes(net, horizon, runs, restart, rng)
-    return score_episodes(net, firings, horizon, threshold)
+    trial = check_trial(net, horizon, threshold, restart, noise)
+    generator = checks.generator(rng)
+    firings = simulate_episodes(net, trial, runs, generator)
+    return score_episodes(trial, firings, net, generator)
 
 
 def rank_sensors(
@@ -89,6 +95,7 @@ def rank_sensors(
     runs: int = 100,
     threshold: float = 0.5,
     restart: Mapping[str, int] | None = None,
+    noise: Noise | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """Try each further sensor on the same simulated runs, and rank them, the most useful first.
@@ -111,6 +118,9 @@ def rank_sensors(
         The probability that raises an alarm.
     restart : mapping of str to int, optional
         The readings of the net's own sensors whose return ends a cycle.
+    noise : Noise, optional
+        The flaws that are drawn into each log, and that its diagnosis allows for. The cycles are
+        then those that the log shows.
     rng : int or numpy.random.Generator, optional
         A seed or a generator, for a result that can be repeated.
 
@@ -140,7 +150,9 @@ def rank_sensors(
     >>> table["brier"].round(2).to_dict()
     {('blocked', 'jam'): 0.0, ('none', 'jam'): 0.05}
     """
-    firings = simulate_episodes(net, horizon, runs, restart, rng)
+    trial = check_trial(net, horizon, threshold, restart, noise)
+    generator = checks.generator(rng)
+    firings = simulate_episodes(net, trial, runs, generator)
     if candidates is None:
         candidates = _default_candidates(net)
     if not isinstance(candidates, Mapping) or "none" in candidates:
@@ -151,7 +163,7 @@ def rank_sensors(
     for name, parts in candidates.items():
         nets[name] = _with_sensor(net, name, checks.names(parts, f"Candidate {name!r}"))
 
-    tables = seeded_map(partial(_score, firings, horizon, threshold), list(nets.values()), 0)
+    tables = seeded_map(partial(score_episodes, trial, firings), list(nets.values()), generator)
     table_of = dict(zip(nets, tables, strict=True))
     ranking = sorted(table_of, key=lambda name: _criteria(table_of[name]))
     return pd.concat({name: table_of[name] for name in ranking}, names=["sensor"])
@@ -175,13 +187,6 @@ def _with_sensor(net: Net, name: str, parts: tuple[str, ...]) -> Net:
         noticed = net.transitions[part]
         transitions[part] = replace(noticed, label=f"{noticed.label} and {name}")
     return replace(net, transitions=transitions)
-
-
-def _score(
-    firings: pd.DataFrame, horizon: float, threshold: float, net: Net, _: np.random.Generator
-) -> pd.DataFrame:
-    """Score one net, as a task of `seeded_map`. It draws nothing."""
-    return score_episodes(net, firings, horizon, threshold)
 
 
 def _criteria(table: pd.DataFrame) -> tuple[float, ...]:

@@ -20,6 +20,7 @@ from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.fault_automata import is_fault
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net
+from thesis_lab.petri.noise import Noise, check_noise
 from thesis_lab.petri.sensors.episodes import check_faults
 from thesis_lab.petri.sensors.warnings_ahead import Notice, Tally, tally
 from thesis_lab.petri.simulation import simulate
@@ -33,6 +34,7 @@ class _Protocol(NamedTuple):
     notice: Notice
     thresholds: Floats
     every: float
+    noise: Noise | None
 
 
 def prognosability(
@@ -44,6 +46,7 @@ def prognosability(
     thresholds: ArrayLike = (0.1, 0.3, 0.5, 0.7, 0.9),
     every: float | None = None,
     runs: int = 20,
+    noise: Noise | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """Estimate the share of faults that are announced in time, and the false alarms that it costs.
@@ -69,6 +72,8 @@ def prognosability(
         The alarm is set at each row of the log, and at this interval. By default, ``within / 10``.
     runs : int, default 20
         How many runs to simulate. The standard errors come from their spread, so give 10 or more.
+    noise : Noise, optional
+        The flaws that are drawn into each log, and that the monitor allows for.
     rng : int or numpy.random.Generator, optional
         A seed or a generator, for a result that can be repeated.
 
@@ -124,7 +129,7 @@ def prognosability(
             f"{runs:,} runs of {horizon:g}, with a prognosis every {every:g}, pass the limit of "
             f"{MAX_LOOKS:,} prognoses. Raise `every`, or ask for fewer or shorter runs."
         )
-    protocol = _Protocol(net, horizon, notice, levels, every)
+    protocol = _Protocol(net, horizon, notice, levels, every, check_noise(noise, net))
     tallies = seeded_map(partial(_judge_run, protocol), range(runs), rng)
     index = pd.MultiIndex.from_product([net.faults, levels], names=["fault", "threshold"])
     return _summary(np.array(tallies), index)
@@ -142,11 +147,11 @@ def _notice(lead: float, within: float) -> Notice:
 
 def _judge_run(protocol: _Protocol, _run: int, rng: np.random.Generator) -> list[Tally]:
     """Simulate a run, and tally it for each fault and threshold."""
-    net, horizon, notice, thresholds, _ = protocol
+    net, horizon, notice, thresholds, _, noise = protocol
     firings = simulate(net, horizon + notice.within, rng=rng)
     end = min(horizon, _halt(net, firings))
-    log = measure(net, firings)
-    looks, risks = _follow(protocol, log[log["time"] < end], end)
+    log = measure(net, firings, noise=noise, end=end, rng=rng)
+    looks, risks = _follow(protocol, log[log["time"] < end], end, rng)
     tallies = []
     for fault, risk in zip(net.faults, risks.T, strict=True):
         dates = firings["time"].to_numpy()[is_fault(net, firings, fault)]
@@ -165,10 +170,10 @@ def _halt(net: Net, firings: pd.DataFrame) -> float:
     return firings["time"].to_numpy().max(initial=0.0)
 
 
-def _follow(protocol: _Protocol, log: pd.DataFrame, end: float) -> tuple[Floats, Floats]:
+def _follow(protocol: _Protocol, log: pd.DataFrame, end: float, rng: Seed) -> tuple[Floats, Floats]:
     """Return the times of the looks, and the prognosis at each, by (look, fault)."""
     net = protocol.net
-    monitor = Monitor(net)
+    monitor = Monitor(net, noise=protocol.noise, rng=rng)
     looks = np.union1d(np.r_[0, np.arange(0, end, protocol.every)], log["time"])
     risks = np.empty((len(looks), len(net.faults)))
     waiting = log.to_dict("records")[::-1]
