@@ -68,6 +68,13 @@ class SimulatedLife(RemainingLife):
             self._warn_of(sample)
         return sample.risks[np.searchsorted(sample.lives, times, side="right")]
 
+    def rough_risk(self, horizon: float, runs: int) -> float:
+        """Return P(L ≤ horizon) from a few runs, for a caller that compares it with a threshold."""
+        sample = self._draw(horizon, runs)
+        if len(sample.lives) < _LEAST_RUNS:
+            raise self._too_long()
+        return float(sample.risks[sample.faults])
+
     def _sf(self, times: Floats) -> Floats:
         return 1 - self._cdf(times)
 
@@ -106,15 +113,15 @@ class SimulatedLife(RemainingLife):
             raise self._too_long()
         return self._samples[horizon]
 
-    def _draw(self, horizon: float) -> _Sample:
+    def _draw(self, horizon: float, most: int = _MOST_RUNS) -> _Sample:
         rng = np.random.default_rng(self._seed)
         weights = np.exp(self._cloud.heads["log_weight"])
         chances = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE / len(weights)
         lives = np.empty(0)
         parents = np.empty(0, np.int64)
         budget = np.array([MAX_FIRINGS, MAX_FIRINGS])  # Left now, and when the last run began.
-        while budget[0] > 0 and len(lives) < _MOST_RUNS and np.isfinite(lives).sum() < _ENOUGH:
-            drawn = rng.choice(len(weights), max(_BATCH, len(lives)), p=chances)
+        while budget[0] > 0 and len(lives) < most and np.isfinite(lives).sum() < _ENOUGH:
+            drawn = rng.choice(len(weights), min(max(_BATCH, len(lives)), most), p=chances)
             new = self._run(drawn, horizon, budget, rng)
             lives = np.r_[lives, new]
             parents = np.r_[parents, drawn[: len(new)]]
