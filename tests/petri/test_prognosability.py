@@ -98,9 +98,9 @@ def test_a_regular_delay_sets_the_alarm_on_between_rows():
     wear = Transition({"new": 1}, {"worn": 1}, rate=1, label="noisy")
     fail = Transition({"worn": 1}, {"new": 1}, delay=(2, 4), label="stop", fault="failure")
     net = Net({"new": 1}, {"wear": wear, "fail": fail})
-    table = petri.prognosability(net, 25, lead=1.5, within=2, thresholds=0.625, every=0.1, rng=0)
-    # It is next looked at 0.05 later, on average.
-    agrees(table.iloc[0], announced=(4 - 1.3 - 1.5) / 2)
+    table = petri.prognosability(net, 15, lead=1.5, within=2, thresholds=0.625, every=0.3, rng=0)
+    # It is next looked at 0.15 later, on average.
+    agrees(table.iloc[0], announced=(4 - 1.4 - 1.5) / 2)
 
 
 def test_missed_warnings_announce_nothing():

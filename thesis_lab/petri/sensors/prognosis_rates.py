@@ -16,16 +16,19 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.parallel import seeded_map
+from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.fault_automata import is_fault
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise, check_noise
+from thesis_lab.petri.particles.life import SimulatedLife
 from thesis_lab.petri.sensors.episodes import check_faults
 from thesis_lab.petri.sensors.warnings_ahead import Notice, Tally, tally
 from thesis_lab.petri.simulation import simulate
 
-MAX_LOOKS = 1_000_000
+MAX_LOOKS = 200_000
+_FUTURES = 2_000  # For each prognosis of the particle filter: an error of about 0.01.
 
 
 class _Protocol(NamedTuple):
@@ -97,7 +100,7 @@ def prognosability(
     InputError
         If the net has no fault, or `lead` is not under `within`.
     LimitError
-        If the alarm would be set at over a million regular times.
+        If the alarm would be set at over 200,000 regular times.
 
     See Also
     --------
@@ -182,8 +185,16 @@ def _follow(protocol: _Protocol, log: pd.DataFrame, end: float, rng: Seed) -> tu
             row = waiting.pop()
             monitor.observe(row["time"], row["label"], {name: row[name] for name in net.sensors})
         estimate = monitor.at(time)
-        risks[look] = [estimate.remaining_life(f).cdf(protocol.notice.within) for f in net.faults]
+        risks[look] = [
+            _risk(estimate.remaining_life(f), protocol.notice.within) for f in net.faults
+        ]
     return looks, risks
+
+
+def _risk(life: RemainingLife, within: float) -> float:
+    if isinstance(life, SimulatedLife):
+        return life.rough_risk(within, _FUTURES)
+    return float(life.cdf(within))
 
 
 def _summary(tallies: Floats, index: pd.MultiIndex) -> pd.DataFrame:
