@@ -108,10 +108,11 @@ def default_window(net: Net) -> float:
     timed = {name: each for name, each in net.transitions.items() if each.weight is None}
     signal_of = dict(zip(net.transitions, net._signals, strict=True))
     visible = [each for name, each in timed.items() if not signal_of[name].silent]
-    return _WINDOW * min(map(_typical_delay, visible or timed.values()), default=1.0)
+    return _WINDOW * min(map(typical_delay, visible or timed.values()), default=1.0)
 
 
-def _typical_delay(transition: Transition) -> float:
+def typical_delay(transition: Transition) -> float:
+    """Return the mean of a rate's delay, or the median of any other."""
     if transition.rate:
         return 1 / transition.rate
     delay = transition.delay
