@@ -278,3 +278,32 @@ def test_profile_intervals_of_the_parameters_and_when_to_prefer_them():
     for rate in ends.loc["fail", "rate"]:
         there = petri.diagnose(changed(MACHINE, fail={"rate": rate}), log, 20).log_likelihood
         assert fit.log_likelihood - there == pytest.approx(1.9207, abs=1e-3)
+
+
+def test_a_weekend_or_a_late_origin_is_named_and_cutting_it_out_helps():
+    log = logged(PRESS, 600).reset_index(drop=True)
+    held = ["slip", "clear"]
+    later = log.assign(time=log["time"] + 1e5 * (log.index >= 200))
+    with pytest.warns(ResultWarning, match="1 long gap.*Row 200 .*cut the log"):
+        petri.fit(PRESS, later, fixed=held, rng=0)
+    with pytest.warns(ResultWarning, match="subtract"):
+        petri.fit(PRESS, log.assign(time=log["time"] + 1.7e9), fixed=held, rng=0)
+    rest = log[200:].assign(time=log["time"][200:] - log["time"][199])
+    cut = petri.fit(PRESS, [log[:200], rest], fixed=held, rng=0)
+    assert cut.params.to_numpy() == pytest.approx(petri.fit(PRESS, log, fixed=held).params, 1e-5)
+
+
+def test_a_coarse_clock_is_named():
+    log = logged(MACHINE, 600)
+    log["time"] //= 1
+    with pytest.warns(ResultWarning, match="resolution, which seems to be 1"):
+        petri.fit(MACHINE, log, rng=0)
+    assert not petri.fit(MACHINE, log, noise=petri.Noise(resolution=1), rng=0).notes
+
+
+def test_maxima_that_are_nearly_equal_are_both_given():
+    log = logged(SERIES, 1000)[1:]
+    log["time"] += 0.5 - log["time"].iloc[0]  # The drill's one lone time suits either rate.
+    with pytest.warns(ResultWarning, match=r"'cut' \(about .* or .*another maximum"):
+        fit = petri.fit(SERIES, log, start={"b": 1}, rng=0)
+    assert set(fit.unidentified.values()) == {"ambiguous"}

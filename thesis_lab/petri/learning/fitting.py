@@ -7,7 +7,7 @@ from thesis_lab.core.fitting.fit import estimate_fields
 from thesis_lab.core.frozen import FrozenDict
 from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.initial_marking import Start
-from thesis_lab.petri.learning import regularity, sentences
+from thesis_lab.petri.learning import misfit, sentences
 from thesis_lab.petri.learning.choice import likelihood_of
 from thesis_lab.petri.learning.likelihood import Problem
 from thesis_lab.petri.learning.maximum import maximise
@@ -107,7 +107,7 @@ def fit(
 
     causes = sentences.causes(surface, maximum, likelihood.firings(point))
     notes = [
-        *regularity.notes(model, problem, generator),
+        *misfit.notes(model, problem, generator),
         *sentences.notes(surface, maximum, causes),
         *sentences.doubt_of_window(noise, net, model),
         *likelihood.notes(point),

@@ -101,8 +101,8 @@ class NetFit(Fit[Net]):
         if not names:
             return ""
         return (
-            f"The rates of {', '.join(map(repr, names))} rest on few firings or on each other, so "
-            "Wald's intervals may be too narrow on one side."
+            f"For {', '.join(map(repr, names))}, the rate rests on few firings or on another rate, "
+            "so Wald's interval may be too narrow on one side."
         )
 
     def _shown(self) -> tuple[str, pd.DataFrame]:

@@ -101,6 +101,8 @@ def notes(surface: NetSurface, maximum: Maximum, reasons: dict[Name, str]) -> li
     for cause, rest in _CAUSES.items():
         if cause == "exchangeable":
             groups = _exchangeable_groups(surface, maximum, by_cause[cause])
+        elif cause == "ambiguous" and by_cause[cause]:
+            groups = [", ".join(_with_rival(surface, name) for name in by_cause[cause])]
         else:
             groups = [_listed(by_cause[cause])] if by_cause[cause] else []
         sentences += [f"no estimate of {group}: {rest}" for group in groups]
@@ -141,6 +143,14 @@ def _exchangeable_groups(surface: NetSurface, maximum: Maximum, named: list[Name
             values = " and ".join(rounded(x, 2) for x in np.sort(np.exp(surface.point[members])))
             groups.append(f"{_listed(names)} (about {values}, in any order)")
     return groups
+
+
+def _with_rival(surface: NetSurface, name: Name) -> str:
+    """Name a parameter with its value at the maximum, and at the rival that differs most."""
+    index = surface.problem.table.names.index(name)
+    own, *others = (surface.estimates(point)[index] for point in [surface.point, *surface.others])
+    rival = max(others, key=lambda value: abs(np.log(value / own)))
+    return f"{_listed([name])} (about {rounded(own, 2)} or {rounded(rival, 2)})"
 
 
 def _listed(names: Iterable[Name]) -> str:

@@ -1,4 +1,4 @@
-"""Whether a log is far more regular than the exponential delays that were fitted to it.
+"""Whether a log's times belie the net that was fitted to it: too regular, broken off, or rounded.
 
 A *span* ends at a row, and begins at the latest row that could have set its transition going,
 directly or through silent ones. Its *spread* is the logarithm of the ratio of its quartiles, which
@@ -11,12 +11,13 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.wording import rounded
+from thesis_lab.core.wording import percent, plural, rounded
 from thesis_lab.petri.event_log import EventLog
 from thesis_lab.petri.learning.likelihood import Problem
-from thesis_lab.petri.learning.runs import read_runs
+from thesis_lab.petri.learning.runs import Runs, read_runs
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, Signal, signal_between
+from thesis_lab.petri.noise import typical_delay
 from thesis_lab.petri.simulation import simulate
 
 _FEWEST_SPANS = 15
@@ -25,6 +26,9 @@ _MOST_RUNS = 500
 _PLAINLY = 0.6  # A spread this much smaller, in logarithms, matters.
 _ERROR_OF_A_SPREAD = 1.3  # That of its logarithm, times the root of the number of spans.
 _NORMAL_QUARTILES = 1.349
+_PAST_A_DELAY = 15  # Times the longest typical one.
+_PAST_A_GAP = 5  # Times the longest simulated one.
+_MANY_TIES = 0.02
 _MOST_STAGES = 50  # In the advice, which is only where the next fit starts.
 
 
@@ -36,11 +40,56 @@ class _Rows(NamedTuple):
 
 
 def notes(model: Net, problem: Problem, generator: np.random.Generator) -> list[str]:
-    """Name the exponential delays that the log belies, and say what to put in their place."""
+    """Return a sentence, with its remedy, for each way in which the times belie the net."""
     if problem.runs.events < _FEWEST_SPANS:
         return []
-    seen = [_rows(model, log) for log in problem.runs.logs]
-    expected = [_rows(model, log) for log in _simulated(model, problem, generator)]
+    simulated = _simulated(model, problem, generator)
+    return [
+        *_breaks(model, problem.runs, simulated),
+        *_coarse_clock(model, problem),
+        *_too_regular(model, problem.runs, simulated),
+    ]
+
+
+def _breaks(model: Net, runs: Runs, simulated: list[EventLog]) -> list[str]:
+    """Name a gap far longer than any delay and any simulated gap, such as a weekend."""
+    timed = [each for each in model.transitions.values() if each.weight is None]
+    usual = max((np.diff(log.times, prepend=0.0).max() for log in simulated), default=np.inf)
+    limit = max(_PAST_A_DELAY * max(map(typical_delay, timed), default=0), _PAST_A_GAP * usual)
+    gaps = runs.gaps()
+    if gaps.max() <= limit:
+        return []
+    places = [(run, row) for run, log in enumerate(runs.logs) for row in range(len(log.times))]
+    run, row = places[gaps.argmax()]
+    remedy = "If the plant was off, cut the log into runs at such breaks, each with times from 0"
+    if row == 0:
+        remedy = "A run begins at time 0: subtract from its times that of its start"
+    return [
+        f"the net cannot account for {plural(int((gaps > limit).sum()), 'long gap')}, which will "
+        f"distort the estimates. {runs.where(run, row)} comes after a gap of "
+        f"{rounded(gaps.max())}. {remedy}"
+    ]
+
+
+def _coarse_clock(model: Net, problem: Problem) -> list[str]:
+    """Say so if many rows share a time that no immediate transition can account for."""
+    gaps = np.concatenate([np.diff(log.times) for log in problem.runs.logs])
+    is_timed = all(each.weight is None for each in model.transitions.values())
+    if problem.noise is not None or not is_timed or not gaps.any():
+        return []
+    if (gaps == 0).mean() < _MANY_TIES:
+        return []
+    return [
+        f"{percent((gaps == 0).mean())} of the rows have the time of the row before, which biases "
+        "the quickest delays. If the log's clock is coarse, give its tick as the noise's "
+        f"resolution, which seems to be {rounded(gaps[gaps > 0].min())}"
+    ]
+
+
+def _too_regular(model: Net, runs: Runs, simulated: list[EventLog]) -> list[str]:
+    """Name the exponential delays that the log belies, and say what to put in their place."""
+    seen = [_rows(model, log) for log in runs.logs]
+    expected = [_rows(model, log) for log in simulated]
     names = list(model.transitions)
     found = []
     for signal in dict.fromkeys(signal for signal in model._signals if not signal.silent):
@@ -108,7 +157,10 @@ def _spans(runs: list[_Rows], openers: list[int], closer: int) -> Floats:
 
 def _spread(spans: Floats) -> float:
     low, high = np.quantile(spans, [0.25, 0.75])
-    return max(float(np.log(high / low)), 1e-9)
+    steps = np.diff(np.unique(spans))
+    # A coarse clock must not pass for regularity.
+    tick = min(steps[(steps > 1e-6 * low) & (steps < 1.01 * low)], default=0)
+    return max(float(np.log((high + tick / 2) / (low - tick / 2))), 1e-9)
 
 
 def _plainly_narrower(seen: Floats, expected: Floats) -> bool:
