@@ -81,7 +81,9 @@ def test_memory_tells_apart_steps_that_look_alike():
 def test_no_move_joins_two_runs():
     log = pd.DataFrame({"run": [1, 1, 2, 2], "time": [1, 2, 1, 2.1], "label": list("abab")})
     with pytest.warns(ResultWarning, match="never leaves"):
-        assert list(petri.count_net(log).transitions) == ["S1 to S2: b"]
+        net = petri.count_net(log)
+    assert list(net.transitions) == ["S1 to S2: a", "S2 to S3: b"]
+    assert petri.diagnose(net, log.tail(2), rng=0).markings["S3 after b"].tolist() == [1]
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.integers(0, 2), st.integers(0, 1)), min_size=8))

@@ -18,7 +18,7 @@ class State(NamedTuple):
     """Where the machine is, as far as its log shows."""
 
     readings: Readings
-    recent: tuple[Any, ...]  # The last readings or, with no sensor, the last labels.
+    recent: tuple[Any, ...]  # The label and the readings of the last events.
 
 
 class Move(NamedTuple):

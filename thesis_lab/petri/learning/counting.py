@@ -18,6 +18,7 @@ from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.wording import percent, rounded
 from thesis_lab.petri.event_log import EventLog, read_log
 from thesis_lab.petri.learning.counted_delays import clock_tick, delay_groups, timing_of
+from thesis_lab.petri.learning.counted_moves import CHOOSE
 from thesis_lab.petri.learning.counted_states import Move, Names, State
 from thesis_lab.petri.net import Net, Transition
 
@@ -49,7 +50,7 @@ def count_net(
 ) -> Net:
     """Count a state-machine net from a log of sound operation, as a starting point to edit.
 
-    A state is what the sensors read or, with no sensor, the last label. A move from state i to
+    A state is what the last event showed: its label, and the readings. A move from state i to
     state j is chosen with the probability nᵢⱼ / nᵢ, and then takes a lognormal delay, or an
     exponential one if that is likelier. The fewer times it was seen, the wider its law: the central
     99% is the prediction interval of the next delay. Delays that fall in groups well apart make
@@ -66,7 +67,7 @@ def count_net(
     sensors : sequence of str, optional
         The columns of readings, which are whole numbers. By default, all the others.
     memory : int, default 1
-        How many of the last readings, or labels, make a state. More tell apart steps that look
+        How many of the last events make a state. More tell apart steps that look
         alike, and need a longer log.
     resolution : float, optional
         The tick of the log's clock, or the time between its snapshots. No delay is given a standard
@@ -114,6 +115,9 @@ def count_net(
     for run in runs:
         for move, stay in _moves(run, memory):
             stays[move].append(stay)
+    stays = _without_false_starts(stays)
+    if memory == 1:
+        stays = _opening_moves(runs, stays) | stays
     whole = np.array([stay.length for own in stays.values() for stay in own if stay.is_whole])
     if not whole.any():
         raise InputError(
@@ -163,12 +167,38 @@ def _moves(run: EventLog, memory: int) -> Iterator[tuple[Move, _Stay]]:
         if label is None and (not readings or (state and readings == state.readings)):
             continue
         recent = state.recent if state else ()
-        target = State(readings, (*recent, readings or label)[-memory:])
+        target = State(readings, (*recent, (label, readings))[-memory:])
         if state and len(recent) == memory:
             yield Move(state, label, target), _Stay(time - since, is_whole)
         is_whole = state is not None or label is not None
         state = target
         since = time
+
+
+def _without_false_starts(stays: dict[Move, list[_Stay]]) -> dict[Move, list[_Stay]]:
+    """Leave out a state that only a run's first row gives, if others have the same readings."""
+    entered = {move.target for move in stays}
+    readings = {state.readings for state in entered}
+    return {
+        move: own
+        for move, own in stays.items()
+        if move.source in entered
+        or move.source.readings not in readings
+        or any(stay.is_whole for stay in own)
+    }
+
+
+def _opening_moves(runs: list[EventLog], stays: dict[Move, list[_Stay]]) -> dict[Move, list[_Stay]]:
+    """Return moves for the labels that only ever open a run, from the readings that end one."""
+    entered = {move.target for move in stays}
+    opening: dict[Move, list[_Stay]] = defaultdict(list)
+    for run in runs if stays else ():
+        time, label, readings = next(iter(run))
+        target = State(readings, ((label, readings),))
+        if label is not None and target not in entered:
+            at_rest = State(tuple(runs[0].readings[-1].tolist()), ())
+            opening[Move(at_rest, label, target)].append(_Stay(time, is_whole=False))
+    return opening
 
 
 def _sampling(runs: list[EventLog]) -> float:
@@ -200,7 +230,7 @@ def _transitions(
             source = names.places[state]
             if len(ways) > 1 and timing:
                 chosen = f"before {name}"
-                transitions[f"choose {name}"] = Transition({source: 1}, {chosen: 1}, weight=count)
+                transitions[CHOOSE + name] = Transition({source: 1}, {chosen: 1}, weight=count)
                 source = chosen
             how = timing or {"weight": count}
             transitions[name] = Transition(*names.arcs(move, source), label=move.label, **how)

@@ -61,17 +61,19 @@ def _changing_bits(columns: Columns) -> list[str]:
             columns.positions[name] = position
             found.append(name)
     if found:
-        columns.assume("The sensors are the bits that change. `keep` names others instead.")
+        columns.assume(
+            f"The sensors are the bits that change: {', '.join(found)}. `keep` names others."
+        )
     return found
 
 
 def _of_tags(columns: Columns) -> Signals:
-    """Take a tag that never has a value for a label, and set aside those that are no bits."""
+    """Take a tag with no value, or always 1, for a label, and set aside those that are no bits."""
     sensors = []
     labels = []
     others = []
     for tag, values in columns["value"].groupby(_names(columns, "tag"), sort=False):
-        if values.isna().all():
+        if values.isna().all() or (len(values) > 1 and _bits_in(values) == {1}):
             labels.append(tag)
         elif _is_bit(values):
             sensors.append(tag)
@@ -88,5 +90,10 @@ def _names(columns: Columns, role: str) -> pd.Series:
 
 
 def _is_bit(column: pd.Series) -> bool:
+    return _bits_in(column) == {0, 1}
+
+
+def _bits_in(column: pd.Series) -> set[int | None]:
+    """Return a column's first distinct values, with None for any that is no bit."""
     values: Iterable[Any] = column.dropna().unique()[:10]
-    return {_AS_BIT.get(str(cells.name(value)).casefold()) for value in values} == {0, 1}
+    return {_AS_BIT.get(str(cells.name(value)).casefold()) for value in values}
