@@ -1,146 +1,180 @@
 """``thesis-lab diagnose``: the hidden faults of a Petri net, from its event log."""
 
-import ast
-import re
-import shlex
-import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from thesis_lab.cli import exit_codes
+from thesis_lab.cli.nets import add_net_flags, load_net, noise_advice, noise_of, read_log
 from thesis_lab.cli.options import Commands, add_command, add_several
-from thesis_lab.cli.records import add_reading_flags, read_records, with_flags
-from thesis_lab.cli.summary import TIME, Summary, add_output_flags, carry_out, show
-from thesis_lab.core.errors import InputError, ResultWarning
+from thesis_lab.cli.records import add_reading_flags, with_flags
+from thesis_lab.cli.summary import SHARE, TIME, Summary, add_output_flags, carry_out, show
+from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import percent
 
 if TYPE_CHECKING:
     from thesis_lab.petri import Diagnosis, Net
+    from thesis_lab.petri.cycle_ends import CycleEnd
+    from thesis_lab.petri.findings import Findings
     from thesis_lab.plots import Plot
 
-_PYTHON_ADVICE = re.compile(r"load it with ignore=(\[.*\])(?=\.$)")
+_MOST_PLACES = 20  # In the text, whose table of markings has a column for each.
 
 
 def add_diagnose(commands: Commands) -> None:
     """Add the ``diagnose`` command."""
     parser = add_command(commands, "diagnose", "find hidden faults in an event log")
-    parser.add_argument("net", metavar="NET", type=Path, help="TOML or PNML")
+    parser.add_argument("net", metavar="NET", type=Path, help="TOML or PNML, or a saved fit")
     parser.add_argument("file", metavar="LOG", type=Path, help="a text file or a workbook")
-    parser.add_argument(
-        "--run", metavar="NAME", help="of a log of several; default: each by itself"
+    add_several(
+        parser,
+        "--restart",
+        "END",
+        "what ends a cycle: a label, SENSOR=READING, or 'never'; default: a guess",
     )
-    parser.add_argument("--start", choices=["stationary"], help="default: the net's marking")
+    parser.add_argument(
+        "--threshold", metavar="P", type=float, default=0.5, help="of an alarm; default: 0.5"
+    )
     parser.add_argument("--horizon", type=float, help="of the risk of a further fault")
-    parser.add_argument(
-        "--labels", choices=["names"], help="of a PNML net: the log names its transitions"
-    )
-    add_several(parser, "--net-ignore", "ELEMENT", "of a PNML net: what to do without")
+    parser.add_argument("--particles", metavar="N", type=int, help="default: exact if it can be")
+    parser.add_argument("--seed", type=int, default=0, help="of the particles; default: 0")
+    add_net_flags(parser)
     add_output_flags(parser)
     add_reading_flags(parser)
     parser.set_defaults(command=_diagnose)
 
 
 def _diagnose(options: Namespace) -> int:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        net = _load_net(options)
+    net, doubts = load_net(options)
     summary = carry_out(partial(_analyse, net), options)
     assert summary.account is not None
-    doubts = [str(each.message) for each in caught if each.category is ResultWarning]
     summary.account.warnings[:0] = [with_flags(doubt, options) for doubt in doubts]
     show(summary, options)
     return exit_codes.SUCCESS
 
 
-def _load_net(options: Namespace) -> "Net":
-    from thesis_lab import files, petri
-
-    path = options.net
-    try:
-        net = files.load(path, labels=options.labels, ignore=options.net_ignore)
-    except InputError as error:
-        error.args = (_PYTHON_ADVICE.sub(_as_flag, str(error)),)
-        raise
-    if not isinstance(net, petri.Net):
-        raise InputError(f"{path} holds a {type(net).__name__}, not a Petri net.")
-    return net
-
-
-def _as_flag(advice: re.Match[str]) -> str:
-    return f"give --net-ignore {shlex.join(ast.literal_eval(advice[1]))}"
-
-
 def _analyse(net: "Net", options: Namespace) -> Summary:
-    from thesis_lab import petri
-    from thesis_lab.files.records import anchors
+    from thesis_lab.files.records.clock import dates_of
+    from thesis_lab.petri.findings import Findings
 
-    # A plain number is a time on the net's clock, which even a log with no row can have.
-    end = anchors.number(options.end)
-    if end is not None and end >= anchors.LEAST_EPOCH:
-        end = None
-    date = options.end if end is None else None
-    log = read_records(options, "log", net=net, run=options.run, end=date)
-    if "run" in log and "run" not in net.sensors:
-        return _by_run(net, log, end, options)
-    diagnosis = petri.diagnose(net, log, end, start=options.start)
-    horizon = options.horizon or _default_horizon(diagnosis.time)
+    noise = noise_of(options)
+    restart = _cycle_end(net, options.restart)
+    log, end = read_log(options, net)
+    with noise_advice(options):
+        findings = Findings(
+            net,
+            log,
+            end,
+            restart=restart,
+            threshold=options.threshold,
+            date=dates_of(log),
+            start=options.start,
+            noise=noise,
+            particles=options.particles,
+            rng=options.seed,
+        )
+    if assumption := findings.assumption("`restart`"):
+        options.account.assumptions.append(assumption)
+    longest = max(each.time for each in findings.overall.values())
+    horizon = options.horizon or _default_horizon(longest)
+    at_the_end = _one_run if None in findings.overall else _by_run
+    values, tables = at_the_end(findings, horizon)
+    values["method"] = next(iter(findings.overall.values())).method
+    values["threshold"] = options.threshold
+    values["surprise_limit"] = findings.limit
+    tables["alarms"] = findings.alarms
+    tables["unexplained"] = findings.unexplained
+    tables["surprising"] = findings.surprising.drop(columns=["finished", "explained"])
+    tables["cycles"] = findings.cycles
+    draw = partial(_draw, findings, options.account.time_unit)
+    summary = Summary(values, tables, draw, most_rows=None, conclusion=findings.sentences())
+    _describe(summary, findings, options)
+    return summary
+
+
+def _cycle_end(net: "Net", words: list[str]) -> "CycleEnd":
+    """Return what ``--restart`` names."""
+    if not words:
+        return "auto"
+    if len(words) == 1 and (words[0] in (*net.labels, "auto", "never")):
+        return words[0]
+    pairs = [word.rpartition("=") for word in words]
+    if not all(sensor and reading.isdecimal() for sensor, _, reading in pairs):
+        raise InputError(
+            f"--restart takes one of the labels {list(net.labels)}, or SENSOR=READING for some of "
+            f"{list(net.sensors)}, or 'never', not {' '.join(words)!r}."
+        )
+    return {sensor: int(reading) for sensor, _, reading in pairs}
+
+
+def _one_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict[str, Any]]:
+    diagnosis = findings.overall[None]
     values = {
         "end": diagnosis.time,
         "horizon": horizon,
         "log_likelihood": diagnosis.log_likelihood,
         "pruned": diagnosis.pruned,
     }
-    tables = {"faults": _faults(net, diagnosis, horizon), "markings": diagnosis.markings}
-
-    def draw() -> dict[str, "Plot"]:
-        from thesis_lab import plots
-
-        if not net.faults:
-            return {}
-        return {"faults": plots.faults(diagnosis, unit=options.account.time_unit)}
-
-    return _summary(values, tables, draw)
+    return values, {"faults": _faults(diagnosis, horizon), "markings": diagnosis.markings}
 
 
-def _by_run(net: "Net", log: pd.DataFrame, end: float | None, options: Namespace) -> Summary:
-    """Diagnose each run by itself. ``--run`` gives one's markings and figure."""
-    from thesis_lab import petri
-
-    diagnoses = {
-        run: petri.diagnose(net, rows, end, start=options.start)
-        for run, rows in log.groupby("run", sort=False)
-    }
-    horizon = options.horizon or _default_horizon(max(each.time for each in diagnoses.values()))
-    faults = {run: _faults(net, each, horizon) for run, each in diagnoses.items()}
+def _by_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Sum up each run. ``--run`` gives one's markings and the dates of its faults."""
+    diagnoses = findings.overall
+    faults = {run: _faults(each, horizon) for run, each in diagnoses.items()}
     runs = pd.DataFrame(
         [[each.time, each.log_likelihood, each.pruned] for each in diagnoses.values()],
         pd.Index(list(diagnoses), name="run"),
         ["end", "log_likelihood", "pruned"],
     )
-    tables = {"runs": runs, "faults": pd.concat(faults, names=["run"])}
-    return _summary({"horizon": horizon}, tables, draw=dict)
+    return {"horizon": horizon}, {"runs": runs, "faults": pd.concat(faults, names=["run"])}
 
 
-def _summary(
-    values: dict[str, float],
-    tables: dict[str, pd.DataFrame],
-    draw: Callable[[], dict[str, "Plot"]],
-) -> Summary:
-    units = {(None, "end"): TIME, (None, "horizon"): TIME, ("runs", "end"): TIME}
-    titles = {
-        "faults": "Faults: the probability of one so far, and the risk of one within the horizon",
+def _faults(diagnosis: "Diagnosis", horizon: float) -> pd.DataFrame:
+    table = diagnosis.faults.to_frame()
+    if diagnosis.method != "exact":
+        table["standard_error"] = diagnosis.standard_errors
+    return table.assign(risk=[diagnosis.prognosis(fault, horizon).iloc[0] for fault in table.index])
+
+
+def _describe(summary: Summary, findings: "Findings", options: Namespace) -> None:
+    """Give the text its titles and units, and spare it what is long or empty."""
+    summary.titles = {
+        "faults": f"Faults: the probability of one {findings.period}, and the risk of one within "
+        "the horizon",
         "markings": "Markings at the end",
+        "alarms": f"Alarms: when a probability reaches {percent(options.threshold)}, and "
+        f"what it is at the end of that {findings.noun}",
+        "unexplained": "Stretches that the net and its noise do not explain",
+        "surprising": "The most surprising cycles: under the net, one in 1,000 passes 6.9",
     }
-    return Summary(values, tables, draw, units=units, titles=titles, most_rows=None)
+    summary.units = {(None, "end"): TIME, (None, "horizon"): TIME, ("runs", "end"): TIME}
+    for table in ("alarms", "unexplained", "surprising"):
+        summary.units |= {(table, column): TIME for column in ("time", "start", "end")}
+    summary.units |= {
+        ("alarms", column): SHARE for column in ("probability", "standard_error", "in_the_end")
+    }
+    summary.units |= {("surprising", fault): SHARE for fault in findings.net.faults}
+    summary.unprinted = {"cycles", "threshold", "surprise_limit"}
+    if not findings.net.faults:
+        summary.unprinted.add("horizon")
+    if len(findings.cycles) == 1:
+        summary.unprinted.add("surprising")
+    if len(findings.net.places) > _MOST_PLACES:
+        summary.unprinted.add("markings")
 
 
-def _faults(net: "Net", diagnosis: "Diagnosis", horizon: float) -> pd.DataFrame:
-    risks = [diagnosis.prognosis(fault, horizon).iloc[0] for fault in net.faults]
-    return diagnosis.faults.to_frame().assign(risk=risks)
+def _draw(findings: "Findings", unit: str) -> dict[str, "Plot"]:
+    from thesis_lab import plots
+    from thesis_lab.plots.petri import timelines
+
+    figures = timelines(findings, unit)
+    if findings.net.faults and None in findings.overall:
+        figures["faults"] = plots.faults(findings.overall[None], unit=unit)
+    return figures
 
 
 def _default_horizon(observed: float) -> float:

@@ -50,6 +50,8 @@ class Summary:
         The warnings that the conclusion gives in its own words, and the notes therefore leave out.
     most_rows : int or None
         How much of a table the JSON and the files give. A note says when it is not all.
+    saved : object
+        What ``--save`` writes, if there is no `fit`.
     """
 
     values: dict[str, Any]
@@ -64,6 +66,7 @@ class Summary:
     conclusion: list[str] = field(default_factory=list)
     concluded: set[str] = field(default_factory=set)
     most_rows: int | None = 100_000
+    saved: Any = None
 
     def add_figures(self, more: Callable[[], dict[str, "Plot"]]) -> None:
         """Have `draw` give further figures too."""

@@ -7,7 +7,7 @@ from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.modes import failure_modes
-from thesis_lab.plots.petri import faults
+from thesis_lab.plots.petri import faults, timeline
 from thesis_lab.plots.plans import policy_costs, spending
 from thesis_lab.plots.readings import calibration, health, remaining_life
 from thesis_lab.plots.repairs import cumulative_failures
@@ -37,4 +37,5 @@ __all__ = [
     "replay",
     "spending",
     "survival",
+    "timeline",
 ]

@@ -1,10 +1,17 @@
 """Plots of a diagnosis."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
+from thesis_lab.core.wording import plural
 from thesis_lab.petri import Diagnosis
-from thesis_lab.plots.style import Plot, axes, lines, literal, time_label
+from thesis_lab.petri.findings import CHANCE, Findings, surprise_limit
+from thesis_lab.plots.style import COLOURS, MARKERS, Plot, axes, figure, lines, literal, time_label
+
+_MOST_TIMELINES = 12
 
 
 def faults(result: Diagnosis, *, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -44,3 +51,94 @@ def faults(result: Diagnosis, *, unit: str = "", ax: Axes | None = None) -> Plot
     lines(ax, table, ylim=(-0.03, 1.03), xlabel=time_label(unit), ylabel=ylabel)
     ax.legend(ax.lines, [literal(fault) for fault in table], fontsize=9)  # Even for a single class.
     return Plot.of(ax, table)
+
+
+def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name: str = "") -> Plot:
+    """Draw each cycle's probability of a fault above its surprise, along the log.
+
+    Without cycles, it draws the same after each row. Stretches that nothing explains are shaded.
+
+    Parameters
+    ----------
+    result : Diagnosis
+        The result of `diagnose`, whose ``restart`` marks the cycles.
+    threshold : float, default 0.5
+        The probability that raises an alarm.
+    unit : str, optional
+        The unit of time, for the label of the axis.
+    name : str, optional
+        That of the log, for the title.
+
+    Returns
+    -------
+    Plot
+        The figure, and a table by ``time`` with a column for each fault and the ``surprise``.
+
+    Examples
+    --------
+    >>> from thesis_lab import files, petri, plots
+    >>> from thesis_lab.workbench import data_file
+    >>> net = files.load(data_file("nets/sorter.toml"))
+    >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+    >>> figure, numbers = plots.timeline(petri.diagnose(net, log, restart={"conveyor": 0}))
+    >>> len(numbers), list(numbers)
+    (30, ['fa', 'fb', 'surprise'])
+    """
+    names = list(result.faults.index)
+    noun = "cycle" if len(result.cycles) > 1 else "row"
+    if noun == "cycle":
+        table = result.cycles.set_index("end").rename_axis("time")[[*names, "surprise"]]
+    else:
+        table = result.history.assign(surprise=result.surprise.to_numpy())
+    limit = surprise_limit(len(table))
+    title = f"{(table['surprise'] > limit).sum():,} of {plural(len(table), noun)} surprising"
+    if len(result.unexplained):
+        title += " or unexplained"
+    if names:
+        title = f"{plural(len(result.alarms(threshold)), 'alarm')}; {title}"
+    fig, _ = figure(
+        f"{name}: {title}" if name else title,
+        rows=2 if names else 1,
+        height=2.7,
+        width=9,
+        sharex=True,
+    )
+    if names:
+        _draw_risks(fig.axes[0], table[names], threshold, noun)
+    _draw_surprise(fig.axes[-1], table["surprise"], limit, noun)
+    fig.axes[-1].set_xlabel(literal(time_label(unit)))
+    for ax in fig.axes:
+        for number, (start, end) in enumerate(result.unexplained[["start", "end"]].to_numpy()):
+            ax.axvspan(start, end, color="0.8", zorder=1, label=None if number else "unexplained")
+        handles = [*ax.lines, *ax.patches[:1]]
+        labels = [str(handle.get_label()) for handle in handles]
+        ax.legend(handles, labels, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+    return Plot(fig, table)
+
+
+def timelines(findings: Findings, unit: str) -> dict[str, Plot]:
+    """Return the timeline of a log, or those of its first runs, by a name for their files."""
+    draw = partial(timeline, threshold=findings.threshold, unit=unit)
+    if None in findings.by_cycle:
+        return {"timeline": draw(findings.by_cycle[None])}
+    numbered = enumerate(list(findings.by_cycle.items())[:_MOST_TIMELINES], 1)
+    return {f"timeline_{n}": draw(each, name=f"Run {run}") for n, (run, each) in numbered}
+
+
+def _draw_risks(ax: Axes, risks: pd.DataFrame, threshold: float, noun: str) -> None:
+    for k, (fault, values) in enumerate(risks.items()):
+        marker = MARKERS[k % len(MARKERS)]
+        ax.plot(values, marker, color=COLOURS[k % len(COLOURS)], ms=4, label=literal(fault))
+    ax.axhline(threshold, color="0.3", linestyle="--", linewidth=1, label="alarm threshold")
+    ax.set(ylim=(-0.05, 1.05), ylabel=f"Probability of the fault\nafter each {noun}")
+
+
+def _draw_surprise(ax: Axes, surprises: pd.Series, limit: float, noun: str) -> None:
+    ax.plot(surprises, ".", color="0.15", label=f"a {noun}")
+    label = f"passed by chance\nin 1 log of {1 / CHANCE:.0f}"
+    ax.axhline(limit, color="0.3", linestyle=":", linewidth=1.2, label=label)
+    ax.set_yscale("symlog", linthresh=10, linscale=1.5)
+    top = 1.5 * np.nanmax([limit, surprises.max()])
+    ticks = [tick for tick in (0, 5, 10, 30, 100, 300, 1000, 10_000) if tick < top]
+    ax.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
+    ax.set(ylim=(-0.5, top), ylabel="Surprise (−log p)")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from thesis_lab.cli import exit_codes
-from thesis_lab.cli.fit import inspections, lifetimes, readings, repairs, sojourns
+from thesis_lab.cli.fit import inspections, lifetimes, net, readings, repairs, sojourns
 from thesis_lab.cli.fit.common import costs_of
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.records import add_reading_flags
@@ -21,6 +21,7 @@ class _Kind(NamedTuple):
     help: str
     add_flags: Callable[[ArgumentParser], None]
     analyse: Callable[[Namespace], Summary]
+    add_first: Callable[[ArgumentParser], None] | None = None  # An argument before the file.
 
 
 _KINDS = {
@@ -54,6 +55,12 @@ _KINDS = {
         readings.add_flags,
         readings.analyse,
     ),
+    "net": _Kind(
+        "learn a Petri net's rates and delays from its event log, or count a net from the log",
+        net.add_flags,
+        net.analyse,
+        net.add_net_argument,
+    ),
 }
 
 
@@ -64,6 +71,8 @@ def add_fit(commands: Commands) -> None:
     kinds = fit.add_subparsers(required=True, dest="kind", title="kinds of file")
     for name, kind in _KINDS.items():
         parser = add_command(kinds, name, kind.help)
+        if kind.add_first:
+            kind.add_first(parser)
         parser.add_argument("file", metavar="FILE", type=Path, help="a text file or a workbook")
         kind.add_flags(parser)
         parser.add_argument(
@@ -78,6 +87,8 @@ def _fit(options: Namespace) -> int:
     from thesis_lab import files
 
     costs_of(options)  # Bad flags are refused before a fit that may be long.
+    if options.kind == "net" and options.file.suffix in (".toml", ".pnml"):
+        raise InputError(f"{options.file} is a net. Give its log after it: fit net NET LOG.")
     if options.file.suffix == ".toml":
         raise InputError(
             f"{options.file} is a stored model or fit, and this command takes records. Open it in "
@@ -87,6 +98,6 @@ def _fit(options: Namespace) -> int:
         raise InputError(f"{options.save} already exists. Choose another name.")
     summary = carry_out(_KINDS[options.kind].analyse, options)
     if options.save:
-        files.save(summary.fit, options.save)
+        files.save(summary.fit or summary.saved, options.save)
     show(summary, options)
     return exit_codes.SUCCESS
