@@ -123,3 +123,10 @@ def test_a_new_log_may_begin_in_the_middle_of_any_move(first):
     log["time"] -= 0.1 * log["time"].iloc[0] + 0.9 * log["time"].iloc[1]
     log["time"] = log["time"].clip(lower=0)
     assert petri.diagnose(net, log, start="any", rng=0).surprise.max() < np.log(100 * len(log))
+
+
+def test_a_label_at_time_0_says_where_the_log_begins(root):
+    net = files.load(root / "tests/files/cases/logs/press.toml")
+    log = pd.DataFrame({"time": [0, 177], "label": ["go", None], "part": [1, 0]})
+    expected = petri.diagnose(net, log).faults["jam"]
+    assert petri.diagnose(net, log, start="any").faults["jam"] == approx(expected)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from thesis_lab.core.checks import Seed
-from thesis_lab.core.errors import LimitError, warn
+from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.petri.diagnosis.cycles import Restart
 from thesis_lab.petri.diagnosis.dispatch import Settings, check_particles
 from thesis_lab.petri.diagnosis.estimate import check_pruning, counted
@@ -16,9 +16,10 @@ from thesis_lab.petri.diagnosis.impossible_rows import ImpossibleError
 from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.event_log import read_log
 from thesis_lab.petri.firing_rule import check_net
-from thesis_lab.petri.initial_marking import Start, initial_law
+from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law, marking_table
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise, check_noise
+from thesis_lab.petri.timing.delay import untimed
 
 _LOWEST_PRUNE = 1e-300
 
@@ -55,7 +56,7 @@ def diagnose(
         The marking at time 0: the net's own by default, a mapping of places to tokens,
         ``"stationary"``, a list of (marking, probability) pairs, or a table like
         `Diagnosis.markings`. With ``"any"`` the log may begin anywhere in a cycle: a row at time 0
-        only gives the readings, and the first event has no surprise.
+        only tells where, and the first event has no surprise.
     restart : str, mapping or array_like of bool, optional
         The rows that end a cycle, after which the fault probabilities start again from 0: those
         with a label, those that bring the sensors to some readings, or a flag for each row.
@@ -111,6 +112,7 @@ def diagnose(
     checked = read_log(net, log, end, noisy=noise is not None)
     settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
     if settings.start.midway and len(checked.times) and checked.times[0] == 0:
+        settings = settings._replace(start=_after_first_row(net, settings.start, log))
         checked = replace(checked, labels=[None, *checked.labels[1:]])  # Its move began before.
 
     def diagnose_with(threshold: float) -> Diagnosis:
@@ -121,6 +123,16 @@ def diagnose(
     check_particles(result._tracker)
     _check_stretches(result)
     return result
+
+
+def _after_first_row(net: Net, start: InitialLaw, log: pd.DataFrame) -> InitialLaw:
+    """Return the markings that a row at time 0 can leave, or all if it can leave none."""
+    anywhere = marking_table(net.places, start.markings, start.probabilities)
+    try:
+        after = diagnose(untimed(net), log.iloc[:1], start=anywhere).markings
+    except InputError:
+        return start
+    return initial_law(net, after)._replace(midway=True)
 
 
 def _check_stretches(result: Diagnosis) -> None:
