@@ -114,6 +114,9 @@ def _count(options: Namespace) -> Summary:
         f"The net has {plural(len(moves), 'move')} and no fault. It takes this log for sound, and "
         "shows a change as a surprise. To name a fault, add a transition for it to the saved file."
     ]
+    summary.conclusion.append(
+        "Try it on another sound log: any move that this one lacks will be flagged."
+    )
     flags = ["--start", "any", "--noise"]
     if dates_of(log):
         flags += ["--origin", "first"]
