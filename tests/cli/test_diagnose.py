@@ -60,7 +60,8 @@ def test_alarms_fall_on_the_long_transfers_and_surprise_on_the_slow_strokes(ask,
     assert [alarm["date"] for alarm in found["alarms"]] == list(
         map(str, slow["time"].dt.floor("s"))
     )
-    assert found["surprising"] and all(2350 < row["start"] < 2520 for row in found["surprising"])
+    flagged = found["surprising"] + found["unexplained"]
+    assert flagged and all(2350 < row["start"] < 2520 for row in flagged)
     assert found["faults"][0]["probability"] == approx(1)  # Over the whole log, as it was released.
     assert (tmp_path / "timeline.png").exists()
 

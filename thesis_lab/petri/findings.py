@@ -178,7 +178,7 @@ class Findings:
             surprise = self.cycles["surprise"].max()
             return f"The log as a whole {verdict} the net: its surprise is {surprise:.1f}."
         if not passing:
-            return f"None of the {count} passes {limit}, so none stands out from the net."
+            return f"None of the {count} passes {limit}."
         text = (
             f"{passing:,} of the {count} {'passes' if passing == 1 else 'pass'} {limit}, which a "
             f"log that follows the net does once in {1 / CHANCE:.0f}. The most surprising begins "
