@@ -5,8 +5,7 @@ import re
 import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -108,18 +107,13 @@ def noise_of(options: Namespace) -> "Noise | None":
     return Noise(**values)
 
 
-@contextmanager
-def noise_advice(options: Namespace) -> Iterator[None]:
+def noise_advice(options: Namespace) -> AbstractContextManager[None]:
     """Spell out, as flags to type, the ways past a row that the net cannot produce."""
-    from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
+    from thesis_lab.petri.findings import advising
 
     advice = "If the log is imperfect, give --noise missed=0.01 bounce=0.01 lag=0.01, or your own."
     if options.start is None:
         advice += " If it begins in another state than the net, give --start any."
     if options.merge is None:
         advice += " If the net was counted with --merge, give the same."
-    try:
-        yield
-    except InputError as error:
-        error.args = (str(error).replace(ALLOW_NOISE, advice),)
-        raise
+    return advising(advice)

@@ -1,7 +1,7 @@
 """What a log says by cycle and by run, as the command and the template list it."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from thesis_lab.core.errors import InputError, located, plain
 from thesis_lab.core.wording import percent, plural, readable, rounded
 from thesis_lab.petri import cycle_ends
 from thesis_lab.petri.cycle_ends import CycleEnd
+from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
 from thesis_lab.petri.diagnosis.offline import Diagnosis, diagnose
 from thesis_lab.petri.net import Net
 
@@ -25,6 +26,16 @@ _MOST_SURPRISING = 10
 def surprise_limit(cycles: int) -> float:
     """Return the surprise that one of so many sound cycles passes with the probability `CHANCE`."""
     return float(np.log(max(cycles, 1) / CHANCE))
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """Have the error for an impossible row give this advice, in place of the one for Python."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (str(error).replace(ALLOW_NOISE, advice),)
+        raise
 
 
 class Findings:
