@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.firing_rule import record_type
+from thesis_lab.petri.particles.compiled import inner_subroutine
 
 MAX_PIVOTS = 8
 MAX_ORDERS = 24
@@ -29,6 +30,8 @@ HEAD = record_type(
     spells=np.int64,  # How many have ended, which may be more than there is room for.
     origin=np.int64,  # A number that children inherit.
     gap_start=np.float64,  # The time of its last row.
+    luck=np.float64,  # A uniform number, spread evenly over its island, for its next choices.
+    luck_width=np.float64,  # The share of the number's first range that those choices have left.
     daring=np.float64,  # What is left, in this gap, of its leave to try unlikely things.
 )
 CLOCK = record_type(
@@ -120,7 +123,7 @@ def _particle_at(cloud: Cloud, i: int) -> Particle:
 particle_at = kernel(_particle_at, inline="always")
 
 
-@inner_kernel
+@inner_subroutine
 def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
     """Copy the slots in use of particle i into particle j."""
     head = source.heads[i]

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.particles import children, firing, pivots
 from thesis_lab.petri.particles.children import DONE, Arrival, Brood, log_add
 from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
+from thesis_lab.petri.particles.compiled import inner_subroutine
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, wind
 from thesis_lab.petri.particles.sights import Sight, draw_time
@@ -17,6 +18,7 @@ from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 
 MAX_FIRINGS = 100_000_000  # In one gap, by all the particles.
 MAX_IMMEDIATE = 1_000_000  # In a row.
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fill the unit interval evenly.
 
 
 @kernel
@@ -35,11 +37,15 @@ def cross(
     particle = particle_at(brood.cloud, 0)
     head = particle.head
     tally = brood.tally[0]
+    luck = 0.0
     for j in range(len(parents)):
+        luck = rng.random() if j % each == 0 else (luck + _GOLDEN) % 1
         copy_particle(cloud, parents[j], brood.cloud, 0)
         head.log_weight = log_weights[j]
         head.island = j // each
         head.daring = 1
+        head.luck = luck
+        head.luck_width = 1
         head.gap_start = head.time
         if head.clocks < 0 and not firing.start_clocks(plant, particle, rng):
             tally.status = children.NEEDS_CLOCKS
@@ -48,7 +54,7 @@ def cross(
         _simulate(plant, particle, sight, bold, brood, rng)
 
 
-@inner_kernel
+@inner_subroutine
 def _simulate(
     plant: Plant,
     particle: Particle,
@@ -114,7 +120,7 @@ def _simulate(
             tally.status = children.TOO_MANY_FIRINGS
 
 
-@inner_kernel
+@inner_subroutine
 def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: float) -> None:
     """Go on to the end of a clock, which becomes a pivot if a row may depend on it."""
     clock = particle.clocks[slot]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import TIMED, enabling_degree, fire
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, Particle
+from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.pivots import add_pivot, keep_order
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.spells import note_end
@@ -13,7 +13,7 @@ from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 
 
-@inner_kernel
+@inner_subroutine
 def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, float]:
     """Return the slot and end of the first clock to end, or NO_CLOCK and ∞. Ties are drawn."""
     winner = NO_CLOCK
@@ -33,7 +33,7 @@ def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, floa
     return winner, max(first, particle.head.time)
 
 
-@inner_kernel
+@inner_subroutine
 def pass_to(particle: Particle, time: float, mask: int) -> None:
     """Go on to the time of the next firing or row, which the pivots of a mask move."""
     head = particle.head
@@ -43,7 +43,7 @@ def pass_to(particle: Particle, time: float, mask: int) -> None:
     head.mask = mask & head.pivots
 
 
-@inner_kernel
+@inner_subroutine
 def spend(particle: Particle, slot: int) -> None:
     """Remove a clock."""
     particle.head.clocks -= 1
@@ -51,7 +51,7 @@ def spend(particle: Particle, slot: int) -> None:
         particle.clocks[i] = particle.clocks[i + 1]
 
 
-@inner_kernel
+@inner_subroutine
 def take_firing(plant: Plant, particle: Particle, t: int) -> None:
     """Move the tokens and the automata of the faults."""
     fire(plant.transitions[t], plant.arcs, particle.marking)
@@ -63,7 +63,7 @@ def take_firing(plant: Plant, particle: Particle, t: int) -> None:
         fault.tag = plant.following[fault.tag, t]
 
 
-@scalar_kernel
+@subroutine
 def renew(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     """Match the clocks to the marking, as `timing.clocks` says. Say if they all had a slot."""
     head = particle.head
@@ -103,7 +103,7 @@ def renew(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     return True
 
 
-@scalar_kernel
+@subroutine
 def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     """Give a particle its first clocks. If they are of any age, the last row started half."""
     head = particle.head
@@ -123,7 +123,7 @@ def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> 
     return True
 
 
-@inner_kernel
+@inner_subroutine
 def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator) -> None:
     """Remove a clock that has lasted until now, as it must still do if a pivot moves."""
     head = particle.head
@@ -140,7 +140,7 @@ def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator)
     spend(particle, slot)
 
 
-@inner_kernel
+@inner_subroutine
 def close_gap(plant: Plant, particle: Particle) -> None:
     """Weigh a particle by the survival of the clocks not drawn, and forget the ends of the rest."""
     head = particle.head

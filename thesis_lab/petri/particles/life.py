@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import LimitError, warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.fault_automata import OCCURRED
@@ -23,6 +23,7 @@ from thesis_lab.petri.particles.cloud import (
     empty_cloud,
     particle_at,
 )
+from thesis_lab.petri.particles.compiled import subroutine
 from thesis_lab.petri.particles.plant import Plant, more_clocks
 from thesis_lab.petri.timing.clocks import NO_CLOCK
 from thesis_lab.petri.timing.laws import draw_beyond
@@ -184,7 +185,7 @@ def _dates(
     return dates
 
 
-@scalar_kernel
+@subroutine
 def _date(
     plant: Plant,
     particle: Particle,
@@ -217,7 +218,7 @@ def _date(
     return head.time
 
 
-@scalar_kernel
+@subroutine
 def _draw_ends(plant: Plant, particle: Particle, rng: np.random.Generator) -> None:
     for slot in range(particle.head.clocks):
         clock = particle.clocks[slot]
@@ -227,7 +228,7 @@ def _draw_ends(plant: Plant, particle: Particle, rng: np.random.Generator) -> No
             clock.end = clock.start + delay / clock.speed
 
 
-@scalar_kernel
+@subroutine
 def _draw_immediate(plant: Plant, particle: Particle, rng: np.random.Generator) -> int:
     weights = plant.scratch
     fill_rates(plant.transitions, plant.arcs, particle.marking, weights)

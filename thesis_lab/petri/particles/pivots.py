@@ -18,16 +18,16 @@ from typing import Any
 
 import numpy as np
 
-from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.petri.particles.cloud import MAX_ORDERS, MAX_PIVOTS, Particle
 from thesis_lab.petri.particles.spells import move_spells, release_spells
+from thesis_lab.petri.particles.compiled import subroutine
 from thesis_lab.petri.timing.laws import Delays, log_density, log_survival
 
 NO_PIVOT = -1
 _AGEING = 0.999  # Of two pivots as wide, the later is preferred.
 
 
-@scalar_kernel
+@subroutine
 def widest(particle: Particle, mask: int) -> int:
     """Return the widest pivot of a mask, or NO_PIVOT."""
     best = NO_PIVOT
@@ -39,7 +39,7 @@ def widest(particle: Particle, mask: int) -> int:
     return best
 
 
-@scalar_kernel
+@subroutine
 def release(particle: Particle, mask: int) -> None:
     """Hold some pivots at their present values for good."""
     head = particle.head
@@ -58,7 +58,7 @@ def release(particle: Particle, mask: int) -> None:
         _merge_order(particle, order.gap, order.earlier & kept, order.later & kept)
 
 
-@scalar_kernel
+@subroutine
 def release_idle(particle: Particle) -> None:
     """Release the pivots that can move no future firing."""
     idle = particle.head.pivots & ~particle.head.mask
@@ -68,7 +68,7 @@ def release_idle(particle: Particle) -> None:
         release(particle, idle)
 
 
-@scalar_kernel
+@subroutine
 def _release_narrowest(particle: Particle) -> None:
     narrowest = NO_PIVOT
     for bit in range(MAX_PIVOTS):
@@ -79,7 +79,7 @@ def _release_narrowest(particle: Particle) -> None:
     release(particle, 1 << narrowest)
 
 
-@scalar_kernel
+@subroutine
 def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: float) -> None:
     """Make a pivot of a delay, drawn from one of the plant's laws, that moves a clock's end."""
     head = particle.head
@@ -103,7 +103,7 @@ def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: flo
     clock.mask |= 1 << free
 
 
-@scalar_kernel
+@subroutine
 def keep_order(particle: Particle, gap: float, earlier: int, later: int) -> None:
     """Note that a time with one mask must stay before a time with another."""
     head = particle.head
@@ -114,7 +114,7 @@ def keep_order(particle: Particle, gap: float, earlier: int, later: int) -> None
     _merge_order(particle, gap, earlier & head.pivots, later & head.pivots)
 
 
-@scalar_kernel
+@subroutine
 def _merge_order(particle: Particle, gap: float, earlier: int, later: int) -> None:
     shared = earlier & later
     earlier ^= shared
@@ -133,7 +133,7 @@ def _merge_order(particle: Particle, gap: float, earlier: int, later: int) -> No
     particle.head.orders += 1
 
 
-@scalar_kernel
+@subroutine
 def leeway(particle: Particle, bit: int) -> tuple[float, float]:
     """Return the least and greatest shifts of a pivot that keep the past firings in order."""
     least = -particle.pivots[bit].delay
@@ -147,7 +147,7 @@ def leeway(particle: Particle, bit: int) -> tuple[float, float]:
     return least, greatest
 
 
-@scalar_kernel
+@subroutine
 def can_return(particle: Particle, mask: int, shift: float) -> bool:
     """Return whether some pivot of a mask has room for a shift back in time."""
     for bit in range(MAX_PIVOTS):  # noqa: SIM110
@@ -156,7 +156,7 @@ def can_return(particle: Particle, mask: int, shift: float) -> bool:
     return False
 
 
-@scalar_kernel
+@subroutine
 def weigh_shift(
     delays: Delays, pivot: Any, shift: float, least: float, greatest: float
 ) -> tuple[float, float, float]:
@@ -179,12 +179,12 @@ def weigh_shift(
     )
 
 
-@scalar_kernel
+@subroutine
 def _log_difference(larger: float, smaller: float) -> float:
     return larger + math.log(-math.expm1(smaller - larger)) if larger > smaller else -np.inf
 
 
-@scalar_kernel
+@subroutine
 def move(particle: Particle, bit: int, shift: float) -> None:
     """Shift a pivot, with all the past times that descend from it."""
     head = particle.head

@@ -9,7 +9,8 @@ has yet to run, which is standard exponential under f. With G the hazard until t
 - *late:* E plus a large uniform number, so that it may outlast a time-out.
 
 Each try uses up some of the particle's `daring`, so that many particles stay ordinary however many
-draws a gap takes.
+draws a gap takes. Its first choices come from its `luck`, so that an island makes each about as
+often as it should.
 """
 
 import math
@@ -18,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.checks import Flags
-from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.firing_rule import fill_rates
 from thesis_lab.petri.particles.cloud import Particle
+from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.pivots import widest
 from thesis_lab.petri.particles.plant import HIGH, LOW, NARROW, TAIL_DEPTH, Plant
 from thesis_lab.petri.particles.spells import note_contest
@@ -33,10 +34,23 @@ _BOLD_SHARE = 0.15  # For each tail, once a row has proved hard.
 _UNLIKELY = 0.2
 _FAULT_UNLIKELY = 0.6  # It may be lost long before the row.
 _NEGLIGIBLE = 1e-12
+_SPENT_LUCK = 1e-4
 _LOWEST = LOW * math.exp(-TAIL_DEPTH)
 
 
-@inner_kernel
+@inner_subroutine
+def _happens(head: Any, chance: float, rng: np.random.Generator) -> bool:
+    """Draw an event from the particle's luck, and stretch what is left to be uniform again."""
+    if head.luck_width < _SPENT_LUCK:
+        return rng.random() < chance
+    happens = head.luck < chance
+    width = chance if happens else 1 - chance
+    head.luck = min((head.luck if happens else head.luck - chance) / width, 1 - 1e-16)
+    head.luck_width *= width
+    return happens
+
+
+@inner_subroutine
 def wind(
     plant: Plant, particle: Particle, target: float, bold: bool, rng: np.random.Generator
 ) -> None:
@@ -67,7 +81,7 @@ def wind(
             clock.end = clock.start + max(delay, age) / clock.speed
 
 
-@inner_kernel
+@inner_subroutine
 def _is_logged(
     plant: Plant, head: Any, clock: Any, target: float, rng: np.random.Generator
 ) -> bool:
@@ -79,14 +93,14 @@ def _is_logged(
         due = -math.expm1(log_survival(plant.delays, clock.transition, age))
     tried = max(missed, _RARE_SHARE * due * head.daring)
     head.daring *= 1 - (tried - missed)
-    if rng.random() < tried:
+    if _happens(head, tried, rng):
         head.log_weight += math.log(missed / tried)
         return False
     head.log_weight += math.log((1 - missed) / (1 - tried))
     return True
 
 
-@inner_kernel
+@inner_subroutine
 def _draw_delay(
     plant: Plant, head: Any, clock: Any, target: float, bold: bool, rng: np.random.Generator
 ) -> float:
@@ -106,18 +120,17 @@ def _draw_delay(
     share = early + low + late
     head.daring *= (1 - share) ** 2
 
-    choice = rng.random()
-    if choice >= share:
+    if share == 0 or not _happens(head, share, rng):
         delay = draw(delays, t, rng) if age == 0 else draw_beyond(delays, t, age, rng)
         excess = 1.0  # E, or any value that is in neither tail.
         if low + late > 0 and not (age == 0 and role.short < delay < role.long):
             excess = clock.log_survival - log_survival(delays, t, delay)
         is_early = delay <= age_at_row
     else:
-        is_early = choice < early
+        is_early = early > 0
         if is_early:
             excess = -math.log1p(-due * rng.random())
-        elif choice < early + low:
+        elif rng.random() * share < low:
             excess = LOW * math.exp(-TAIL_DEPTH * rng.random())
         else:
             excess = HIGH + depth * rng.random() + rng.standard_exponential()
@@ -135,7 +148,7 @@ def _draw_delay(
     return delay
 
 
-@inner_kernel
+@inner_subroutine
 def _shares(
     role: Any, due: float, depth: float, daring: float, bold: bool
 ) -> tuple[float, float, float]:
@@ -150,7 +163,7 @@ def _shares(
     return 2 * tail if due > (0 if bold else _NEGLIGIBLE) else 0.0, 0.0, 0.0
 
 
-@scalar_kernel
+@subroutine
 def choose_immediate(
     plant: Plant, particle: Particle, showing: Flags, may_show: bool, rng: np.random.Generator
 ) -> tuple[int, bool]:
@@ -179,7 +192,7 @@ def choose_immediate(
             weight = weights[t] * ((1 - unseen) * (may_show and showing[t]) if seen else unseen)
             if weight > 0:
                 tried += max(weight, floor)
-                if chosen == NO_TRANSITION or rng.random() * tried < max(weight, floor):
+                if chosen == NO_TRANSITION or _happens(head, max(weight, floor) / tried, rng):
                     chosen = t
                     chosen_seen = seen
                     chosen_weight = weight
