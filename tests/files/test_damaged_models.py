@@ -65,9 +65,19 @@ LATER = {
     "readings": lambda: durations.fit_readings(sensors.simulate(6, rng=0), states=3, profiles=2),
     "misread grades": lambda: graded(improvements="misread"),
     "noisy monitor": noisy_monitor,
+    "particle monitor": lambda: particle_monitor(),
     "repaired grades": lambda: graded(improvements="repair"),
     "net fit": lambda: fitted_net(),
 }
+
+
+def particle_monitor():
+    load = petri.Transition({"empty": 1}, {"full": 1}, delay=(1, 2), fault="late")
+    press = petri.Transition({"full": 1}, {"empty": 1}, delay=3.0, label="out")
+    net = petri.Net({"empty": 1}, {"load": load, "press": press})
+    monitor = petri.Monitor(net, particles=200, rng=0)
+    monitor.restart(2.5)
+    return monitor
 
 
 def fitted_net():

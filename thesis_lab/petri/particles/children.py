@@ -170,13 +170,16 @@ def _solve(
     head = particle.head
     bit = pivots.widest(particle, head.mask)
     least, greatest = pivots.leeway(particle, bit)
+    for i in range(len(particle.stamps)):
+        if not particle.stamps[i].mask >> bit & 1:
+            least = max(least, particle.stamps[i].time - head.time)
     for slot in range(head.clocks):
         clock = particle.clocks[slot]
         if slot == firing_slot or np.isnan(clock.end):
             continue
         if not clock.mask >> bit & 1:
             greatest = min(greatest, clock.end - head.time)
-        elif clock.weighed and clock.start < head.gap_start:
+        elif clock.weighed:
             # Its survival to the last row was a weight, which a shift must not bring to 0.
             longest = plant.roles[clock.transition].longest
             least = max(least, head.gap_start - clock.start - longest)
@@ -210,7 +213,8 @@ def _add_child(
     head.rank = rank
     head.fired = t != NOTHING
     head.log_weight += log_weight
-    firing.pass_to(child, time, 0)
+    head.time = time
+    head.mask = 0
     if slot != NO_CLOCK:
         _ring(plant, child, slot)
     firing.close_gap(plant, child)
@@ -224,6 +228,7 @@ def _add_child(
         firing.take_firing(plant, child, t)
         if not firing.renew(plant, child, rng):
             tally.status = NEEDS_CLOCKS
+    firing.stamp(plant, child, firing.ROW)
     if head.pivots:
         pivots.release_idle(child)
     if not sight.silence:

@@ -50,6 +50,7 @@ FAULT = record_type(
     mask=np.int64,  # The pivots that move the date.
 )
 PIVOT = record_type(law=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
+STAMP = record_type(time=np.float64, mask=np.int64)  # Of a transition's last firing.
 ORDER = record_type(gap=np.float64, earlier=np.int64, later=np.int64)  # Two masks.
 SPELL = record_type(  # The life of a clock that has ended. Only a fit makes room for them.
     transition=np.int64,
@@ -74,6 +75,7 @@ class Cloud(NamedTuple):
     pivots: np.ndarray  # (particle, bit) of PIVOT
     orders: np.ndarray  # (particle, slot) of ORDER
     spells: np.ndarray  # (particle, slot) of SPELL
+    stamps: np.ndarray  # (particle, transition) of STAMP, and one more for the last row
 
 
 class Particle(NamedTuple):
@@ -86,6 +88,7 @@ class Particle(NamedTuple):
     pivots: np.ndarray
     orders: np.ndarray
     spells: np.ndarray
+    stamps: np.ndarray
 
 
 def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
@@ -98,10 +101,11 @@ def empty_cloud(size: int, like: Cloud, slots: int) -> Cloud:
         np.empty((size, MAX_PIVOTS), PIVOT),
         np.empty((size, MAX_ORDERS), ORDER),
         np.empty((size, like.spells.shape[1]), SPELL),
+        np.empty((size, like.stamps.shape[1]), STAMP),
     )
 
 
-def new_cloud(markings: Integers, tags: np.ndarray) -> Cloud:
+def new_cloud(markings: Integers, tags: np.ndarray, transitions: int) -> Cloud:
     """Return particles at time 0, whose clocks are still to be started."""
     size = len(markings)
     heads = np.zeros(size, HEAD)
@@ -112,12 +116,16 @@ def new_cloud(markings: Integers, tags: np.ndarray) -> Cloud:
     orders = np.zeros((size, 0), ORDER)
     markings = np.ascontiguousarray(markings, np.int64)
     spells = np.zeros((size, 0), SPELL)
-    return Cloud(heads, markings, faults, np.zeros((size, 0), CLOCK), pivots, orders, spells)
+    clocks = np.zeros((size, 0), CLOCK)
+    stamps = np.zeros((size, transitions + 1), STAMP)
+    return Cloud(heads, markings, faults, clocks, pivots, orders, spells, stamps)
 
 
 def _particle_at(cloud: Cloud, i: int) -> Particle:
-    heads, markings, faults, clocks, pivots, orders, spells = cloud
-    return Particle(heads[i], markings[i], faults[i], clocks[i], pivots[i], orders[i], spells[i])
+    heads, markings, faults, clocks, pivots, orders, spells, stamps = cloud
+    return Particle(
+        heads[i], markings[i], faults[i], clocks[i], pivots[i], orders[i], spells[i], stamps[i]
+    )
 
 
 particle_at = kernel(_particle_at, inline="always")
@@ -138,6 +146,9 @@ def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
         target.pivots[j, k] = source.pivots[i, k]
     for k in range(head.orders):
         target.orders[j, k] = source.orders[i, k]
+    for k in range(source.stamps.shape[1]):
+        target.stamps[j, k].time = source.stamps[i, k].time
+        target.stamps[j, k].mask = source.stamps[i, k].mask
     for k in range(min(head.spells, source.spells.shape[1])):
         target.spells[j, k] = source.spells[i, k]
 
@@ -161,6 +172,7 @@ def gather(source: Cloud, members: Integers) -> Cloud:
         np.empty((size, pivots), PIVOT),
         np.empty((size, orders), ORDER),
         np.empty((size, source.spells.shape[1]), SPELL),
+        np.empty((size, source.stamps.shape[1]), STAMP),
     )
     for j in range(size):
         copy_particle(source, members[j], target, j)

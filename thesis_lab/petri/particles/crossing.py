@@ -51,6 +51,8 @@ def cross(
             tally.status = children.NEEDS_CLOCKS
         if tally.status != DONE:
             return
+        if head.pivots:
+            pivots.refresh(plant.delays, particle, rng)
         _simulate(plant, particle, sight, bold, brood, rng)
 
 
@@ -127,8 +129,10 @@ def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: flo
     role = plant.roles[clock.transition]
     inherited = clock.mask
     if role.width > 0 and (clock.seen or role.pivotal):
-        # It cannot be moved past a row, so it is no wider than its gap.
-        width = min(role.width / clock.speed, target - particle.head.gap_start)
+        width = role.width / clock.speed
+        if plant.ordered[firing.ROW, clock.transition]:  # It cannot leave its gap.
+            width = min(width, target - particle.head.gap_start)
         pivots.add_pivot(particle, clock, clock.transition, clock.end - clock.start, width)
-    firing.pass_to(particle, time, clock.mask)
+    particle.head.time = time
+    particle.head.mask = clock.mask
     note_end(particle, clock, inherited & clock.mask, True)

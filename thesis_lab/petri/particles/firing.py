@@ -12,6 +12,8 @@ from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 
+ROW = -1  # In place of a transition.
+
 
 @inner_subroutine
 def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, float]:
@@ -34,13 +36,15 @@ def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, floa
 
 
 @inner_subroutine
-def pass_to(particle: Particle, time: float, mask: int) -> None:
-    """Go on to the time of the next firing or row, which the pivots of a mask move."""
+def stamp(plant: Plant, particle: Particle, t: int) -> None:
+    """Note the time of a firing, or for ROW of a row, which must stay after some earlier ones."""
     head = particle.head
-    if mask != head.mask:
-        keep_order(particle, time - head.time, head.mask, mask)
-    head.time = time
-    head.mask = mask & head.pivots
+    stamps = particle.stamps
+    for other in range(len(stamps) if head.pivots else 0):
+        if stamps[other].mask != head.mask and plant.ordered[t, other]:
+            keep_order(particle, head.time - stamps[other].time, stamps[other].mask, head.mask)
+    stamps[t].time = head.time
+    stamps[t].mask = head.mask
 
 
 @inner_subroutine
@@ -54,6 +58,7 @@ def spend(particle: Particle, slot: int) -> None:
 @inner_subroutine
 def take_firing(plant: Plant, particle: Particle, t: int) -> None:
     """Move the tokens and the automata of the faults."""
+    stamp(plant, particle, t)
     fire(plant.transitions[t], plant.arcs, particle.marking)
     for i in range(len(particle.faults)):
         fault = particle.faults[i]
@@ -109,6 +114,8 @@ def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> 
     head = particle.head
     are_old = head.clocks == OF_ANY_AGE
     head.clocks = 0
+    for i in range(len(particle.stamps)):
+        particle.stamps[i].time = head.time
     if not renew(plant, particle, rng):
         return False
     for slot in range(head.clocks if are_old else 0):

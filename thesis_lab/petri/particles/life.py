@@ -15,7 +15,7 @@ from thesis_lab.core.errors import LimitError, warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import fill_rates
-from thesis_lab.petri.particles import firing
+from thesis_lab.petri.particles import firing, pivots
 from thesis_lab.petri.particles.cloud import (
     Cloud,
     Particle,
@@ -197,8 +197,9 @@ def _date(
     head = particle.head
     if head.clocks < 0 and not firing.start_clocks(plant, particle, rng):
         return _NEEDS_CLOCKS
-    for slot in range(head.clocks):
-        particle.clocks[slot].mask = 0  # Nothing is solved for in the future.
+    if head.pivots:
+        pivots.refresh(plant.delays, particle, rng)
+        pivots.release(particle, head.pivots)  # Nothing is solved for in the future.
     while not particle.faults[fault].tag & OCCURRED:
         budget[0] -= 1
         if budget[0] < 0:

@@ -8,9 +8,10 @@ some interval (a, b). So the density of T at a row's time t, given the order and
     f(d + t − T) / (F(b) − F(a))  if  a < d + t − T < b,  and 0 otherwise.
 
 Each time carries the *mask* of the pivots that move it. An *order* says that one time, with its
-mask, must stay before another, and gives the gap between them. The orders give a and b, even
-when other rows have come since the pivot fired. Which pivot is solved for depends on the order of
-the firings and never on their delays, or the density would be biased.
+mask, must stay before another, and gives the gap between them. Only firings that bear on one
+transition need an order, so a pivot may pass the firings and rows of another machine. The orders
+give a and b, even when other rows have come since the pivot fired. Which pivot is solved for
+depends on the order of the firings and never on their delays, or the density would be biased.
 """
 
 import math
@@ -19,9 +20,9 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.petri.particles.cloud import MAX_ORDERS, MAX_PIVOTS, Particle
-from thesis_lab.petri.particles.spells import move_spells, release_spells
 from thesis_lab.petri.particles.compiled import subroutine
-from thesis_lab.petri.timing.laws import Delays, log_density, log_survival
+from thesis_lab.petri.particles.spells import move_spells, release_spells
+from thesis_lab.petri.timing.laws import Delays, age_at, draw_beyond, log_density, log_survival
 
 NO_PIVOT = -1
 _AGEING = 0.999  # Of two pivots as wide, the later is preferred.
@@ -51,6 +52,8 @@ def release(particle: Particle, mask: int) -> None:
         particle.clocks[i].mask &= kept
     for i in range(len(particle.faults)):
         particle.faults[i].mask &= kept
+    for i in range(len(particle.stamps)):
+        particle.stamps[i].mask &= kept
     orders = head.orders
     head.orders = 0
     for i in range(orders):
@@ -193,6 +196,35 @@ def move(particle: Particle, bit: int, shift: float) -> None:
         particle.clocks[i].start += shift * (particle.clocks[i].mask >> bit & 1)
     for i in range(len(particle.faults)):
         particle.faults[i].date += shift * (particle.faults[i].mask >> bit & 1)
+    for i in range(len(particle.stamps)):
+        particle.stamps[i].time += shift * (particle.stamps[i].mask >> bit & 1)
+    particle.pivots[bit].delay += shift
     for i in range(head.orders):
         order = particle.orders[i]
         order.gap += shift * ((order.later >> bit & 1) - (order.earlier >> bit & 1))
+
+
+@subroutine
+def refresh(delays: Delays, particle: Particle, rng: np.random.Generator) -> None:
+    """Draw each pivot again, given all else. This Gibbs step parts the copies of a particle."""
+    head = particle.head
+    for bit in range(MAX_PIVOTS):
+        if not head.pivots >> bit & 1:
+            continue
+        least, greatest = leeway(particle, bit)
+        for i in range(len(particle.stamps)):
+            if particle.stamps[i].mask >> bit & 1:  # It must have fired by now.
+                greatest = min(greatest, head.time - particle.stamps[i].time)
+        for i in range(head.clocks):
+            clock = particle.clocks[i]
+            if clock.mask >> bit & 1:  # It must still be running.
+                age = clock.speed * (head.time - clock.start)
+                delay = draw_beyond(delays, clock.transition, age, rng)
+                least = max(least, (age - delay) / clock.speed)
+        pivot = particle.pivots[bit]
+        log_low = log_survival(delays, pivot.law, pivot.speed * (pivot.delay + least))
+        log_high = log_survival(delays, pivot.law, pivot.speed * (pivot.delay + greatest))
+        if log_high < log_low:
+            hazard = -log_low - math.log1p(rng.random() * math.expm1(log_high - log_low))
+            shift = age_at(delays, pivot.law, hazard) / pivot.speed - pivot.delay
+            move(particle, bit, min(max(shift, least), greatest))

@@ -39,6 +39,7 @@ class Plant(NamedTuple):
     delays: Delays  # By transition; then, for each that is fixed, the time left at any age.
     roles: np.ndarray  # (transition) of ROLE
     following: np.ndarray  # (tag, transition), as in `FaultAutomata`.
+    ordered: Flags  # (transition, transition): whether their order matters. The last is a row.
     counted: Integers  # (place, sensor): 1 if the sensor counts it.
     shortest: float  # The time scale of the quickest delay.
     # Room for the kernels to work in.
@@ -65,6 +66,7 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
         roles[name] = [age_at(delays, t, hazard) for t in numbers]
     roles["faulty"] = [bool(t.fault) or name in in_patterns for name, t in net.transitions.items()]
     enables, disables = _influences(net)
+    touches = enables | disables | np.eye(len(numbers), dtype=bool)
     np.fill_diagonal(disables, val=False)
     roles["contested"] = disables.any(axis=0) | disables.any(axis=1)
     roles["pivotal"] = [_is_pivotal(t, roles, enables) for t in numbers]
@@ -76,11 +78,21 @@ def plant_of(rules: FiringRules, unseen: Floats, resolution: float) -> Plant:
         _with_times_left(delays),
         roles,
         rules.automata.following,
+        ordered=_ordered(rules, roles["faulty"], touches),
         counted=rules.readings(np.eye(len(rules.places), dtype=np.int64)),
         shortest=float(medians.min()) if len(medians) else 1.0,
         scratch=np.empty(len(numbers)),
         readings=np.empty(len(net.sensors), np.int64),
     )
+
+
+def _ordered(rules: FiringRules, faulty: Flags, touches: Flags) -> Flags:
+    """Flag the pairs of firings that cannot be swapped, and those that cannot pass a row."""
+    ordered = np.ones((len(faulty) + 1, len(faulty) + 1), bool)
+    if not any(pattern.adjacent for pattern in rules.net.patterns.values()):
+        ordered[:-1, :-1] = (touches.astype(float) @ touches.T > 0) | np.outer(faulty, faulty)
+        ordered[-1, :-1] = ordered[:-1, -1] = faulty | ~rules.silent
+    return ordered
 
 
 def _with_times_left(delays: Delays) -> Delays:

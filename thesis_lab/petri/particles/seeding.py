@@ -29,7 +29,7 @@ def first_belief(rules: FiringRules, start: InitialLaw) -> Belief:
     count = len(start.probabilities)
     members = np.tile(np.arange(count), ISLANDS if count <= _MOST_LISTED else 1)
     markings = start.markings[members][:, rules.columns]
-    cloud = new_cloud(markings, rules.automata.first)
+    cloud = new_cloud(markings, rules.automata.first, len(rules.transitions))
     position = np.arange(len(members))
     cloud.heads["island"] = position // count if count <= _MOST_LISTED else position % ISLANDS
     cloud.heads["log_weight"] = np.log(start.probabilities[members])
@@ -53,7 +53,7 @@ def relocated(
     tried = np.where((risks > 0) & (risks < 1), risks.clip(floor, 1 - floor), risks)
     occurred = rng.random((_RELOCATED, len(risks))) < tried
     tags = rules.automata.first | occurred * OCCURRED
-    cloud = new_cloud(markings, tags)
+    cloud = new_cloud(markings, tags, len(rules.transitions))
     ratios = np.where(occurred, risks, 1 - risks) / np.where(occurred, tried, 1 - tried)
     cloud.heads["log_weight"] = np.log(ratios).sum(axis=1)
     cloud.heads["island"] = np.arange(_RELOCATED) % ISLANDS

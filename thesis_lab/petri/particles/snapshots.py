@@ -35,6 +35,7 @@ _COLUMNS = {
     "clocks": ["transition", "speed", "start", "mask"],
     "pivots": ["law", "speed", "delay", "width"],
     "orders": ["gap", "earlier", "later"],
+    "stamps": ["time", "mask"],
 }
 PARTICLE_KEYS = [
     *("events", "time", "log_likelihood", "counters", "places"),
@@ -66,7 +67,7 @@ def resume_particles(tracker: ParticleTracker, saved: Mapping[str, Any]) -> None
     _require(saved["places"] == tracker.rules.places)
     markings = _table(saved["markings"], len(tracker.rules.places))
     _require(((markings >= 0) & (markings <= MAX_TOKENS) & (markings % 1 == 0)).all())
-    cloud = new_cloud(markings, tracker.rules.automata.first)
+    cloud = new_cloud(markings, tracker.rules.automata.first, len(tracker.rules.transitions))
     _fill(cloud.heads, np.ones(len(markings), bool), saved, "heads")
     _check_heads(cloud)
     cloud = cloud._replace(
@@ -91,6 +92,7 @@ def _in_use(cloud: Cloud) -> dict[str, Flags]:
     return {
         "heads": np.ones(len(heads), bool),
         "faults": np.ones(cloud.faults.shape, bool),
+        "stamps": np.ones(cloud.stamps.shape, bool),
         "clocks": np.arange(cloud.clocks.shape[1]) < heads["clocks"],
         "pivots": heads["pivots"] >> np.arange(cloud.pivots.shape[1]) & 1 == 1,
         "orders": np.arange(cloud.orders.shape[1]) < heads["orders"],
@@ -134,7 +136,7 @@ def _check_slots(tracker: ParticleTracker, cloud: Cloud) -> None:
     _require((pivots["speed"] >= 1).all())
     orders = cloud.orders["earlier"] | cloud.orders["later"]
     _require(orders[used["orders"]].all())
-    for masks in (cloud.clocks["mask"], cloud.faults["mask"], orders):
+    for masks in (cloud.clocks["mask"], cloud.faults["mask"], cloud.stamps["mask"], orders):
         _require(not (masks & ~cloud.heads["pivots"][:, None]).any())
     for fault, tags in enumerate(cloud.faults["tag"].T):
         _require(np.isin(tags, np.flatnonzero(tracker.rules.automata.fault == fault)).all())

@@ -3,8 +3,8 @@
 from typing import Any
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.petri.particles.compiled import inner_subroutine
 from thesis_lab.petri.particles.cloud import Particle
+from thesis_lab.petri.particles.compiled import inner_subroutine
 
 
 @inner_subroutine
