@@ -18,6 +18,7 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.fitting.parameters import Parameter, Transform
 from thesis_lab.lifetimes.laws import roles
 from thesis_lab.lifetimes.laws.base import Law
+from thesis_lab.lifetimes.laws.interface import breakpoints
 from thesis_lab.petri.net import Net, Transition
 
 LEVELS = ("transition", "parameter")
@@ -120,8 +121,13 @@ def _entries(transition: Transition) -> list[Entry]:
         return [Entry(Parameter("weight"), transition.weight)]
     delay: Any = transition.delay
     if isinstance(delay, Law):
+        # The likelihood has corners at an onset, so that is held.
         values = [(each, getattr(delay, each.name)) for each in roles.described(type(delay))]
-        return [Entry(each, value, value > 0) for each, value in values if isinstance(value, float)]
+        return [
+            Entry(each, value, value > 0 and each.name not in breakpoints(delay))
+            for each, value in values
+            if isinstance(value, float)
+        ]
     # The likelihood jumps at the ends of a uniform delay and at a fixed one, so they are held.
     ends = (
         zip(("low", "high"), delay, strict=True) if isinstance(delay, tuple) else [("delay", delay)]

@@ -98,7 +98,7 @@ class NetFit(Fit[Net]):
         correlations = self.covariance.loc[timed, timed] / np.outer(errors[timed], errors[timed])
         tied = correlations.index[(correlations.abs() > _TIED).sum() > 1]
         names = [name for name, _ in errors.index[errors.index.isin([*vague, *tied])]]
-        if not names:
+        if not names or (self._surface is not None and not self._surface.can_be_profiled):
             return ""
         return (
             f"For {', '.join(map(repr, names))}, the rate rests on few firings or on another rate, "

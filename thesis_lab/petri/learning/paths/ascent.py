@@ -5,6 +5,7 @@ So the climb starts from wide laws, which it narrows, on the first rows alone. I
 as it nears the maximum, and ends with Newton's steps on them all.
 """
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from thesis_lab.petri.learning.paths import losses, spreads
 from thesis_lab.petri.learning.paths.scoring import Slope
 from thesis_lab.petri.learning.paths.stencil import Stencil
 from thesis_lab.petri.learning.paths.sweep import sweep
-from thesis_lab.petri.learning.search import search_bounds
+from thesis_lab.petri.learning.search import Peak, search_bounds
 from thesis_lab.petri.net import Net
 
 FIRST_ROWS = 400
@@ -29,9 +30,11 @@ _MOST_STRETCHES = 30
 _GROWTH = 5
 _MOST_ROUGH_STEPS = 30
 _MOST_STEPS = 12
+_SECANTS = 2
 FEW_FIRINGS = 6  # A law would close in on so few, and then fit no later row.
+_UNUSED = 0.5  # Firings. Such a law keeps its given values.
 _WORK = 2_000_000  # Particles times rows, in each of the last sweeps.
-_FINE_PARTICLES = (192, 1024)
+_FINE_PARTICLES = (192, 512)
 _SHORT = 0.25  # Along an axis. The likelihood's bend changes little over such a step.
 _NEAR = 1.0  # Standard errors, from which one more step is enough.
 
@@ -95,56 +98,43 @@ class Ascent:
                     break
         return (point + max(heights, key=heights.__getitem__) * stretch).clip(*self._bounds.T)
 
-    def _approach(self, point: Floats, rows: int) -> Slope:
+    def _approach(self, point: Floats, rows: int) -> Peak:
         """Take rough steps until they gain no more than the next rows, or the noise, would undo."""
-        pace = _Pace()
+        past: deque[Slope] = deque(maxlen=_SECANTS)
         for _ in range(_MOST_ROUGH_STEPS):
             slope = self.slope(point, rows, ROUGH_PARTICLES)
             if slope.abandoned:
                 break
-            step = slope.rough_step(slope.firings >= (FEW_FIRINGS if rows < self.rows else 0))
-            point = self._moved(slope, pace.scale(slope, step))
+            step = slope.rough_step((slope.firings >= FEW_FIRINGS) | (rows >= self.rows), past)
+            point = self._moved(slope, step)
+            past.append(slope)
             gain = slope.gradient @ step
             if gain < len(point) / 2 or (np.abs(step).max() < _SHORT and rows > FIRST_ROWS):
                 break
-        slope.point = point
-        return slope
+        return Peak(point, slope.height)
 
     def _settle(self, point: Floats) -> tuple[Floats, Slope, bool]:
-        pace = _Pace()
+        past: deque[Slope] = deque(maxlen=_SECANTS)
         for _ in range(_MOST_STEPS):
             slope = self.slope(point, self.rows, self.particles, sweeps=2)
             if slope.abandoned:
                 raise losses.too_many(self.problem, slope.sweeps)
-            point = self._moved(slope, pace.scale(slope, slope.step()))
-            if _is_near(slope):
-                return point, slope, True
-        return point, slope, False
+            step = slope.step(past)
+            point = self._moved(slope, step)
+            past.append(slope)
+            if settled := _is_near(slope, step):
+                break
+        unused = slope.stencil.of_laws & (slope.firings < _UNUSED)
+        return np.where(unused, self.table.start, point), slope, settled
 
     def _moved(self, slope: Slope, step: Floats) -> Floats:
         return (slope.point + slope.stencil.axes @ step).clip(*self._bounds.T)
 
 
-def _is_near(slope: Slope) -> bool:
+def _is_near(slope: Slope, step: Floats) -> bool:
     """Return whether the next step ends within a fraction of a standard error of the maximum."""
-    is_short = np.abs(slope.step()).max() < _SHORT
+    is_short = np.abs(step).max() < _SHORT
     return bool(slope.distances().max(initial=0) < (_NEAR if is_short else _NEAR / 3))
-
-
-class _Pace:
-    """Shortens the steps while they overshoot."""
-
-    def __init__(self) -> None:
-        self._share = 1.0
-        self._last: tuple[Floats, float] | None = None  # A step, and the slope along it before.
-
-    def scale(self, slope: Slope, step: Floats) -> Floats:
-        if self._last is not None:
-            last, rise = self._last
-            overshot = slope.gradient @ last < -0.6 * rise
-            self._share = self._share / 2 if overshot else min(1.5 * self._share, 1)
-        self._last = step, float(slope.gradient @ step)
-        return self._share * step
 
 
 def _shaped(table: ParameterTable) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def survey(ascent: Ascent, slope: Slope, peak: Peak) -> Maximum:
     inverse = np.linalg.inv(roots)
     information = inverse.T @ inverse
 
-    is_open = np.linalg.norm(local, axis=1) > _LARGEST_ERROR
+    is_open = slope.scarce | (np.linalg.norm(local, axis=1) > _LARGEST_ERROR)
     rare = slope.firings < FEW_FIRINGS
     confounded = _leans(roots, flat) | _leans(local, flat) | (is_open & ~rare)
     # A spread is relative, so none of a law's parameters is known if its length is not.

@@ -25,7 +25,7 @@ def post(variants: Variants, cloud: Cloud, weights: Floats, before: Floats, mean
     """Return the particles' sums after a row, less their mean, which is what the row adds.
 
     The sums are by (particle, column), and leave out the spells that may still change. Each
-    particle is made ready for the next row: it is its own origin, in one island with all the others.
+    particle is made ready for the next row: its own origin, in one island with all the others.
     """
     size = len(weights)
     columns = len(mean)

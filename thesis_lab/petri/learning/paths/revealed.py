@@ -21,6 +21,7 @@ from thesis_lab.petri.timing import laws
 from thesis_lab.petri.timing.delay import spell_delay
 
 _STEP = 1e-5
+_SAME = 1e-6  # Delays that differ by this share differ by rounding.
 _LEAST_SPREAD = 1e-3  # Of a first guess.
 
 
@@ -34,6 +35,7 @@ class RevealedLikelihood(Likelihood):
         self._transitions = list(problem.table.given.transitions.values())
         self._rung = [np.array(ages) for ages in path.rung]
         self._cut = [np.array([age for age in ages if age > 0]) for ages in path.cut]
+        self._spikes = [t for t in range(len(self._rung)) if self._is_spike(t)]
         # Most steps of a derivative leave all the laws but one as they were.
         self._of_law = lru_cache(maxsize=4096)(self._law_height)
         self._constant = sum(n * np.log(servers) for servers, n in path.servers.items())
@@ -90,9 +92,25 @@ class RevealedLikelihood(Likelihood):
             t = table.owners[i]
             if self._transitions[t].rate and self._path.firings[t] * self._path.exposures[t]:
                 point[axis] = np.log(self._path.firings[t] / self._path.exposures[t])
-            elif len(self._rung[t]):
+            elif len(self._rung[t]) and t not in self._spikes:
                 point[axis] = np.log(getattr(self._guessed_law(t), table.names[i][1]))
         return point
+
+    def notes(self, point: Floats) -> list[str]:
+        """Name the laws that would close in on one delay."""
+        names = list(self._table.given.transitions)
+        return [
+            f"{names[t]!r} only ever took {self._rung[t][0]:.6g}, from which no spread can be "
+            "learned, so it keeps its given law. Give it that fixed delay, or hold its shape"
+            for t in self._spikes
+        ]
+
+    def _is_spike(self, t: int) -> bool:
+        """Return whether the likelihood grows without bound as a law narrows."""
+        rung = self._rung[t]
+        if len(rung) == 0 or (~self._table.held[self._table.owners == t]).sum() < 2:
+            return False
+        return bool(max(rung.max(), self._cut[t].max(initial=0)) < rung.min() * (1 + _SAME))
 
     def _guessed_law(self, t: int) -> Law:
         law: Any = self._transitions[t].delay
@@ -104,8 +122,9 @@ class RevealedLikelihood(Likelihood):
     def _law_height(self, t: int, *values: float) -> float:
         names = [self._table.names[i][1] for i in np.flatnonzero(self._table.owners == t)]
         given: Any = self._transitions[t].delay
+        changes = {} if t in self._spikes else dict(zip(names, values, strict=True))
         try:
-            law = replace(given, **dict(zip(names, values, strict=True)))
+            law = replace(given, **changes)
         except InputError:
             return -np.inf
         return float(law.logpdf(self._rung[t]).sum() + law.logsf(self._cut[t]).sum())

@@ -22,7 +22,10 @@ from thesis_lab.petri.learning.paths.sweep import Sweep
 _LEAST_SHARE = 0.004
 _SHARE_OF_FLAT = 0.04  # Stands for it in the covariance: what leans on a flat direction shows.
 _ROUGH_SHARE = 0.1  # The least that a rough step assumes.
+_MOST_BEND = 1.5  # As a share.
 _LONGEST_STEP = 0.6  # Along an axis.
+_FEWEST_FOR_A_LAW = 2.5  # Firings.
+_NEVER = 0.04
 _BLOCK = 16  # Rows. The noise of one row's score partly cancels that of the next.
 
 
@@ -53,43 +56,47 @@ class Slope:
         self._information = (first.T @ last + last.T @ first) / 2
         self._noise = (first - last) / 2  # (row, axis)
         self.directions = self._directions(np.ones(len(point), bool))
+        # The likelihood has no bound where a law closes in on one or two delays.
+        self.scarce = stencil.of_laws & (self.firings < _FEWEST_FOR_A_LAW)
+        self.scarce |= (self.firings < _NEVER) & (self.gradient <= 0)
+        self._free_directions = self._directions(~self.scarce)
 
-    def rough_step(self, moving: Flags) -> Floats:
+    def rough_step(self, moving: Flags, past: Sequence["Slope"] = ()) -> Floats:
         """Return a cautious step for a point that may be far from the maximum."""
-        if not moving.any():
-            return np.zeros(len(moving))
-        vectors, shares, _ = self._directions(moving)
-        return self._step(
-            vectors, np.where(shares < _ROUGH_SHARE / 3, 1, shares.clip(_ROUGH_SHARE))
-        )
+        vectors, shares, _ = self._directions(moving & ~self.scarce)
+        shares = np.where(shares < _ROUGH_SHARE / 3, 1, shares.clip(_ROUGH_SHARE))
+        return self._step(vectors, self._bends(vectors, shares, past))
 
-    def step(self) -> Floats:
+    def step(self, past: Sequence["Slope"] = ()) -> Floats:
         """Return Newton's step, which leaves the flat directions alone."""
-        vectors, shares, flat = self.directions
-        return self._step(vectors[:, ~flat], shares[~flat])
+        vectors, shares, flat = self._free_directions
+        return self._step(vectors[:, ~flat], self._bends(vectors[:, ~flat], shares[~flat], past))
 
     def distances(self) -> Floats:
         """Return how far the maximum is, less twice the noise, in standard errors by direction."""
-        vectors, shares, flat = self.directions
-        roots = vectors[:, ~flat] / np.sqrt(shares[~flat])
-        return np.abs(self.gradient @ roots) - 2 * np.linalg.norm(self._blocks() @ roots, axis=0)
+        return np.abs(self.gradient @ self._errors()) - 2 * self._noise_by_direction()
 
     def monte_carlo_error(self) -> float:
         """Return the greatest error that simulation adds to a direction, in standard errors."""
-        vectors, shares, flat = self.directions
-        roots = vectors[:, ~flat] / np.sqrt(shares[~flat])
-        return float(np.linalg.norm(self._blocks() @ roots, axis=0).max(initial=0))
+        return float(self._noise_by_direction().max(initial=0))
 
     def roots(self) -> Floats:
         """Return each direction at the length of its standard error, by (axis, direction)."""
         vectors, shares, flat = self.directions
         return vectors / np.sqrt(np.where(flat, _SHARE_OF_FLAT, shares))
 
-    def _blocks(self) -> Floats:
+    def _errors(self) -> Floats:
+        vectors, shares, flat = self._free_directions
+        return vectors[:, ~flat] / np.sqrt(shares[~flat])
+
+    def _noise_by_direction(self) -> Floats:
         size = min(_BLOCK, len(self._noise) // _BLOCK + 1)
-        return np.add.reduceat(self._noise, np.arange(0, len(self._noise), size))
+        blocks = np.add.reduceat(self._noise, np.arange(0, len(self._noise), size))
+        return np.linalg.norm(blocks @ self._errors(), axis=0)
 
     def _directions(self, moving: Flags) -> Directions:
+        if not moving.any():
+            return Directions(np.zeros((len(moving), 0)), np.zeros(0), np.zeros(0, bool))
         block = np.ix_(moving, moving)
         shares, own = linalg.eigh(self._information[block], self._complete[block])
         vectors = np.zeros((len(moving), len(shares)))
@@ -99,12 +106,29 @@ class Slope:
         shares = np.minimum(shares, 1)
         return Directions(vectors, shares, shares <= np.maximum(noise, _LEAST_SHARE))
 
-    def _step(self, vectors: Floats, shares: Floats) -> Floats:
+    def _bends(self, vectors: Floats, shares: Floats, past: Sequence["Slope"]) -> Floats:
+        """Raise the shares where the gradient fell faster than they say, since earlier points.
+
+        The scores understate the information under a law that is too wide, or that has outliers.
+        """
+        bends = np.diag(shares)
+        for earlier in past:
+            turn = np.linalg.solve(earlier.stencil.axes, self.stencil.axes)
+            fall = (earlier.gradient @ turn - self.gradient) @ vectors
+            move = np.linalg.solve(self.stencil.axes, self.point - earlier.point)
+            move = move @ self._complete @ vectors
+            excess = fall - bends @ move
+            if excess @ move > (move @ bends @ move + 1) / 3:
+                bends += np.outer(excess, excess) / (excess @ move)
+        values, turned = np.linalg.eigh(bends)
+        return turned * np.minimum(values, _MOST_BEND) @ turned.T
+
+    def _step(self, vectors: Floats, bends: Floats) -> Floats:
         """Damp each axis that would go too far, as Levenberg did, and let the others go on."""
         damping = np.zeros(len(vectors))
         while True:
-            bends = np.diag(shares) + vectors.T * damping @ vectors
-            step = vectors @ np.linalg.solve(bends, self.gradient @ vectors)
+            damped = bends + vectors.T * damping @ vectors
+            step = vectors @ np.linalg.solve(damped, self.gradient @ vectors)
             too_long = np.abs(step) > _LONGEST_STEP
             if not too_long.any():
                 return step

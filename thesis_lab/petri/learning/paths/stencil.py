@@ -45,6 +45,8 @@ class Stencil:
         At the point.
     owners : array of int (coordinate)
         The transition of each.
+    of_laws : array of bool (coordinate)
+        Whether it is one of several that shape a law.
     axes : array (coordinate, axis)
     variants : Variants
     slopes : array (column, axis)
@@ -56,6 +58,7 @@ class Stencil:
         self.owners = table.owners[table.free]
         self.axes = np.zeros((len(point), len(point)))
         self._names = [table.names[i][1] for i in table.free]
+        self.of_laws = np.bincount(self.owners)[self.owners] > 1
         self._time_powers = table.time_powers
         delays: list[Law] = []
         bounds = [0]
