@@ -89,9 +89,9 @@ def speed():
 
 
 STUDIES = {
-    "sorter": lambda: coverage("Sorter, 15%", plant.net(), of_sorter, 30, FAULTS),
-    "noisy": lambda: coverage("Sorter, 2%, noise", plant.net(0.02), of_sorter, 20, FAULTS, NOISE),
-    "slip": lambda: coverage("Slip", SLIP, of_slip, 40),
+    "sorter": lambda: coverage("Sorter, 15%", plant.net(), of_sorter, 24, FAULTS),
+    "noisy": lambda: coverage("Sorter, 2%, noise", plant.net(0.02), of_sorter, 10, FAULTS, NOISE),
+    "slip": lambda: coverage("Slip", SLIP, of_slip, 30),
     "speed": speed,
 }
 

@@ -40,9 +40,15 @@ def fitted(net, log, fixed, noise=None):
 def coverage(title, net, fixed, logs):
     """Report how often the 95% intervals of `confint` hold the true rates."""
     truth = pd.Series({name: t.rate for name, t in net.transitions.items()}).drop(fixed)
+    fits = (fitted(net, logged(net, EVENTS, seed), fixed) for seed in range(logs))
+    show_coverage(title, truth, [fit.confint().droplevel(1).drop(fixed) for fit in fits])
+
+
+def show_coverage(title, truth, tables):
+    """Report how often the intervals of some logs hold the true values."""
+    logs = len(tables)
     rows = []
-    for seed in range(logs):
-        ends = fitted(net, logged(net, EVENTS, seed), fixed).confint().droplevel(1).drop(fixed)
+    for ends in tables:
         covers = (ends["lower"] <= truth) & (truth <= ends["upper"])
         rows.append(covers.astype(float).where(ends["lower"].notna()))
     covered = pd.DataFrame(rows)  # (log, parameter), blank where there is no estimate.

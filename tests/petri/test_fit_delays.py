@@ -218,6 +218,36 @@ def test_the_sorter_learned_from_a_noisy_log_diagnoses_as_the_true_one():
     assert ((learned > 0.5) != (true > 0.5)).sum().sum() <= 0.02 * len(true)
 
 
+def test_a_rare_long_path_is_not_mistaken_for_a_wide_delay():
+    net = two_steps(regular(5, 0.1), regular(2, 0.1))
+    jam = Transition({"a": 1}, {"c": 1}, rate=0.02, fault="jam")
+    clear = Transition({"c": 1}, {"idle": 1}, delay=LogNormal(20, 0.3), label="done")
+    net = replace(net, transitions={**net.transitions, "jam": jam, "clear": clear})
+    fit = petri.fit(net, log_of(net, 900), fixed=["second"], rng=0)
+    ends = fit.confint(0.999)
+    for name, value in {("first", "shape"): 100, ("jam", "rate"): 0.02}.items():
+        assert ends.loc[name, "lower"] < value < ends.loc[name, "upper"]
+
+
+def test_a_slip_that_never_occurred_has_no_estimate():
+    laws = Gamma(0.5, 20), Gamma(1.5, 20)
+    with pytest.warns(ResultWarning, match="no estimate"):
+        fit = petri.fit(slipping(*laws, 0.05), log_of(slipping(*laws, 1e-9), 300), rng=0)
+    assert fit.unidentified["slip", "weight"] == "rare fault"
+    assert fit.params["fast"].notna().all()
+
+
+def test_one_delay_gives_no_spread():
+    net = one_step(Gamma(0.5, 20))
+    with pytest.warns(ResultWarning) as caught:
+        fit = petri.fit(net, log_of(net, 3))
+    assert any("only ever took" in str(each.message) for each in caught)
+    assert fit.params["move"].isna().all()
+    assert fit.model.transitions["move"].delay.mean() == pytest.approx(10)
+    held = petri.fit(one_step(Gamma(0.5, 20.5)), log_of(net, 3), fixed=[("move", "shape")])
+    assert held.params.notna().all()
+
+
 def test_a_climb_that_does_not_settle_says_so(monkeypatch):
     monkeypatch.setattr(ascent, "_MOST_ROUGH_STEPS", 1)
     monkeypatch.setattr(ascent, "_MOST_STEPS", 1)

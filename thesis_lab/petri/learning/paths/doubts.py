@@ -39,7 +39,9 @@ def survey(ascent: Ascent, slope: Slope, peak: Peak) -> Maximum:
     # A spread is relative, so none of a law's parameters is known if its length is not.
     lengths = (confounded | is_open) & (ascent.table.time_powers != 0)
     confounded |= np.isin(slope.stencil.owners, slope.stencil.owners[lengths]) & ~rare
-    is_open = rare & (is_open | confounded)
+    # A few odd rows are enough to suggest a silent transition that never fired.
+    silent = np.array([signal.silent for signal in ascent.table.given._signals])
+    is_open = rare & (is_open | confounded | silent[slope.stencil.owners])
 
     swaps = list(_swaps(ascent, slope, peak.point, roots @ roots.T, ~confounded & ~is_open))
     ambiguous = np.any([swap != peak.point for swap in [peak.point, *swaps]], axis=0)

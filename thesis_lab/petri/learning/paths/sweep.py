@@ -29,6 +29,8 @@ _FIRST_SPELLS = 16
 _MOST_SPELLS = 4096
 _FAIR_SHARE = 0.15  # A mean over few particles is biased, and a bias adds up over the rows.
 _EFFORTS = (1, 3, 12)
+_SUSPECT = 7.0  # A row whose log density is so far under the usual gets every effort.
+_MEMORY = 20  # Rows.
 _THIN = 3  # Effective particles.
 _LOSSES_BORNE = 10
 _MOST_LOST = 0.2  # Of the rows.
@@ -71,9 +73,15 @@ def sweep(
 
 
 class _Stepper(Stepper):
+    suspect = (
+        -np.inf
+    )  # Under this log-likelihood, a rare path that explains the row may be missing.
+
     def _is_enough(self, belief: Belief, sight: Sight, spent: int) -> bool:
         """Ask for many particles that count. The probabilities of the faults do not matter."""
         if belief.effective_size < _FAIR_SHARE * ISLANDS * self.each:
+            return False
+        if belief.log_likelihood < self.suspect:
             return False
         # Any particle explains a spurious row, which would hide that the true path was not drawn.
         may_be_spurious = sight.from_nothing and not sight.passive
@@ -93,6 +101,7 @@ class _Scorer(ParticleTracker):
         self._stencil = stencil
         self._draws = generator
         self._first = self.belief
+        self._usual = -np.log(problem.runs.duration / problem.runs.events)  # A row's log density.
         self._make_room(_FIRST_SPELLS)
 
     def follow(self, runs: Runs, rows: int) -> Iterator[tuple[float, Floats]]:
@@ -113,7 +122,7 @@ class _Scorer(ParticleTracker):
 
     def _make_room(self, slots: int) -> None:
         like = self._first.cloud._replace(spells=np.empty((0, slots), SPELL))
-        self._stepper = _Stepper(self.plant, self.particles, like)
+        self._stepper: _Stepper = _Stepper(self.plant, self.particles, like)
         self._slots = slots
 
     def _begin(self, belief: Belief) -> None:
@@ -139,13 +148,16 @@ class _Scorer(ParticleTracker):
         self.belief = after
         self._sums = post(self._stencil.variants, after.cloud, after.weights, self._sums, columns)
         log_quiet = self.rows.log_quiet(memory, before.time, gap.time)
-        return after.log_likelihood - before.log_likelihood + log_quiet, columns
+        height = after.log_likelihood - before.log_likelihood
+        self._usual += np.clip(height - self._usual, -_SUSPECT, _SUSPECT) / _MEMORY
+        return height + log_quiet, columns
 
     def _crossed(self, observation: Observation) -> Belief | None:
         """Return the belief after an observation, with room for all its spells."""
         if observation.row is not None and not len(observation.row.explanations.weights):
             return None
         while True:
+            self._stepper.suspect = self.belief.log_likelihood + self._usual - _SUSPECT
             result = self._step(self.belief, observation, False, _EFFORTS, self._draws)
             result = result or self._step(self.belief, observation, False, (HARDEST,), self._draws)
             if result is None or result[0].cloud.heads["spells"].max() <= self._slots:
