@@ -74,7 +74,7 @@ def errors(particles, logs, noise=None):
     within = (z.abs() < 2).mean()
     result = f"{within:.0%} of {len(z)} within 2, {(z.abs() > 4).mean():.1%} past 4; "
     what = f"Errors in standard errors, {particles:,} particles{', noise' if noise else ''}"
-    report(what, f"{result}spread {z.std():.2f}", "about 95%", within > 0.9)
+    report(what, f"{result}spread {z.std():.2f}", "over 90% within 2", within > 0.9)
 
 
 def slips():

@@ -1,6 +1,6 @@
 """The particle filter online, in trouble, and looking ahead."""
 
-import warnings
+import pickle
 
 import numpy as np
 import pytest
@@ -71,21 +71,21 @@ def test_a_refused_event_leaves_the_monitor_as_it_was():
     with pytest.raises(InputError):
         monitor.observe(4, "go")
     assert monitor.at(5).faults.equals(before)
+    assert pickle.loads(pickle.dumps(monitor)).at(5).faults.equals(before)
 
 
-def test_earlier_rows_are_taken_again_when_every_particle_is_lost():
-    """The press ends just after a beat, which few of the delays drawn two rows before allow."""
+@pytest.mark.filterwarnings("ignore:The particle filter degenerated")
+@pytest.mark.parametrize("seed", range(4))
+def test_earlier_rows_are_taken_again_when_every_particle_is_lost(seed):
+    """Only one of 2,000 starts can overflow, and 400 particles seldom keep it until then."""
     transitions = {
-        "load": step("a", "b", delay=(0, 1000)),
-        "press": step("b", "c", delay=2500.0, label="out"),
-        "beat": step("on", "on", delay=(0.01, 2000), label="beat"),
+        "beat": step("on", "on", delay=1.0, label="beat"),
+        "spill": petri.Transition({"level": 2000}, {}, delay=2.5, label="spill"),
     }
-    net = Net({"a": 1, "on": 1}, transitions)
-    log = log_of((100, "beat"), (100.5, "beat"), (2000, "beat"), (2600.2, "out"))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)
-        results = [diagnose(net, log, rng=seed).log_likelihood for seed in range(5)]
-    assert np.median(results) == pytest.approx(np.log(1e-3 / 2000**3 * 0.7), abs=1)
+    start = [({"on": 1, "level": level}, 1 / 2000) for level in range(1, 2001)]
+    log = log_of((1, "beat"), (2, "beat"), (2.5, "spill"))
+    result = diagnose(Net({"on": 1}, transitions), log, start=start, rng=seed)
+    assert result.log_likelihood == pytest.approx(np.log(1 / 2000), abs=1)
 
 
 def test_it_warns_when_it_degenerates():
@@ -124,6 +124,27 @@ def test_a_rare_fault_has_its_whole_remaining_life(monkeypatch):
         assert estimate.remaining_life("slip").mean() == pytest.approx(150_000, rel=0.35)
     with pytest.warns(ResultWarning, match="error of"):
         assert estimate.prognosis("slip", [1500]).iloc[0] == pytest.approx(0.01, rel=0.35)
+
+
+def test_a_short_horizon_beside_a_long_one_keeps_its_precision():
+    net = Net({"up": 1}, {"fail": step("up", "down", delay=(0, 10_000), fault="f")})
+    risks = Monitor(net, rng=0).at(0).prognosis("f", [2, 5000])
+    np.testing.assert_allclose(risks, [2e-4, 0.5], rtol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:The particle filter degenerated")
+def test_a_hidden_delay_that_two_rows_depend_on_needs_a_resolution():
+    transitions = {
+        "arrive": petri.Transition({"a": 1}, {"job": 1, "timer": 1}, delay=(0, 10)),
+        "work": step("job", "done", delay=(1, 3), label="done"),
+        "ring": step("timer", "rung", delay=5.0, label="ring"),
+    }
+    net = Net({"a": 1}, transitions)
+    log = log_of((6, "done"), (9.3, "ring"))
+    with pytest.raises(InputError, match="ran out of particles"):
+        diagnose(net, log, rng=0)
+    result = diagnose(net, log, noise=Noise(resolution=0.01), rng=0)
+    assert result.log_likelihood == pytest.approx(np.log(0.1 * 0.5), abs=0.7)
 
 
 def test_a_life_too_long_to_simulate_is_refused_and_an_endless_one_is_infinite(monkeypatch):

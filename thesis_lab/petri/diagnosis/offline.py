@@ -67,7 +67,8 @@ def diagnose(
         The flaws that the log may have. With it no row is an error: after rows that nothing
         explains, the filter finds its place again and lists them in `Estimate.unexplained`.
     particles : int, optional
-        Use the particle filter, with so many. By default it serves only where no exact one can.
+        Use the particle filter, with so many. By default it serves only where no exact one can,
+        with 400.
     rng : int or numpy.random.Generator, optional
         A seed or a generator for the particle filter, for a result that can be repeated.
 

@@ -71,12 +71,12 @@ def _refusal(
     with suppress(LimitError):
         exact = ExactFilter(untimed_rules(rules), start, [], prune=1e-300)
         exact.belief = exact.belief._replace(time=before.time)
-        try:
-            for gap, row, where in observations:
+        for number, (gap, row, where) in enumerate(observations, start=1):
+            try:
                 if row is None:
                     exact.belief, _ = exact.after_silence(gap)
                 else:
                     exact.observe(row, where)
-        except ImpossibleError as error:
-            return error
+            except ImpossibleError as error:
+                return error if number == len(observations) else None
     return None

@@ -25,7 +25,7 @@ from thesis_lab.petri.particles.cloud import (
 )
 from thesis_lab.petri.particles.compiled import subroutine
 from thesis_lab.petri.particles.plant import Plant, more_clocks
-from thesis_lab.petri.timing.clocks import NO_CLOCK
+from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import draw_beyond
 
 MAX_FIRINGS = 30_000_000
@@ -34,6 +34,7 @@ _MOST_RUNS = 4_000_000
 _ENOUGH = 2_500  # Faults, for an error of 2%.
 _FEW = 400  # For 5%.
 _LEAST_RUNS = 30
+_REFINEMENTS = 3
 _EVEN_SHARE = 0.25  # Of the runs start from any particle alike, so that rare ones are tried.
 _CUT_SHORT = -1.0
 _NEEDS_CLOCKS = -2.0
@@ -63,11 +64,24 @@ class SimulatedLife(RemainingLife):
         self._samples: dict[float, _Sample] = {}
 
     def _cdf(self, times: Floats) -> Floats:
+        times = times + SAME_INSTANT * (self._now + times)  # A fixed delay may end just then.
         sample = self._until(times.max())
         is_surely_negligible = sample.faults == 0 and len(sample.lives) >= _MOST_RUNS
         if sample.faults < _FEW and not is_surely_negligible:
             self._warn_of(sample)
-        return sample.risks[np.searchsorted(sample.lives, times, side="right")]
+        faults = np.searchsorted(sample.lives, times, side="right")
+        risks = sample.risks[faults]
+        # Short horizons that few runs have met get many short runs of their own.
+        for _ in range(_REFINEMENTS):
+            rough = (faults < _FEW / 4) & (times < times.max())
+            if not rough.any() or sample.faults < _FEW:
+                break
+            sample = self._draw(times[rough].max(), enough=_FEW)
+            if len(sample.lives) < _LEAST_RUNS:
+                break
+            faults[rough] = np.searchsorted(sample.lives, times[rough], side="right")
+            risks[rough] = np.minimum(sample.risks[faults[rough]], risks[~rough].min())
+        return risks
 
     def rough_risk(self, horizon: float, runs: int) -> float:
         """Return P(L ≤ horizon) from a few runs, for a caller that compares it with a threshold."""
@@ -87,7 +101,7 @@ class SimulatedLife(RemainingLife):
             if sample.risks[sample.faults] < level:
                 sample = self._whole
                 horizon *= 8
-        position = min(np.searchsorted(sample.risks[1:], level), len(sample.lives) - 1)
+        position = min(int(np.searchsorted(sample.risks[1:], level)), len(sample.lives) - 1)
         if min(level, 1 - level) * len(sample.lives) < _FEW / 10:
             self._warn_of(sample)
         return float(sample.lives[position])
@@ -114,14 +128,14 @@ class SimulatedLife(RemainingLife):
             raise self._too_long()
         return self._samples[horizon]
 
-    def _draw(self, horizon: float, most: int = _MOST_RUNS) -> _Sample:
+    def _draw(self, horizon: float, most: int = _MOST_RUNS, enough: int = _ENOUGH) -> _Sample:
         rng = np.random.default_rng(self._seed)
         weights = np.exp(self._cloud.heads["log_weight"])
         chances = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE / len(weights)
         lives = np.empty(0)
         parents = np.empty(0, np.int64)
         budget = np.array([MAX_FIRINGS, MAX_FIRINGS])  # Left now, and when the last run began.
-        while budget[0] > 0 and len(lives) < most and np.isfinite(lives).sum() < _ENOUGH:
+        while budget[0] > 0 and len(lives) < most and np.isfinite(lives).sum() < enough:
             drawn = rng.choice(len(weights), min(max(_BATCH, len(lives)), most), p=chances)
             new = self._run(drawn, horizon, budget, rng)
             lives = np.r_[lives, new]

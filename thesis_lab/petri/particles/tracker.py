@@ -198,7 +198,8 @@ class ParticleTracker:
         return self._rng
 
     def _keep(self, belief: Belief, observation: Observation) -> None:
-        self._past.append(_Past(self.belief, observation))
+        # Its name is needed no more, and may be a closure, which could not be pickled.
+        self._past.append(_Past(self.belief, observation._replace(where=str)))
         self.belief = belief
         self.steps += 1
 
