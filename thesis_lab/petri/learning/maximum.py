@@ -22,9 +22,6 @@ _STRIDES = np.log([5, 10])  # Most probes end at the first.
 _WORTH_PROBING = 0.3  # A smaller standard error, in a logarithm, leaves no side open.
 _APART = 2.5  # Standard errors, past which a rival's value is another answer.
 _MOST_SWAPS_CLIMBED = 6
-_HOPELESS_FALL = (
-    0.01  # For each event. A swap that loses more is no likelier a start than any other.
-)
 
 
 class Maximum(NamedTuple):
@@ -109,9 +106,7 @@ def _climbs_after_swaps(search: Search, peak: Peak, information: Floats) -> list
     """Climb from the likeliest swaps of two rates, where a hidden series has its other peaks."""
     swaps = [search.at(_swapped(peak.point, pair)) for pair in _coupled_pairs(search, information)]
     swaps.sort(key=lambda swap: -swap.height)
-    lowest = peak.height - _HOPELESS_FALL * (search.likelihood.problem.runs.events + 1000)
-    hopeful = [swap for swap in swaps[:_MOST_SWAPS_CLIMBED] if swap.height > lowest]
-    return [search.climb(swap.point, information) for swap in hopeful]
+    return [search.climb(swap.point) for swap in swaps[:_MOST_SWAPS_CLIMBED]]
 
 
 def _survey(search: Search, peak: Peak, information: Floats, peaks: list[Peak]) -> Maximum:

@@ -87,7 +87,7 @@ class NetFit(Fit[Net]):
         if method == "profile":
             surface = self._likelihood()
             region = Region(surface, level)
-            for i in np.flatnonzero(self.standard_errors != 0):
+            for i in np.flatnonzero(self.standard_errors != 0).tolist():
                 table.iloc[i] = np.maximum(region.interval(partial(_estimate, surface, i)), 0)
         return table
 
