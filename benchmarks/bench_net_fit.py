@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from harness import heading, report, span
+from scipy import stats
 
 from thesis_lab import ResultWarning, petri
 from thesis_lab.studies import sorter
@@ -37,11 +38,15 @@ def fitted(net, log, fixed, noise=None):
     return petri.fit(replace(net, transitions=guesses), log, fixed=fixed, noise=noise, rng=0)
 
 
-def coverage(title, net, fixed, logs):
+def coverage(title, net, fixed, logs, profiled=()):
     """Report how often the 95% intervals of `confint` hold the true rates."""
     truth = pd.Series({name: t.rate for name, t in net.transitions.items()}).drop(fixed)
-    fits = (fitted(net, logged(net, EVENTS, seed), fixed) for seed in range(logs))
+    fits = [fitted(net, logged(net, EVENTS, seed), fixed) for seed in range(logs)]
     show_coverage(title, truth, [fit.confint().droplevel(1).drop(fixed) for fit in fits])
+    for name in profiled:
+        falls = [fit.log_likelihood - fit.profile((name, "rate"), truth[name]) for fit in fits]
+        accepted = (2 * pd.concat(falls) <= stats.chi2.ppf(0.95, 1)).astype(float)
+        show(f"{title}: {name}, by likelihood ratio", accepted.mean(), accepted.sem(), "every log")
 
 
 def show_coverage(title, truth, tables):
@@ -94,7 +99,7 @@ def speed():
 
 
 STUDIES = {
-    "held": lambda: coverage("Belt held", PLENTY, BELT, 100),
+    "held": lambda: coverage("Belt held", PLENTY, BELT, 100, profiled=["T3", "T9"]),
     "free": lambda: coverage("Nothing held", PLENTY, [], 25),
     "watched": lambda: coverage("A sensor on each place", WATCHED, [], 100),
     "speed": speed,
