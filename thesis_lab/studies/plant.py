@@ -24,8 +24,13 @@ MISSED = 0.02
 SPURIOUS = 0.002  # Rows a minute.
 NOISE = petri.Noise(missed=MISSED, spurious=SPURIOUS)
 CYCLE_END = {"conveyor": 0}
-# For each fault: the loading that sets its switch, then the moves until the bay.
-_SWITCH_SET_FOR = {"T11": ("T1", "T3", "T9"), "T12": ("T2", "T3", "T4", "T5", "T10")}
+ROUTES = {
+    "to bay A": ("T3", "T9"),
+    "to bay B": ("T3", "T4", "T5", "T10"),
+    "past both": ("T3", "T4", "T5", "T6", "T7", "T8"),
+}
+# For each fault, the loading that sets its switch, and the route along which it must stay set.
+_SWITCHES = {"T11": ("T1", "to bay A"), "T12": ("T2", "to bay B")}
 
 
 def exponential_net() -> petri.Net:
@@ -59,6 +64,23 @@ def first_guess() -> petri.Net:
         else:
             transitions[name] = replace(transition, rate=0.1 if transition.fault else 1)
     return replace(twin, transitions=transitions)
+
+
+def route_times(model: petri.Net) -> pd.DataFrame:
+    """Return the mean and the standard deviation of the sum of the moves along each route."""
+    times = {}
+    for route, moves in ROUTES.items():
+        laws = [_law(model.transitions[name]) for name in moves]
+        variance = sum(law.shape * law.scale**2 for law in laws)
+        times[route] = {"mean": sum(law.mean() for law in laws), "deviation": np.sqrt(variance)}
+    return pd.DataFrame(times).T.rename_axis("route")
+
+
+def _law(move: petri.Transition) -> Gamma:
+    if move.rate is not None:
+        return Gamma(scale=1 / move.rate, shape=1)
+    assert isinstance(move.delay, Gamma)
+    return move.delay
 
 
 class Record(NamedTuple):
@@ -103,7 +125,10 @@ def scores(table: pd.DataFrame, threshold: float = 0.5) -> pd.DataFrame:
     ).groupby("fault")
     counts = errors.count()
     result = errors.mean().join(errors.sem().add_suffix("_error"))
-    return result.assign(faulty=counts["misses"], sound=counts["false_alarms"])
+    areas = {fault: sorter.area_under_roc(own)["area"] for fault, own in table.groupby("fault")}
+    return result.assign(
+        area_under_roc=pd.Series(areas), faulty=counts["misses"], sound=counts["false_alarms"]
+    )
 
 
 def exact_interval(shares: pd.Series, counts: pd.Series) -> pd.DataFrame:
@@ -138,10 +163,10 @@ def fault_gaps(firings: pd.DataFrame) -> pd.Series:
     A switch that drops at the rate λ outlasts a gamma move with probability (1 + λ · scale)^−shape.
     """
     counts = firings["transition"].value_counts()
-    laws = {name: each.delay for name, each in net().transitions.items()}
+    transitions = net().transitions
     gaps = {}
-    for drop, (loading, *moves) in _SWITCH_SET_FOR.items():
-        gammas = [law for name in moves if isinstance(law := laws[name], Gamma)]
+    for drop, (loading, route) in _SWITCHES.items():
+        gammas = [_law(transitions[name]) for name in ROUTES[route]]
         risk = 1 - np.prod([(1 + FAULT_RATES[drop] * law.scale) ** -law.shape for law in gammas])
         expected = counts[loading] * risk
         gaps[drop] = abs(counts[drop] - expected) / np.sqrt(expected * (1 - risk))
