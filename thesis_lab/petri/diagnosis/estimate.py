@@ -9,7 +9,7 @@ from thesis_lab.core import checks
 from thesis_lab.core.errors import warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.exact_filter import MAX_PRUNED
-from thesis_lab.petri.diagnosis.follower import Follower, Stretch
+from thesis_lab.petri.diagnosis.follower import Follower, Standing, Stretch
 from thesis_lab.petri.net import fault_number
 
 
@@ -20,8 +20,8 @@ class Estimate:
 
     Parameters
     ----------
-    follower, time : object
-        The filter and the time, which `Monitor.at` supplies.
+    tracker, belief : object
+        The filter and what it holds at that time, which `Monitor.at` supplies.
 
     Attributes
     ----------
@@ -49,14 +49,14 @@ class Estimate:
     {'stall': 0.606}
     """
 
-    def __init__(self, follower: Follower, time: float) -> None:
-        self._net = follower.tracker.rows.rules.net
-        self._noise = follower.noise
-        self._rows = follower.rows_taken
-        self._outlook, self.log_likelihood, stretches = follower.outlook(time)
+    def __init__(self, tracker: Follower, belief: Standing) -> None:
+        self._net = tracker.tracker.rows.rules.net
+        self._noise = tracker.noise
+        self._rows = tracker.rows_taken
+        self._outlook, self.log_likelihood, stretches = belief
         self._stretches = list(stretches)
-        self.time = time
-        self.method = follower.tracker.method
+        self.time = self._outlook.time
+        self.method = tracker.tracker.method
         self.pruned = self._outlook.pruned
         index = pd.Index(self._net.faults, name="fault")
         self.faults = pd.Series(self._outlook.faults, index, name="probability")

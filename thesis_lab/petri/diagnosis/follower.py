@@ -59,6 +59,14 @@ class Verdict(NamedTuple):
     is_lost: bool = False  # Whether the filter started again after it.
 
 
+class Standing(NamedTuple):
+    """What is known at one time."""
+
+    outlook: Outlook
+    log_likelihood: float
+    stretches: list[Stretch]
+
+
 class Follower:
     """A tracker, with what it needs to know of the rows so far.
 
@@ -103,7 +111,7 @@ class Follower:
         self.time = time
         return verdict
 
-    def outlook(self, time: float) -> tuple[Outlook, float, list[Stretch]]:
+    def outlook(self, time: float) -> Standing:
         """Return the law of the state after a silence, the log-likelihood and the stretches."""
         rows = self.tracker.rows
         try:
@@ -114,9 +122,9 @@ class Follower:
             other = copy.deepcopy(self)
             other._lose_in_silence(time)
             outlook = other.tracker.outlook(rows.gap(self.memory, time, time))
-            return outlook, outlook.log_likelihood + other.log_offset, other.stretches
+            return Standing(outlook, outlook.log_likelihood + other.log_offset, other.stretches)
         log_offset = self.log_offset + rows.log_quiet(self.memory, self.time, time)
-        return outlook, outlook.log_likelihood + log_offset, self.stretches
+        return Standing(outlook, outlook.log_likelihood + log_offset, self.stretches)
 
     def wait(self, time: float) -> None:
         """Take a silence into account."""

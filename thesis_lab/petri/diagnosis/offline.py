@@ -9,7 +9,7 @@ import pandas as pd
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.petri.diagnosis.cycles import Restart
-from thesis_lab.petri.diagnosis.dispatch import Settings, check_particles
+from thesis_lab.petri.diagnosis.dispatch import check_particles
 from thesis_lab.petri.diagnosis.estimate import check_pruning, counted
 from thesis_lab.petri.diagnosis.exact_filter import MAX_PRUNED, PRUNE
 from thesis_lab.petri.diagnosis.impossible_rows import ImpossibleError
@@ -111,13 +111,15 @@ def diagnose(
     """
     noise = check_noise(noise, check_net(net))
     checked = read_log(net, log, end, noisy=noise is not None)
-    settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
-    if settings.start.midway and len(checked.times) and checked.times[0] == 0:
-        settings = settings._replace(start=_after_first_row(net, settings.start, log))
+    first = initial_law(net, start)
+    if first.midway and len(checked.times) and checked.times[0] == 0:
+        first = _after_first_row(net, first, log)
         checked = replace(checked, labels=[None, *checked.labels[1:]])  # Its move began before.
 
     def diagnose_with(threshold: float) -> Diagnosis:
-        return Diagnosis(settings._replace(prune=threshold), checked, restart)
+        return Diagnosis(
+            net, checked, first, restart, threshold, noise=noise, particles=particles, rng=rng
+        )
 
     result = _with_default_pruning(diagnose_with) if prune == PRUNE else diagnose_with(prune)
     check_pruning(result)

@@ -172,7 +172,7 @@ class Monitor:
         >>> [round(float(monitor.at(time).faults["stall"]), 3) for time in (1, 5, 10)]
         [0.017, 0.606, 0.996]
         """
-        estimate = Estimate(self._follower, self._checked(time))
+        estimate = Estimate(self._follower, self._follower.outlook(self._checked(time)))
         check_pruning(estimate)
         check_particles(self._follower.tracker)
         return estimate

@@ -7,13 +7,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
+from thesis_lab.core.checks import Seed
 from thesis_lab.petri.diagnosis import tables
 from thesis_lab.petri.diagnosis.course import follow
 from thesis_lab.petri.diagnosis.cycles import CycleEnds, Restart
 from thesis_lab.petri.diagnosis.dispatch import Settings, new_follower
 from thesis_lab.petri.diagnosis.estimate import Estimate, counted
 from thesis_lab.petri.event_log import EventLog
-from thesis_lab.petri.net import fault_number
+from thesis_lab.petri.initial_marking import InitialLaw
+from thesis_lab.petri.net import Net, fault_number
+from thesis_lab.petri.noise import Noise
 
 
 class Diagnosis(Estimate):
@@ -23,7 +26,7 @@ class Diagnosis(Estimate):
 
     Parameters
     ----------
-    settings, log, restart : object
+    net, log, start, restart, prune, noise, particles, rng : object
         The arguments of `diagnose`, in the checked forms that it supplies.
 
     Attributes
@@ -59,18 +62,30 @@ class Diagnosis(Estimate):
     ([0.0, 0.0], {'stall': 0.793})
     """
 
-    def __init__(self, settings: Settings, log: EventLog, restart: Restart) -> None:
-        self._settings = settings
+    def __init__(
+        self,
+        net: Net,
+        log: EventLog,
+        start: InitialLaw,
+        restart: Restart,
+        prune: float,
+        *,
+        noise: Noise | None = None,
+        particles: int | None = None,
+        rng: Seed = None,
+    ) -> None:
+        self._settings = Settings(net, start, prune, noise, particles, rng)
         self._log = log
         self._has_cycles = restart is not None
-        follower = new_follower(settings)
+        follower = new_follower(self._settings)
         self._tracker = follower.tracker
-        ends = CycleEnds(settings.net, log, restart, settings.noise, follower.memory.shown)
+        ends = CycleEnds(net, log, restart, noise, follower.memory.shown)
         self._course = follow(follower, log, ends)
-        super().__init__(follower, log.end)
+        super().__init__(follower, follower.outlook(log.end))
         self._log_last_silence = 0.0
         if log.end > follower.time:
-            self._log_last_silence = self.log_likelihood - follower.outlook(follower.time)[1]
+            before = follower.outlook(follower.time).log_likelihood
+            self._log_last_silence = self.log_likelihood - before
         times = pd.Index(log.times, name="time")
         self.history = pd.DataFrame(self._course.risks, times, self.faults.index)
 
@@ -209,7 +224,7 @@ class Diagnosis(Estimate):
     def _with_counters(self) -> Estimate:
         follower = new_follower(self._settings, counters=True, faults=False)
         follow(follower, self._log)
-        estimate = Estimate(follower, self.time)
+        estimate = Estimate(follower, follower.outlook(self.time))
         self.pruned = max(self.pruned, estimate.pruned)
         return estimate
 
