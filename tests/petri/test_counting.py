@@ -113,7 +113,8 @@ def test_a_cycle_ends_where_the_machine_comes_to_rest():
     log = files.read(data_file("examples/sorter_log.csv"), "log", net=sorter)
     assert suggest_cycle_end(sorter, log) == {"conveyor": 0}
     assert suggest_cycle_end(sorter, log.head(4)) is None
-    assert suggest_cycle_end(petri.count_net(station(50)), station(50)) == {"clamp": 0}
+    at_rest = {"clamp": 0, "drill": 0, "reject": 0}  # A reject follows the clamp's opening.
+    assert suggest_cycle_end(petri.count_net(station(50)), station(50)) == at_rest
 
 
 @pytest.mark.parametrize("first", [1, 2, 3])

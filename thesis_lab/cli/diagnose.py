@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli import exit_codes
-from thesis_lab.cli.nets import add_net_flags, load_net, noise_advice, noise_of, read_log
+from thesis_lab.cli.nets import (
+    add_net_flags,
+    compilation_notice,
+    load_net,
+    noise_advice,
+    noise_of,
+    read_log,
+)
 from thesis_lab.cli.options import Commands, add_command, add_several
 from thesis_lab.cli.records import add_reading_flags, with_flags
 from thesis_lab.cli.summary import SHARE, TIME, Summary, add_output_flags, carry_out, show
@@ -22,6 +29,7 @@ if TYPE_CHECKING:
     from thesis_lab.plots import Plot
 
 _MOST_PLACES = 20  # In the text, whose table of markings has a column for each.
+_MOST_LETTERS = 120
 
 
 def add_diagnose(commands: Commands) -> None:
@@ -49,7 +57,8 @@ def add_diagnose(commands: Commands) -> None:
 
 def _diagnose(options: Namespace) -> int:
     net, doubts = load_net(options)
-    summary = carry_out(partial(_analyse, net), options)
+    with compilation_notice():
+        summary = carry_out(partial(_analyse, net), options)
     assert summary.account is not None
     summary.account.warnings[:0] = [with_flags(doubt, options) for doubt in doubts]
     show(summary, options)
@@ -76,8 +85,7 @@ def _analyse(net: "Net", options: Namespace) -> Summary:
             particles=options.particles,
             rng=options.seed,
         )
-    if assumption := findings.assumption("`restart`"):
-        options.account.assumptions.append(assumption)
+    options.account.assumptions += findings.assumptions("`restart`")
     longest = max(each.time for each in findings.overall.values())
     horizon = options.horizon or _default_horizon(longest)
     at_the_end = _one_run if None in findings.overall else _by_run
@@ -118,7 +126,7 @@ def _one_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict
         "log_likelihood": diagnosis.log_likelihood,
         "pruned": diagnosis.pruned,
     }
-    return values, {"faults": _faults(diagnosis, horizon), "markings": diagnosis.markings}
+    return values, {"faults": _faults(diagnosis, horizon), "markings": findings.markings()}
 
 
 def _by_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -159,11 +167,16 @@ def _describe(summary: Summary, findings: "Findings", options: Namespace) -> Non
     }
     summary.units |= {("surprising", fault): SHARE for fault in findings.net.faults}
     summary.unprinted = {"cycles", "threshold", "surprise_limit"}
+    if not findings.doubtful:
+        summary.unprinted.add(("alarms", "doubtful"))
+    elif "date" in findings.alarms:  # There is no room for all three.
+        summary.unprinted.add(("alarms", "time"))
     if not findings.net.faults:
         summary.unprinted.add("horizon")
     if len(findings.cycles) == 1:
         summary.unprinted.add("surprising")
-    if len(findings.net.places) > _MOST_PLACES:
+    places = findings.net.places
+    if len(places) > _MOST_PLACES or sum(map(len, places)) > _MOST_LETTERS:
         summary.unprinted.add("markings")
 
 

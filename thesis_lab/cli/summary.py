@@ -43,7 +43,8 @@ class Summary:
     titles : dict
         For the text: the heading of a table, or the label of a value, by its name.
     unprinted : set
-        The values and tables that only the JSON and the files give.
+        The values and tables that only the JSON and the files give, and such columns as
+        ``(table, name)``.
     conclusion : list of str
         The sentences with which the text ends.
     concluded : set of str
@@ -62,7 +63,7 @@ class Summary:
     account: "Account | None" = None
     units: dict[Any, str] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
-    unprinted: set[str] = field(default_factory=set)
+    unprinted: set[Any] = field(default_factory=set)
     conclusion: list[str] = field(default_factory=list)
     concluded: set[str] = field(default_factory=set)
     most_rows: int | None = 100_000

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from thesis_lab.core.wording import percent, plural, readable, rounded
 from thesis_lab.petri import cycle_ends
 from thesis_lab.petri.cycle_ends import CycleEnd
 from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
-from thesis_lab.petri.diagnosis.offline import Diagnosis, diagnose
+from thesis_lab.petri.diagnosis.offline import Diagnosis, diagnose_log
+from thesis_lab.petri.log_clock import unstated_tick
 from thesis_lab.petri.net import Net
+from thesis_lab.petri.noise import Noise
 
 AUTO = "auto"
 NEVER = "never"
@@ -53,6 +56,10 @@ class Findings:
         The same, counting faults afresh in each cycle.
     noun : str
         What the rows of `cycles` are: "cycle", "stretch" or "run".
+    doubtful : int
+        How many alarms are.
+    tick : float
+        That of the log's clock, if it was taken as the noise's resolution. Otherwise 0.
     period : str
         Since when the faults of `overall` are counted, in words.
     cycles, alarms, unexplained, surprising : pandas.DataFrame
@@ -77,6 +84,10 @@ class Findings:
         self.net = net
         self.threshold = threshold
         self._date = date
+        self.tick = unstated_tick(net, log, options.get("noise"))
+        if self.tick:
+            options["noise"] = replace(options.get("noise") or Noise(), resolution=self.tick)
+        self._misses_events = bool(options.get("noise") and options["noise"].missed)
         runs = _runs(log)
         self._guessed = restart == AUTO and AUTO not in net.labels
         self.cycle_end: CycleEnd | None = restart
@@ -92,19 +103,22 @@ class Findings:
                 restarts = cuts
                 self.noun = "stretch"
 
-        def diagnose_each(restarts: dict[Any, Any]) -> dict[Any, Diagnosis]:
+        def diagnose_each(restarts: dict[Any, Any], *, scored: bool) -> dict[Any, Diagnosis]:
             found = {}
             for run, rows in runs.items():
                 with nullcontext() if run is None else located(f"run {run!r}"):
-                    found[run] = diagnose(net, rows, end, restart=restarts.get(run), **options)
+                    found[run] = diagnose_log(
+                        net, rows, end, restart=restarts.get(run), scored=scored, **options
+                    )
             return found
 
-        self.by_cycle = diagnose_each(restarts)
+        self.by_cycle = diagnose_each(restarts, scored=True)
         cut_unasked = self._guessed and self.noun != "run" and net.faults
-        self.overall = diagnose_each({}) if cut_unasked else self.by_cycle
+        self.overall = diagnose_each({}, scored=False) if cut_unasked else self.by_cycle
         self.period = "in the last cycle" if self.cycle_end and not self._guessed else "so far"
         self.cycles = self._gathered(lambda each: each.cycles.reset_index(), "start", "cycle")
         self.alarms = self._gathered(self._alarms_of, "time", "cycle")
+        self.doubtful = int(np.sum(self.alarms.get("doubtful", 0)))
         self.unexplained = self._gathered(lambda each: each.unexplained, "start")
         self.limit = surprise_limit(len(self.cycles))
         self._past_the_limit = self.cycles[
@@ -134,8 +148,20 @@ class Findings:
         stacked = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         return stacked.set_index(index) if index else stacked
 
-    def assumption(self, option: str) -> str | None:
-        """Say how the log was cut, if the user did not, and that `option` would say it."""
+    def markings(self, run: Any = None) -> pd.DataFrame:
+        """Return those at the end of a run, without the counts that missed events blur."""
+        diagnosis = self.overall[run]
+        return diagnosis._markings_followed() if self._misses_events else diagnosis.markings
+
+    def assumptions(self, option: str) -> list[str]:
+        """Say what the user did not: the clock's tick, and the cycles that `option` would set."""
+        of_tick = self.tick and (
+            f"The log's clock ticks every {self.tick:.6g}, which is taken as the noise's "
+            "resolution."
+        )
+        return [text for text in (self._of_cuts(option), of_tick) if text]
+
+    def _of_cuts(self, option: str) -> str | None:
         if self.noun == "stretch":
             return (
                 f"Nothing in the log seems to end a cycle, so each {_STRETCH} events count as one. "
@@ -171,6 +197,11 @@ class Findings:
             text = f"{plural(len(own), 'alarm')} of {fault!r} {scope}, {when}."
         else:
             text = f"No alarm of {fault!r} {scope}: its probability never reaches {level}."
+        if doubtful := int(np.sum(own.get("doubtful", 0))):
+            text += (
+                f" {doubtful:,} {'is' if doubtful == 1 else 'are'} doubtful: the timing is very "
+                "unlikely even for a fault, so look for a break in production."
+            )
         if withdrawn := int((own["in_the_end"] < self.threshold).sum()):
             text += f" Later rows bring {withdrawn:,} back under {level}."
         if len(self.cycles) > 1:

@@ -95,7 +95,10 @@ def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name:
     if len(result.unexplained):
         title += " or unexplained"
     if names:
-        title = f"{plural(len(result.alarms(threshold)), 'alarm')}; {title}"
+        alarms = result.alarms(threshold)
+        doubtful = int(np.sum(alarms.get("doubtful", 0)))
+        doubts = f", {doubtful:,} doubtful" if doubtful else ""
+        title = f"{plural(len(alarms), 'alarm')}{doubts}; {title}"
     fig, _ = figure(
         f"{name}: {title}" if name else title,
         rows=2 if names else 1,

@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from thesis_lab.cli.fit.common import summarise
-from thesis_lab.cli.nets import add_net_flags, load_net, noise_advice, noise_of, read_log
+from thesis_lab.cli.nets import (
+    add_net_flags,
+    compilation_notice,
+    load_net,
+    noise_advice,
+    noise_of,
+    read_log,
+)
 from thesis_lab.cli.options import add_several
 from thesis_lab.cli.summary import SHARE, TIME, Summary
 from thesis_lab.core.errors import InputError, unknown
@@ -59,7 +66,7 @@ def _fit(options: Namespace) -> Summary:
     fixed = [_held(net, word) for word in options.fixed]
     log, end = read_log(options, net)
     options.account.warnings[:0] = doubts
-    with noise_advice(options):
+    with noise_advice(options), compilation_notice():
         fit = petri.fit(
             net, log, end, start=options.start, fixed=fixed, noise=noise, rng=options.seed
         )

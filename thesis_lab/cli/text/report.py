@@ -65,6 +65,7 @@ def _value_lines(summary: "Summary", name: str, value: Any) -> list[str]:
 
 def _table_lines(summary: "Summary", name: str, table: pd.DataFrame) -> list[str]:
     title = summary.titles.get(name, label(name).capitalize())
+    table = table.drop(columns=[each for each in table if (name, each) in summary.unprinted])
     if len(table) > _LONG_TABLE:
         is_whole = summary.most_rows is None or len(table) <= summary.most_rows
         given = "all" if is_whole else f"{summary.most_rows:,}"

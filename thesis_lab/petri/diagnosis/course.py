@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.petri.diagnosis.cut_short import CutShort
 from thesis_lab.petri.diagnosis.cycles import CycleEnds
 from thesis_lab.petri.diagnosis.follower import Follower
 from thesis_lab.petri.event_log import EventLog
@@ -22,6 +23,7 @@ class Course(NamedTuple):
     closes: Flags  # Whether it ends a cycle.
     surprises: Floats | None  # None unless the follower scores its rows.
     errors: Floats  # Those of the risks that particles give, and that may raise an alarm; else NaN.
+    cut_short: list[str]  # The faults that are often still under way when a cycle ends.
 
 
 def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> Course:
@@ -34,6 +36,7 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
     is_event = np.empty(size, bool)
     closes = np.zeros(size, bool)
     surprises = np.empty(size)
+    cuts = CutShort(tracker.rows.rules.net.faults)
     for row, (time, label, readings) in enumerate(log):
         suspicion = follower.suspicion
         verdict = follower.observe(time, label, readings, partial(log.where, row))
@@ -46,10 +49,11 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
         surprises[row] = verdict.surprise
         if ends is not None and ends.closes(row, verdict):
             closes[row] = True
+            if not ends.are_flags:
+                cuts.note(tracker)
             follower.restart()
-    return Course(
-        log.times, risks, is_event, closes, surprises if follower.scored else None, errors
-    )
+    scores = surprises if follower.scored else None
+    return Course(log.times, risks, is_event, closes, scores, errors, cuts.faults())
 
 
 def _undo(risks: Floats, closes: Flags, first: int, end: int) -> None:

@@ -31,7 +31,7 @@ class CycleEnds:
         noise: Noise | None,
         first_readings: Readings | None,
     ) -> None:
-        self._literal = not isinstance(restart, str | Mapping)
+        self.are_flags = not isinstance(restart, str | Mapping)
         self._by_readings = isinstance(restart, Mapping)
         self._log = log
         self._met = True  # Whether the last row that counted had the readings.
@@ -48,14 +48,14 @@ class CycleEnds:
         else:
             self._matches = _flags(restart, len(log.times))
         self._echoes = np.zeros(len(log.times), bool)
-        if noise is not None and (noise.bounce or noise.spurious) and not self._literal:
+        if noise is not None and (noise.bounce or noise.spurious) and not self.are_flags:
             window = (noise.window or default_window(net)) + noise.resolution
             self._echoes = _echoes(log, window, first_readings)
 
     def closes(self, row: int, verdict: Verdict) -> bool:
         """Return whether the next row ends a cycle."""
         matches = self._matches[row]
-        if self._literal:
+        if self.are_flags:
             return matches
         if self._echoes[row]:
             return False

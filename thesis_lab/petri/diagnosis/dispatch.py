@@ -1,5 +1,6 @@
 """The choice of a filter for a net."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from thesis_lab.core.checks import Seed
@@ -11,6 +12,7 @@ from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.particles.tracker import ParticleTracker
+from thesis_lab.petri.stores import with_frozen
 from thesis_lab.petri.timing.affordable import is_affordable
 
 
@@ -23,23 +25,29 @@ class Settings(NamedTuple):
     noise: Noise | None
     particles: int | None
     rng: Seed
+    stores: Sequence[str] = ()  # Their counts are frozen, like those that nothing reads.
 
 
 def new_follower(
     settings: Settings, *, counters: bool = False, faults: bool = True, scored: bool = False
 ) -> Follower:
     """Return a filter at time 0, which may leave out the places that nothing reads, or `faults`."""
-    net = settings.net
+    net = settings.net if counters else with_frozen(settings.net, settings.stores)
     watched = range(len(net.faults)) if faults else []
     rules = FiringRules(net, counters=counters)
     tracker: Tracker
-    if settings.particles is None and is_affordable(net, settings.start.markings):
+    if is_exact(settings):
         tracker = ExactTracker(rules, settings.start, watched, settings.prune, settings.noise)
     else:
         tracker = ParticleTracker(
             rules, settings.start, settings.noise, settings.particles, settings.rng
         )
     return Follower(tracker, settings.noise, scored=scored)
+
+
+def is_exact(settings: Settings) -> bool:
+    """Return whether the exact filter serves."""
+    return settings.particles is None and is_affordable(settings.net, settings.start.markings)
 
 
 def check_particles(tracker: Tracker) -> None:

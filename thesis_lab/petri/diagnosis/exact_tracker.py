@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.belief import Belief
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter, Update
@@ -16,6 +16,7 @@ from thesis_lab.petri.diagnosis.noisy_filter import NoisyFilter, positions
 from thesis_lab.petri.diagnosis.rows import Gap, Row, RowModel
 from thesis_lab.petri.diagnosis.tracker import Evidence
 from thesis_lab.petri.event_log import EventLog, Readings
+from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw, marking_table
 from thesis_lab.petri.markov.first_passage import until_next_fault
@@ -101,6 +102,14 @@ class ExactTracker:
     def fault_errors(self) -> Floats:
         """Return zeros: nothing is sampled."""
         return np.zeros_like(self.fault_probabilities())
+
+    def faulty_markings(self, fault: int) -> tuple[np.ndarray, Flags, Floats]:
+        """Return the markings held, whether a class of fault has occurred in each, and weights."""
+        source = self.filter
+        tags = source.graph.tags(source.belief.states)
+        own = source.rules.automata.fault[tags] == fault
+        markings = source.graph.markings(source.belief.states[own])[:, : len(source.rules.places)]
+        return markings, (tags[own] & OCCURRED) > 0, np.exp(source.belief.log_probabilities[own])
 
     def restart(self) -> None:
         """Forget which faults have occurred."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -17,6 +18,7 @@ from thesis_lab.petri.diagnosis.result import Diagnosis
 from thesis_lab.petri.event_log import read_log
 from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.initial_marking import InitialLaw, Start, initial_law, marking_table
+from thesis_lab.petri.log_clock import unstated_tick
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise, check_noise
 from thesis_lab.petri.timing.delay import untimed
@@ -89,7 +91,8 @@ def diagnose(
     -----
     ResultWarning
         If the states that were dropped may have a probability over 1e-10, if a stretch of the
-        log is unexplained, or if a noisy log has labels that the net lacks.
+        log is unexplained, if a noisy log has labels that the net lacks, if cycles end before their
+        faults show, or if the clock's tick matters and is not given.
 
     See Also
     --------
@@ -109,22 +112,51 @@ def diagnose(
     >>> diagnose(net, log, end=8).faults.round(4).to_dict()
     {'stall': 0.7927}
     """
+    return diagnose_log(
+        net,
+        log,
+        end,
+        start=start,
+        restart=restart,
+        prune=prune,
+        noise=noise,
+        particles=particles,
+        rng=rng,
+    )
+
+
+def diagnose_log(
+    net: Net,
+    log: pd.DataFrame,
+    end: float | None = None,
+    *,
+    start: Start = None,
+    prune: float = PRUNE,
+    noise: Noise | None = None,
+    restart: Restart = None,
+    **options: Any,
+) -> Diagnosis:
+    """Do the work of `diagnose`. With ``scored=True``, the surprises take no second pass."""
     noise = check_noise(noise, check_net(net))
     checked = read_log(net, log, end, noisy=noise is not None)
+    if tick := unstated_tick(net, log, noise):
+        warn(
+            f"The log's times are multiples of {tick:.6g}, and rounding makes a fixed or uniform "
+            f"delay look wrong. Give noise=petri.Noise(resolution={tick:.6g})."
+        )
     first = initial_law(net, start)
     if first.midway and len(checked.times) and checked.times[0] == 0:
         first = _after_first_row(net, first, log)
         checked = replace(checked, labels=[None, *checked.labels[1:]])  # Its move began before.
 
     def diagnose_with(threshold: float) -> Diagnosis:
-        return Diagnosis(
-            net, checked, first, restart, threshold, noise=noise, particles=particles, rng=rng
-        )
+        return Diagnosis(net, checked, first, restart, threshold, noise=noise, **options)
 
     result = _with_default_pruning(diagnose_with) if prune == PRUNE else diagnose_with(prune)
     check_pruning(result)
     check_particles(result._tracker)
     _check_stretches(result)
+    _check_cycles(result)
     return result
 
 
@@ -145,6 +177,14 @@ def _check_stretches(result: Diagnosis) -> None:
             f"The net and its noise do not explain {counted(len(stretches), 'stretch')} of "
             f"the log, the first from time {first.start:.12g} to {first.end:.12g}. Faults within "
             "an unexplained stretch are not counted."
+        )
+
+
+def _check_cycles(result: Diagnosis) -> None:
+    for fault in result._course.cut_short:
+        warn(
+            f"Cycles often end while {fault!r} may still be under way, and a fault that only later "
+            "rows reveal raises no alarm. Set `restart` to a moment when the machine is at rest."
         )
 
 

@@ -158,7 +158,8 @@ class Monitor:
         Warns
         -----
         ResultWarning
-            If the states that were dropped may have a probability over 1e-10.
+            If the states that were dropped may have a probability over 1e-10, or if, with
+            ``noise``, the net cannot stay silent so long.
 
         Examples
         --------
@@ -173,6 +174,11 @@ class Monitor:
         [0.017, 0.606, 0.996]
         """
         estimate = Estimate(self._follower, self._follower.outlook(self._checked(time)))
+        if estimate._stretches != self._follower.stretches:
+            warn(
+                f"The net cannot stay silent so long after time {self.time:.12g}: the machine may "
+                "have stopped. The probabilities leave out what the silence said of the faults."
+            )
         check_pruning(estimate)
         check_particles(self._follower.tracker)
         return estimate

@@ -7,16 +7,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Seed
+from thesis_lab.core.checks import Flags, Seed
 from thesis_lab.petri.diagnosis import tables
 from thesis_lab.petri.diagnosis.course import follow
 from thesis_lab.petri.diagnosis.cycles import CycleEnds, Restart
-from thesis_lab.petri.diagnosis.dispatch import Settings, new_follower
+from thesis_lab.petri.diagnosis.dispatch import Settings, is_exact, new_follower
 from thesis_lab.petri.diagnosis.estimate import Estimate, counted
+from thesis_lab.petri.diagnosis.surprise import doubtful_surprise, silence_surprise
 from thesis_lab.petri.event_log import EventLog
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.net import Net, fault_number
 from thesis_lab.petri.noise import Noise
+from thesis_lab.petri.stores import ample_stores
 
 
 class Diagnosis(Estimate):
@@ -26,7 +28,7 @@ class Diagnosis(Estimate):
 
     Parameters
     ----------
-    net, log, start, restart, prune, noise, particles, rng : object
+    net, log, start, restart, prune, noise, particles, rng, scored : object
         The arguments of `diagnose`, in the checked forms that it supplies.
 
     Attributes
@@ -73,11 +75,15 @@ class Diagnosis(Estimate):
         noise: Noise | None = None,
         particles: int | None = None,
         rng: Seed = None,
+        scored: bool = False,
     ) -> None:
         self._settings = Settings(net, start, prune, noise, particles, rng)
+        if noise is not None and noise.missed and is_exact(self._settings):
+            stores = ample_stores(net, start.markings, log.labels, noise.missed)
+            self._settings = self._settings._replace(stores=stores)
         self._log = log
         self._has_cycles = restart is not None
-        follower = new_follower(self._settings)
+        follower = new_follower(self._settings, scored=scored)
         self._tracker = follower.tracker
         ends = CycleEnds(net, log, restart, noise, follower.memory.shown)
         self._course = follow(follower, log, ends)
@@ -164,7 +170,9 @@ class Diagnosis(Estimate):
         pandas.DataFrame
             A row for each alarm, in order: its ``time``, ``cycle``, ``fault``, and the
             ``probability`` then. Later rows may lower it: `cycles` has the last word. With
-            particles, a probability of 0.01 or more has its ``standard_error``.
+            particles, a probability of 0.01 or more has its ``standard_error``. With ``noise``, an
+            alarm is ``doubtful`` if its rows are very unlikely even for a fault, as when a break
+            in production passes for a fault between missed events.
 
         Examples
         --------
@@ -188,13 +196,23 @@ class Diagnosis(Estimate):
             level,
             once_a_cycle=self._has_cycles,
             errors=errors,
+            doubtful=self._doubtful_looks(),
         )
+
+    def _doubtful_looks(self) -> Flags | None:
+        """Flag each row, and then the end of the log, if an alarm there would be doubtful."""
+        if self._noise is None:
+            return None
+        surprises = np.r_[self.surprise, silence_surprise(self._log_last_silence)]
+        rare = surprises > doubtful_surprise(self._noise.missed)
+        return rare | np.r_[False, rare[:-1] & ~self._course.closes]
 
     @property
     def markings(self) -> pd.DataFrame:
         """The possible markings at the end of the log, likeliest first.
 
-        Places that nothing reads take a second pass over the log, made on first use.
+        Places that nothing reads take a second pass over the log, made on first use. So does a
+        well-stocked store, if events may be missed.
 
         Returns
         -------
@@ -215,10 +233,14 @@ class Diagnosis(Estimate):
         0   0        1        0.793
         1   1        0        0.207
         """
-        markings = super().markings
+        markings = self._markings_followed()
         if set(self._net.places) <= set(markings):
             return markings
         return self._with_counters.markings
+
+    def _markings_followed(self) -> pd.DataFrame:
+        """Return the markings without the places whose counts take a second pass."""
+        return super().markings.drop(columns=list(self._settings.stores))
 
     @cached_property
     def _with_counters(self) -> Estimate:

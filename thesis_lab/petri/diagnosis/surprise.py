@@ -90,6 +90,14 @@ def silence_surprise(log_silence: float) -> float:
     return min(max(-log_silence - math.log(2), 0.0), MOST)
 
 
+def doubtful_surprise(missed: float) -> float:
+    """Return the surprise past which an alarm may well have a cause that the net lacks.
+
+    It is that of one row in 10,000, or less if two missed events could hide a break more cheaply.
+    """
+    return -math.log(max(1e-4, missed**2 / 10))
+
+
 def trough_surprise(log_density: float, gap: float, signals: int) -> float:
     """Return −log(4 · (k + 1) · t · f). It is high for a row that comes when none should."""
     return min(-log_density - math.log(4 * (signals + 1) * gap), MOST)

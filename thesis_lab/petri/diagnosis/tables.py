@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core.checks import Flags
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.diagnosis.course import Course
 from thesis_lab.petri.diagnosis.follower import Stretch
@@ -58,10 +59,11 @@ def alarm_table(
     *,
     once_a_cycle: bool,
     errors: pd.Series | None,
+    doubtful: Flags | None,
 ) -> pd.DataFrame:
     """Return a row for each time that the probability of a fault rises to a threshold.
 
-    `errors` are the standard errors of `faults`, if they were sampled.
+    `errors` are the standard errors of `faults`, if they were sampled. `doubtful` is by look.
     """
     times = np.r_[course.times, end]  # (look)
     risks = np.vstack([course.risks, faults])  # (look, fault)
@@ -80,6 +82,8 @@ def alarm_table(
     )
     if errors is not None:
         table["standard_error"] = np.vstack([course.errors, errors])[looks, columns]
+    if doubtful is not None:
+        table["doubtful"] = doubtful[looks]
     if once_a_cycle:
         table = table.drop_duplicates(["cycle", "fault"], ignore_index=True)
     return table

@@ -7,9 +7,10 @@ or of the chance that no row comes from nothing: the `Follower` that drives it d
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
 import pandas as pd
 
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.rows import Gap, Row, RowModel
 from thesis_lab.petri.event_log import EventLog, Readings
@@ -60,6 +61,9 @@ class Tracker(Protocol):
 
     def fault_errors(self) -> Floats:
         """Return the standard errors of those probabilities."""
+
+    def faulty_markings(self, fault: int) -> tuple[np.ndarray, Flags, Floats]:
+        """Return the markings held, whether a class of fault has occurred in each, and weights."""
 
     def restart(self) -> None:
         """Forget which faults have occurred."""

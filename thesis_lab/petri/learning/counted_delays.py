@@ -19,6 +19,8 @@ _LEAST_SPREAD = 0.01
 _VAGUE_SPREAD = 1.0  # That of a delay seen once. Widening stops there.
 _LEAST_IN_GROUP = 3
 _APART = 3  # Two groups are distinct if this many standard deviations of each fit between them.
+_MOST_BREAKS = 0.1  # Their share of a group.
+_BREAK = 10  # Times the longest of the other delays.
 _DEEPEST = 3  # Cuts within cuts.
 _DIGITS = 4  # The net is to be read and edited.
 
@@ -28,6 +30,15 @@ def clock_tick(gaps: Floats) -> float:
     steps = np.diff(np.unique(np.r_[0, gaps]))
     steps = steps[steps > 1e-7 * gaps.max()]  # The others are rounding.
     return float(steps.min()) if len(steps) else 0.0
+
+
+def without_breaks(delays: Floats, tick: float) -> Floats:
+    """Leave out the few longest delays, if they stand far above all the others."""
+    ordered = np.sort(delays)
+    for kept in range(len(ordered) - int(_MOST_BREAKS * len(ordered)), len(ordered)):
+        if ordered[kept] > _BREAK * max(ordered[kept - 1], tick) > 0:
+            return delays[delays < ordered[kept]]
+    return delays
 
 
 def delay_groups(delays: Floats, tick: float) -> list[Floats]:

@@ -17,7 +17,12 @@ from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.wording import percent, rounded
 from thesis_lab.petri.event_log import EventLog, read_log
-from thesis_lab.petri.learning.counted_delays import clock_tick, delay_groups, timing_of
+from thesis_lab.petri.learning.counted_delays import (
+    clock_tick,
+    delay_groups,
+    timing_of,
+    without_breaks,
+)
 from thesis_lab.petri.learning.counted_moves import CHOOSE
 from thesis_lab.petri.learning.counted_states import Move, Names, State
 from thesis_lab.petri.net import Net, Transition
@@ -247,7 +252,14 @@ def _ways(move: Move, stays: list[_Stay], name: str, tick: float) -> list[_Way]:
     ways = []
     for group in groups:
         own = f"{name} (about {rounded(np.median(group))})" if len(groups) > 1 else name
-        ways.append(_Way(own, move, len(group), timing_of(group, tick) if group.any() else {}))
+        usual = without_breaks(group, tick)
+        if len(usual) < len(group):
+            warn(
+                f"The move {own!r} usually takes {rounded(np.median(usual))}, and once "
+                f"{rounded(group.max())}. Stays so long are taken for breaks "
+                "in production, and left out of its delay. A break in another log is a surprise."
+            )
+        ways.append(_Way(own, move, len(group), timing_of(usual, tick) if usual.any() else {}))
     return ways
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Seed
+from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.follower import Follower
@@ -134,6 +134,10 @@ class ParticleTracker:
         """Return the standard errors of those probabilities."""
         return self.belief.error(self.belief.occurred, self.particles)
 
+    def faulty_markings(self, fault: int) -> tuple[np.ndarray, Flags, Floats]:
+        """Return the markings held, whether a class of fault has occurred in each, and weights."""
+        return self.belief.cloud.markings, self.belief.occurred[:, fault], self.belief.weights
+
     def restart(self) -> None:
         """Forget which faults have occurred."""
         self._past.append(_Past(self.belief, None))
@@ -144,6 +148,7 @@ class ParticleTracker:
         self.belief = seeding.relocated(
             self.rules, self.belief, time, readings, faults, self._generator()
         )
+        self.thin_times = [thin for thin in self.thin_times if thin != time]  # It starts afresh.
         self.steps += 1
         self._past.clear()
 

@@ -21,8 +21,9 @@ from thesis_lab.petri.learning.exact.departures import Departures
 from thesis_lab.petri.learning.exact.filtering import filtered
 from thesis_lab.petri.learning.exact.lattice import Expectation
 from thesis_lab.petri.learning.exact.pieces import TooStiffError
-from thesis_lab.petri.learning.exact.states import States, is_ample, stores_of
+from thesis_lab.petri.learning.exact.states import States, is_ample
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
+from thesis_lab.petri.stores import stores_of
 
 _FIRST_MARGIN = 8
 _WIDEST_MARGIN = 100  # For a row that the filter, with noise, passes over instead of refusing it.

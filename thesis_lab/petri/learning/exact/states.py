@@ -16,10 +16,7 @@ from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.learning.runs import Runs
 from thesis_lab.petri.markov.marking_graph import UNWATCHED, Firings, MarkingGraph
-
-_WELL_STOCKED = 50
-_FEW_MISSED = 0.2  # So few never add as many firings as were seen, and a few more.
-_A_FEW = 30
+from thesis_lab.petri.stores import A_FEW, FEW_MISSED
 
 
 class Arc(NamedTuple):
@@ -109,34 +106,17 @@ class States:
         return Node(vanishing, readings, list(arcs))
 
 
-def stores_of(rules: FiringRules, starts: Integers) -> list[int]:
-    """Return the well-stocked places whose count no sensor, inhibitor or rate seems to follow."""
-    net = rules.net
-    watched = {place for places in net.sensors.values() for place in places}
-    for transition in net.transitions.values():
-        watched.update(transition.inhibitors)
-        if len(transition.inputs) == 1 and transition.servers is None and not transition.weight:
-            watched.update(transition.inputs)
-    return [
-        column
-        for column, place in enumerate(rules.places)
-        if place not in watched
-        and starts[0, column] >= _WELL_STOCKED
-        and np.ptp(starts[:, column]) == 0
-    ]
-
-
 def is_ample(states: States, store: int, unseen: list[float], runs: Runs) -> bool:
     """Return whether the labels alone show that a frozen store never slowed a transition."""
     place = states.rules.places[store]
     transitions = list(states.rules.net.transitions.values())
     takers = [t for t, each in enumerate(transitions) if place in each.inputs]
     most_unseen = max(unseen[t] for t in takers)
-    if most_unseen > _FEW_MISSED:
+    if most_unseen > FEW_MISSED:
         return False
     labels = {transitions[t].label for t in takers}
     seen = max(sum(label in labels for label in log.labels) for log in runs.logs)
-    firings = 2 * seen + _A_FEW if most_unseen else seen
+    firings = 2 * seen + A_FEW if most_unseen else seen
     heaviest_arc = max(transitions[t].inputs[place] for t in takers)
     return heaviest_arc * (firings + states.most_clocks[takers].max()) <= states.stocks[store]
 

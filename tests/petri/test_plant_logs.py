@@ -1,0 +1,150 @@
+"""Logs as plants keep them: stations side by side, breaks, a coarse clock and missed rows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from net_cases import log_of, moves
+from pytest import approx
+from scipy import stats
+
+from thesis_lab import ResultWarning, files, petri
+from thesis_lab.lifetimes import Gamma
+from thesis_lab.petri import Noise
+from thesis_lab.petri.findings import Findings
+from thesis_lab.petri.log_clock import unstated_tick
+from thesis_lab.workbench import data_file
+
+
+def filler():
+    """Fill and cap side by side. A clog makes the filling three times as long."""
+    transitions = {
+        "index": petri.Transition({"idle": 1}, {"choose": 1, "capping": 1}, 1.0, label="index"),
+        "open": moves("choose > filling", weight=0.9),
+        "clog": moves("choose > clogged", weight=0.1, fault="clog"),
+        "pour": moves("filling > full", delay=Gamma(0.4, 10)),
+        "drip": moves("clogged > full", delay=Gamma(1.2, 10)),
+        "screw": moves("capping > capped", delay=Gamma(0.8, 5)),
+        "out": petri.Transition({"full": 1, "capped": 1}, {"idle": 1}, 5.0),
+    }
+    sensors = {"fill": ["choose", "filling", "clogged"], "cap": ["capping"]}
+    return petri.Net({"idle": 1}, transitions, sensors)
+
+
+def filler_log(cycles=60):
+    """Return a log, and the length of each filling."""
+    rng = np.random.default_rng(0)
+    fillings = rng.gamma(10, np.where(rng.random(cycles) < 0.1, 1.2, 0.4))
+    rows = []
+    now = 0.0
+    for fill, cap in zip(fillings, rng.gamma(5, 0.8, cycles), strict=True):
+        now += rng.exponential(1) + rng.exponential(0.2)
+        rows += [
+            (now, "index", 1, 1),
+            (now + min(fill, cap), None, int(fill > cap), int(fill < cap)),
+        ]
+        now += max(fill, cap)
+        rows += [(now, None, 0, 0)]
+    return pd.DataFrame(rows, columns=["time", "label", "fill", "cap"]), fillings
+
+
+def test_the_guessed_cycle_waits_for_every_station():
+    log, fillings = filler_log()
+    found = Findings(filler(), log)
+    clogged = 0.1 * stats.gamma(10, scale=1.2).pdf(fillings)
+    expected = clogged / (clogged + 0.9 * stats.gamma(10, scale=0.4).pdf(fillings))
+    assert found.cycle_end == {"fill": 0, "cap": 0}
+    assert found.cycles["clog"].to_numpy() == approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("particles", [None, 400])
+def test_cycles_that_end_before_a_fault_shows_are_warned_of(particles):
+    log, _ = filler_log()
+    with pytest.warns(ResultWarning, match="'clog' may still be under way"):
+        petri.diagnose(filler(), log, restart={"cap": 0}, particles=particles, rng=0)
+    petri.diagnose(filler(), log, restart={"fill": 0}, particles=particles, rng=0)
+
+
+def press():
+    transitions = {
+        "go": moves("idle > choose", delay=Gamma(0.5, 10), label="go"),
+        "grip": moves("choose > busy", weight=0.96),
+        "slip": moves("choose > stuck", weight=0.04, fault="jam"),
+        "finish": moves("busy > idle", delay=Gamma(0.5, 20), label="done"),
+        "clear": moves("stuck > idle", delay=Gamma(1.5, 20), label="done"),
+    }
+    return petri.Net({"idle": 1}, transitions)
+
+
+@pytest.mark.parametrize("missed", [0.005, 0.02, 0.1])
+def test_a_break_that_passes_for_a_fault_is_doubtful(missed):
+    gaps = [5, 10, 5, 30, 5, 10, 45, 10, 5, 10]  # A jam, and then a break while idle.
+    log = log_of(np.cumsum(gaps), ["go", "done"] * 5)
+    found = Findings(press(), log, restart="done", noise=Noise(missed=missed))
+    assert found.alarms["doubtful"].to_dict() == {1: False, 3: True}
+    assert "1 is doubtful" in found.sentences()[0]
+
+
+def oven():
+    transitions = {
+        "load": moves("idle > baking", rate=0.05, label="load"),
+        "bake": moves("baking > idle", delay=(50, 70), label="done"),
+    }
+    return petri.Net({"idle": 1}, transitions)
+
+
+def oven_log(tick):
+    rng = np.random.default_rng(0)
+    times = np.c_[rng.exponential(20, 100), rng.uniform(50, 70, 100)].cumsum()
+    return log_of(times // tick * tick if tick else times, ["load", "done"] * 100)
+
+
+def test_a_coarse_clock_is_noticed():
+    assert unstated_tick(oven(), oven_log(0), None) == 0
+    assert unstated_tick(oven(), oven_log(0.01), None) == 0.01
+    hours = oven_log(1).eval("time = time / 3600")
+    assert unstated_tick(oven(), hours, None) == approx(1 / 3600)
+    with pytest.warns(ResultWarning, match=r"Noise\(resolution=1\)"):
+        petri.diagnose(oven(), oven_log(1), noise=Noise(), rng=0)
+    found = Findings(oven(), oven_log(1), rng=0)
+    assert found.surprising.empty and found.unexplained.empty
+    assert "ticks every 1," in found.assumptions("restart")[-1]
+
+
+def test_a_monitor_warns_of_a_silence_that_nothing_explains():
+    monitor = petri.Monitor(oven(), noise=Noise(), rng=0)
+    monitor.observe(5, "load")
+    monitor.at(70)
+    with pytest.warns(ResultWarning, match="cannot stay silent so long after time 5"):
+        monitor.at(80)
+
+
+def test_a_night_does_not_widen_a_counted_delay():
+    gaps = np.random.default_rng(0).lognormal(1, 0.1, 200)
+    gaps[[50, 120]] = 900, 30_000
+    with pytest.warns(ResultWarning, match="taken for breaks"):
+        net = petri.count_net(log_of(gaps.cumsum(), "part"))
+    assert [each.delay.shape for each in net.transitions.values()] == approx([0.1], rel=0.15)
+
+
+def test_missed_events_do_not_multiply_the_states_of_an_ample_store():
+    net = files.load(data_file("nets/sorter.toml"))
+    log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+    noise = Noise(missed=0.02)
+    found = Findings(net, log, restart="never", noise=noise)
+    result = found.overall[None]
+    monitor = petri.Monitor(net, noise=noise)  # It follows the store's count.
+    for time, label, conveyor in log[["time", "label", "conveyor"]].itertuples(index=False):
+        monitor.observe(time, label if isinstance(label, str) else None, {"conveyor": conveyor})
+    assert result.faults.to_numpy() == approx(monitor.at().faults.to_numpy(), abs=1e-9)
+    assert result.log_likelihood == approx(monitor.at().log_likelihood)
+    assert len(found.markings()) < 5 < len(monitor.at().markings)
+    assert "P1" not in found.markings()
+
+
+def test_a_store_that_may_run_out_is_followed():
+    take = petri.Transition({"stock": 1, "hand": 1}, {"hand": 1}, rate=1, label="part")
+    net = petri.Net({"stock": 60, "hand": 1}, {"take": take})
+    result = petri.diagnose(net, log_of(np.arange(1.0, 61), "part"), 100, noise=Noise(missed=0.01))
+    assert result.log_likelihood == approx(-60 + 60 * np.log(0.99))
+    few = petri.diagnose(net, log_of([1.0, 2.0], "part"), noise=Noise(missed=0.01))
+    assert few.markings["stock"].iloc[0] == 58
