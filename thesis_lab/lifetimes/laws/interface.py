@@ -43,6 +43,16 @@ def stretched(law: Law, factor: float) -> Law:
     return law._stretched(factor)
 
 
+def rescaled(law: Law, factor: float) -> Law:
+    """Return the law of factor · T, or the same law if none of its parameters stretches time."""
+    return law._stretched(factor)
+
+
+def log_spread(law: Law) -> float:
+    """Return a measure of the spread of log T."""
+    return law._log_spread()
+
+
 def guess(family: type[Law], log_mean: float, log_spread: float) -> Law:
     """Return a law of the family whose log T has about this mean and standard deviation."""
     return family._start(log_mean, log_spread)

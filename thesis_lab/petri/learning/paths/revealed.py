@@ -14,6 +14,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes import Law
+from thesis_lab.lifetimes.laws.interface import rescaled
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
 from thesis_lab.petri.learning.paths.replay import Path
 from thesis_lab.petri.learning.paths.spreads import FAMILIES, middle_of, with_spread
@@ -117,7 +118,7 @@ class RevealedLikelihood(Likelihood):
         logs = np.log(self._rung[t])
         if type(law) in FAMILIES and not self._table.held[self._table.owners == t].any():
             law = with_spread(law, max(logs.std(), _LEAST_SPREAD) if len(logs) > 2 else 0.5)
-        return law._stretched(np.exp(logs.mean()) / middle_of(law))
+        return rescaled(law, np.exp(logs.mean()) / middle_of(law))
 
     def _law_height(self, t: int, *values: float) -> float:
         names = [self._table.names[i][1] for i in np.flatnonzero(self._table.owners == t)]

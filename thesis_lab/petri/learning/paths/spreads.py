@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from thesis_lab.lifetimes import Gamma, Law, LogNormal, Weibull
+from thesis_lab.lifetimes.laws.interface import log_spread, rescaled
 
 FAMILIES = (Gamma, LogNormal, Weibull)  # Their shape sets the spread, and nothing else does.
 
@@ -20,13 +21,13 @@ def middle_of(law: Law) -> float:
 
 def spread_of(law: Law) -> float:
     """Return the spread, or 1 if it is greater."""
-    return min(float(law._log_spread()), 1.0)
+    return min(float(log_spread(law)), 1.0)
 
 
 def with_shape(law: Law, shape: float) -> Law:
     """Return a law of `FAMILIES` with another shape, and the same middle."""
     other = replace(law, shape=shape)  # type: ignore[call-arg]
-    return other._stretched(middle_of(law) / middle_of(other))
+    return rescaled(other, middle_of(law) / middle_of(other))
 
 
 def with_spread(law: Law, spread: float) -> Law:

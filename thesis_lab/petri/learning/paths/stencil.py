@@ -16,6 +16,7 @@ import numpy as np
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.fitting import differences
 from thesis_lab.lifetimes import Exponential, Law
+from thesis_lab.lifetimes.laws.interface import log_spread
 from thesis_lab.petri.learning.parameters import ParameterTable
 from thesis_lab.petri.learning.paths.spreads import middle_of, spread_of
 from thesis_lab.petri.net import Transition
@@ -121,7 +122,7 @@ def _axes(moved: Any, time_powers: Floats) -> Floats:
 
     def description(move: Floats) -> Floats:
         law = moved(move)
-        return np.log([middle_of(law), law._log_spread()])
+        return np.log([middle_of(law), log_spread(law)])
 
     origin = np.zeros(len(time_powers))
     if type(moved(origin)) is Exponential:
