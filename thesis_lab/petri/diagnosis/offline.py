@@ -139,11 +139,6 @@ def diagnose_log(
     """Do the work of `diagnose`. With ``scored=True``, the surprises take no second pass."""
     noise = check_noise(noise, check_net(net))
     checked = read_log(net, log, end, noisy=noise is not None)
-    if tick := unstated_tick(net, log, noise):
-        warn(
-            f"The log's times are multiples of {tick:.6g}, and rounding makes a fixed or uniform "
-            f"delay look wrong. Give noise=petri.Noise(resolution={tick:.6g})."
-        )
     first = initial_law(net, start)
     if first.midway and len(checked.times) and checked.times[0] == 0:
         first = _after_first_row(net, first, log)
@@ -157,6 +152,7 @@ def diagnose_log(
     check_particles(result._tracker)
     _check_stretches(result)
     _check_cycles(result)
+    _check_clock(net, log, noise)
     return result
 
 
@@ -177,6 +173,14 @@ def _check_stretches(result: Diagnosis) -> None:
             f"The net and its noise do not explain {counted(len(stretches), 'stretch')} of "
             f"the log, the first from time {first.start:.12g} to {first.end:.12g}. Faults within "
             "an unexplained stretch are not counted."
+        )
+
+
+def _check_clock(net: Net, log: pd.DataFrame, noise: Noise | None) -> None:
+    if tick := unstated_tick(net, log, noise):
+        warn(
+            f"The log's times are multiples of {tick:.6g}, and rounding makes a fixed or uniform "
+            f"delay look wrong. Give noise=petri.Noise(resolution={tick:.6g})."
         )
 
 
