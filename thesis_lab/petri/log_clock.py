@@ -8,6 +8,7 @@ from thesis_lab.petri.noise import Noise
 
 _TICKS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.005, 0.002, 0.001)
 _LEAST_GAPS = 30
+_LEAST_VALUES = 5  # Fewer lengths of gap may be the fixed delays themselves.
 _ROUNDING = 1e-3  # Of a tick.
 
 
@@ -33,5 +34,5 @@ def unstated_tick(net: Net, log: pd.DataFrame, noise: Noise | None) -> float:
     for tick in ticks:
         counts = gaps / tick
         if counts.min() > 0.5 and np.abs(counts - counts.round()).max() < _ROUNDING:
-            return float(tick)
+            return float(tick) if len(np.unique(counts.round())) >= _LEAST_VALUES else 0.0
     return 0.0
