@@ -154,6 +154,18 @@ def test_solving_agrees_with_the_exact_filter_where_machines_share_a_tool():
         assert abs(np.mean(answers) - answer(exact)) < 4 * stats.sem(answers) < 0.2
 
 
+def test_a_part_may_leave_a_fixed_belt_although_its_arrival_was_missed():
+    transitions = {
+        "in": Transition({}, {"belt": 1}, rate=1, label="in"),
+        "ride": Transition({"belt": 1}, {}, delay=5.0, label="out"),
+    }
+    log = log_of((3, "in"), (5.5, "out"))
+    result = diagnose(Net({}, transitions), log, noise=Noise(missed=0.1), particles=8000, rng=0)
+    # One arrival is logged, one at 0.5 is not, and no other is logged or has left by 5.5.
+    truth = np.log(0.9 * 0.1 * 0.9) - 0.9 * 5.5 - 0.1 * 0.9 * 0.5
+    assert result.log_likelihood == pytest.approx(truth, abs=0.15)
+
+
 @pytest.mark.parametrize("chance", [1e-4, 1e-9])
 @pytest.mark.parametrize("kind", ["immediate", "timed"])
 def test_a_rare_fault_has_a_small_relative_error(kind, chance):

@@ -20,13 +20,13 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.rows import NOTHING
 from thesis_lab.petri.firing_rule import record_type
 from thesis_lab.petri.particles import firing, pivots
-from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
+from thesis_lab.petri.particles.cloud import MAX_PIVOTS, Cloud, Particle, copy_particle, particle_at
 from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.sights import Sight, log_row_weight
 from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK
-from thesis_lab.petri.timing.laws import log_density, log_survival
+from thesis_lab.petri.timing.laws import EXPONENTIAL, log_density, log_survival
 
 # The ranks of an explanation.
 HELD = 0  # In a silence, a visible firing is due at its very end.
@@ -239,14 +239,18 @@ def _add_child(
 
 @inner_subroutine
 def _ring(plant: Plant, particle: Particle, slot: int) -> None:
-    """End a clock at the row, which holds the pivots of its start."""
+    """End a clock at the row. That holds the pivots of its start, unless it has no memory."""
     head = particle.head
     clock = particle.clocks[slot]
     if clock.weighed:
         age = clock.speed * (head.time - clock.start)
         head.log_weight += log_density(plant.delays, clock.transition, age)
         head.log_weight += math.log(clock.speed) - clock.log_survival
-        note_end(particle, clock, 0, True)
-    if clock.mask:
+        note_end(particle, clock, clock.mask, True)
+    law = plant.delays.laws[clock.transition]
+    if clock.mask and law.kind == EXPONENTIAL:
+        for bit in range(MAX_PIVOTS):
+            particle.pivots[bit].tilt += (clock.mask >> bit & 1) * clock.speed / law.scale
+    elif clock.mask:
         pivots.release(particle, clock.mask)
     firing.spend(particle, slot)

@@ -49,7 +49,13 @@ FAULT = record_type(
     date=np.float64,  # When it occurred, if it has.
     mask=np.int64,  # The pivots that move the date.
 )
-PIVOT = record_type(law=np.int64, speed=np.float64, delay=np.float64, width=np.float64)
+PIVOT = record_type(
+    law=np.int64,
+    speed=np.float64,
+    delay=np.float64,
+    width=np.float64,
+    tilt=np.float64,  # A shift δ multiplies the density of the rows since by exp(tilt · δ).
+)
 STAMP = record_type(time=np.float64, mask=np.int64)  # Of a transition's last firing.
 ORDER = record_type(gap=np.float64, earlier=np.int64, later=np.int64)  # Two masks.
 SPELL = record_type(  # The life of a clock that has ended. Only a fit makes room for them.

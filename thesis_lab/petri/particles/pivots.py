@@ -102,6 +102,7 @@ def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: flo
     pivot.speed = clock.speed
     pivot.delay = delay
     pivot.width = width
+    pivot.tilt = 0
     head.pivots |= 1 << free
     clock.mask |= 1 << free
 
@@ -176,7 +177,7 @@ def weigh_shift(
         return -np.inf, -np.inf, -np.inf
     log_inside = _log_difference(log_low, log_high)
     return (
-        log_density(delays, t, solved) + math.log(pivot.speed) - log_inside,
+        log_density(delays, t, solved) + math.log(pivot.speed) + pivot.tilt * shift - log_inside,
         _log_difference(log_low, log_here) - log_inside,
         _log_difference(log_here, log_high) - log_inside,
     )
@@ -206,7 +207,10 @@ def move(particle: Particle, bit: int, shift: float) -> None:
 
 @subroutine
 def refresh(delays: Delays, particle: Particle, rng: np.random.Generator) -> None:
-    """Draw each pivot again, given all else. This Gibbs step parts the copies of a particle."""
+    """Draw each pivot again, given all else. This parts the copies of a particle.
+
+    It is a Gibbs step, which Metropolis's rule corrects for the tilt.
+    """
     head = particle.head
     for bit in range(MAX_PIVOTS):
         if not head.pivots >> bit & 1:
@@ -227,4 +231,6 @@ def refresh(delays: Delays, particle: Particle, rng: np.random.Generator) -> Non
         if log_high < log_low:
             hazard = -log_low - math.log1p(rng.random() * math.expm1(log_high - log_low))
             shift = age_at(delays, pivot.law, hazard) / pivot.speed - pivot.delay
-            move(particle, bit, min(max(shift, least), greatest))
+            shift = min(max(shift, least), greatest)
+            if pivot.tilt * shift >= 0 or rng.random() < math.exp(pivot.tilt * shift):
+                move(particle, bit, shift)

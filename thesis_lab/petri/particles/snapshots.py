@@ -33,7 +33,7 @@ _COLUMNS = {
     "heads": ["log_weight", "island", "time", "clocks", "vanishing", "pivots", "orders"],
     "faults": ["tag", "date", "mask"],
     "clocks": ["transition", "speed", "start", "mask"],
-    "pivots": ["law", "speed", "delay", "width"],
+    "pivots": ["law", "speed", "delay", "width", "tilt"],
     "orders": ["gap", "earlier", "later"],
     "stamps": ["time", "mask"],
 }
