@@ -199,6 +199,7 @@ def test_two_laws_that_could_be_swapped_are_named():
     assert set(fit.unidentified) == {("first", "scale"), ("second", "scale")}
 
 
+@pytest.mark.filterwarnings("ignore:.*the simulation adds an error")  # It depends on the draws.
 def test_the_sorter_learned_from_a_noisy_log_diagnoses_as_the_true_one():
     truth = plant.net()
     noise = Noise(missed=plant.MISSED, spurious=plant.SPURIOUS)
