@@ -34,7 +34,8 @@ def fit(
 
     It maximises the likelihood that `diagnose` computes, summed over the runs, so silent
     transitions are learned too. At the maximum, a rate is its transition's expected firings over
-    its expected time enabled, both given the log.
+    its expected time enabled, both given the log. With general delays and hidden firings, a
+    particle filter estimates the likelihood's slope, and ``method`` gives the error that this adds.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def fit(
     noise : Noise, optional
         The imperfections of the log, which are held as given.
     rng : int or numpy.random.Generator, optional
-        Draws the starts of the search.
+        Draws the starts of the search, and the particles.
 
     Returns
     -------

@@ -102,7 +102,7 @@ class NetSurface(Surface):
         squares = self._drift_along(numbers, vague) ** 2
         for other in self.others:
             move = other - self.point
-            length = min(move @ self._information @ move, 1)  # In squared standard errors.
+            length = min(float(move @ self._information @ move), 1)  # In squared standard errors.
             squares += np.nan_to_num((numbers(other) - centre) ** 2 / length)
         return np.sqrt(squares)
 

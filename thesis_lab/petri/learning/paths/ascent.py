@@ -31,6 +31,7 @@ _GROWTH = 5
 _MOST_ROUGH_STEPS = 30
 _MOST_STEPS = 12
 _SECANTS = 2
+_OFF_ONE = 1e-9  # A law whose shape is exactly 1 has no clock, and so no age to learn from.
 FEW_FIRINGS = 6  # A law would close in on so few, and then fit no later row.
 _UNUSED = 0.5  # Firings. Such a law keeps its given values.
 _WORK = 2_000_000  # Particles times rows, in each of the last sweeps.
@@ -76,8 +77,7 @@ class Ascent:
         loose = Ascent(self.problem._replace(table=_loosened(self.table)), self._generator)
         found = loose._approach(loose._in_best_unit(loose.table.start), FIRST_ROWS)
         best = self._approach(_tightened(self.table, loose.table, found.point), FIRST_ROWS)
-        # A whole shape would make a gamma law of shape 1 lose its clock.
-        given = self.table.start + 1e-9
+        given = self.table.start + _OFF_ONE
         if self._height(given) > loose._height(loose.table.start):
             other = self._approach(given, FIRST_ROWS)
             if other.height > best.height - len(given):
@@ -158,7 +158,7 @@ def _loosened(table: ParameterTable) -> ParameterTable:
     wide = {name: spreads.with_spread(law, _WIDE) for name, law in laws.items()}
     fixed = [name for name in table.fixed if name[0] not in wide]
     loose = ParameterTable(_with_delays(table.given, wide), fixed)
-    loose.start = loose.start + 1e-9
+    loose.start = loose.start + _OFF_ONE
     return loose
 
 
@@ -168,5 +168,6 @@ def _tightened(table: ParameterTable, loose: ParameterTable, point: Floats) -> F
     found: Any = loose.net(point).transitions
     for name, law in _shaped(table).items():
         if (name, "shape") in table.fixed:
-            values[name, "scale"] = np.log(spreads.with_shape(found[name].delay, law.shape).scale)  # type: ignore[attr-defined]
+            tight: Any = spreads.with_shape(found[name].delay, law.shape)
+            values[name, "scale"] = np.log(tight.scale)
     return np.array([values[table.names[i]] for i in table.free])

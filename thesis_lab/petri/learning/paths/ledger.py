@@ -8,6 +8,8 @@ and adds no bias. Those that share only their marking move a little toward their
 Fearnhead and Mihaylova (2016), or the noise would grow with the length of the log.
 """
 
+from typing import Any
+
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
@@ -91,7 +93,7 @@ def _add(variants: Variants, t: int, age: float, rang: bool, sums: Floats) -> No
 
 
 @inner_kernel
-def _state_key(variants: Variants, cloud: Cloud, i: int, key: int) -> int:
+def _state_key(variants: Variants, cloud: Cloud, i: int, key: Any) -> Any:
     """Return a hash of all that a particle's future depends on."""
     head = cloud.heads[i]
     if head.pivots:

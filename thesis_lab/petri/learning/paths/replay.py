@@ -71,9 +71,15 @@ class _Replay:
         }
         self._states: dict[bytes, _State] = {}
         size = len(transitions)
-        rung, cut, places = ([[] for _ in transitions] for _ in range(3))  # type: ignore[var-annotated]
-        firings = np.zeros(size, np.int64)
-        self.path = Path(rung, cut, places, firings, np.zeros(size), Counter(), Counter())
+        self.path = Path(
+            rung=[[] for _ in transitions],
+            cut=[[] for _ in transitions],
+            places=[[] for _ in transitions],
+            firings=np.zeros(size, np.int64),
+            exposures=np.zeros(size),
+            contests=Counter(),
+            servers=Counter(),
+        )
 
     def follow(self, run: int, log: EventLog, marking: Integers) -> None:
         """Add a run to the path."""

@@ -21,6 +21,7 @@ from thesis_lab.petri.learning.paths.spreads import FAMILIES, middle_of, with_sp
 from thesis_lab.petri.timing import laws
 from thesis_lab.petri.timing.delay import spell_delay
 
+_REMEDY = "Correct that delay, or give a law such as Gamma in its place, to learn it."
 _STEP = 1e-5
 _SAME = 1e-6  # Delays that differ by this share differ by rounding.
 _LEAST_SPREAD = 1e-3  # Of a first guess.
@@ -157,6 +158,3 @@ class RevealedLikelihood(Likelihood):
             f"{self._rung[t][first]:.6g}, but its delay is {spell_delay(delay)}. {remedy}If the "
             "log's times are rounded, give their tick as noise=Noise(resolution=...)."
         )
-
-
-_REMEDY = "Correct that delay, or give a law such as Gamma in its place, to learn it."

@@ -8,8 +8,9 @@ A contest of immediate transitions has the derivatives of a race of exponential 
 weights for rates, that ends at 1 / Σ weights.
 """
 
+from collections.abc import Callable
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def _law_of(transition: Transition) -> Law:
     return Exponential(transition.rate or transition.weight or 1.0)
 
 
-def _axes(moved: Any, time_powers: Floats) -> Floats:
+def _axes(moved: Callable[[Floats], Law], time_powers: Floats) -> Floats:
     """Return the axes of one law, as an array (coordinate, axis)."""
 
     def description(move: Floats) -> Floats:
@@ -128,9 +129,8 @@ def _axes(moved: Any, time_powers: Floats) -> Floats:
     if type(moved(origin)) is Exponential:
         return np.ones((1, 1))
     spread = spread_of(moved(origin))
-    shifts, widenings = np.nan_to_num(
-        differences.slopes(description, origin, 1e-3), posinf=0, neginf=0
-    ).T
+    slopes = differences.slopes(description, origin, 1e-3)
+    shifts, widenings = np.where(np.isfinite(slopes), slopes, 0).T
     axes = np.diag(spread / np.maximum(np.abs(shifts), spread))
     stretches = np.isclose(shifts @ time_powers, 1, atol=1e-3)
     for j in np.flatnonzero((time_powers == 0) & stretches):
