@@ -148,3 +148,15 @@ def test_a_store_that_may_run_out_is_followed():
     assert result.log_likelihood == approx(-60 + 60 * np.log(0.99))
     few = petri.diagnose(net, log_of([1.0, 2.0], "part"), noise=Noise(missed=0.01))
     assert few.markings["stock"].iloc[0] == 58
+
+
+def test_unexplained_cycles_get_advice_that_works_and_no_count_of_faults():
+    log = filler_log()[0].drop(range(12, 180, 30))  # Six labels are missed.
+    end = {"fill": 0, "cap": 0}
+    with pytest.warns(ResultWarning, match="do not explain"):
+        found = Findings(filler(), log, restart=end, noise=Noise())
+    text = " ".join(found.sentences())
+    assert f"of the {found.cycles['clog'].count()} that are explained." in text
+    assert "missed=0.01 and bounce=0.01" in text
+    advised = Noise(missed=0.01, bounce=0.01)
+    assert Findings(filler(), log, restart=end, noise=advised).unexplained.empty

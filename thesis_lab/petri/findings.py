@@ -24,6 +24,7 @@ CHANCE = 0.01  # That a log which follows the net has any cycle listed as surpri
 _STRETCH = 20  # Events, in a log that has no cycle.
 _LEAST_STRETCHES = 3
 _MOST_SURPRISING = 10
+_MANY_STRETCHES = 5
 
 
 def surprise_limit(cycles: int) -> float:
@@ -184,7 +185,15 @@ class Findings:
                 f"{self._when(self.unexplained, 'start')}. No fault is counted there."
             )
         if self.cycles["explained"].mean() < 0.5:
-            sentences.append("Most of the log is unexplained, so a lack of alarms says little.")
+            sentences.append(
+                "Most of the log is unexplained, so a lack of alarms says little. Check that the "
+                "net and the log have the same unit of time."
+            )
+        elif len(self.unexplained) >= _MANY_STRETCHES and not self._misses_events:
+            sentences.append(
+                "If the log misses or repeats rows, give the noise missed=0.01 and bounce=0.01, "
+                "or your own: the faults of those cycles are then found too."
+            )
         if self.cycles["explained"].any():
             sentences.append(self._of_surprise(count))
         return sentences
@@ -204,9 +213,10 @@ class Findings:
             )
         if withdrawn := int((own["in_the_end"] < self.threshold).sum()):
             text += f" Later rows bring {withdrawn:,} back under {level}."
-        if len(self.cycles) > 1:
+        if (explained := self.cycles["explained"].sum()) > 1:
             expected = self.cycles[fault].sum()
-            share = f"{rounded(round(expected, 1))} of the {len(self.cycles):,}"
+            share = f"{rounded(round(expected, 1))} of the {explained:,}"
+            share += " that are explained" if explained < len(self.cycles) else ""
             text += f" By the probabilities, it occurred in about {share}."
         return text
 

@@ -26,7 +26,7 @@ class CutShort:
         if self._cycles == _JUDGED:
             return
         self._cycles += 1
-        for fault in np.flatnonzero(tracker.fault_probabilities() < 0.5):
+        for fault in np.flatnonzero(tracker.fault_probabilities() < 0.5).tolist():
             markings, occurred, weights = tracker.faulty_markings(fault)
             sound = {marking.tobytes() for marking in markings[~occurred]}
             apart = [marking.tobytes() not in sound for marking in markings[occurred]]
