@@ -114,3 +114,14 @@ def test_a_terminal_is_told_once_of_a_long_compilation(monkeypatch, capsys):
     with nets.compilation_notice():
         assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_the_text_of_a_long_log_spares_the_counters_and_the_json_keeps_them(
+    ask, monkeypatch, capsys
+):
+    monkeypatch.setattr("thesis_lab.petri.findings._LONG_RUN", 10)
+    call = ["diagnose", data_file("nets/sorter.toml"), data_file("examples/sorter_log.csv")]
+    assert "P13" in ask(*call)["markings"][0]
+    assert main([*map(str, call)]) == 0
+    text = capsys.readouterr().out
+    assert "without the places that only count" in text and "P13" not in text

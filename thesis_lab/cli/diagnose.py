@@ -88,8 +88,10 @@ def _analyse(net: "Net", options: Namespace) -> Summary:
     options.account.assumptions += findings.assumptions("`restart`")
     longest = max(each.time for each in findings.overall.values())
     horizon = options.horizon or _default_horizon(longest)
-    at_the_end = _one_run if None in findings.overall else _by_run
-    values, tables = at_the_end(findings, horizon)
+    if None in findings.overall:
+        values, tables = _one_run(findings, horizon, whole=bool(options.json or options.figures))
+    else:
+        values, tables = _by_run(findings, horizon)
     values["method"] = next(iter(findings.overall.values())).method
     values["threshold"] = options.threshold
     values["surprise_limit"] = findings.limit
@@ -118,7 +120,9 @@ def _cycle_end(net: "Net", words: list[str]) -> "CycleEnd":
     return {sensor: int(reading) for sensor, _, reading in pairs}
 
 
-def _one_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict[str, Any]]:
+def _one_run(
+    findings: "Findings", horizon: float, *, whole: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
     diagnosis = findings.overall[None]
     values = {
         "end": diagnosis.time,
@@ -126,7 +130,10 @@ def _one_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict
         "log_likelihood": diagnosis.log_likelihood,
         "pruned": diagnosis.pruned,
     }
-    return values, {"faults": _faults(diagnosis, horizon), "markings": findings.markings()}
+    return values, {
+        "faults": _faults(diagnosis, horizon),
+        "markings": findings.markings(whole=whole),
+    }
 
 
 def _by_run(findings: "Findings", horizon: float) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -167,6 +174,9 @@ def _describe(summary: Summary, findings: "Findings", options: Namespace) -> Non
     }
     summary.units |= {("surprising", fault): SHARE for fault in findings.net.faults}
     summary.unprinted = {"cycles", "threshold", "surprise_limit"}
+    markings = summary.tables.get("markings")
+    if markings is not None and not set(findings.net.places) <= set(markings):
+        summary.titles["markings"] += ", without the places that only count"
     if not findings.doubtful:
         summary.unprinted.add(("alarms", "doubtful"))
     elif "date" in findings.alarms:  # There is no room for all three.

@@ -25,6 +25,7 @@ _STRETCH = 20  # Events, in a log that has no cycle.
 _LEAST_STRETCHES = 3
 _MOST_SURPRISING = 10
 _MANY_STRETCHES = 5
+_LONG_RUN = 500  # Rows. The pass that follows mere counters costs more with each.
 
 
 def surprise_limit(cycles: int) -> float:
@@ -149,10 +150,16 @@ class Findings:
         stacked = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         return stacked.set_index(index) if index else stacked
 
-    def markings(self, run: Any = None) -> pd.DataFrame:
-        """Return those at the end of a run, without the counts that missed events blur."""
+    def markings(self, run: Any = None, *, whole: bool = False) -> pd.DataFrame:
+        """Return those at the end of a run, without the counts that would take long.
+
+        Those are all that need a second pass if events may be missed, or if the run is long and
+        they are not wanted `whole`.
+        """
         diagnosis = self.overall[run]
-        return diagnosis._markings_followed() if self._misses_events else diagnosis.markings
+        if self._misses_events or (len(diagnosis.history) > _LONG_RUN and not whole):
+            return diagnosis._markings_followed()
+        return diagnosis.markings
 
     def assumptions(self, option: str) -> list[str]:
         """Say what the user did not: the clock's tick, and the cycles that `option` would set."""
