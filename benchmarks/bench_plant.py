@@ -14,6 +14,7 @@ from thesis_lab.petri import Net, Noise, Transition
 from thesis_lab.studies import plant
 
 NOISE = Noise(missed=plant.MISSED, spurious=plant.SPURIOUS)
+FIRST_SEED = 5000
 
 
 def transfer(sound, slow, slips):
@@ -58,23 +59,27 @@ def speed():
     report("Sorter, 15% spread, 10⁴ events", f"{long:,.0f} events a second", "1,000", long >= 1000)
     report("Cost of an event, 10⁴ against 10³", f"{short / long:.2f}", "flat", short / long < 1.2)
     noisy = events_a_second(net, petri.measure(net, firings, noise=NOISE, rng=0)[:2000], NOISE)
-    report("The same with noise", f"{noisy:,.0f} events a second", "", None)
+    report("The same with noise", f"{noisy:,.0f} events a second", "1,000", noisy >= 1000)
 
 
 def errors(particles, logs, noise=None):
     """Compare with the exact filter, in standard errors."""
     net = plant.exponential_net()
     scores = []
-    for seed in range(logs):
+    extremes = []
+    for seed in range(FIRST_SEED, FIRST_SEED + logs):
         log = petri.measure(net, petri.simulate(net, 10, rng=seed), noise=noise, rng=seed)
         exact = petri.diagnose(net, log, 10, noise=noise).faults
         result = petri.diagnose(net, log, 10, noise=noise, particles=particles, rng=seed)
-        scores.append(((result.faults - exact) / result.standard_errors)[exact.between(0.01, 0.99)])
+        own = (result.faults - exact) / result.standard_errors
+        scores.append(own[exact.between(0.01, 0.99)])
+        extremes.append(own[~exact.between(0.01, 0.99)])
     z = pd.concat(scores)
     within = (z.abs() < 2).mean()
     result = f"{within:.0%} of {len(z)} within 2, {(z.abs() > 4).mean():.1%} past 4; "
     what = f"Errors in standard errors, {particles:,} particles{', noise' if noise else ''}"
-    report(what, f"{result}spread {z.std():.2f}", "over 90% within 2", within > 0.9)
+    result += f"spread {z.std():.2f}; the others within {pd.concat(extremes).abs().max():.1f}"
+    report(what, result, "over 90% within 2", within > 0.9)
 
 
 def slips():

@@ -126,6 +126,15 @@ def test_a_rare_fault_has_its_whole_remaining_life(monkeypatch):
         assert estimate.prognosis("slip", [1500]).iloc[0] == pytest.approx(0.01, rel=0.35)
 
 
+def test_a_risk_too_small_to_simulate_is_given_as_a_bound():
+    wear = petri.Transition({"new": 1}, {}, delay=(100, 200), fault="worn")
+    estimate = petri.Monitor(petri.Net({"new": 1}, {"wear": wear}), rng=0).at(0)
+    with pytest.warns(ResultWarning, match="None of 320,000 .* under about 1e-05"):
+        assert estimate.prognosis("worn", [1]).iloc[0] == 0
+    with pytest.warns(ResultWarning, match="'worn' within 1, so a risk of 0"):
+        estimate.prognosis("worn", [1, 150])
+
+
 def test_a_short_horizon_beside_a_long_one_keeps_its_precision():
     net = Net({"up": 1}, {"fail": step("up", "down", delay=(0, 10_000), fault="f")})
     risks = Monitor(net, rng=0).at(0).prognosis("f", [2, 5000])

@@ -14,15 +14,18 @@ from thesis_lab.studies import plant
 
 
 def agrees(result, fault, truth):
-    error = result.standard_errors[fault]
+    belief = result._outlook._belief  # Its error without the allowance, which would pass anything.
+    errors = belief.error(belief.occurred, result._tracker.particles, hidden_delays=False)
+    error = errors[result.faults.index.get_loc(fault)]
     return abs(result.faults[fault] - truth) <= 4.5 * error + 1e-9 and error < 0.03
 
 
 @pytest.mark.filterwarnings("ignore:The particle filter degenerated")  # Those scores count too.
 @pytest.mark.parametrize("noise", [None, Noise(missed=0.05, spurious=0.01)], ids=str)
 @pytest.mark.parametrize("net", [plant.exponential_net(), cell()], ids=["sorter", "cell"])
-def test_errors_against_the_exact_filter_have_unit_spread(net, noise):
+def test_errors_against_the_exact_filter_are_as_stated(net, noise):
     scores = []
+    extremes = []
     ratios = []
     for seed in range(50):
         log = petri.measure(net, petri.simulate(net, 10, rng=seed), noise=noise, rng=seed)
@@ -30,12 +33,14 @@ def test_errors_against_the_exact_filter_have_unit_spread(net, noise):
         result = diagnose(net, log, 10, noise=noise, particles=400, rng=seed)
         assert (exact.method, result.method) == ("exact", "particles")
         doubtful = exact.faults.between(0.01, 0.99)
-        scores += ((result.faults - exact.faults) / result.standard_errors)[doubtful].tolist()
+        z = (result.faults - exact.faults) / result.standard_errors
+        scores += z[doubtful].tolist()
+        extremes += z[~doubtful].tolist()
         ratios.append(np.exp(result.log_likelihood - exact.log_likelihood))
-    # With so few particles, a small probability is skewed and its score has a long lower tail.
-    assert 0.6 < stats.iqr(scores, scale="normal") < 1.4
+    assert 0.3 < np.std(scores) < 1.1
+    assert np.max(np.abs(extremes), initial=0) < 4
     assert abs(np.median(scores)) < 0.5
-    assert np.mean(np.abs(scores) > 3) < 0.08
+    assert np.mean(np.abs(scores) > 3) < 0.03
     assert abs(np.mean(ratios) - 1) < 4 * stats.sem(ratios)
 
 

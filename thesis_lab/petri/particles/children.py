@@ -90,21 +90,29 @@ def explain_at(
     rng: np.random.Generator,
 ) -> None:
     """Add the children of a particle that has drawn no visible firing until the row."""
+    log_weight = particle.head.log_weight
+    log_quiet = 0.0
     if sight.scored:
         tally = brood.tally[0]
-        log_weight = particle.head.log_weight
         log_quiet = _log_quiet(plant, particle, target)
         tally.log_later = log_add(tally.log_later, log_weight + log_quiet)
         tally.log_sooner = log_add(tally.log_sooner, log_weight + math.log(-math.expm1(log_quiet)))
-    if sight.from_nothing:
-        _add_child(plant, sight, Arrival(NOTHING, NO_CLOCK, target, log_share, DENSITY), brood, rng)
+    if sight.from_nothing and (sight.thinning == 1 or rng.random() * sight.thinning < 1):
+        log_kept = log_share + math.log(sight.thinning)
+        _add_child(plant, sight, Arrival(NOTHING, NO_CLOCK, target, log_kept, DENSITY), brood, rng)
     for slot in range(particle.head.clocks):
-        t = particle.clocks[slot].transition
-        if particle.clocks[slot].weighed and (sight.showing[t] or sight.scored):
+        clock = particle.clocks[slot]
+        t = clock.transition
+        if clock.weighed and sight.showing[t]:
             _add_child(plant, sight, Arrival(t, slot, target, log_share, DENSITY), brood, rng)
+        elif clock.weighed and sight.scored:  # It leaves no child, so its hazard is enough.
+            age = clock.speed * (target - clock.start)
+            log_hazard = log_density(plant.delays, t, age) - log_survival(plant.delays, t, age)
+            log_flow = log_weight + log_share + log_quiet + log_hazard + math.log(clock.speed)
+            brood.log_flows[DENSITY, t] = log_add(brood.log_flows[DENSITY, t], log_flow)
 
 
-@subroutine
+@inner_subroutine
 def _log_quiet(plant: Plant, particle: Particle, time: float) -> float:
     """Return log P(no clock that was not drawn ends by a time)."""
     log_quiet = 0.0
@@ -162,7 +170,7 @@ def hold(plant: Plant, sight: Sight, time: float, brood: Brood, rng: np.random.G
     _add_child(plant, sight, Arrival(NOTHING, NO_CLOCK, time, 0.0, rank), brood, rng)
 
 
-@subroutine
+@inner_subroutine
 def _solve(
     plant: Plant, particle: Particle, firing_slot: int, target: float
 ) -> tuple[float, float, float]:

@@ -7,7 +7,16 @@ part of the time that they take to compile, so it is left out.
 from collections.abc import Callable
 from typing import Any
 
+import numba
+import numpy as np
+
 from thesis_lab.core.compiled import kernel
+
+
+class TypedGenerator(np.random.Generator):
+    """A generator that states its type, which numba would otherwise work out at every call."""
+
+    _numba_type_ = numba.typeof(np.random.default_rng(0))
 
 
 def subroutine(function: Callable[..., Any], **options: Any) -> Any:

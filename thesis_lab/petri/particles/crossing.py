@@ -33,7 +33,7 @@ def cross(
     brood: Brood,
     rng: np.random.Generator,
 ) -> None:
-    """Simulate the parents, which come `each` to an island, and add their children to a brood."""
+    """Simulate the parents, `each` to an island, and add their children to a brood."""
     particle = particle_at(brood.cloud, 0)
     head = particle.head
     tally = brood.tally[0]

@@ -68,7 +68,7 @@ def take_firing(plant: Plant, particle: Particle, t: int) -> None:
         fault.tag = plant.following[fault.tag, t]
 
 
-@subroutine
+@inner_subroutine
 def renew(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     """Match the clocks to the marking, as `timing.clocks` says. Say if they all had a slot."""
     head = particle.head

@@ -16,6 +16,7 @@ from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import fill_rates
 from thesis_lab.petri.particles import firing, pivots
+from thesis_lab.petri.particles.belief import Belief
 from thesis_lab.petri.particles.cloud import (
     Cloud,
     Particle,
@@ -31,6 +32,7 @@ from thesis_lab.petri.timing.laws import draw_beyond
 MAX_FIRINGS = 30_000_000
 _BATCH = 20_000  # Runs.
 _MOST_RUNS = 4_000_000
+_RUNS_A_PARTICLE = 800
 _ENOUGH = 2_500  # Faults, for an error of 2%.
 _FEW = 400  # For 5%.
 _LEAST_RUNS = 30
@@ -53,22 +55,25 @@ class SimulatedLife(RemainingLife):
     """The time from `now` until a class of fault occurs, in the particles where it has not."""
 
     def __init__(
-        self, plant: Plant, cloud: Cloud, fault: int, name: str, now: float, seed: int
+        self, plant: Plant, belief: Belief, fault: int, name: str, particles: int, seed: int
     ) -> None:
         self._plant = plant
-        self._cloud = cloud
+        self._cloud = belief.cloud
         self._fault = fault
         self._name = name
-        self._now = now
+        self._now = belief.time
+        self._most_runs = min(_RUNS_A_PARTICLE * particles, _MOST_RUNS)
         self._seed = seed
         self._samples: dict[float, _Sample] = {}
 
     def _cdf(self, times: Floats) -> Floats:
+        is_ahead = times > 0
         times = times + SAME_INSTANT * (self._now + times)  # A fixed delay may end just then.
         sample = self._until(times.max())
-        is_surely_negligible = sample.faults == 0 and len(sample.lives) >= _MOST_RUNS
-        if sample.faults < _FEW and not is_surely_negligible:
+        is_rough = sample.faults < _FEW
+        if is_rough and is_ahead.any():
             self._warn_of(sample)
+        runs = np.full(len(times), len(sample.lives))
         faults = np.searchsorted(sample.lives, times, side="right")
         risks = sample.risks[faults]
         # Short horizons that few runs have met get many short runs of their own.
@@ -76,11 +81,14 @@ class SimulatedLife(RemainingLife):
             rough = (faults < _FEW / 4) & (times < times.max())
             if not rough.any() or sample.faults < _FEW:
                 break
-            sample = self._draw(times[rough].max(), enough=_FEW)
+            sample = self._draw(times[rough].max(), min(4 * self._most_runs, _MOST_RUNS), _FEW)
             if len(sample.lives) < _LEAST_RUNS:
                 break
+            runs[rough] = len(sample.lives)
             faults[rough] = np.searchsorted(sample.lives, times[rough], side="right")
             risks[rough] = np.minimum(sample.risks[faults[rough]], risks[~rough].min())
+        if not is_rough and (unmet := is_ahead & (faults == 0)).any():
+            self._warn_of_none(runs[unmet].min(), f" within {times[unmet].max():.6g}")
         return risks
 
     def rough_risk(self, horizon: float, runs: int) -> float:
@@ -119,16 +127,16 @@ class SimulatedLife(RemainingLife):
 
     @cached_property
     def _whole(self) -> _Sample:
-        return self._draw(np.inf)
+        return self._draw(np.inf, self._most_runs)
 
     def _until(self, horizon: float) -> _Sample:
         if horizon not in self._samples:
-            self._samples = {horizon: self._draw(horizon)}
+            self._samples = {horizon: self._draw(horizon, self._most_runs)}
         if len(self._samples[horizon].lives) < _LEAST_RUNS:
             raise self._too_long()
         return self._samples[horizon]
 
-    def _draw(self, horizon: float, most: int = _MOST_RUNS, enough: int = _ENOUGH) -> _Sample:
+    def _draw(self, horizon: float, most: int, enough: int = _ENOUGH) -> _Sample:
         rng = np.random.default_rng(self._seed)
         weights = np.exp(self._cloud.heads["log_weight"])
         chances = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE / len(weights)
@@ -162,11 +170,23 @@ class SimulatedLife(RemainingLife):
     def _warn_of(self, sample: _Sample) -> None:
         faults = sample.faults
         runs = len(sample.lives)
-        doubt = f"has an error of {faults**-0.5:.0%} or more" if faults else ""
+        if not faults:
+            self._warn_of_none(runs)
+            return
         warn(
             f"Only {faults:,} of {runs:,} simulated futures met the fault {self._name!r}, so this "
-            f"result {doubt or f'shows only that the risk is under about {3 / runs:.1g}'}."
+            f"result has an error of {faults**-0.5:.0%} or more.{self._remedy(runs)}"
         )
+
+    def _warn_of_none(self, runs: int, when: str = "") -> None:
+        bound = 3 / runs / (1 - _EVEN_SHARE)  # At 95%.
+        warn(
+            f"None of {runs:,} simulated futures met the fault {self._name!r}{when}, so a risk of "
+            f"0 shows only that it is under about {bound:.1g}.{self._remedy(runs)}"
+        )
+
+    def _remedy(self, runs: int) -> str:
+        return " More `particles` draw more." if self._most_runs <= runs < _MOST_RUNS else ""
 
     def _too_long(self) -> LimitError:
         return LimitError(

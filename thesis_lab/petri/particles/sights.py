@@ -27,6 +27,7 @@ class Sight(NamedTuple):
     showing: Flags  # (transition): those whose firing may give it.
     followed: Flags  # (transition): those whose visible firings are worth drawing.
     explanations: Explanations
+    thinning: float = 1.0  # One particle in so many tries the row as coming from nothing.
 
 
 def sight_of(plant: Plant, time: float, row: Row | None, resolution: float, scored: bool) -> Sight:

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.diagnosis.tracker import Evidence
 from thesis_lab.petri.particles import children
@@ -27,6 +29,8 @@ _NO_CHILDREN = np.array([(1, 0, children.DONE, *[-np.inf] * 4)], TALLY)
 
 class Stepper:
     """Takes beliefs across gaps, in a room that it keeps for their children."""
+
+    thinning = 4.0
 
     def __init__(self, plant: Plant, particles: int, like: Cloud) -> None:
         self.plant = plant
@@ -73,14 +77,16 @@ class Stepper:
             parents, log_weights = select(belief.cloud, each, rng)
             log_weights += math.log(effort)
             bold = effort >= _BOLD
-            cross(self.plant, belief.cloud, parents, log_weights, each, sight, bold, brood, rng)
+            # A row is seldom spurious, and more is drawn if it seems to be.
+            is_first_try = effort == 1 and sight.from_nothing and not sight.passive
+            tried = sight._replace(thinning=self.thinning) if is_first_try else sight
+            cross(self.plant, belief.cloud, parents, log_weights, each, tried, bold, brood, rng)
             size, _, status, *_ = brood.tally.item()
             if status != children.DONE:
                 return None
             spent += effort
             if size > 1:
-                ranks = brood.cloud.heads["rank"][1:size]
-                cloud = gather(brood.cloud, np.flatnonzero(ranks == ranks.max()) + 1)
+                cloud = gather(brood.cloud, _of_highest_rank(brood.cloud.heads, size))
                 after = normalised(cloud, sight.time, belief.log_likelihood - math.log(spent))
                 if self._is_enough(after, sight, spent):
                     break
@@ -98,13 +104,31 @@ class Stepper:
             return False
         if spent >= _BOLD:
             return True
-        weights = belief.weights
-        # Any particle explains a spurious row, which would hide that the true path was not drawn.
-        if sight.from_nothing and not sight.passive and weights @ belief.cloud.heads["fired"] < 0.5:
+        if seems_spurious(belief, sight):
             return False
-        occurred = belief.occurred
-        variances = weights**2 @ (occurred - weights @ occurred) ** 2
-        return variances.max(initial=0) * particles < _MOST_VARIANCE
+        _, variances = belief.fault_moments()
+        return max(variances.tolist(), default=0) * particles < _MOST_VARIANCE
+
+
+def seems_spurious(belief: Belief, sight: Sight) -> bool:
+    """Say so of a row. Any particle explains that, which would hide a path that was not drawn."""
+    may_be = sight.from_nothing and not sight.passive
+    return may_be and belief.weights @ belief.cloud.heads["fired"] < 0.5
+
+
+@kernel
+def _of_highest_rank(heads: np.ndarray, size: int) -> Integers:
+    """Return the children that no other outranks."""
+    members = np.empty(size, np.int64)
+    count = 0
+    highest = -1
+    for i in range(1, size):
+        if heads[i].rank > highest:
+            highest = heads[i].rank
+            count = 0
+        members[count] = i
+        count += heads[i].rank == highest
+    return members[:count]
 
 
 def _check_memory(room: Cloud, size: int, slots: int) -> None:
@@ -134,16 +158,24 @@ def _evidence(
     log_spent: float,
 ) -> Evidence:
     """Return how the row looked beforehand. A point mass counts as a density over the rounding."""
-    tally = brood.tally[0]
-    log_sooner = max(tally["log_sooner"], tally["log_solved_sooner"]) - log_spent
-    log_later = max(tally["log_later"], tally["log_solved_later"]) - log_spent
+    *_, log_sooner, log_later, log_solved_sooner, log_solved_later = brood.tally.item()
+    log_sooner = max(log_sooner, log_solved_sooner) - log_spent
+    log_later = max(log_later, log_solved_later) - log_spent
     if log_later == -np.inf:  # The row came at the last moment that it could.
         log_later = log_total + math.log(sight.latest - sight.earliest)
     rank = after.cloud.heads["rank"][0]
     log_scale = log_later + (math.log(sight.latest - sight.earliest) if rank == POINT_MASS else 0)
-    log_flows = brood.log_flows[rank] - log_spent
-    logged = 1 - plant.roles["unseen"]
-    rates = np.exp(np.minimum(log_flows - log_scale, 600)) / np.where(logged > 0, logged, 1)
+    rates = _rates(plant.roles, brood.log_flows[rank], log_spent + log_scale)
     # Their total is 1 only on average, and the silence's chance of being shorter must be precise.
     log_silence = -float(np.logaddexp(0, log_sooner - log_later))
     return Evidence(log_silence, min(log_total - log_scale, 600), rates)
+
+
+@kernel
+def _rates(roles: np.ndarray, log_flows: Floats, log_scale: float) -> Floats:
+    """Return the rate of each visible transition, its missed firings included."""
+    rates = np.zeros(len(roles))
+    for t in range(len(roles)):
+        if roles[t].unseen < 1:
+            rates[t] = math.exp(min(log_flows[t] - log_scale, 600)) / (1 - roles[t].unseen)
+    return rates

@@ -21,11 +21,12 @@ from thesis_lab.petri.diagnosis.rows import NOTHING, Gap, Row, RowModel, row_wei
 from thesis_lab.petri.diagnosis.tracker import Evidence
 from thesis_lab.petri.event_log import EventLog, Readings, common_readings
 from thesis_lab.petri.fault_automata import OCCURRED
-from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.firing_rule import TIMED, FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw, marking_table
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.particles import seeding
 from thesis_lab.petri.particles.belief import Belief, reweighted
+from thesis_lab.petri.particles.compiled import TypedGenerator
 from thesis_lab.petri.particles.exhaustion import Observation, exhausted
 from thesis_lab.petri.particles.life import SimulatedLife
 from thesis_lab.petri.particles.plant import plant_of
@@ -60,10 +61,11 @@ class ParticleOutlook:
         self._plant = tracker.plant
         self._belief = belief
         self._seed = tracker.seed
+        self._particles = tracker.particles
         self.time = belief.time
         self.log_likelihood = belief.log_likelihood
-        self.faults = belief.mean(belief.occurred)
-        self.standard_errors = belief.error(belief.occurred, tracker.particles)
+        self.faults = belief.fault_moments()[0]
+        self.standard_errors = tracker.error(belief, belief.occurred)
 
     def markings(self) -> pd.DataFrame:
         """Return the markings that particles hold, likeliest first."""
@@ -71,9 +73,9 @@ class ParticleOutlook:
 
     def remaining_life(self, fault: int) -> RemainingLife:
         """Return the law of the time to the next fault of a class."""
-        cloud = _restarted(self._belief).cloud
+        belief = _restarted(self._belief)
         name = self._rules.net.faults[fault]
-        return SimulatedLife(self._plant, cloud, fault, name, self.time, self._seed)
+        return SimulatedLife(self._plant, belief, fault, name, self._particles, self._seed)
 
 
 class ParticleTracker:
@@ -99,10 +101,11 @@ class ParticleTracker:
         self.plant = plant_of(rules, unseen, self.rows.noise.resolution)
         self.belief = seeding.first_belief(rules, start)
         self.first_readings = common_readings(rules.readings(self.belief.cloud.markings))
+        self._has_hidden_delays = bool(unseen[rules.transitions["priority"] == TIMED].any())
         self._start = start
         self._noise = noise
         self._stepper = Stepper(self.plant, self.particles, self.belief.cloud)
-        self._rng = np.random.default_rng(0)
+        self._rng = TypedGenerator(np.random.PCG64(0))
         self._origin = dict(self._rng.bit_generator.state)
         self._past: deque[_Past] = deque(maxlen=_REMEMBERED)
 
@@ -128,11 +131,15 @@ class ParticleTracker:
 
     def fault_probabilities(self) -> Floats:
         """Return the probability that each class of fault has occurred."""
-        return self.belief.mean(self.belief.occurred)
+        return self.belief.fault_moments()[0]
 
     def fault_errors(self) -> Floats:
         """Return the standard errors of those probabilities."""
-        return self.belief.error(self.belief.occurred, self.particles)
+        return self.error(self.belief, self.belief.occurred)
+
+    def error(self, belief: Belief, values: Flags) -> Floats:
+        """Return the standard error of the probability of each column of flags."""
+        return belief.error(values, self.particles, hidden_delays=self._has_hidden_delays)
 
     def faulty_markings(self, fault: int) -> tuple[np.ndarray, Flags, Floats]:
         """Return the markings held, whether a class of fault has occurred in each, and weights."""
@@ -163,9 +170,9 @@ class ParticleTracker:
         risks = belief.mean(flags)
         if (future := times > log.end).any() and belief.time == log.end:
             name = self.rules.net.faults[fault]
-            life = SimulatedLife(tracker.plant, belief.cloud, fault, name, log.end, self.seed)
+            life = SimulatedLife(tracker.plant, belief, fault, name, particles, self.seed)
             risks[future] = np.maximum(life.cdf(times[future] - log.end), risks[future])
-        if (error := belief.error(flags, particles).max(initial=0)) > _DATING_ERROR:
+        if (error := tracker.error(belief, flags).max(initial=0)) > _DATING_ERROR:
             warn(
                 f"The probabilities of these dates have a standard error of up to {error:.2g}. "
                 "Give more `particles`, or diagnose a shorter log."

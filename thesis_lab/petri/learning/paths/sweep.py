@@ -22,7 +22,7 @@ from thesis_lab.petri.particles.cloud import SPELL
 from thesis_lab.petri.particles.exhaustion import Observation
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.particles.sights import Sight
-from thesis_lab.petri.particles.stepper import HARDEST, Stepper
+from thesis_lab.petri.particles.stepper import HARDEST, Stepper, seems_spurious
 from thesis_lab.petri.particles.tracker import MIN_PARTICLES, ParticleTracker
 
 _FIRST_SPELLS = 16
@@ -73,19 +73,15 @@ def sweep(
 
 
 class _Stepper(Stepper):
-    suspect = (
-        -np.inf
-    )  # Under this log-likelihood, a rare path that explains the row may be missing.
+    thinning = 1.0
+    # Under this log-likelihood, a rare path that explains the row may be missing.
+    suspect = -np.inf
 
     def _is_enough(self, belief: Belief, sight: Sight, spent: int) -> bool:
         """Ask for many particles that count. The probabilities of the faults do not matter."""
         if belief.effective_size < _FAIR_SHARE * ISLANDS * self.each:
             return False
-        if belief.log_likelihood < self.suspect:
-            return False
-        # Any particle explains a spurious row, which would hide that the true path was not drawn.
-        may_be_spurious = sight.from_nothing and not sight.passive
-        return not may_be_spurious or belief.weights @ belief.cloud.heads["fired"] > 0.5
+        return belief.log_likelihood >= self.suspect and not seems_spurious(belief, sight)
 
 
 class _Scorer(ParticleTracker):
