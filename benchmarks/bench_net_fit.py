@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from harness import heading, report, span
-from scipy import stats
 
 from thesis_lab import ResultWarning, petri
 from thesis_lab.studies import sorter
@@ -21,6 +20,7 @@ PLENTY = sorter.net(products=10**6)
 BELT = ["T4", "T5", "T6", "T7", "T8"]
 WATCHED = replace(PLENTY, sensors={f"P{i}": [f"P{i}"] for i in range(2, 8)})
 EVENTS = 2000
+FIRST_SEED = 1000
 
 
 def logged(net, events, seed, noise=None):
@@ -38,15 +38,13 @@ def fitted(net, log, fixed, noise=None):
     return petri.fit(replace(net, transitions=guesses), log, fixed=fixed, noise=noise, rng=0)
 
 
-def coverage(title, net, fixed, logs, profiled=()):
+def coverage(title, net, fixed, logs):
     """Report how often the 95% intervals of `confint` hold the true rates."""
     truth = pd.Series({name: t.rate for name, t in net.transitions.items()}).drop(fixed)
-    fits = [fitted(net, logged(net, EVENTS, seed), fixed) for seed in range(logs)]
+    fits = [fitted(net, logged(net, EVENTS, FIRST_SEED + i), fixed) for i in range(logs)]
     show_coverage(title, truth, [fit.confint().droplevel(1).drop(fixed) for fit in fits])
-    for name in profiled:
-        falls = [fit.log_likelihood - fit.profile((name, "rate"), truth[name]) for fit in fits]
-        accepted = (2 * pd.concat(falls) <= stats.chi2.ppf(0.95, 1)).astype(float)
-        show(f"{title}: {name}, by likelihood ratio", accepted.mean(), accepted.sem(), "every log")
+    by_wald = [fit.confint(method="wald").droplevel(1).drop(fixed) for fit in fits]
+    show_coverage(f"{title}, Wald", truth, by_wald)
 
 
 def show_coverage(title, truth, tables):
@@ -75,7 +73,7 @@ def show(what, share, error, count):
 
 
 def speed():
-    """Time whole fits, in processor time."""
+    """Time whole fits with their summary, in processor time."""
     flawed = petri.Noise(missed=0.02, spurious=0.001)
     usual = sorter.net()
     emptied = petri.measure(usual, petri.simulate(usual, firings=10**5, rng=0))
@@ -93,13 +91,13 @@ def speed():
     fitted(PLENTY, logged(PLENTY, 200, 0, flawed), BELT, flawed)  # Compiles.
     for what, arguments in cases.items():
         start = time.process_time()
-        fitted(*arguments)
+        fitted(*arguments).summary()
         seconds = time.process_time() - start
         report(what, span(seconds), "under 60 s", seconds < 60)
 
 
 STUDIES = {
-    "held": lambda: coverage("Belt held", PLENTY, BELT, 100, profiled=["T3", "T9"]),
+    "held": lambda: coverage("Belt held", PLENTY, BELT, 100),
     "free": lambda: coverage("Nothing held", PLENTY, [], 25),
     "watched": lambda: coverage("A sensor on each place", WATCHED, [], 100),
     "speed": speed,

@@ -13,7 +13,8 @@ from thesis_lab import InputError, ResultWarning, files, petri
 from thesis_lab.core.fitting import differences
 from thesis_lab.lifetimes import Gamma, LogNormal, Weibull
 from thesis_lab.petri import Net, Noise, Transition
-from thesis_lab.petri.learning import choice
+from thesis_lab.petri.learning import choice, twins
+from thesis_lab.petri.learning.parameters import ParameterTable
 from thesis_lab.petri.learning.paths import ascent
 from thesis_lab.studies import plant
 
@@ -157,7 +158,9 @@ def test_particles_agree_with_the_exact_erlang_likelihood(net, noise, monkeypatc
 def test_a_hidden_slip_is_learned_from_delays_that_are_far_off(factor):
     log = log_of(slipping(regular(10, 0.02), regular(30, 0.02), 0.1), 900)
     start = slipping(regular(10 * factor, 0.02), regular(25 * factor, 0.02), 0.02)
-    fit = petri.fit(start, log, rng=0)
+    with pytest.warns(ResultWarning, match="branches of 'grip' and 'slip' show the same"):
+        fit = petri.fit(start, log, rng=0)
+    assert not list(twins.notes(ParameterTable(start, fixed=["fast"])))
     slipped = cycles(log) > 20
     assert fit.params["slip", "weight"] == pytest.approx(slipped.mean(), abs=0.005)
     for name, own in {"fast": ~slipped, "slow": slipped}.items():
@@ -232,7 +235,7 @@ def test_a_rare_long_path_is_not_mistaken_for_a_wide_delay():
 
 def test_a_slip_that_never_occurred_has_no_estimate():
     laws = Gamma(0.5, 20), Gamma(1.5, 20)
-    with pytest.warns(ResultWarning, match="no estimate"):
+    with pytest.warns(ResultWarning, match="no estimate|show the same"):
         fit = petri.fit(slipping(*laws, 0.05), log_of(slipping(*laws, 1e-9), 300), rng=0)
     assert fit.unidentified["slip", "weight"] == "rare fault"
     assert fit.params["fast"].notna().all()

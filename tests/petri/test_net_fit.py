@@ -272,8 +272,10 @@ def test_bad_input(options, message):
 def test_profile_intervals_of_the_parameters_and_when_to_prefer_them():
     log = logged(MACHINE, 20)
     fit = petri.fit(MACHINE, log, 20, fixed="mend", rng=0)
-    assert "confint(method='profile')" in repr(fit)
-    ends = fit.confint(method="profile")
+    assert "likelihood-ratio" in repr(fit)
+    ends = fit.summary()[["lower", "upper"]]
+    assert not ends.equals(fit.confint(method="wald"))
+    assert petri.fit(MACHINE, logged(MACHINE, 3000), rng=0).intervals == "wald"
     assert ends.loc["mend", "rate"].tolist() == [0.5, 0.5]
     for rate in ends.loc["fail", "rate"]:
         there = petri.diagnose(changed(MACHINE, fail={"rate": rate}), log, 20).log_likelihood

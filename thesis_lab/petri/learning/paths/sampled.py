@@ -6,6 +6,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
+from thesis_lab.petri.learning import twins
 from thesis_lab.petri.learning.likelihood import Likelihood
 from thesis_lab.petri.learning.maximum import Maximum
 from thesis_lab.petri.learning.paths import doubts, losses
@@ -44,8 +45,8 @@ class SampledLikelihood(Likelihood):
         return firings
 
     def notes(self, point: Floats) -> list[str]:
-        """Say where the particles failed, and whether their noise matters."""
-        notes = losses.notes(self.problem, self._slope.sweeps)
+        """Say where the particles failed, which branches could swap, and whether noise matters."""
+        notes = [*losses.notes(self.problem, self._slope.sweeps), *twins.notes(self.problem.table)]
         if (error := self._slope.monte_carlo_error()) > _LARGE_ERROR:
             notes.append(
                 f"the simulation adds an error of up to {error:.1f} standard errors, which the "
