@@ -150,6 +150,46 @@ def test_a_store_that_may_run_out_is_followed():
     assert few.markings["stock"].iloc[0] == 58
 
 
+@pytest.mark.parametrize("stock", [60, 5000])
+def test_a_store_taken_as_endless_still_runs_out_in_the_prognosis(stock):
+    take = petri.Transition({"stock": 1, "hand": 1}, {"hand": 1}, rate=1, label="part")
+    drop = petri.Transition({"stock": 1, "hand": 1}, {"hand": 1}, 0.02, label="oh", fault="drop")
+    net = petri.Net({"stock": stock, "hand": 1}, {"take": take, "drop": drop})
+    noise = Noise(missed=0.01)
+    result = petri.diagnose(net, log_of([1.0, 2.0], "part"), noise=noise)
+    monitor = petri.Monitor(net, noise=noise)
+    monitor.observe(1, "part")
+    monitor.observe(2, "part")
+    life, counted = result.remaining_life("drop"), monitor.at().remaining_life("drop")
+    assert life.cdf(1) == approx(counted.cdf(1))
+    assert "_with_stocks" not in vars(result)
+    assert life.cdf(300) == approx(1 - max(1.02 ** (2 - stock), np.exp(-6)), abs=1e-3)
+    assert (life.mean(), life.quantile(0.9)) == approx((counted.mean(), counted.quantile(0.9)))
+    assert result.fault_date("drop", [302]).iloc[0] == approx(life.cdf(300), abs=1e-3)
+    assert ("_with_stocks" in vars(result)) == (stock == 60)
+
+
+def erlang_move():
+    go = petri.Transition({"idle": 1}, {"busy": 1}, rate=0.2, label="go")
+    move = petri.Transition({"busy": 1}, {"idle": 1}, delay=Gamma(0.5, 20), label="done")
+    return petri.Net({"idle": 1}, {"go": go, "move": move})
+
+
+@pytest.mark.parametrize("first", [0, 0.3])
+def test_a_log_that_begins_mid_move_biases_no_fit_and_surprises_no_monitor(first):
+    net = erlang_move()
+    log = log_of(first + np.array([0, 5, 15, 19, 29]), ["done", "go"] * 2 + ["done"])
+    fit = petri.fit(net, log, start="any", fixed=[("move", "shape")], rng=0)
+    assert fit.model.transitions["move"].delay.mean() == approx(10, rel=0.05)
+    monitor = petri.Monitor(net, start="any")
+    rows = log[["time", "label"]].itertuples(index=False)
+    scores = [monitor.observe(*row, surprise=True) for row in rows]
+    result = petri.diagnose(net, log, start="any")
+    assert scores == approx(result.surprise.tolist())
+    assert monitor.at().log_likelihood == approx(result.log_likelihood)
+    assert result.log_likelihood > -15
+
+
 def test_unexplained_cycles_get_advice_that_works_and_no_count_of_faults():
     log = filler_log()[0].drop(range(12, 180, 30))  # Six labels are missed.
     end = {"fill": 0, "cap": 0}

@@ -1,7 +1,7 @@
 """Event logs: a row for each observed firing, with the sensors' readings after it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ class EventLog:
     def __iter__(self) -> Iterator[tuple[float, str | None, Readings]]:
         for row, label in enumerate(self.labels):
             yield float(self.times[row]), label, tuple(self.readings[row].tolist())
+
+    def begun_midway(self) -> "EventLog":
+        """Make a mere reading of a row at time 0, whose move began before the log."""
+        if not len(self.times) or self.times[0] > 0:
+            return self
+        return replace(self, labels=[None, *self.labels[1:]])
 
     def where(self, row: int) -> str:
         """Name a row as the user's table does."""

@@ -10,9 +10,12 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.markov.marking_graph import UNWATCHED, MarkingGraph
 from thesis_lab.petri.markov.whole_chain import WholeChain
 from thesis_lab.petri.net import MAX_TOKENS, Net, check_tokens
-from thesis_lab.petri.timing.delay import untimed
+from thesis_lab.petri.timing.delay import is_exponential, untimed
+
+_MOST_STAGES = 5_000  # States of one marking.
 
 Marking = Mapping[str, int]
 Start: TypeAlias = Marking | str | pd.DataFrame | Sequence[tuple[Marking, float]] | None
@@ -30,6 +33,20 @@ class InitialLaw(NamedTuple):
     def states(self, rules: FiringRules) -> Integers:
         """Return the markings as a `MarkingGraph` takes them."""
         return np.c_[self.markings[:, rules.columns], self.stages]
+
+    def aged(self, rules: FiringRules) -> "InitialLaw":
+        """Give Erlang clocks that are `midway` any stage. Half the time they have just begun."""
+        if not self.midway or self.stages.shape[1] or is_exponential(rules.net):
+            return self
+        graph = MarkingGraph(rules)
+        no_firing = np.zeros_like(rules.silent)
+        owners, weights, stages = [], [], []
+        for owner, seed in enumerate(graph.add(self.states(rules), UNWATCHED)[:, None]):
+            states, _ = graph.search(seed, no_firing, _MOST_STAGES)
+            owners += [owner] * len(states)
+            weights.append(self.probabilities[owner] * (1 / len(states) + (states == seed)) / 2)
+            stages.append(graph.markings(states)[:, len(rules.places) :])
+        return InitialLaw(self.markings[owners], np.hstack(weights), np.vstack(stages), True)
 
 
 def initial_law(net: Net, start: Start) -> InitialLaw:

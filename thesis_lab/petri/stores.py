@@ -4,7 +4,8 @@ Missed events make a store's count ever less certain, and each value that it may
 Freezing the count changes no probability while the store cannot run low.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,14 @@ from thesis_lab.core.checks import Integers
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.net import Net
 
-FEW_MISSED = 0.2  # So few never add as many firings as were seen, and a few more.
-A_FEW = 30
+FEW_MISSED = 0.2
+_A_FEW = 30
 _WELL_STOCKED = 50
+
+
+def most_firings(seen: int, missed: float) -> int:
+    """Bound the firings behind some rows, even if five times more are missed than was said."""
+    return seen + math.ceil(seen * missed / FEW_MISSED) + _A_FEW if missed else seen
 
 
 def stores_of(rules: FiringRules, starts: Integers) -> list[int]:
@@ -37,13 +43,13 @@ def stores_of(rules: FiringRules, starts: Integers) -> list[int]:
 
 def ample_stores(
     net: Net, starts: Integers, labels: Sequence[str | None], missed: float
-) -> list[str]:
-    """Return the stores that a log's `labels` show to have stayed well stocked."""
+) -> dict[str, int]:
+    """Return the stores that a log's `labels` show to stay well stocked, with their least count."""
     if not 0 < missed <= FEW_MISSED:
-        return []
+        return {}
     rules = FiringRules(net)
     transitions = list(net.transitions.values())
-    ample = []
+    ample = {}
     for column in stores_of(rules, starts):
         place = net.places[column]
         takers = [t for t, each in enumerate(transitions) if place in each.inputs]
@@ -51,7 +57,7 @@ def ample_stores(
         if not takers or has_source or rules.silent[takers].any():
             continue
         shown = {transitions[t].label for t in takers}
-        firings = 2 * sum(label in shown for label in labels) + A_FEW
+        firings = most_firings(sum(label in shown for label in labels), missed)
         heaviest_arc = max(transitions[t].inputs[place] for t in takers)
         # No count of clocks may follow the store's: each taker also needs a scarcer token.
         scarcest = [
@@ -60,11 +66,11 @@ def ample_stores(
             if transitions[t].servers is None
         ]
         if heaviest_arc * (firings + max(scarcest, default=0)) <= starts[0, column]:
-            ample.append(place)
+            ample[place] = int(starts[0, column] - heaviest_arc * firings)
     return ample
 
 
-def with_frozen(net: Net, stores: Sequence[str]) -> Net:
+def with_frozen(net: Net, stores: Collection[str]) -> Net:
     """Return a net whose firings leave the counts of some places as they are."""
     if not stores:
         return net

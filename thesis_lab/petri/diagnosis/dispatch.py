@@ -1,6 +1,6 @@
 """The choice of a filter for a net."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 from thesis_lab.core.checks import Seed
@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     noise: Noise | None
     particles: int | None
     rng: Seed
-    stores: Sequence[str] = ()  # Their counts are frozen, like those that nothing reads.
+    stores: Collection[str] = ()  # Their counts are frozen, like those that nothing reads.
 
 
 def new_follower(

@@ -143,7 +143,7 @@ class Estimate:
         >>> round(life.mean(), 6), round(float(life.quantile(0.1)), 2)
         (12.0, 2.53)
         """
-        return self._outlook.remaining_life(fault_number(self._net, fault))
+        return self._life(fault_number(self._net, fault))
 
     def prognosis(self, fault: str, horizons: ArrayLike) -> pd.Series:
         """Return P(a fault of a class occurs within each horizon from now).
@@ -174,6 +174,9 @@ class Estimate:
         wanted = checks.times(horizons, "The horizons")
         risks = self.remaining_life(fault).cdf(wanted)
         return pd.Series(risks, pd.Index(wanted, name="horizon"), name=fault)
+
+    def _life(self, fault: int) -> RemainingLife:
+        return self._outlook.remaining_life(fault)
 
     def _headlines(self) -> list[str]:
         """Say what was understood and assumed, then how well it fits."""

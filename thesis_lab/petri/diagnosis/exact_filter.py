@@ -78,7 +78,7 @@ class ExactFilter:
         self._chains: dict[tuple, TruncatedChain] = {}  # By their seeds.
         self._next_size = 0  # How many states the next chain may expand, at first.
         self._largest_chain = 0  # Since the graph was last renewed.
-        self.belief = self._initial_belief(start, watched)
+        self.belief = self._initial_belief(start.aged(rules), watched)
 
     def observe(self, row: Row, where: Callable[[], str]) -> Update:
         """Take one row into account. An error names it by `where`, and changes nothing."""

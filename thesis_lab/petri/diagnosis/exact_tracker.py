@@ -1,6 +1,6 @@
 """The exact filter as a `Tracker`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw, marking_table
 from thesis_lab.petri.markov.first_passage import until_next_fault
 from thesis_lab.petri.markov.log_weights import log_sum
+from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise
 
 
@@ -47,6 +48,13 @@ class ExactOutlook:
         return until_next_fault(
             self._rules, fault, self._markings, self._tags, self._log_probabilities
         )
+
+    def restocked_life(self, fault: int, net: Net, stocks: Mapping[str, int]) -> RemainingLife:
+        """Return that law for a net without stages, whose stores were frozen, given their stock."""
+        rules = FiringRules(net, counters=False)
+        markings = self._markings.copy()
+        markings[:, [rules.places.index(place) for place in stocks]] = list(stocks.values())
+        return until_next_fault(rules, fault, markings, self._tags, self._log_probabilities)
 
 
 class ExactTracker:

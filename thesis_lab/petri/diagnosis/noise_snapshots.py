@@ -47,6 +47,7 @@ def resume_follower(
     follower.time = time
     if follower.noise is None:
         follower.memory = Memory(true_readings, time=time, events=int(saved["events"]))
+        follower.last_event = time
         return
     if missing := [key for key in NOISE_KEYS if key not in saved and key != "suspicion"]:
         raise InputError(f"The key {missing[0]!r} is missing.")

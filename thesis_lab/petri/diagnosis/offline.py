@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -141,8 +140,8 @@ def diagnose_log(
     checked = read_log(net, log, end, noisy=noise is not None)
     first = initial_law(net, start)
     if first.midway and len(checked.times) and checked.times[0] == 0:
-        first = _after_first_row(net, first, log)
-        checked = replace(checked, labels=[None, *checked.labels[1:]])  # Its move began before.
+        first = after_first_row(net, first, log)
+        checked = checked.begun_midway()
 
     def diagnose_with(threshold: float) -> Diagnosis:
         return Diagnosis(net, checked, first, restart, threshold, noise=noise, **options)
@@ -156,7 +155,7 @@ def diagnose_log(
     return result
 
 
-def _after_first_row(net: Net, start: InitialLaw, log: pd.DataFrame) -> InitialLaw:
+def after_first_row(net: Net, start: InitialLaw, log: pd.DataFrame) -> InitialLaw:
     """Return the markings that a row at time 0 can leave, or all if it can leave none."""
     anywhere = marking_table(net.places, start.markings, start.probabilities)
     try:

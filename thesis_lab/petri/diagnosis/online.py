@@ -10,6 +10,8 @@ from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.petri.diagnosis.dispatch import Settings, check_particles, new_follower
 from thesis_lab.petri.diagnosis.estimate import Estimate, check_pruning
 from thesis_lab.petri.diagnosis.exact_filter import PRUNE
+from thesis_lab.petri.diagnosis.follower import Follower
+from thesis_lab.petri.diagnosis.offline import after_first_row
 from thesis_lab.petri.event_log import READ_AS_NO_LABEL, Readings, clean_label
 from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.initial_marking import Start, initial_law
@@ -21,7 +23,8 @@ class Monitor:
     """Follows a running system, in a time and memory that do not depend on its past.
 
     It runs the filter of `diagnose`. `thesis_lab.files.save` stores it, and
-    `thesis_lab.files.load` resumes it.
+    `thesis_lab.files.load` resumes it. If events may be missed, the count of a store grows less
+    certain, and an event slowly costs more.
 
     Parameters
     ----------
@@ -78,8 +81,8 @@ class Monitor:
         self.net = net
         self.events = 0
         self._counters = bool(counters)
-        settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
-        self._follower = new_follower(settings, counters=self._counters)
+        self._settings = Settings(net, initial_law(net, start), prune, noise, particles, rng)
+        self._follower = new_follower(self._settings, counters=self._counters)
 
     @property
     def time(self) -> float:
@@ -104,8 +107,13 @@ class Monitor:
         return self._follower.time
 
     def observe(
-        self, time: float, label: str | None = None, readings: Mapping[str, int] | None = None
-    ) -> None:
+        self,
+        time: float,
+        label: str | None = None,
+        readings: Mapping[str, int] | None = None,
+        *,
+        surprise: bool = False,
+    ) -> float | None:
         """Take an event into account. One that is refused leaves the monitor as it was.
 
         Parameters
@@ -116,6 +124,14 @@ class Monitor:
             Its label. Leave it out for a firing that only changed a reading.
         readings : mapping of str to int, optional
             The sensors' readings after it. A sensor left out has not changed.
+        surprise : bool, default False
+            Whether to score it, which takes longer unless there is ``noise``. Ask at every row,
+            mere readings included, so that the whole silence before an event counts.
+
+        Returns
+        -------
+        float or None
+            If asked, how unlikely it was, as in `Diagnosis.surprise`.
 
         Raises
         ------
@@ -133,12 +149,24 @@ class Monitor:
         >>> monitor.at().markings
            up  down  probability
         0   1     1          1.0
+        >>> round(monitor.observe(3.4, readings={"working": 2}, surprise=True), 1)
+        13.8
         """
         all_readings = self._complete(readings)
         time = self._checked(time)
         label = self._known(label)
-        self._follower.observe(time, label, all_readings, lambda: f"Event {self.events + 1}")
+        follower = self._follower
+        is_first = self._settings.start.midway and follower.memory.events == 0
+        if is_first and time == 0 and self.events == 0:
+            follower = self._placed_by(label, all_readings)
+            label = None  # Its move began before.
+        follower.scored = surprise or follower.noise is not None
+        verdict = follower.observe(time, label, all_readings, lambda: f"Event {self.events + 1}")
+        self._follower = follower
         self.events += 1
+        if not surprise:
+            return None
+        return 0.0 if is_first else float(verdict.surprise)
 
     def at(self, time: float | None = None) -> Estimate:
         """Return the estimate at a time, if nothing was seen since the last event.
@@ -206,6 +234,12 @@ class Monitor:
         if time > self.time:
             self._follower.wait(time)
         self._follower.restart()
+
+    def _placed_by(self, label: str | None, readings: Readings) -> Follower:
+        """Return a filter that starts wherever a row at time 0 can leave the net."""
+        row = {"time": 0.0, "label": label} | dict(zip(self.net.sensors, readings, strict=True))
+        start = after_first_row(self.net, self._settings.start, pd.DataFrame([row]))
+        return new_follower(self._settings._replace(start=start), counters=self._counters)
 
     def _known(self, label: str | None) -> str | None:
         try:

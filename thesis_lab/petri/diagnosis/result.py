@@ -1,6 +1,6 @@
 """What a whole log says: an estimate at its end, and the answers along the way."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -8,17 +8,22 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Seed
+from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis import tables
 from thesis_lab.petri.diagnosis.course import follow
 from thesis_lab.petri.diagnosis.cycles import CycleEnds, Restart
 from thesis_lab.petri.diagnosis.dispatch import Settings, is_exact, new_follower
 from thesis_lab.petri.diagnosis.estimate import Estimate, counted
+from thesis_lab.petri.diagnosis.exact_tracker import ExactOutlook
+from thesis_lab.petri.diagnosis.stocked_life import StockedLife
 from thesis_lab.petri.diagnosis.surprise import doubtful_surprise, silence_surprise
+from thesis_lab.petri.diagnosis.tracker import Outlook
 from thesis_lab.petri.event_log import EventLog
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.net import Net, fault_number
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.stores import ample_stores
+from thesis_lab.petri.timing.delay import has_clock
 
 
 class Diagnosis(Estimate):
@@ -78,9 +83,10 @@ class Diagnosis(Estimate):
         scored: bool = False,
     ) -> None:
         self._settings = Settings(net, start, prune, noise, particles, rng)
+        self._least_stocks = {}
         if noise is not None and noise.missed and is_exact(self._settings):
-            stores = ample_stores(net, start.markings, log.labels, noise.missed)
-            self._settings = self._settings._replace(stores=stores)
+            self._least_stocks = ample_stores(net, start.markings, log.labels, noise.missed)
+            self._settings = self._settings._replace(stores=list(self._least_stocks))
         self._log = log
         self._has_cycles = restart is not None
         follower = new_follower(self._settings, scored=scored)
@@ -250,6 +256,29 @@ class Diagnosis(Estimate):
         self.pruned = max(self.pruned, estimate.pruned)
         return estimate
 
+    def _life(self, fault: int) -> RemainingLife:
+        endless = self._outlook
+        if not self._least_stocks:
+            return endless.remaining_life(fault)
+        assert isinstance(endless, ExactOutlook)
+        net = self._settings.net
+        if any(map(has_clock, net.transitions.values())):  # Freezing may change how stages count.
+            return self._counted_life(fault)
+        return StockedLife(
+            endless.remaining_life(fault),
+            endless.restocked_life(fault, net, self._least_stocks),
+            counted=partial(self._counted_life, fault),
+        )
+
+    def _counted_life(self, fault: int) -> RemainingLife:
+        return self._with_stocks.remaining_life(fault)
+
+    @cached_property
+    def _with_stocks(self) -> Outlook:
+        follower = new_follower(self._settings._replace(stores=()))
+        follow(follower, self._log)
+        return follower.outlook(self.time).outlook
+
     def fault_date(self, fault: str, times: ArrayLike) -> pd.Series:
         """Return P(the first fault of a class came by each time | the whole log).
 
@@ -280,7 +309,10 @@ class Diagnosis(Estimate):
         {2.0: 0.0, 3.0: 0.475, 8.0: 0.793}
         """
         wanted = checks.times(times, "The times")
-        risks = self._tracker.fault_date(self._log, fault_number(self._net, fault), wanted)
+        tracker = self._tracker
+        if self._least_stocks and (wanted > self.time).any():  # The stores may run out by then.
+            tracker = new_follower(self._settings._replace(stores=())).tracker
+        risks = tracker.fault_date(self._log, fault_number(self._net, fault), wanted)
         return pd.Series(risks, pd.Index(wanted, name="time"), name=fault)
 
     def _row_names(self, positions: pd.Series) -> pd.Series:

@@ -1,5 +1,7 @@
 """Learning a net's rates, weights and delays from logs, by maximum likelihood."""
 
+from dataclasses import replace
+
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, warn
@@ -94,6 +96,8 @@ def fit(
             "for the log-likelihood of this net."
         )
     runs = read_runs(net, log, end)
+    if isinstance(start, str) and start == "any":
+        runs = replace(runs, logs=[each.begun_midway() for each in runs.logs])
     seed = int(generator.integers(2**31))
     problem = Problem(table, runs, start, check_noise(noise, net), seed)
     likelihood = likelihood_of(problem)

@@ -43,7 +43,7 @@ class MarkovLikelihood(Likelihood):
         self._powers = np.array(
             [-1 if table.parameters[i].time_power > 0 else 1 for i in self._paces]
         )
-        law = initial_law(table.given, problem.start)
+        law = initial_law(table.given, problem.start).aged(self._rules)
         self._starts = law.states(self._rules)
         self._start_probabilities = law.probabilities
         self._is_stationary = isinstance(problem.start, str) and problem.start == "stationary"

@@ -16,7 +16,7 @@ from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.learning.runs import Runs
 from thesis_lab.petri.markov.marking_graph import UNWATCHED, Firings, MarkingGraph
-from thesis_lab.petri.stores import A_FEW, FEW_MISSED
+from thesis_lab.petri.stores import FEW_MISSED, most_firings
 
 
 class Arc(NamedTuple):
@@ -116,7 +116,7 @@ def is_ample(states: States, store: int, unseen: list[float], runs: Runs) -> boo
         return False
     labels = {transitions[t].label for t in takers}
     seen = max(sum(label in labels for label in log.labels) for log in runs.logs)
-    firings = 2 * seen + A_FEW if most_unseen else seen
+    firings = most_firings(seen, most_unseen)
     heaviest_arc = max(transitions[t].inputs[place] for t in takers)
     return heaviest_arc * (firings + states.most_clocks[takers].max()) <= states.stocks[store]
 
