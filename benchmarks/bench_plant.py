@@ -58,7 +58,9 @@ def speed():
     long = events_a_second(net, log[:10_000])
     report("Sorter, 15% spread, 10⁴ events", f"{long:,.0f} events a second", "1,000", long >= 1000)
     report("Cost of an event, 10⁴ against 10³", f"{short / long:.2f}", "flat", short / long < 1.2)
-    noisy = events_a_second(net, petri.measure(net, firings, noise=NOISE, rng=0)[:2000], NOISE)
+    runs = {seed: petri.simulate(net, 2200, rng=seed) for seed in range(11, 16)}
+    logs = [petri.measure(net, run, noise=NOISE, rng=seed)[:2000] for seed, run in runs.items()]
+    noisy = np.median([events_a_second(net, each, NOISE) for each in logs])
     report("The same with noise", f"{noisy:,.0f} events a second", "1,000", noisy >= 1000)
 
 

@@ -28,11 +28,17 @@ class CutShort:
         self._cycles += 1
         for fault in np.flatnonzero(tracker.fault_probabilities() < 0.5).tolist():
             markings, occurred, weights = tracker.faulty_markings(fault)
-            sound = {marking.tobytes() for marking in markings[~occurred]}
-            apart = [marking.tobytes() not in sound for marking in markings[occurred]]
+            sound = set(_keys(markings[~occurred]))
+            apart = [key not in sound for key in _keys(markings[occurred])]
             self._under_way[fault] += weights[occurred] @ apart > weights[occurred].sum() / 2
 
     def faults(self) -> list[str]:
         """Return those that are often under way."""
         often = self._under_way >= max(_OFTEN * self._cycles, _LEAST_CYCLES)
         return [fault for fault, flagged in zip(self._faults, often, strict=True) if flagged]
+
+
+def _keys(markings: np.ndarray) -> list[bytes]:
+    padded = np.c_[markings, np.zeros(len(markings), markings.dtype)]  # A net may have no place.
+    rows = np.ascontiguousarray(padded)
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()

@@ -29,6 +29,7 @@ _FIRST_MARGIN = 8
 _WIDEST_MARGIN = 100  # For a row that the filter, with noise, passes over instead of refusing it.
 _AGREEMENT = 1e-5  # Between the lattice's log-likelihood and the filter's.
 _EFFORT_OF_A_ROW = 5
+_EFFORT_OF_A_WAY = 0.4
 
 
 class MarkovLikelihood(Likelihood):
@@ -152,7 +153,7 @@ class MarkovLikelihood(Likelihood):
         known = common_readings(rules.readings(self._starts))
         self._lattice = Builder(departures, model, runs).lattice(known)
         self._departures = departures
-        self.effort = _EFFORT_OF_A_ROW * runs.events + self._lattice.size / 10
+        self.effort = _EFFORT_OF_A_ROW * runs.events + _EFFORT_OF_A_WAY * self._lattice.size
 
     def _rates(self, point: Floats) -> Floats:
         return np.r_[self.problem.table.values(point)[self._paces] ** self._powers, 1.0]
