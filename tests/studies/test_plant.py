@@ -1,5 +1,7 @@
 """The sorter with regular delays, and how its cycles are scored."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,3 +47,10 @@ def test_calibration_tells_true_probabilities_from_halved_ones():
     table = pd.DataFrame({"occurred": rng.random(2000) < risks, "probability": risks})
     assert plant.calibration(table)["gap"].max() < 4
     assert plant.calibration(table.assign(probability=risks / 2))["gap"].max() > 10
+
+
+def test_cycles_that_end_with_an_empty_conveyor_are_not_said_to_be_cut_short():
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        plant.verdicts(plant.net(), plant.record(100, rng=0), rng=0)
+    assert not [doubt for doubt in doubts if "under way" in str(doubt.message)]

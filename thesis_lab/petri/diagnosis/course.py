@@ -50,7 +50,7 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
         if ends is not None and ends.closes(row, verdict):
             closes[row] = True
             if not ends.are_flags:
-                cuts.note(tracker)
+                cuts.note(tracker, readings)
             follower.restart()
     scores = surprises if follower.scored else None
     return Course(log.times, risks, is_event, closes, scores, errors, cuts.faults())

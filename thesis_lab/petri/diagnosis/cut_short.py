@@ -7,6 +7,7 @@ is that, as a cycle ends, a fault would have left the net in markings that no so
 import numpy as np
 
 from thesis_lab.petri.diagnosis.tracker import Tracker
+from thesis_lab.petri.event_log import Readings
 
 _JUDGED = 30  # The first cycles.
 _LEAST_CYCLES = 5
@@ -21,13 +22,15 @@ class CutShort:
         self._cycles = 0
         self._under_way = np.zeros(len(faults))
 
-    def note(self, tracker: Tracker) -> None:
+    def note(self, tracker: Tracker, shown: Readings) -> None:
         """Look at the end of a cycle, before the restart."""
         if self._cycles == _JUDGED:
             return
         self._cycles += 1
         for fault in np.flatnonzero(tracker.fault_probabilities() < 0.5).tolist():
             markings, occurred, weights = tracker.faulty_markings(fault)
+            # With noise, a fault may be under way only because this very row is spurious.
+            weights = weights * (tracker.rows.rules.readings(markings) == shown).all(axis=1)
             sound = set(_keys(markings[~occurred]))
             apart = [key not in sound for key in _keys(markings[occurred])]
             self._under_way[fault] += weights[occurred] @ apart > weights[occurred].sum() / 2
