@@ -131,3 +131,9 @@ def test_a_label_at_time_0_says_where_the_log_begins(root):
     log = pd.DataFrame({"time": [0, 177], "label": ["go", None], "part": [1, 0]})
     expected = petri.diagnose(net, log).faults["jam"]
     assert petri.diagnose(net, log, start="any").faults["jam"] == approx(expected)
+
+
+def test_a_row_with_no_run_is_refused_and_not_left_out():
+    log = pd.DataFrame({"run": [1, 1, None, 1, 1], "time": range(5), "clamp": [0, 1, 0, 1, 0]})
+    with pytest.raises(InputError, match="Row 2 of the log has no run"):
+        petri.count_net(log)

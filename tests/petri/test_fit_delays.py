@@ -282,3 +282,11 @@ def test_rows_in_an_impossible_order_are_refused():
     net = two_steps(Weibull(6, 4), LogNormal(3, 0.3))
     with pytest.raises(InputError, match="Row 8"):
         petri.fit(net, log_of(net, 60).reset_index(drop=True).drop(index=7), rng=0)
+
+
+def test_a_log_that_begins_anywhere_does_not_show_its_first_delay():
+    beat = Transition({"on": 1}, {"on": 1}, delay=LogNormal(9, 0.1), label="beat")
+    delays = np.random.default_rng(0).lognormal(np.log(10), 0.05, 100)
+    log = pd.DataFrame({"time": np.r_[0.5, delays].cumsum(), "label": "beat"})
+    fit = petri.fit(Net({"on": 1}, {"beat": beat}), log, start="any", rng=0)
+    assert fit.params["beat", "shape"] == pytest.approx(np.log(delays).std(), rel=0.05)

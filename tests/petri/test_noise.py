@@ -351,3 +351,10 @@ def test_a_first_reading_settles_an_unknown_start():
     assert result.cycles["jam"].tolist() == approx(plain.cycles["jam"].tolist(), abs=1e-6)
     lost = quietly(jam(), log.assign(loaded=[5, 0, 1]), noise=Noise(), **options)
     assert lost.unexplained["first_row"].tolist() == [0]
+
+
+def test_a_time_that_is_on_a_tick_is_logged_as_it_is():
+    net = petri.Net({"on": 1}, {"beat": moves("on > on", delay=10, label="beat")})
+    firings = pd.DataFrame({"time": [0.3, 0.38, 10, 20], "transition": "beat"})
+    log = petri.measure(net, firings, noise=Noise(resolution=0.1), rng=0)
+    assert log["time"].tolist() == [0.3, 0.3, 10, 20]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.checks import Flags
+from thesis_lab.petri.event_log import initial_readings
 from thesis_lab.petri.net import Net
 
 CycleEnd: TypeAlias = str | Mapping[str, int]  # A label, or readings.
@@ -43,7 +44,7 @@ def suggest_cycle_end(net: Net, log: pd.DataFrame) -> CycleEnd | None:
     is_event = np.any([flags for _, _, flags in marks], axis=0)
     times = pd.Series(log["time"].to_numpy(float))
     waits = -times[is_event].groupby(runs[is_event]).diff(-1)
-    rest = _readings_at_rest(net)
+    rest = initial_readings(net)
     resting = (log[list(rest)].to_numpy() == list(rest.values())).all(axis=1)
     candidates = []
     for end, at_rest, flags in marks:
@@ -62,16 +63,9 @@ def suggest_cycle_end(net: Net, log: pd.DataFrame) -> CycleEnd | None:
     return max(frequent, key=lambda each: (each.all_at_rest, each.at_rest, each.idleness)).end
 
 
-def _readings_at_rest(net: Net) -> dict[str, int]:
-    return {
-        sensor: sum(net.marking.get(place, 0) for place in places)
-        for sensor, places in net.sensors.items()
-    }
-
-
 def _marks(net: Net, log: pd.DataFrame, runs: np.ndarray) -> Iterator[tuple[CycleEnd, bool, Flags]]:
     """Yield each candidate, whether it is a reading at rest, and the rows at which it comes."""
-    rest = _readings_at_rest(net)
+    rest = initial_readings(net)
     for sensor, at_rest in rest.items():
         readings = log[sensor].to_numpy()
         changed = pd.Series(readings).groupby(runs).diff().fillna(0).to_numpy() != 0

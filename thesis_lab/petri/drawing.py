@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from thesis_lab.core.diagram import BLUE, GREY, RED, Arrow, Shape, render
-from thesis_lab.petri.patterns import spell
-from thesis_lab.petri.timing.delay import spell_delay
+from thesis_lab.petri.patterns import describe_pattern
+from thesis_lab.petri.timing.delay import describe_delay
 
 if TYPE_CHECKING:
     from thesis_lab.petri.net import Net, Transition
@@ -32,7 +32,7 @@ def draw(net: Net) -> str:
         shapes["transition", name] = _with_patterns(bar, name, net)
         arrows += _arcs(name, transition)
     patterns = [
-        Shape("bar", GREY, RED, caption=f"fault {name}: {spell(pattern)}")
+        Shape("bar", GREY, RED, caption=f"fault {name}: {describe_pattern(pattern)}")
         for name, pattern in net.patterns.items()
     ]
     return render(shapes, arrows, _KEY + patterns, roots=len(marked))
@@ -59,7 +59,7 @@ def _transition(name: str, transition: Transition, silent: bool) -> Shape:
         notes = [f"{transition.rate:g}"]
     elif transition.delay is not None:
         form = "bar"
-        notes = [spell_delay(transition.delay)]
+        notes = [describe_delay(transition.delay)]
     else:
         form = "line"
         notes = [f"weight {transition.weight:g}"]

@@ -1,6 +1,7 @@
 """Event logs: a row for each observed firing, with the sensors' readings after it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.errors import InputError, plain, unknown, warn
+from thesis_lab.core.errors import InputError, located, plain, unknown, warn
 from thesis_lab.petri.net import Net
 
 Readings = tuple[int, ...]  # A count of tokens for each sensor.
@@ -70,6 +71,21 @@ def read_log(net: Net, log: pd.DataFrame, end: float | None, *, noisy: bool = Fa
     if end < last:
         raise InputError(f"The end, {end:.12g}, comes before the log's last time, {last:.12g}.")
     return EventLog(log.index, times, labels, readings, end, foreign)
+
+
+def split_runs(log: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Return the rows of each run, by its name. A log with no ``run`` column has the name None."""
+    if "run" not in log or log.empty:
+        return {None: log}
+    if log["run"].isna().any():
+        row = plain(log.index[log["run"].isna().argmax()])
+        raise InputError(f"Row {row!r} of the log has no run. Fill in its 'run' column.")
+    return {plain(name): rows for name, rows in log.groupby(log["run"].to_numpy(), sort=False)}
+
+
+def in_run(name: Any) -> AbstractContextManager:
+    """Put a run's name, if it has one, in front of any `InputError` raised inside."""
+    return nullcontext() if name is None else located(f"run {name!r}")
 
 
 def _times(log: pd.DataFrame, where: Callable[[int], str]) -> Floats:
@@ -139,6 +155,14 @@ def describe(net: Net, label: str | None, readings: Readings) -> str:
         return words
     counts = [f"{sensor} = {n}" for sensor, n in zip(net.sensors, readings, strict=True)]
     return f"{words} with {', '.join(counts)}"
+
+
+def initial_readings(net: Net) -> dict[str, int]:
+    """Return what each sensor reads at the net's own marking."""
+    return {
+        sensor: sum(net.marking.get(place, 0) for place in places)
+        for sensor, places in net.sensors.items()
+    }
 
 
 def common_readings(readings: Integers) -> Readings | None:

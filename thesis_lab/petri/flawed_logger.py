@@ -11,7 +11,7 @@ from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.diagnosis.rows import Memory, RowModel, chance_of_garbling
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.noise import Noise
+from thesis_lab.petri.noise import Noise, rounded_down
 
 MAX_SPURIOUS = 5_000_000  # Rows expected in a run.
 
@@ -51,7 +51,8 @@ class Logger:
                 self._write_event(event)
         self._follow_up(end)
         if tick := self._noise.resolution:
-            return [line._replace(time=line.time // tick * tick) for line in self._lines]
+            times = rounded_down([line.time for line in self._lines], tick).tolist()
+            return [line._replace(time=t) for line, t in zip(self._lines, times, strict=True)]
         return self._lines
 
     def _spurious_times(self, end: float) -> list[float]:

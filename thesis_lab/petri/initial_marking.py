@@ -40,7 +40,9 @@ class InitialLaw(NamedTuple):
             return self
         graph = MarkingGraph(rules)
         no_firing = np.zeros_like(rules.silent)
-        owners, weights, stages = [], [], []
+        owners = []
+        weights = []
+        stages = []
         for owner, seed in enumerate(graph.add(self.states(rules), UNWATCHED)[:, None]):
             states, _ = graph.search(seed, no_firing, _MOST_STAGES)
             owners += [owner] * len(states)

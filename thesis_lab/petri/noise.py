@@ -19,11 +19,16 @@ Times are then rounded down to the `resolution`.
 
 from dataclasses import dataclass, fields, replace
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from thesis_lab.core import checks
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.net import Net, Transition
 
 _WINDOW = 0.05  # By default, as a share of the shortest delay.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,6 +106,12 @@ def check_noise(noise: Noise | None, net: Net) -> Noise | None:
     if noise.window is None and (noise.bounce or noise.lag):
         return replace(noise, window=default_window(net))
     return noise
+
+
+def rounded_down(times: ArrayLike, tick: float) -> Floats:
+    """Return what a clock shows. A time on a tick stays there, though 10 // 0.1 is 99."""
+    ticks = np.floor(np.divide(times, tick) * (1 + _ROUNDING))
+    return ticks * tick if tick >= 1 else ticks / (1 / tick)  # 3 * 0.1 is past 0.3.
 
 
 def default_window(net: Net) -> float:

@@ -98,7 +98,7 @@ def matcher(pattern: Pattern, transitions: Sequence[str]) -> Matcher:
     return Matcher(following[:, columns], completes[:, columns])
 
 
-def spell(pattern: Pattern) -> str:
+def describe_pattern(pattern: Pattern) -> str:
     """Return a pattern in words."""
     words = (" then " if pattern.ordered else " and ").join(pattern.transitions)
     return f"{words}, with nothing between" if pattern.adjacent else words

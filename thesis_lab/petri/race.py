@@ -13,7 +13,7 @@ import pandas as pd
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers, Seed
-from thesis_lab.core.compiled import kernel, scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, kernel, scalar_kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.fault_automata import mark_patterns
 from thesis_lab.petri.firing_rule import FiringRules, fill_rates, fire
@@ -21,11 +21,11 @@ from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.timing.clocks import (
     SAME_INSTANT,
     Clocks,
+    draw_ends,
     earliest,
     no_clocks,
     renew,
     spend,
-    wind,
 )
 from thesis_lab.petri.timing.delay import is_exponential
 from thesis_lab.petri.timing.laws import Delays, delays_of
@@ -177,17 +177,10 @@ def _attempt_batch(
                     clocks = _widened(clocks)
                 if firings == 0:
                     _resume_stages(timing, start.stages[chosen], clocks, rng)
-                wind(timing.delays, clocks, rng)
+                draw_ends(timing.delays, clocks, rng)
 
             vanishing = fill_rates(transitions, arcs, marking, rates)
-            winner = -1
-            shortest = np.inf
-            for t in range(len(rates)):
-                if rates[t] > 0:
-                    delay = rng.standard_exponential() / rates[t]
-                    if delay < shortest:
-                        winner = t
-                        shortest = delay
+            winner, shortest = _exponential_race(rates, rng)
             if vanishing:
                 immediate += 1
             else:
@@ -195,11 +188,11 @@ def _attempt_batch(
                 before = now
                 now += shortest
                 if timing is not None:
-                    ringing, slot, end = earliest(clocks, rng)
+                    clocked, slot, end = earliest(clocks, rng)
                     if end < now:
-                        winner = ringing
+                        winner = clocked
                         now = end if end > before * (1 + SAME_INSTANT) else before
-                        spend(clocks, ringing, slot)
+                        spend(clocks, clocked, slot)
 
             deadlock = winner < 0
             event_is_overdue = seen < events and now > event_times[seen] + window
@@ -230,6 +223,20 @@ def _attempt_batch(
                 times.pop()
                 fired.pop()
     return _DONE, run, np.array(numbers), np.array(times), np.array(fired)
+
+
+@inner_kernel
+def _exponential_race(rates: Floats, rng: np.random.Generator) -> tuple[int, float]:
+    """Return the transition whose delay is the shortest, and that delay; or −1 and ∞."""
+    winner = -1
+    shortest = np.inf
+    for t in range(len(rates)):
+        if rates[t] > 0:
+            delay = rng.standard_exponential() / rates[t]
+            if delay < shortest:
+                winner = t
+                shortest = delay
+    return winner, shortest
 
 
 @kernel

@@ -75,7 +75,6 @@ def _dated(log: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
     """Stamp the rows to the scan, after one that gives the readings at the start."""
     first = pd.DataFrame({"time": [0.0], "part": 0, "clamped": 0})
     rows = pd.concat([first, log], ignore_index=True)[log.columns]
-    dates = start + pd.to_timedelta(np.ceil(rows["time"] / _SCAN) * _SCAN * 1000, "ms").dt.round(
-        "ms"
-    )
+    milliseconds = np.ceil(rows["time"] / _SCAN) * _SCAN * 1000
+    dates = start + pd.to_timedelta(milliseconds, "ms").dt.round("ms")
     return rows.assign(time=dates.dt.strftime("%Y-%m-%d %H:%M:%S.%f").str[:-5])

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.errors import warn
 from thesis_lab.core.remaining_life import RemainingLife
+from thesis_lab.core.wording import plural
 from thesis_lab.petri.diagnosis.exact_filter import MAX_PRUNED
 from thesis_lab.petri.diagnosis.follower import Follower, Standing, Stretch
 from thesis_lab.petri.net import fault_number
@@ -186,8 +187,9 @@ class Estimate:
         lines = [f"{name} at time {self.time:.6g}: {self._understood()}; {method}; {noise}"]
         if stretches := self._stretches:
             rows = sum(each.last_row - each.first_row + 1 for each in stretches)
+            count = plural(len(stretches), "stretch", "stretches")
             lines.append(
-                f"Unexplained: {counted(rows, 'row')} in {counted(len(stretches), 'stretch')}, "
+                f"Unexplained: {plural(rows, 'row')} in {count}, "
                 f"from time {stretches[0].start:.6g}. Faults within them are not counted."
             )
         fit = f"Log-likelihood {self.log_likelihood:.6g}"
@@ -199,7 +201,7 @@ class Estimate:
         return positions
 
     def _understood(self) -> str:
-        return counted(self._rows, "row")
+        return plural(self._rows, "row")
 
     def __repr__(self) -> str:
         lines = self._headlines()
@@ -214,12 +216,6 @@ class Estimate:
             table["standard error"] = self.standard_errors
         headlines = "<br>".join(map(escape, self._headlines()))
         return f'<div class="tex2jax_ignore"><p>{headlines}</p>{table.to_html()}</div>'
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun, as in ``1 row`` or ``2 stretches``."""
-    plural = "es" if noun.endswith("ch") else "s"
-    return f"{count:,} {noun}{'' if count == 1 else plural}"
 
 
 def check_pruning(estimate: Estimate) -> None:

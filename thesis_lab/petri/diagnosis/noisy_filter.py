@@ -15,7 +15,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter, Update
-from thesis_lab.petri.diagnosis.relocation import markings_showing
+from thesis_lab.petri.diagnosis.relocation import NEAREST, markings_showing
 from thesis_lab.petri.diagnosis.rows import NOTHING, Gap, Row, row_weights
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.fault_automata import OCCURRED
@@ -27,7 +27,6 @@ from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 from thesis_lab.petri.noise import Noise
 
 _MOST_STAGES = 5_000  # States, when it starts again with clocks of unknown ages.
-_NEAREST = 20  # Of those held possible, the likeliest, from which to search.
 
 
 class NoisyFilter(ExactFilter):
@@ -70,7 +69,7 @@ class NoisyFilter(ExactFilter):
     def _markings_showing(self, readings: Readings | None) -> np.ndarray:
         """Return where the net may be, with any stages that its clocks may have reached."""
         belief = self.belief
-        likeliest = belief.states[np.argsort(-belief.log_probabilities)[:_NEAREST]]
+        likeliest = belief.states[np.argsort(-belief.log_probabilities)[:NEAREST]]
         markings = markings_showing(self.rules, self.graph.markings(likeliest), readings)
         if not len(self.graph.erlangs):
             return markings

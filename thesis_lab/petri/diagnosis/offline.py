@@ -8,9 +8,10 @@ import pandas as pd
 
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
+from thesis_lab.core.wording import plural
 from thesis_lab.petri.diagnosis.cycles import Restart
 from thesis_lab.petri.diagnosis.dispatch import check_particles
-from thesis_lab.petri.diagnosis.estimate import check_pruning, counted
+from thesis_lab.petri.diagnosis.estimate import check_pruning
 from thesis_lab.petri.diagnosis.exact_filter import MAX_PRUNED, PRUNE
 from thesis_lab.petri.diagnosis.impossible_rows import ImpossibleError
 from thesis_lab.petri.diagnosis.result import Diagnosis
@@ -168,10 +169,11 @@ def after_first_row(net: Net, start: InitialLaw, log: pd.DataFrame) -> InitialLa
 def _check_stretches(result: Diagnosis) -> None:
     if stretches := result._stretches:
         first = stretches[0]
+        count = plural(len(stretches), "stretch", "stretches")
         warn(
-            f"The net and its noise do not explain {counted(len(stretches), 'stretch')} of "
-            f"the log, the first from time {first.start:.12g} to {first.end:.12g}. Faults within "
-            "an unexplained stretch are not counted."
+            f"The net and its noise do not explain {count} of the log, the first from time "
+            f"{first.start:.12g} to {first.end:.12g}. Faults within an unexplained stretch are not "
+            "counted."
         )
 
 

@@ -7,6 +7,7 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.markov.marking_graph import UNWATCHED, MarkingGraph
 from thesis_lab.petri.timing.delay import untimed
 
+NEAREST = 20  # Of the markings held, the likeliest, from which to search.
 _SEARCHED = (200, 2_000, 20_000)  # Markings, nearest first.
 
 
@@ -17,8 +18,7 @@ def markings_showing(
 
     The search ignores delays. It starts from some markings, and the net's own as after a reset.
     """
-    every_place = len(rules.places) == len(rules.net.places)
-    graph = MarkingGraph(FiringRules(untimed(rules.net), counters=every_place))
+    graph = MarkingGraph(untimed_rules(rules))
     seeds = np.vstack([last_known[:, : len(rules.places)], rules.initial_marking()])
     origins = np.unique(graph.add(seeds, UNWATCHED))
     every_transition = np.ones(len(rules.transitions), bool)
@@ -35,3 +35,8 @@ def markings_showing(
         if expanded == len(states):
             break
     return searches[0]
+
+
+def untimed_rules(rules: FiringRules) -> FiringRules:
+    """Return the rules of the same arcs, with delays that allow any order of firings."""
+    return FiringRules(untimed(rules.net), counters=len(rules.places) == len(rules.net.places))

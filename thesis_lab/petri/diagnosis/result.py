@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Seed
 from thesis_lab.core.remaining_life import RemainingLife
+from thesis_lab.core.wording import plural
 from thesis_lab.petri.diagnosis import tables
 from thesis_lab.petri.diagnosis.course import follow
 from thesis_lab.petri.diagnosis.cycles import CycleEnds, Restart
 from thesis_lab.petri.diagnosis.dispatch import Settings, is_exact, new_follower
-from thesis_lab.petri.diagnosis.estimate import Estimate, counted
+from thesis_lab.petri.diagnosis.estimate import Estimate
 from thesis_lab.petri.diagnosis.exact_tracker import ExactOutlook
 from thesis_lab.petri.diagnosis.stocked_life import StockedLife
 from thesis_lab.petri.diagnosis.surprise import doubtful_surprise, silence_surprise
@@ -324,7 +325,7 @@ class Diagnosis(Estimate):
         if self._rows:
             words += f" from {self._log.times[0]:.6g} to {self._log.times[-1]:.6g}"
         if self._has_cycles:
-            words += f", {counted(int(self._course.closes.sum()), 'finished cycle')}"
+            words += f", {plural(int(self._course.closes.sum()), 'finished cycle')}"
         if foreign := self._log.foreign:
-            words += f", {counted(len(foreign), 'unknown label')} read as none"
+            words += f", {plural(len(foreign), 'unknown label')} read as none"
         return words

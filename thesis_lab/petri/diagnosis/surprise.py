@@ -25,6 +25,7 @@ from thesis_lab.petri.diagnosis.rows import Row, RowModel
 from thesis_lab.petri.diagnosis.tracker import Evidence
 
 MOST = 700.0  # That of an impossible row: exp(−700) is near the smallest float.
+CHANCE = 0.01  # That a log which follows the net has any cycle listed as surprising.
 
 
 class Outcomes:
@@ -88,6 +89,11 @@ def event_surprise(log_gap_chance: float, log_share: float, shares: Floats) -> f
 def silence_surprise(log_silence: float) -> float:
     """Return the least surprise that the event will have which ends a silence."""
     return min(max(-log_silence - math.log(2), 0.0), MOST)
+
+
+def surprise_limit(cycles: int) -> float:
+    """Return the surprise that one of so many sound cycles passes with the probability `CHANCE`."""
+    return math.log(max(cycles, 1) / CHANCE)
 
 
 def doubtful_surprise(missed: float) -> float:

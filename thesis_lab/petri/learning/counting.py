@@ -16,7 +16,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.wording import percent, rounded
-from thesis_lab.petri.event_log import EventLog, read_log
+from thesis_lab.petri.event_log import EventLog, in_run, read_log, split_runs
 from thesis_lab.petri.learning.counted_delays import (
     clock_tick,
     delay_groups,
@@ -151,16 +151,16 @@ def _checked_runs(log: pd.DataFrame, sensors: Sequence[str]) -> list[EventLog]:
         signals or {"none": Transition({}, {}, rate=1)},
         {sensor: [sensor] for sensor in sensors},
     )
-    has_runs = "run" in log and len(log) > 0
-    runs = (
-        [rows for _, rows in log.groupby("run", sort=False, observed=True)] if has_runs else [log]
-    )
+    runs = []
     try:
-        return [read_log(shell, rows, None) for rows in runs]
+        for name, rows in split_runs(log).items():
+            with in_run(name):
+                runs.append(read_log(shell, rows, None))
     except InputError as error:
-        if str(error).startswith("The reading"):
+        if "The reading" in str(error):
             raise InputError(f"{error} If it is analogue, leave it out of `sensors`.") from None
         raise
+    return runs
 
 
 def _moves(run: EventLog, memory: int) -> Iterator[tuple[Move, _Stay]]:

@@ -33,8 +33,6 @@ class Likelihood(ABC):
         How the fit describes itself.
     effort : float
         The work of one evaluation, as a `Surface` counts it: about 10 for a microsecond.
-    starts : int
-        From how many points the search climbs.
     tolerance : float
         Heights that are closer than this are equal.
     sampled : bool
@@ -43,7 +41,6 @@ class Likelihood(ABC):
 
     method = "maximum likelihood"
     effort = 1e6
-    starts = 4
     tolerance = 1e-3
     sampled = False
 

@@ -17,10 +17,10 @@ from thesis_lab.core.fitting import information as curvatures
 from thesis_lab.petri.learning.likelihood import Likelihood
 from thesis_lab.petri.learning.search import Peak, Search
 
-_ALLOWED_FALL = 1.92  # Half the 95% point of χ² with one degree of freedom.
+ALLOWED_FALL = 1.92  # Half the 95% point of χ² with one degree of freedom.
 _STRIDES = np.log([5, 10])  # Most probes end at the first.
 _WORTH_PROBING = 0.3  # A smaller standard error, in a logarithm, leaves no side open.
-_APART = 2.5  # Standard errors, past which a rival's value is another answer.
+APART = 2.5  # Standard errors, past which a rival's value is another answer.
 _MOST_SWAPS_CLIMBED = 6
 
 
@@ -48,26 +48,19 @@ def maximise(likelihood: Likelihood, generator: np.random.Generator) -> Maximum:
     """Find the highest peak, and look around it."""
     search = Search(likelihood)
     peaks = search.peaks(generator)
-    peak, information = search.settle(_highest(search, peaks))
-    explores = likelihood.starts > 1
-    if explores:
-        peaks += _climbs_after_swaps(search, peak, information)
-        if _highest(search, [peak, *peaks]) is not peak:
-            peak, information = search.settle(_highest(search, peaks))
+    peak, information = search.converge(_highest(search, peaks))
+    peaks += _climbs_after_swaps(search, peak, information)
+    if _highest(search, [peak, *peaks]) is not peak:
+        peak, information = search.converge(_highest(search, peaks))
     # An approximation that needs refining is still good enough to tell the shape of the peaks.
-    maximum = _survey(search, peak, information, peaks) if explores else _alone(peak, information)
+    maximum = _survey(search, peak, information, peaks)
     if maximum.peak.height > peak.height + likelihood.tolerance:
-        peak, information = search.settle(maximum.peak)
+        peak, information = search.converge(maximum.peak)
         maximum = _survey(search, peak, information, [maximum.peak, *peaks])
     while likelihood.refine(peak.point):
-        peak, information = search.settle(search.climb(peak.point, information))
+        peak, information = search.converge(search.climb(peak.point, information))
     peak, flat = _with_flat_as_given(search, peak, information)
     return maximum._replace(peak=peak, information=information, flat=flat)
-
-
-def _alone(peak: Peak, information: Floats) -> Maximum:
-    none = np.zeros(len(peak.point), bool)
-    return Maximum(peak, information, [], none, none, none, none, [])
 
 
 def _highest(search: Search, peaks: list[Peak]) -> Peak:
@@ -112,10 +105,10 @@ def _climbs_after_swaps(search: Search, peak: Peak, information: Floats) -> list
 def _survey(search: Search, peak: Peak, information: Floats, peaks: list[Peak]) -> Maximum:
     """Make the three checks. The result holds a higher peak if they came across one."""
     errors = _errors(information)
-    lowest = peak.height - _ALLOWED_FALL
+    lowest = peak.height - ALLOWED_FALL
     rivals = [other for other in peaks if other.height > lowest]
     distances = np.abs([other.point - peak.point for other in [peak, *rivals]])
-    ambiguous = distances.max(axis=0) > _APART * errors
+    ambiguous = distances.max(axis=0) > APART * errors
 
     is_open = np.zeros((2, len(errors)), bool)  # (side, coordinate)
     for axis in np.flatnonzero(errors > _WORTH_PROBING):
@@ -125,8 +118,11 @@ def _survey(search: Search, peak: Peak, information: Floats, peaks: list[Peak]) 
                 is_open[side, axis] = True
                 rivals.append(probe)
     highest = max([peak, *rivals], key=lambda each: each.height)
-    return _alone(highest, information)._replace(
+    return Maximum(
+        highest,
+        information,
         others=[rival.point for rival in rivals],
+        flat=np.zeros(len(errors), bool),
         open_below=is_open[0],
         open_above=is_open[1],
         ambiguous=ambiguous,

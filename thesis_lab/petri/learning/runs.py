@@ -1,7 +1,7 @@
 """The logs that a fit learns from: one, or several runs that each begin at time 0."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.errors import InputError, located, plain, unknown
-from thesis_lab.petri.event_log import EventLog, read_log
+from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.petri.event_log import EventLog, in_run, read_log, split_runs
 from thesis_lab.petri.net import Net
 
 Logs: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
@@ -40,7 +40,7 @@ class Runs:
 
     def locating(self, run: int) -> AbstractContextManager:
         """Put a run's name, if it has one, in front of any `InputError` raised inside."""
-        return _locating(self.names[run])
+        return in_run(self.names[run])
 
     def where(self, run: int, row: int) -> str:
         """Name a row as the user's tables do."""
@@ -53,7 +53,7 @@ def read_runs(net: Net, logs: Logs, ends: Ends) -> Runs:
     tables = _tables(logs)
     checked = []
     for (name, table), end in zip(tables.items(), _ends(list(tables), ends), strict=True):
-        with _locating(name):
+        with in_run(name):
             checked.append(read_log(net, table, end))
     runs = Runs(list(tables), checked)
     if not runs.events or not runs.duration:
@@ -65,10 +65,6 @@ def as_table(net: Net, log: EventLog) -> pd.DataFrame:
     """Return a checked log as a table again."""
     readings = dict(zip(net.sensors, log.readings.T, strict=True))
     return pd.DataFrame({"time": log.times, "label": log.labels} | readings, log.index)
-
-
-def _locating(name: Any) -> AbstractContextManager:
-    return nullcontext() if name is None else located(f"run {name!r}")
 
 
 def _tables(logs: Logs) -> dict[Any, pd.DataFrame]:
@@ -85,12 +81,7 @@ def _tables(logs: Logs) -> dict[Any, pd.DataFrame]:
             f"The log must be a pandas DataFrame or a list of them, not {logs!r:.60}. "
             "files.read opens a file."
         )
-    if "run" not in logs or logs.empty:
-        return {None: logs}
-    if logs["run"].isna().any():
-        row = plain(logs.index[logs["run"].isna().argmax()])
-        raise InputError(f"Row {row!r} of the log has no run. Fill in its 'run' column.")
-    return {plain(name): table for name, table in logs.groupby(logs["run"].to_numpy(), sort=False)}
+    return split_runs(logs)
 
 
 def _ends(names: list[Any], ends: Any) -> list[float | None]:

@@ -12,6 +12,7 @@ from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
 
+_STARTS = 4
 _LONGEST_STEP = 1.4
 _SHORT_STEP = 0.01
 _MOST_STEPS = 400
@@ -19,7 +20,7 @@ _MOST_HALVINGS = 12
 _MOST_ROUNDS = 6
 _MOST_STRETCHES = 25  # Of the unit of time, each by a factor of e.
 _LEVEL = 0.5  # A slope that a standard error would not turn into a gain worth having.
-_LEAST_BEND = 1e-4
+_LEAST_CURVATURE = 1e-4
 _BEYOND_THE_LOG = 1e7  # A delay lies within this factor of the times that the log can show.
 _WIDEST_RATIO = 1e9  # For a parameter with no dimension, either way from its start.
 
@@ -55,13 +56,13 @@ class Search:
     def peaks(self, generator: np.random.Generator) -> list[Peak]:
         """Climb from the net as given, from delays that all equal the mean gap, and from nearby."""
         if (guess := self.likelihood.guess()) is not None and self.at(guess).height > -np.inf:
-            return [self.settle(self.at(guess))[0]]
+            return [self.converge(self.at(guess))[0]]
         table = self.table
         runs = self.likelihood.problem.runs
         log_gap = np.log(runs.duration / runs.events)
         level = np.where(table.time_powers != 0, table.time_powers * log_gap, table.start)
         starts = []
-        for number in range(self.likelihood.starts):
+        for number in range(_STARTS):
             # Even the first is shaken: a climb never parts rates in series that start equal.
             shake = 0.01 if number == 0 else 0.7
             centre = level if number % 2 else table.start
@@ -124,7 +125,7 @@ class Search:
             point, height, gradient = reached.point, reached.height, new_gradient
         return Peak(point, height, converged=False)
 
-    def settle(self, peak: Peak) -> tuple[Peak, Floats]:
+    def converge(self, peak: Peak) -> tuple[Peak, Floats]:
         """Climb on with the true information until nothing is gained, and return it too."""
         for _ in range(_MOST_ROUNDS):
             information = self.likelihood.information(peak.point)
@@ -154,17 +155,19 @@ class Search:
 
 
 def _positive_inverse(information: Floats, moving: Flags) -> Floats:
-    """Invert with every bend made positive, so that Newton's step climbs even on a saddle."""
-    bends, axes = np.linalg.eigh(np.nan_to_num(information[moving][:, moving]))
+    """Invert with every curvature made positive, so that Newton's step climbs even on a saddle."""
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(information[moving][:, moving]))
     inverse = np.zeros_like(information)
-    inverse[np.ix_(moving, moving)] = axes / np.maximum(np.abs(bends), _LEAST_BEND) @ axes.T
+    inverse[np.ix_(moving, moving)] = (
+        axes / np.maximum(np.abs(curvatures), _LEAST_CURVATURE) @ axes.T
+    )
     return inverse
 
 
 def _updated(inverse: Floats, move: Floats, fall: Floats) -> Floats:
     """Return the BFGS update for a move along which the gradient fell so much."""
-    bend = move @ fall
-    if not bend > 1e-12:
+    curvature = move @ fall
+    if not curvature > 1e-12:
         return 2 * inverse  # The slope did not ease, so longer steps are in order.
-    projection = np.eye(len(move)) - np.outer(move, fall) / bend
-    return projection @ inverse @ projection.T + np.outer(move, move) / bend
+    projection = np.eye(len(move)) - np.outer(move, fall) / curvature
+    return projection @ inverse @ projection.T + np.outer(move, move) / curvature

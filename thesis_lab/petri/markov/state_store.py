@@ -31,9 +31,7 @@ _USED = record_type(states=np.int64, firings=np.int64)
 class Store(NamedTuple):
     """Arrays with room to spare. Kernels fill them, and Python enlarges them."""
 
-    rows: (
-        np.ndarray
-    )  # (state, place): the tokens, any codes of stages, then the tag in a last column.
+    rows: np.ndarray  # (state, column): the tokens, any codes of stages, then the tag.
     nodes: np.ndarray  # (state) of NODE
     firings: np.ndarray  # (firing) of FIRING, those of a state side by side.
     slots: Integers  # A hash in the high 32 bits and a state in the low ones, or UNSET.

@@ -224,7 +224,7 @@ def _add_child(
     head.time = time
     head.mask = 0
     if slot != NO_CLOCK:
-        _ring(plant, child, slot)
+        _complete_clock(plant, child, slot)
     firing.close_gap(plant, child)
     if not head.log_weight > -np.inf:
         return
@@ -246,7 +246,7 @@ def _add_child(
 
 
 @inner_subroutine
-def _ring(plant: Plant, particle: Particle, slot: int) -> None:
+def _complete_clock(plant: Plant, particle: Particle, slot: int) -> None:
     """End a clock at the row. That holds the pivots of its start, unless it has no memory."""
     head = particle.head
     clock = particle.clocks[slot]

@@ -30,9 +30,9 @@ HEAD = record_type(
     spells=np.int64,  # How many have ended, which may be more than there is room for.
     origin=np.int64,  # A number that children inherit.
     gap_start=np.float64,  # The time of its last row.
-    luck=np.float64,  # A uniform number, spread evenly over its island, for its next choices.
-    luck_width=np.float64,  # The share of the number's first range that those choices have left.
-    daring=np.float64,  # What is left, in this gap, of its leave to try unlikely things.
+    uniform=np.float64,  # A number, stratified over its island, for its next choices.
+    uniform_width=np.float64,  # The share of the number's first range that those choices have left.
+    exploration=np.float64,  # What is left, in this gap, of its share of rare proposals.
 )
 CLOCK = record_type(
     transition=np.int64,
@@ -62,7 +62,7 @@ SPELL = record_type(  # The life of a clock that has ended. Only a fit makes roo
     transition=np.int64,
     speed=np.float64,
     age=np.float64,  # Times the speed.
-    rang=np.bool_,
+    fired=np.bool_,
     start_mask=np.int64,
     end_mask=np.int64,
 )

@@ -1,6 +1,7 @@
 """Taking particles across a gap, by simulating the firings that leave no row."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from thesis_lab.petri.particles.children import DONE, Arrival, Brood, log_add
 from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
 from thesis_lab.petri.particles.compiled import inner_subroutine
 from thesis_lab.petri.particles.plant import Plant
-from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, wind
+from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, draw_ends
 from thesis_lab.petri.particles.sights import Sight, draw_time
 from thesis_lab.petri.particles.spells import note_end
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
@@ -37,15 +38,15 @@ def cross(
     particle = particle_at(brood.cloud, 0)
     head = particle.head
     tally = brood.tally[0]
-    luck = 0.0
+    uniform = 0.0
     for j in range(len(parents)):
-        luck = rng.random() if j % each == 0 else (luck + _GOLDEN) % 1
+        uniform = rng.random() if j % each == 0 else (uniform + _GOLDEN) % 1
         copy_particle(cloud, parents[j], brood.cloud, 0)
         head.log_weight = log_weights[j]
         head.island = j // each
-        head.daring = 1
-        head.luck = luck
-        head.luck_width = 1
+        head.exploration = 1
+        head.uniform = uniform
+        head.uniform_width = 1
         head.gap_start = head.time
         if head.clocks < 0 and not firing.start_clocks(plant, particle, rng):
             tally.status = children.NEEDS_CLOCKS
@@ -80,7 +81,7 @@ def _simulate(
             if t == NO_TRANSITION:
                 return
         else:
-            wind(plant, particle, target, bold, rng)
+            draw_ends(plant, particle, target, bold, rng)
             slot, time = firing.first_clock(particle, rng)
             if not passed and time > target * (1 + SAME_INSTANT):
                 passed = True
@@ -105,21 +106,36 @@ def _simulate(
                 children.explain_by(plant, particle, sight, arrival, brood, rng)
             return
 
-        log_weight = head.log_weight
-        if slot != NO_CLOCK:
-            firing.spend(particle, slot)
-        firing.take_firing(plant, particle, t)
-        if not firing.renew(plant, particle, rng):
-            tally.status = children.NEEDS_CLOCKS
-        if sight.scored and not passed:  # A visible clock that is lost might have ended first.
-            log_lost = log_weight + math.log(-math.expm1(head.log_weight - log_weight))
-            tally.log_sooner = log_add(tally.log_sooner, log_lost)
+        _fire_unseen(plant, particle, t, slot, sight.scored and not passed, tally, rng)
         immediate = immediate + 1 if slot == NO_CLOCK else 0
         tally.firings += 1
         if immediate > MAX_IMMEDIATE:
             tally.status = children.TIME_STOPS
         elif tally.firings > MAX_FIRINGS:
             tally.status = children.TOO_MANY_FIRINGS
+
+
+@inner_subroutine
+def _fire_unseen(
+    plant: Plant,
+    particle: Particle,
+    t: int,
+    slot: int,
+    tallied: bool,
+    tally: Any,
+    rng: np.random.Generator,
+) -> None:
+    """Take a firing that leaves no row. It is `tallied` if it comes before a row that is scored."""
+    head = particle.head
+    log_weight = head.log_weight
+    if slot != NO_CLOCK:
+        firing.spend(particle, slot)
+    firing.take_firing(plant, particle, t)
+    if not firing.renew(plant, particle, rng):
+        tally.status = children.NEEDS_CLOCKS
+    if tallied:  # A visible clock that is lost might have ended first.
+        log_lost = log_weight + math.log(-math.expm1(head.log_weight - log_weight))
+        tally.log_sooner = log_add(tally.log_sooner, log_lost)
 
 
 @inner_subroutine

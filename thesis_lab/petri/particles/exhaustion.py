@@ -13,13 +13,13 @@ import numpy as np
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter
 from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE, ImpossibleError
+from thesis_lab.petri.diagnosis.relocation import untimed_rules
 from thesis_lab.petri.diagnosis.rows import Gap, Row
 from thesis_lab.petri.event_log import describe
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.particles.belief import Belief
-from thesis_lab.petri.particles.seeding import untimed_rules
 
 
 class Observation(NamedTuple):

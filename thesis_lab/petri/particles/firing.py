@@ -9,7 +9,7 @@ from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.pivots import add_pivot, keep_order
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.spells import note_end
-from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
+from thesis_lab.petri.timing.clocks import NO_CLOCK, compare_end
 from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 
 ROW = -1  # In place of a transition.
@@ -22,15 +22,8 @@ def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, floa
     first = np.inf
     ties = 0
     for slot in range(particle.head.clocks):
-        end = particle.clocks[slot].end
-        if end < first * (1 - SAME_INSTANT):
-            ties = 1
-        elif end < np.inf and end <= first * (1 + SAME_INSTANT):
-            ties += 1
-        else:
-            continue
-        first = min(first, end)
-        if ties == 1 or rng.random() * ties < 1:
+        first, ties, leads = compare_end(particle.clocks[slot].end, first, ties, rng)
+        if leads:
             winner = slot
     return winner, max(first, particle.head.time)
 

@@ -8,9 +8,9 @@ has yet to run, which is standard exponential under f. With G the hazard until t
 - *low:* log E uniform and far below 0, so that it may win a race that it seldom wins;
 - *late:* E plus a large uniform number, so that it may outlast a time-out.
 
-Each try uses up some of the particle's `daring`, so that many particles stay ordinary however many
-draws a gap takes. Its first choices come from its `luck`, so that an island makes each about as
-often as it should.
+Each try uses up some of the particle's `exploration`, so that many particles stay ordinary however
+many draws a gap takes. Its first choices come from its `uniform`, which is stratified, so that an
+island makes each about as often as it should.
 """
 
 import math
@@ -34,24 +34,24 @@ _BOLD_SHARE = 0.15  # For each tail, once a row has proved hard.
 _UNLIKELY = 0.2
 _FAULT_UNLIKELY = 0.6  # It may be lost long before the row.
 _NEGLIGIBLE = 1e-12
-_SPENT_LUCK = 1e-4
+_SPENT_UNIFORM = 1e-4
 _LOWEST = LOW * math.exp(-TAIL_DEPTH)
 
 
 @inner_subroutine
 def _happens(head: Any, chance: float, rng: np.random.Generator) -> bool:
-    """Draw an event from the particle's luck, and stretch what is left to be uniform again."""
-    if head.luck_width < _SPENT_LUCK:
+    """Draw an event from the particle's `uniform`, and stretch what is left to (0, 1) again."""
+    if head.uniform_width < _SPENT_UNIFORM:
         return rng.random() < chance
-    happens = head.luck < chance
+    happens = head.uniform < chance
     width = chance if happens else 1 - chance
-    head.luck = min((head.luck if happens else head.luck - chance) / width, 1 - 1e-16)
-    head.luck_width *= width
+    head.uniform = min((head.uniform if happens else head.uniform - chance) / width, 1 - 1e-16)
+    head.uniform_width *= width
     return happens
 
 
 @inner_subroutine
-def wind(
+def draw_ends(
     plant: Plant, particle: Particle, target: float, bold: bool, rng: np.random.Generator
 ) -> None:
     """Decide, for each new clock, whether it would be seen, and draw its end or weigh it."""
@@ -91,8 +91,8 @@ def _is_logged(
     due = 1.0
     if age < plant.roles[clock.transition].long:
         due = -math.expm1(log_survival(plant.delays, clock.transition, age))
-    tried = max(missed, _RARE_SHARE * due * head.daring)
-    head.daring *= 1 - (tried - missed)
+    tried = max(missed, _RARE_SHARE * due * head.exploration)
+    head.exploration *= 1 - (tried - missed)
     if _happens(head, tried, rng):
         head.log_weight += math.log(missed / tried)
         return False
@@ -116,9 +116,9 @@ def _draw_delay(
         hazard = clock.log_survival - log_survival(delays, t, max(age, age_at_row))
         due = -math.expm1(-hazard)
     depth = min(hazard, TAIL_DEPTH) - HIGH
-    early, low, late = _shares(role, due, depth, head.daring, bold)
+    early, low, late = _shares(role, due, depth, head.exploration, bold)
     share = early + low + late
-    head.daring *= (1 - share) ** 2
+    head.exploration *= (1 - share) ** 2
 
     if share == 0 or not _happens(head, share, rng):
         delay = draw(delays, t, rng) if age == 0 else draw_beyond(delays, t, age, rng)
@@ -150,12 +150,12 @@ def _draw_delay(
 
 @inner_subroutine
 def _shares(
-    role: Any, due: float, depth: float, daring: float, bold: bool
+    role: Any, due: float, depth: float, exploration: float, bold: bool
 ) -> tuple[float, float, float]:
     """Return the shares of the draws that are early, low and late."""
-    tail = daring * (_BOLD_SHARE if bold else _TAIL_SHARE)
+    tail = exploration * (_BOLD_SHARE if bold else _TAIL_SHARE)
     if role.faulty and 0 < due < _FAULT_UNLIKELY:
-        return daring * _RARE_SHARE, 0.0, 0.0
+        return exploration * _RARE_SHARE, 0.0, 0.0
     if due >= _UNLIKELY:
         races = bold or role.contested
         may_outlast = depth > 0 and (races or depth < TAIL_DEPTH - HIGH)
@@ -181,7 +181,7 @@ def choose_immediate(
         total += weights[t]
         allowed += weights[t] * (1.0 if may_show and showing[t] else unseen)
 
-    floor = _RARE_SHARE * head.daring * allowed
+    floor = _RARE_SHARE * head.exploration * allowed
     chosen = NO_TRANSITION
     chosen_seen = False
     chosen_weight = 0.0
@@ -199,5 +199,5 @@ def choose_immediate(
     if chosen != NO_TRANSITION:
         note_contest(particle, weights, total, chosen)
         head.log_weight += math.log(chosen_weight / total * tried / max(chosen_weight, floor))
-        head.daring *= (allowed / tried) ** 2
+        head.exploration *= (allowed / tried) ** 2
     return chosen, chosen_seen

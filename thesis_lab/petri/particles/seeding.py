@@ -4,7 +4,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError
-from thesis_lab.petri.diagnosis.noisy_filter import markings_showing
+from thesis_lab.petri.diagnosis.relocation import NEAREST, markings_showing
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
@@ -12,10 +12,8 @@ from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.particles.belief import Belief, normalised
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, new_cloud
 from thesis_lab.petri.particles.selection import ISLANDS
-from thesis_lab.petri.timing.delay import untimed
 
 _MOST_LISTED = 5_000  # Markings that every island holds. Past that, each holds a share of them.
-_NEAREST = 20  # Of the markings held, the likeliest, from which to search.
 _RELOCATED = 4_096
 
 
@@ -71,14 +69,8 @@ def relocated(
 
 def _markings_showing(rules: FiringRules, lost: Belief, readings: Readings | None) -> Integers:
     held, position = np.unique(lost.cloud.markings, axis=0, return_inverse=True)
-    likeliest = held[np.argsort(-np.bincount(position.ravel(), lost.weights))[:_NEAREST]]
-    seeds = np.vstack([likeliest, rules.initial_marking()])
-    return markings_showing(untimed_rules(rules), seeds, readings)
-
-
-def untimed_rules(rules: FiringRules) -> FiringRules:
-    """Return the rules of the same arcs, with delays that allow any order of firings."""
-    return FiringRules(untimed(rules.net), counters=len(rules.places) == len(rules.net.places))
+    likeliest = held[np.argsort(-np.bincount(position.ravel(), lost.weights))[:NEAREST]]
+    return markings_showing(rules, likeliest, readings)
 
 
 def _dates(lost: Belief, fault: int, time: float, rng: np.random.Generator) -> Floats:

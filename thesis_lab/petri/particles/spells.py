@@ -8,15 +8,15 @@ from thesis_lab.petri.particles.compiled import inner_subroutine
 
 
 @inner_subroutine
-def note_end(particle: Particle, clock: Any, start_mask: int, rang: bool) -> None:
-    """Record a clock that rings now, or is lost."""
+def note_end(particle: Particle, clock: Any, start_mask: int, fired: bool) -> None:
+    """Record a clock that fires now, or is lost."""
     head = particle.head
     if head.spells < len(particle.spells):
         spell = particle.spells[head.spells]
         spell.transition = clock.transition
         spell.speed = clock.speed
         spell.age = clock.speed * (head.time - clock.start)
-        spell.rang = rang
+        spell.fired = fired
         spell.start_mask = start_mask
         spell.end_mask = head.mask
     head.spells += len(particle.spells) > 0
@@ -32,7 +32,7 @@ def note_contest(particle: Particle, weights: Floats, total: float, winner: int)
             spell.transition = t
             spell.speed = 0
             spell.age = 1 / total
-            spell.rang = t == winner
+            spell.fired = t == winner
             spell.start_mask = 0
             spell.end_mask = 0
         head.spells += weights[t] > 0

@@ -17,11 +17,12 @@ from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.result import Diagnosis
+from thesis_lab.petri.event_log import initial_readings
 from thesis_lab.petri.fault_automata import is_fault
 from thesis_lab.petri.firing_rule import check_net
 from thesis_lab.petri.measurement import measure
 from thesis_lab.petri.net import Net, check_tokens
-from thesis_lab.petri.noise import Noise, check_noise
+from thesis_lab.petri.noise import Noise, check_noise, rounded_down
 from thesis_lab.petri.simulation import simulate
 
 _CLOSES = 0  # The name of a column of the firings, which no pattern can have.
@@ -95,16 +96,12 @@ def _closing(net: Net, firings: pd.DataFrame, restart: Mapping[str, int]) -> pd.
     if strangers := set(wanted) - set(net.sensors):
         raise unknown("sensor", min(strangers), net.sensors, "the restart")
     log = measure(net, firings)
-    met_at_start = all(_initial_reading(net, sensor) == n for sensor, n in wanted.items())
+    met_at_start = wanted.items() <= initial_readings(net).items()
     met = (log[list(wanted)] == pd.Series(wanted)).all(axis=1)
     closes = met & ~met.groupby(log["run"]).shift(fill_value=met_at_start)
     if not closes.any():
         raise InputError(f"No run comes back to {dict(wanted)}. Check it, or lengthen the horizon.")
     return closes.reindex(firings.index, fill_value=False)
-
-
-def _initial_reading(net: Net, sensor: str) -> int:
-    return sum(net.marking.get(place, 0) for place in net.sensors[sensor])
 
 
 def score_episodes(
@@ -146,7 +143,7 @@ def _diagnose_noisy_run(net: Net, firings: pd.DataFrame, trial: Trial, rng: Seed
     result = diagnose(net, log, trial.horizon, restart=trial.restart, noise=noise, rng=rng)
     dates = firings["time"].to_numpy()
     if noise.resolution:
-        dates = dates // noise.resolution * noise.resolution
+        dates = rounded_down(dates, noise.resolution)
     # The rows of an instant come after its last visible firing, and before the silent ones left.
     visible = pd.Series(firings.index.isin(measure(net, firings).index))
     before_rows = visible[::-1].groupby(dates[::-1]).cummax()[::-1]

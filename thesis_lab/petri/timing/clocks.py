@@ -64,7 +64,7 @@ def renew(
 
 
 @inner_kernel
-def wind(delays: Delays, clocks: Clocks, rng: np.random.Generator) -> None:
+def draw_ends(delays: Delays, clocks: Clocks, rng: np.random.Generator) -> None:
     """Draw the end of each clock that `renew` has just started."""
     for t in range(len(clocks.counts)):
         slot = clocks.counts[t] - 1
@@ -74,26 +74,31 @@ def wind(delays: Delays, clocks: Clocks, rng: np.random.Generator) -> None:
 
 
 @inner_kernel
-def earliest(clocks: Clocks, rng: np.random.Generator) -> tuple[int, int, float]:
-    """Return the transition, slot and end of the first clock to end, or NO_CLOCK twice and ∞.
+def compare_end(
+    end: float, first: float, ties: int, rng: np.random.Generator
+) -> tuple[float, int, bool]:
+    """Return the first end so far, how many clocks share it, and whether this one is chosen.
 
-    Clocks that end at the same instant are equally likely. Those not drawn are passed over.
+    Clocks that end at the same instant are equally likely. One that is not drawn is passed over.
     """
+    if end < first * (1 - SAME_INSTANT):
+        return end, 1, True
+    if end < np.inf and end <= first * (1 + SAME_INSTANT):
+        return min(first, end), ties + 1, rng.random() * (ties + 1) < 1
+    return first, ties, False
+
+
+@inner_kernel
+def earliest(clocks: Clocks, rng: np.random.Generator) -> tuple[int, int, float]:
+    """Return the transition, slot and end of the first clock to end, or NO_CLOCK twice and ∞."""
     winner = NO_CLOCK
     winning_slot = NO_CLOCK
     first = np.inf
     ties = 0
     for t in range(len(clocks.counts)):
         for slot in range(clocks.counts[t]):
-            end = clocks.ends[t, slot]
-            if end < first * (1 - SAME_INSTANT):
-                ties = 1
-            elif end < np.inf and end <= first * (1 + SAME_INSTANT):
-                ties += 1
-            else:
-                continue
-            first = min(first, end)
-            if ties == 1 or rng.random() * ties < 1:
+            first, ties, leads = compare_end(clocks.ends[t, slot], first, ties, rng)
+            if leads:
                 winner = t
                 winning_slot = slot
     return winner, winning_slot, first

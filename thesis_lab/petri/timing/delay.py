@@ -120,11 +120,11 @@ def require_exponential(net: Net, subject: str, remedy: str) -> None:
         if has_clock(transition):
             raise InputError(
                 f"{subject} needs exponential delays, and that of {name!r} is "
-                f"{spell_delay(transition.delay)}. {remedy}"
+                f"{describe_delay(transition.delay)}. {remedy}"
             )
 
 
-def spell_delay(delay: Any) -> str:
+def describe_delay(delay: Any) -> str:
     """Write a delay for people, as in ``fixed at 10`` or ``Gamma(scale=0.5, shape=20)``."""
     if isinstance(delay, float):
         return f"fixed at {delay:g}"

@@ -20,7 +20,7 @@ from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.petri.firing_rule import busy_servers, record_type
 from thesis_lab.petri.net import MAX_TOKENS, Net
-from thesis_lab.petri.timing.delay import erlang_of, has_clock, spell_delay
+from thesis_lab.petri.timing.delay import describe_delay, erlang_of, has_clock
 
 ERLANG = record_type(transition=np.int64, stages=np.int64, rate=np.float64, pooled=np.bool_)
 GROUP = record_type(
@@ -45,8 +45,9 @@ def erlangs_of(net: Net) -> np.ndarray:
         if erlang is None:
             raise InputError(
                 f"A state space or a stationary start needs a Markov chain, and the delay of "
-                f"{name!r} is {spell_delay(transition.delay)}. Give it a rate, or a Gamma law of "
-                f"whole shape: Gamma(scale=m / k, shape=k) has mean m and spread m / √k. {_INSTEAD}"
+                f"{name!r} is {describe_delay(transition.delay)}. Give it a rate, or a Gamma law "
+                "of whole shape: Gamma(scale=m / k, shape=k) has mean m and spread m / √k. "
+                f"{_INSTEAD}"
             )
         stages = min(erlang.stages, MAX_CODE + 1)  # Any more would be refused all the same.
         records.append(

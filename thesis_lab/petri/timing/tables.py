@@ -12,7 +12,7 @@ from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes import Law
 from thesis_lab.petri.firing_rule import record_type
-from thesis_lab.petri.timing.delay import spell_delay
+from thesis_lab.petri.timing.delay import describe_delay
 
 KNOT = record_type(log_age=np.float64, log_hazard=np.float64)  # The hazard is the cumulative one.
 _LEVELS = special.expit(np.linspace(-34, 34, 137))
@@ -28,8 +28,8 @@ def knots_of(law: Law) -> np.ndarray:
     log_ages = np.log(np.unique(quantiles[(quantiles > 0) & (quantiles < np.inf)]))
     if len(log_ages) < 2:
         raise InputError(
-            f"The delay {spell_delay(law)} has no spread, or never ends. For a fixed delay, give "
-            "a number."
+            f"The delay {describe_delay(law)} has no spread, or never ends. For a fixed delay, "
+            "give a number."
         )
     log_ages = np.r_[log_ages, log_ages[-1] + _BEYOND]
     log_ages = log_ages[np.isfinite(_log_hazards(law, log_ages))]

@@ -34,7 +34,9 @@ class _Run:
     def __init__(self, rows: pd.DataFrame, sensors: list[str], within: float) -> None:
         times = rows["time"].to_numpy()
         readings = rows[sensors].to_numpy()  # (row, sensor)
-        labelled = rows["label"].notna().to_numpy() if "label" in rows else times < 0
+        labelled = (
+            rows["label"].notna().to_numpy() if "label" in rows else np.zeros(len(rows), bool)
+        )
         changed = np.diff(readings, axis=0, prepend=readings[:1]) != 0
         shows = labelled | changed.any(axis=1)
         self.sampling = (

@@ -8,6 +8,7 @@ import pandas as pd
 from thesis_lab.core.errors import InputError
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.columns import Columns
+from thesis_lab.petri.event_log import initial_readings
 
 BITS = {"true": 1, "false": 0, "on": 1, "off": 0, "vrai": 1, "faux": 0, "yes": 1, "no": 0}
 _AS_BIT = BITS | {"0": 0, "1": 1}
@@ -24,11 +25,7 @@ class Signals(NamedTuple):
 def signals_of(columns: Columns) -> Signals:
     """Return the signals. With no net, the sensors are those of `keep`, or the bits that change."""
     if net := columns.options.net:
-        readings = {
-            sensor: sum(net.marking.get(place, 0) for place in places)
-            for sensor, places in net.sensors.items()
-        }
-        return Signals(readings, net.labels)
+        return Signals(initial_readings(net), net.labels)
     if "tag" in columns and "value" in columns:
         signals = _of_tags(columns)
     else:

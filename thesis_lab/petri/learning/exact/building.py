@@ -10,7 +10,7 @@ from thesis_lab.petri.diagnosis.rows import RowModel
 from thesis_lab.petri.event_log import Readings
 from thesis_lab.petri.learning.exact.departures import Departure, Departures, check_size
 from thesis_lab.petri.learning.exact.lattice import LINK, Lattice, Layer, Step
-from thesis_lab.petri.learning.exact.rows import Door, Kind, SplitRow, split_rows
+from thesis_lab.petri.learning.exact.rows import Ending, Kind, SplitRow, split_rows
 from thesis_lab.petri.learning.runs import Runs
 
 MAX_LINKS = 30_000_000  # In the steps that differ.
@@ -58,12 +58,12 @@ class Builder:
     def _run(self, run: int, known: Readings | None) -> Iterator[Layer]:
         starts = self._departures.states.starts
         step = _step(0, starts, range(len(starts)), [])
-        yield Layer(step, 0.0, [1.0] * 2 * len(Door), 0.0)
+        yield Layer(step, 0.0, [1.0] * 2 * len(Ending), 0.0)
         for number, row in enumerate(split_rows(self._model, self._runs.logs[run], known)):
             for attempt in self._attempts(step.reached, row):
                 if found := self._step_from(step.reached, row.kind, attempt.instants):
                     step = found
-                    yield Layer(step, attempt.gap, row.door_weights(attempt.timed), row.log_quiet)
+                    yield Layer(step, attempt.gap, row.ending_weights(attempt.timed), row.log_quiet)
                     break
             else:
                 raise NoPathError(run, number, self._departures.truncated)

@@ -8,7 +8,7 @@ import numpy as np
 
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.learning.exact.pieces import CONSTANT, Piece
-from thesis_lab.petri.learning.exact.rows import Door, Kind
+from thesis_lab.petri.learning.exact.rows import Ending, Kind
 from thesis_lab.petri.learning.exact.states import States
 
 MAX_STATES = 1_000_000  # In all the pieces, before equal ones are merged.
@@ -26,7 +26,7 @@ class Departure(NamedTuple):
 class _Edge(NamedTuple):
     source: int
     target: int
-    door: Door | None  # None if the gap goes on.
+    ending: Ending | None  # None if the gap goes on.
     transition: int
     factor: float
 
@@ -82,9 +82,9 @@ class Departures:
                 if instant:
                     continue
                 edges += self._without_firing(state, state, kind)
-            for edge in self._by_firing(state, kind, Door.AT_ONCE if instant else Door.FIRING):
+            for edge in self._by_firing(state, kind, Ending.AT_ONCE if instant else Ending.FIRING):
                 edges.append(edge)
-                if edge.door is None and edge.target not in met:
+                if edge.ending is None and edge.target not in met:
                     met.add(edge.target)
                     queue.append(edge.target)
             self._searched += 1
@@ -95,14 +95,14 @@ class Departures:
         is_true = kind.readings in (None, self.states[state].readings)
         if not (kind.idle_if_true if is_true else kind.idle_if_other):
             return []
-        door = Door.TRUE_READINGS if is_true else Door.OTHER_READINGS
-        return [_Edge(source, _END if kind.readings is None else state, door, CONSTANT, 1.0)]
+        ending = Ending.TRUE_READINGS if is_true else Ending.OTHER_READINGS
+        return [_Edge(source, _END if kind.readings is None else state, ending, CONSTANT, 1.0)]
 
-    def _by_firing(self, state: int, kind: Kind, door: Door) -> Iterator[_Edge]:
+    def _by_firing(self, state: int, kind: Kind, ending: Ending) -> Iterator[_Edge]:
         for arc in self.states[state].arcs:
             unseen = self.unseen[arc.transition] if arc.fires else 1.0
             shown = kind.weight(arc.transition, arc.readings) if arc.fires else 0.0
-            for way, chance in ((None, unseen), (door, shown)):
+            for way, chance in ((None, unseen), (ending, shown)):
                 if chance and arc.past_ceiling:
                     self.truncated = True
                 elif chance:
@@ -115,7 +115,7 @@ class Departures:
         """Keep the nodes in the order of the search, so that equal pieces look equal."""
         inner = list(dict.fromkeys(edge.source for edge in edges))
         tangible = [state for state in inner if self._is_tangible(state)]
-        exits = list(dict.fromkeys((e.target, e.door) for e in edges if e.door is not None))
+        exits = list(dict.fromkeys((e.target, e.ending) for e in edges if e.ending is not None))
         nodes = dict.fromkeys([*((state, None) for state in tangible + inner), *exits])
         position = {node: i for i, node in enumerate(nodes)}
 
@@ -127,10 +127,10 @@ class Departures:
         piece = Piece(
             seed=position[inner[0], None],
             tangible=len(tangible),
-            doors=np.array([door for _, door in exits]) + overdue * len(Door),
+            endings=np.array([ending for _, ending in exits]) + overdue * len(Ending),
             enabling=enabling,
             sources=np.array([position[edge.source, None] for edge in edges]),
-            targets=np.array([position[edge.target, edge.door] for edge in edges]),
+            targets=np.array([position[edge.target, edge.ending] for edge in edges]),
             transitions=np.array([edge.transition for edge in edges]),
             factors=np.array([edge.factor for edge in edges]),
         )
@@ -141,15 +141,15 @@ def _leading_to_an_exit(edges: list[_Edge]) -> list[_Edge]:
     """Drop the edges after which the row could no longer be shown."""
     sources_of = defaultdict(list)
     for edge in edges:
-        if edge.door is None:
+        if edge.ending is None:
             sources_of[edge.target].append(edge.source)
-    useful = {edge.source for edge in edges if edge.door is not None}
+    useful = {edge.source for edge in edges if edge.ending is not None}
     queue = list(useful)
     for state in queue:  # It grows on the way.
         earlier = set(sources_of[state]) - useful
         useful |= earlier
         queue += earlier
-    return [edge for edge in edges if edge.door is not None or edge.target in useful]
+    return [edge for edge in edges if edge.ending is not None or edge.target in useful]
 
 
 def check_size(count: int, limit: int, what: str) -> None:

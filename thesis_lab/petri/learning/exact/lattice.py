@@ -3,7 +3,7 @@
 Which states and links there are does not depend on the parameters, so the lattice is built once.
 A link carries a *term*, the density of one exit of one piece after its row's gap. The likelihood
 is the sum over the paths of the product of their terms. The forward pass α gives it, and the
-backward pass β each term's *worth*, ∂ log L / ∂ term.
+backward pass β each term's *adjoint*, ∂ log L / ∂ term.
 
 The runs form one lattice: each opens with a step from a single state to its possible starts, and
 closes with a step, its last silence, back to a single state.
@@ -44,7 +44,7 @@ class Layer(NamedTuple):
 
     step: Step
     gap: float
-    door_weights: list[float]
+    ending_weights: list[float]
     log_constant: float
 
 
@@ -64,7 +64,7 @@ class _Use(NamedTuple):
     rows: Integers
     gaps: Floats
     terms: Integers  # (row, exit)
-    weights: Floats  # (row, exit): that of its door.
+    weights: Floats  # (row, exit): that of its ending.
 
 
 class Lattice:
@@ -118,13 +118,13 @@ class Lattice:
         if not backward or not np.isfinite(height):
             return Expectation(height, fired, due, np.zeros(len(starts)))
 
-        worths = np.zeros(self._term_count)
-        _backward(self._rows, self._links, terms, alpha, totals, np.zeros_like(alpha), worths)
+        adjoints = np.zeros(self._term_count)
+        _backward(self._rows, self._links, terms, alpha, totals, np.zeros_like(alpha), adjoints)
         for use, crossing, share in zip(self._uses, crossings, shares, strict=True):
-            own_fired, own_due = crossing.counts(share * worths[use.terms])
+            own_fired, own_due = crossing.counts(share * adjoints[use.terms])
             fired += own_fired
             due += own_due
-        return Expectation(height, fired, due, starts * worths[self._start_terms].sum(axis=0))
+        return Expectation(height, fired, due, starts * adjoints[self._start_terms].sum(axis=0))
 
 
 def _uses(layers: list[Layer], pieces: list[Piece], first_terms: Integers) -> list[_Use]:
@@ -135,13 +135,13 @@ def _uses(layers: list[Layer], pieces: list[Piece], first_terms: Integers) -> li
             crossed[number].append((row, term))
             term += pieces[number].exits
     gaps = np.array([layer.gap for layer in layers])
-    door_weights = np.array([layer.door_weights for layer in layers])
+    ending_weights = np.array([layer.ending_weights for layer in layers])
     uses = []
     for number, pairs in crossed.items():
         piece = pieces[number]
         rows, firsts = np.array(pairs).T
         terms = firsts[:, None] + np.arange(piece.exits)
-        uses.append(_Use(piece, rows, gaps[rows], terms, door_weights[rows][:, piece.doors]))
+        uses.append(_Use(piece, rows, gaps[rows], terms, ending_weights[rows][:, piece.endings]))
     return uses
 
 
@@ -173,9 +173,9 @@ def _backward(
     alpha: Floats,
     totals: Floats,
     beta: Floats,
-    worths: Floats,
+    adjoints: Floats,
 ) -> None:
-    """Fill β, scaled so that α · β is 1 after each row, and the worth of each term."""
+    """Fill β, scaled so that α · β is 1 after each row, and the adjoint of each term."""
     beta[len(beta) - 1] = 1.0
     for r in range(len(rows) - 1, -1, -1):
         row = rows[r]
@@ -186,4 +186,4 @@ def _backward(
             onward = scale * beta[row.first_target + link.target]
             if alpha[source] > 0 and onward > 1e-200:
                 beta[source] += terms[row.first_term + link.term] * onward
-                worths[row.first_term + link.term] += alpha[source] * onward
+                adjoints[row.first_term + link.term] += alpha[source] * onward

@@ -126,9 +126,8 @@ class MarkovLikelihood(Likelihood):
             except NoPathError as error:
                 is_noisy = self.problem.noise is not None
                 if not is_noisy and error.run not in checked:
-                    filtered(
-                        self.problem, self.problem.table.start, error.run
-                    )  # It words any refusal.
+                    # If the filter refuses the run too, its error says more.
+                    filtered(self.problem, self.problem.table.start, error.run)
                     checked.add(error.run)
                 if not error.truncated or (is_noisy and margin > _WIDEST_MARGIN):
                     raise self._refusal(error) from None

@@ -31,7 +31,7 @@ class Piece(NamedTuple):
 
     seed: int
     tangible: int
-    doors: Integers  # (exit): which of a row's own weights multiplies it.
+    endings: Integers  # (exit): which of a row's own weights multiplies it.
     enabling: Floats  # (node, rate): its product with the rates is each node's total, exits aside.
     sources: Integers  # (edge), in increasing order.
     targets: Integers
@@ -41,7 +41,7 @@ class Piece(NamedTuple):
     @property
     def exits(self) -> int:
         """How many it has."""
-        return len(self.doors)
+        return len(self.endings)
 
     def key(self) -> tuple:
         """Return what equal pieces have in common."""
@@ -82,20 +82,20 @@ class Crossing:
             self.densities[own] = part.densities
             self.log_scales[own] = part.log_scales + math.log(self._pace)
 
-    def counts(self, worths: Floats) -> tuple[Floats, Floats]:
+    def counts(self, adjoints: Floats) -> tuple[Floats, Floats]:
         """Return how often each transition fired, and would have at its rate, given the log.
 
-        Both are expectations, and their difference is ∂ log L / ∂ log rate. `worths` holds
+        Both are expectations, and their difference is ∂ log L / ∂ log rate. `adjoints` holds
         ∂ log L / ∂ `densities`.
         """
         piece = self._piece
-        by_part = [part.worths(worths[own]) for own, part in self._parts]
-        stay_worths, chance_worths = map(sum, zip(*by_part, strict=True))
-        firings = chance_worths * self._jumps.chances  # (edge)
+        by_part = [part.adjoints(adjoints[own]) for own, part in self._parts]
+        stay_adjoints, chance_adjoints = map(sum, zip(*by_part, strict=True))
+        firings = chance_adjoints * self._jumps.chances  # (edge)
         # The time spent in a tangible node; the visits to a vanishing one, over its total weight.
         exposure = np.bincount(piece.sources, firings, len(self._totals)).astype(float)
         exposure[piece.tangible :] /= self._totals[piece.tangible :]
-        exposure[: piece.tangible] = stay_worths / self._pace
+        exposure[: piece.tangible] = stay_adjoints / self._pace
         fired = np.bincount(piece.transitions % len(self._rates), firings, len(self._rates))
         return fired.astype(float), self._rates * (exposure @ piece.enabling)
 

@@ -1,7 +1,7 @@
 """The rows of a log, split into a *kind*, which many rows share, and a few numbers of their own.
 
 The weights of a row are those of the filter's `RowModel`. With noise they depend on its time, so a
-piece leaves them out, and only says through which `Door` each of its exits goes.
+piece leaves them out, and only says through which `Ending` each of its exits goes.
 """
 
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from thesis_lab.petri.diagnosis.rows import ANY, NOTHING, Gap, Memory, Row, RowM
 from thesis_lab.petri.event_log import EventLog, Readings
 
 
-class Door(IntEnum):
-    """How a gap ends. From a state whose readings were overdue, ``len(Door)`` is added."""
+class Ending(IntEnum):
+    """How a gap ends. From a state whose readings were overdue, ``len(Ending)`` is added."""
 
     FIRING = 0
     TRUE_READINGS = 1  # Nothing fired, and the row shows the state's readings.
@@ -52,8 +52,8 @@ class SplitRow(NamedTuple):
     overdue: float
     log_quiet: float  # The part of its log density that no state changes.
 
-    def door_weights(self, timed: float) -> list[float]:
-        """Return the weight of each door, with a factor on those that take time."""
+    def ending_weights(self, timed: float) -> list[float]:
+        """Return the weight of each ending, with a factor on those that take time."""
         weights = [timed * self.firing, timed * self.if_true, timed * self.if_other, self.firing]
         return weights + [self.overdue * weight for weight in weights]
 

@@ -6,7 +6,7 @@ Let Λ exceed every exit rate, and P = I + Q / Λ. The density of leaving by exi
 
 The *powers* vₖ do not depend on the gap, so all the rows share them. Each is divided by its *mass*,
 its total on the tangible nodes, before the next is taken. The derivatives come from the same steps
-in reverse, in which a *worth* is ∂ log L / ∂ (some number of the forward pass).
+in reverse, in which an *adjoint* is ∂ log L / ∂ (some number of the forward pass).
 """
 
 import math
@@ -80,17 +80,19 @@ class Series:
         log_fronts = np.cumsum(np.log(masses)) - special.gammaln(jump_counts + 1)
         self.log_scales = log_fronts[mode] + special.xlogy(mode, means) - means
 
-    def worths(self, density_worths: Floats) -> tuple[Floats, Floats]:
-        """Return the worths of the stays and of the chances, from those of the densities."""
+    def adjoints(self, density_adjoints: Floats) -> tuple[Floats, Floats]:
+        """Return the adjoints of the stays and of the chances, from those of the densities."""
         jumps = self._jumps
-        exit_worths = np.zeros((len(self._growth), density_worths.shape[1]))
-        _spread_worths(density_worths, self._growth, self._means, self._windows, exit_worths)
-        power_worths = np.zeros_like(self._powers.weights)
-        power_worths[1:, jumps.first_exit :] = exit_worths
-        stay_worths = np.zeros(len(jumps.stays))
-        chance_worths = np.zeros(len(jumps.chances))
-        _unwind_powers(jumps, self._powers, power_worths, stay_worths, chance_worths, self._work)
-        return stay_worths, chance_worths
+        exit_adjoints = np.zeros((len(self._growth), density_adjoints.shape[1]))
+        _spread_adjoints(density_adjoints, self._growth, self._means, self._windows, exit_adjoints)
+        power_adjoints = np.zeros_like(self._powers.weights)
+        power_adjoints[1:, jumps.first_exit :] = exit_adjoints
+        stay_adjoints = np.zeros(len(jumps.stays))
+        chance_adjoints = np.zeros(len(jumps.chances))
+        _unwind_powers(
+            jumps, self._powers, power_adjoints, stay_adjoints, chance_adjoints, self._work
+        )
+        return stay_adjoints, chance_adjoints
 
 
 @inner_kernel
@@ -184,22 +186,22 @@ def _rest_is_negligible(weight: float, totals: Floats) -> bool:
 
 
 @vector_kernel
-def _spread_worths(
-    worths: Floats, growth: Floats, means: Floats, windows: Windows, exit_worths: Floats
+def _spread_adjoints(
+    adjoints: Floats, growth: Floats, means: Floats, windows: Windows, exit_adjoints: Floats
 ) -> None:
-    """Take the worths of the sums, by (gap, exit), back to their terms, by (k, exit)."""
+    """Take the adjoints of the sums, by (gap, exit), back to their terms, by (k, exit)."""
     for gap in range(len(means)):
         mean = means[gap]
-        worth = worths[gap]
+        adjoint = adjoints[gap]
         weight = 1.0
         for k in range(windows.mode[gap], windows.first[gap], -1):
             weight /= mean * growth[k]
-            for o in range(len(worth)):
-                exit_worths[k - 1, o] += weight * worth[o]
+            for o in range(len(adjoint)):
+                exit_adjoints[k - 1, o] += weight * adjoint[o]
         weight = 1.0
         for k in range(windows.mode[gap], windows.end[gap]):
-            for o in range(len(worth)):
-                exit_worths[k, o] += weight * worth[o]
+            for o in range(len(adjoint)):
+                exit_adjoints[k, o] += weight * adjoint[o]
             weight *= mean * growth[k + 1]
 
 
@@ -207,28 +209,28 @@ def _spread_worths(
 def _unwind_powers(
     jumps: Jumps,
     powers: Powers,
-    worths: Floats,
-    stay_worths: Floats,
-    chance_worths: Floats,
+    adjoints: Floats,
+    stay_adjoints: Floats,
+    chance_adjoints: Floats,
     work: Floats,
 ) -> None:
-    """Take the worths of the powers, by (k, node) and at first only at the exits, back to P."""
-    for k in range(len(worths) - 1, -1, -1):
-        worth = worths[k]
-        _through_immediates(jumps, jumps.targets, jumps.sources, worth, work)
+    """Take the adjoints of the powers, by (k, node) and at first only at the exits, back to P."""
+    for k in range(len(adjoints) - 1, -1, -1):
+        adjoint = adjoints[k]
+        _through_immediates(jumps, jumps.targets, jumps.sources, adjoint, work)
         for e in range(jumps.first_immediate, len(jumps.sources)):
-            chance_worths[e] += powers.weights[k, jumps.sources[e]] * worth[jumps.targets[e]]
+            chance_adjoints[e] += powers.weights[k, jumps.sources[e]] * adjoint[jumps.targets[e]]
         if k == 0:
             return
         before = powers.weights[k - 1]
         scale = 1 / powers.masses[k - 1]
         for i in range(len(jumps.stays)):
-            stay_worths[i] += scale * before[i] * worth[i]
-            if before[i] > 0:  # The worth of a node that holds nothing could overflow.
-                worths[k - 1, i] = scale * jumps.stays[i] * worth[i]
+            stay_adjoints[i] += scale * before[i] * adjoint[i]
+            if before[i] > 0:  # The adjoint of a node that holds nothing could overflow.
+                adjoints[k - 1, i] = scale * jumps.stays[i] * adjoint[i]
         for e in range(jumps.first_immediate):
             source = jumps.sources[e]
-            onward = scale * worth[jumps.targets[e]]
-            chance_worths[e] += before[source] * onward
+            onward = scale * adjoint[jumps.targets[e]]
+            chance_adjoints[e] += before[source] * onward
             if before[source] > 0:
-                worths[k - 1, source] += jumps.chances[e] * onward
+                adjoints[k - 1, source] += jumps.chances[e] * onward

@@ -58,34 +58,36 @@ class Squaring:
             square = square @ square
             log_scale *= 2
 
-    def worths(self, density_worths: Floats) -> tuple[Floats, Floats]:
-        """Return the worths of the stays and of the chances, from those of the densities."""
+    def adjoints(self, density_adjoints: Floats) -> tuple[Floats, Floats]:
+        """Return the adjoints of the stays and of the chances, from those of the densities."""
         jumps = self._jumps
         size = len(jumps.stays)
-        step_worth = np.zeros_like(self._step)
-        step_worth[:, jumps.first_exit :] = self._weights.T @ density_worths
-        weight_worths = density_worths @ self._step[:, jumps.first_exit :].T
-        square_worth = np.zeros((size, size))
+        step_adjoint = np.zeros_like(self._step)
+        step_adjoint[:, jumps.first_exit :] = self._weights.T @ density_adjoints
+        weight_adjoints = density_adjoints @ self._step[:, jumps.first_exit :].T
+        square_adjoint = np.zeros((size, size))
         for square, top, gaps, before, tops in reversed(self._trail):
-            after_worths = weight_worths[gaps] / tops
-            weight_worths[gaps] = after_worths @ square.T
-            square_worth = square_worth @ square.T + square.T @ square_worth
-            square_worth = (square_worth + before.T @ after_worths) / top
+            after_adjoints = weight_adjoints[gaps] / tops
+            weight_adjoints[gaps] = after_adjoints @ square.T
+            square_adjoint = square_adjoint @ square.T + square.T @ square_adjoint
+            square_adjoint = (square_adjoint + before.T @ after_adjoints) / top
 
-        term_worths = self._poisson.T @ weight_worths  # (k, tangible node)
+        term_adjoints = self._poisson.T @ weight_adjoints  # (k, tangible node)
         in_one_jump = _poisson(np.ones(1))[0]
-        power_worth = np.zeros((size, size))
+        power_adjoint = np.zeros((size, size))
         for k in range(_TERMS - 1, 0, -1):
-            power_worth += in_one_jump[k] * square_worth + np.outer(self._seed, term_worths[k])
-            step_worth[:, :size] += self._powers[k - 1].T @ power_worth
-            power_worth = power_worth @ self._step[:, :size].T
-        seed_worth = np.einsum("kij,kj->i", self._powers, term_worths)
+            power_adjoint += in_one_jump[k] * square_adjoint + np.outer(
+                self._seed, term_adjoints[k]
+            )
+            step_adjoint[:, :size] += self._powers[k - 1].T @ power_adjoint
+            power_adjoint = power_adjoint @ self._step[:, :size].T
+        seed_adjoint = np.einsum("kij,kj->i", self._powers, term_adjoints)
 
-        timed_worth = step_worth @ self._visits.T
-        chance_worths = self._step.T @ timed_worth
-        chance_worths += np.outer(self._visits[jumps.seed], self._visits[:, :size] @ seed_worth)
-        chance_worths[:size] = timed_worth
-        return timed_worth.diagonal(), chance_worths[jumps.sources, jumps.targets]
+        timed_adjoint = step_adjoint @ self._visits.T
+        chance_adjoints = self._step.T @ timed_adjoint
+        chance_adjoints += np.outer(self._visits[jumps.seed], self._visits[:, :size] @ seed_adjoint)
+        chance_adjoints[:size] = timed_adjoint
+        return timed_adjoint.diagonal(), chance_adjoints[jumps.sources, jumps.targets]
 
 
 def _poisson(means: Floats) -> Floats:

@@ -36,7 +36,7 @@ FEW_FIRINGS = 6  # A law would close in on so few, and then fit no later row.
 _UNUSED = 0.5  # Firings. Such a law keeps its given values.
 _WORK = 2_000_000  # Particles times rows, in each of the last sweeps.
 _FINE_PARTICLES = (192, 512)
-_SHORT = 0.25  # Along an axis. The likelihood's bend changes little over such a step.
+_SHORT = 0.25  # Along an axis. The likelihood's curvature changes little over such a step.
 _NEAR = 1.0  # Standard errors, from which one more step is enough.
 
 
@@ -59,7 +59,7 @@ class Ascent:
         while rows < self.rows:
             rows = self.rows if 2 * _GROWTH * rows > self.rows else _GROWTH * rows
             point = self._approach(point, rows).point
-        return self._settle(point)
+        return self._converge(point)
 
     def slope(self, point: Floats, rows: int, particles: int, sweeps: int = 1) -> Slope:
         """Sweep the first rows of the logs, once or twice."""
@@ -113,7 +113,7 @@ class Ascent:
                 break
         return Peak(point, slope.height)
 
-    def _settle(self, point: Floats) -> tuple[Floats, Slope, bool]:
+    def _converge(self, point: Floats) -> tuple[Floats, Slope, bool]:
         past: deque[Slope] = deque(maxlen=_SECANTS)
         for _ in range(_MOST_STEPS):
             slope = self.slope(point, self.rows, self.particles, sweeps=2)

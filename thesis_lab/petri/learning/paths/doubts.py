@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.petri.learning.maximum import Maximum
+from thesis_lab.petri.learning.maximum import ALLOWED_FALL, APART, Maximum
 from thesis_lab.petri.learning.paths.ascent import FEW_FIRINGS, FIRST_ROWS, ROUGH_PARTICLES, Ascent
 from thesis_lab.petri.learning.paths.scoring import Slope
 from thesis_lab.petri.learning.search import Peak
@@ -20,8 +20,6 @@ _LEANING = 0.15  # A share of a variance. `Fit.interval` judges a function by th
 _LARGEST_ERROR = 0.6  # Along an axis. That of a rate seen to fire three times is under it.
 _NUDGE = 0.01  # Along a flat direction, whose ridge may curve.
 _COUPLED = 0.2  # A correlation.
-_APART = 2.5  # Standard errors.
-_ALLOWED_FALL = 1.92
 
 
 def survey(ascent: Ascent, slope: Slope, peak: Peak) -> Maximum:
@@ -73,7 +71,7 @@ def _swaps(
         both = np.r_[one, other]
         swapped = point.copy()
         swapped[both] = point[np.r_[other, one]]
-        matters = (np.abs(swapped - point) > _APART * errors)[identified].any()
+        matters = (np.abs(swapped - point) > APART * errors)[identified].any()
         if not matters or correlations[np.ix_(one, other)].max() < _COUPLED:
             continue
         stages = sorted({min(rows, ascent.rows) for rows in (FIRST_ROWS // 4, ascent.rows)})
@@ -101,4 +99,4 @@ def _fits_as_well(ascent: Ascent, slope: Slope, point: Floats, rows: int) -> boo
     first, last = (sweep.heights[: len(heights)] for sweep in slope.sweeps)
     variance = np.square(first - last).sum() / 2 * (1 + ascent.particles / ROUGH_PARTICLES)
     # The logarithm of a noisy likelihood is too low on average, by half its variance.
-    return bool((first - heights).sum() < _ALLOWED_FALL + variance / 2 + 3 * np.sqrt(variance))
+    return bool((first - heights).sum() < ALLOWED_FALL + variance / 2 + 3 * np.sqrt(variance))

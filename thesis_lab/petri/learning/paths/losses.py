@@ -1,10 +1,10 @@
 """What to say of the rows that the particles of a fit could not explain."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 
-from thesis_lab.core.errors import InputError, LimitError, located
+from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.core.wording import plural
 from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.learning.likelihood import Problem
@@ -27,8 +27,8 @@ def check_order(problem: Problem) -> None:
         for name, each in net.transitions.items()
     }
     untimed = replace(net, transitions=transitions)
-    for name, log in zip(problem.runs.names, problem.runs.logs, strict=True):
-        with nullcontext() if name is None else located(f"run {name!r}"), suppress(LimitError):
+    for run, log in enumerate(problem.runs.logs):
+        with problem.runs.locating(run), suppress(LimitError):
             diagnose(untimed, as_table(net, log), start=problem.start)
 
 

@@ -1,6 +1,6 @@
 """The one path that a log leaves possible, if it leaves only one.
 
-A *spell* is the life of one clock. It ends when the clock *rings*, is lost, or is still running at
+A *spell* is the life of one clock. It ends when the clock *fires*, is lost, or is still running at
 the end of its run.
 """
 
@@ -25,9 +25,9 @@ _MOST_CLOCKS = 10_000  # Of one transition.
 class Path(NamedTuple):
     """All that the likelihood needs of the firings of some runs. Lists are by transition."""
 
-    rung: list[list[float]]  # The ages of the clocks that rang.
+    completed: list[list[float]]  # The ages of the clocks that fired.
     cut: list[list[float]]  # The ages that the others reached.
-    places: list[list[tuple[int, int]]]  # The run and row at which each clock rang.
+    places: list[list[tuple[int, int]]]  # The run and row at which each clock fired.
     firings: Integers
     exposures: Floats  # For a rate: the time enabled, summed over the busy servers.
     contests: Counter[tuple[int, ...]]  # How often each set of immediate transitions competed.
@@ -49,14 +49,14 @@ class _HiddenError(Exception):
 def revealed_path(problem: Problem) -> Path | None:
     """Return the path of all the runs, or None unless the logs show every step of it."""
     net = problem.table.given
-    markings = initial_law(net, problem.start).markings
-    if problem.noise is not None or len(markings) > 1:
+    start = initial_law(net, problem.start)
+    if problem.noise is not None or len(start.markings) > 1 or start.midway:
         return None
     rules = FiringRules(net, counters=False)
     replay = _Replay(rules)
     try:
         for run, log in enumerate(problem.runs.logs):
-            replay.follow(run, log, markings[0, rules.columns])
+            replay.follow(run, log, start.markings[0, rules.columns])
     except _HiddenError:
         return None
     return replay.path
@@ -72,7 +72,7 @@ class _Replay:
         self._states: dict[bytes, _State] = {}
         size = len(transitions)
         self.path = Path(
-            rung=[[] for _ in transitions],
+            completed=[[] for _ in transitions],
             cut=[[] for _ in transitions],
             places=[[] for _ in transitions],
             firings=np.zeros(size, np.int64),
@@ -94,7 +94,7 @@ class _Replay:
             showing = [t for t in self._state.rivals if self._rules.signals[t] == signal]
             if len(showing) != 1:
                 raise _HiddenError
-            self._ring(showing[0], (run, row))
+            self._complete_clock(showing[0], (run, row))
             self._fire(showing[0])
         self._wait(log.end)
         for t in self._starts:
@@ -116,13 +116,13 @@ class _Replay:
         self.path.exposures[:] += state.busy * (time - self._now)
         self._now = time
 
-    def _ring(self, t: int, place: tuple[int, int]) -> None:
+    def _complete_clock(self, t: int, place: tuple[int, int]) -> None:
         if t not in self._starts:
             return
         starts = self._starts[t]
-        if starts[0] != starts[-1]:  # The log does not say which of its clocks rang.
+        if starts[0] != starts[-1]:  # The log does not say which of its clocks fired.
             raise _HiddenError
-        self.path.rung[t].append(self._now - starts.pop())
+        self.path.completed[t].append(self._now - starts.pop())
         self.path.places[t].append(place)
 
     def _fire(self, t: int) -> None:

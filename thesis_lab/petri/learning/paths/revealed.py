@@ -1,6 +1,6 @@
 """The exact likelihood of logs that reveal every firing.
 
-It is a product over the transitions. A delay gives the density of each clock that rang and the
+It is a product over the transitions. A delay gives the density of each clock that fired and the
 survival of each other one, as failures and suspensions do in a lifetime fit. A rate μ gives
 μ^firings · exp(−μ · exposure), and a weight its share of each contest that it won.
 """
@@ -19,7 +19,7 @@ from thesis_lab.petri.learning.likelihood import Likelihood, Problem
 from thesis_lab.petri.learning.paths.replay import Path
 from thesis_lab.petri.learning.paths.spreads import FAMILIES, middle_of, with_spread
 from thesis_lab.petri.timing import laws
-from thesis_lab.petri.timing.delay import spell_delay
+from thesis_lab.petri.timing.delay import describe_delay
 
 _REMEDY = "Correct that delay, or give a law such as Gamma in its place, to learn it."
 _STEP = 1e-5
@@ -35,15 +35,15 @@ class RevealedLikelihood(Likelihood):
         self._path = path
         self._table = problem.table
         self._transitions = list(problem.table.given.transitions.values())
-        self._rung = [np.array(ages) for ages in path.rung]
+        self._completed = [np.array(ages) for ages in path.completed]
         self._cut = [np.array([age for age in ages if age > 0]) for ages in path.cut]
-        self._spikes = [t for t in range(len(self._rung)) if self._is_spike(t)]
+        self._spikes = [t for t in range(len(self._completed)) if self._is_spike(t)]
         # Most steps of a derivative leave all the laws but one as they were.
         self._of_law = lru_cache(maxsize=4096)(self._law_height)
         self._constant = sum(n * np.log(servers) for servers, n in path.servers.items())
         for t, transition in enumerate(self._transitions):
             if isinstance(transition.delay, Law):
-                self._refuse(t, self._rung[t] == 0)
+                self._refuse(t, self._completed[t] == 0)
             elif transition.delay is not None:
                 self._constant += self._bounded_height(t)
         self.effort = 5000.0 * len(self._transitions) + 5 * problem.runs.events
@@ -94,7 +94,7 @@ class RevealedLikelihood(Likelihood):
             t = table.owners[i]
             if self._transitions[t].rate and self._path.firings[t] * self._path.exposures[t]:
                 point[axis] = np.log(self._path.firings[t] / self._path.exposures[t])
-            elif len(self._rung[t]) and t not in self._spikes:
+            elif len(self._completed[t]) and t not in self._spikes:
                 point[axis] = np.log(getattr(self._guessed_law(t), table.names[i][1]))
         return point
 
@@ -102,21 +102,23 @@ class RevealedLikelihood(Likelihood):
         """Name the laws that would close in on one delay."""
         names = list(self._table.given.transitions)
         return [
-            f"{names[t]!r} only ever took {self._rung[t][0]:.6g}, from which no spread can be "
+            f"{names[t]!r} only ever took {self._completed[t][0]:.6g}, from which no spread can be "
             "learned, so it keeps its given law. Give it that fixed delay, or hold its shape"
             for t in self._spikes
         ]
 
     def _is_spike(self, t: int) -> bool:
         """Return whether the likelihood grows without bound as a law narrows."""
-        rung = self._rung[t]
-        if len(rung) == 0 or (~self._table.held[self._table.owners == t]).sum() < 2:
+        completed = self._completed[t]
+        if len(completed) == 0 or (~self._table.held[self._table.owners == t]).sum() < 2:
             return False
-        return bool(max(rung.max(), self._cut[t].max(initial=0)) < rung.min() * (1 + _SAME))
+        return bool(
+            max(completed.max(), self._cut[t].max(initial=0)) < completed.min() * (1 + _SAME)
+        )
 
     def _guessed_law(self, t: int) -> Law:
         law: Any = self._transitions[t].delay
-        logs = np.log(self._rung[t])
+        logs = np.log(self._completed[t])
         if type(law) in FAMILIES and not self._table.held[self._table.owners == t].any():
             law = with_spread(law, max(logs.std(), _LEAST_SPREAD) if len(logs) > 2 else 0.5)
         return rescaled(law, np.exp(logs.mean()) / middle_of(law))
@@ -129,22 +131,22 @@ class RevealedLikelihood(Likelihood):
             law = replace(given, **changes)
         except InputError:
             return -np.inf
-        return float(law.logpdf(self._rung[t]).sum() + law.logsf(self._cut[t]).sum())
+        return float(law.logpdf(self._completed[t]).sum() + law.logsf(self._cut[t]).sum())
 
     def _bounded_height(self, t: int) -> float:
         """Return the term of a uniform or fixed delay, which is held."""
         delay = self._transitions[t].delay
         compiled = laws.as_delays([delay])
-        rung = np.array([laws.log_density(compiled, 0, age) for age in self._rung[t]])
-        self._refuse(t, rung == -np.inf)
+        completed = np.array([laws.log_density(compiled, 0, age) for age in self._completed[t]])
+        self._refuse(t, completed == -np.inf)
         cut = sum(laws.log_survival(compiled, 0, age) for age in self._cut[t])
         if cut == -np.inf:
             name = list(self._table.given.transitions)[t]
             raise InputError(
                 f"In the log, {name!r} stays enabled for {self._cut[t].max():.6g} without firing, "
-                f"but its delay is {spell_delay(delay)}, and is not learned. {_REMEDY}"
+                f"but its delay is {describe_delay(delay)}, and is not learned. {_REMEDY}"
             )
-        return float(rung.sum() + cut)
+        return float(completed.sum() + cut)
 
     def _refuse(self, t: int, impossible: np.ndarray) -> None:
         if not impossible.any():
@@ -155,6 +157,7 @@ class RevealedLikelihood(Likelihood):
         remedy = "" if isinstance(delay, Law) else f"{_REMEDY} "
         raise InputError(
             f"{self.problem.runs.where(*self._path.places[t][first])} ends {name!r} after "
-            f"{self._rung[t][first]:.6g}, but its delay is {spell_delay(delay)}. {remedy}If the "
-            "log's times are rounded, give their tick as noise=Noise(resolution=...)."
+            f"{self._completed[t][first]:.6g}, but its delay is {describe_delay(delay)}. "
+            f"{remedy}If the log's times are rounded, give their tick as "
+            "noise=Noise(resolution=...)."
         )

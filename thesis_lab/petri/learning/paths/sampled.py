@@ -17,7 +17,7 @@ _LARGE_ERROR = 0.5  # Of a standard error. It would widen a true interval by 12%
 
 
 class SampledLikelihood(Likelihood):
-    """Particles estimate its slope and its bend near the maximum, and nothing of it further off."""
+    """Particles estimate its slope and curvature near the maximum, and nothing further off."""
 
     sampled = True
     effort = math.inf

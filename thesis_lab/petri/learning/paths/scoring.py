@@ -22,7 +22,7 @@ from thesis_lab.petri.learning.paths.sweep import Sweep
 _LEAST_SHARE = 0.004
 _SHARE_OF_FLAT = 0.04  # Stands for it in the covariance: what leans on a flat direction shows.
 _ROUGH_SHARE = 0.1  # The least that a rough step assumes.
-_MOST_BEND = 1.5  # As a share.
+_MOST_CURVATURE = 1.5  # As a share.
 _LONGEST_STEP = 0.6  # Along an axis.
 _FEWEST_FOR_A_LAW = 2.5  # Firings.
 _NEVER = 0.04
@@ -65,12 +65,14 @@ class Slope:
         """Return a cautious step for a point that may be far from the maximum."""
         vectors, shares, _ = self._directions(moving & ~self.scarce)
         shares = np.where(shares < _ROUGH_SHARE / 3, 1, shares.clip(_ROUGH_SHARE))
-        return self._step(vectors, self._bends(vectors, shares, past))
+        return self._step(vectors, self._curvatures(vectors, shares, past))
 
     def step(self, past: Sequence["Slope"] = ()) -> Floats:
         """Return Newton's step, which leaves the flat directions alone."""
         vectors, shares, flat = self._free_directions
-        return self._step(vectors[:, ~flat], self._bends(vectors[:, ~flat], shares[~flat], past))
+        return self._step(
+            vectors[:, ~flat], self._curvatures(vectors[:, ~flat], shares[~flat], past)
+        )
 
     def distances(self) -> Floats:
         """Return how far the maximum is, less twice the noise, in standard errors by direction."""
@@ -106,28 +108,28 @@ class Slope:
         shares = np.minimum(shares, 1)
         return Directions(vectors, shares, shares <= np.maximum(noise, _LEAST_SHARE))
 
-    def _bends(self, vectors: Floats, shares: Floats, past: Sequence["Slope"]) -> Floats:
+    def _curvatures(self, vectors: Floats, shares: Floats, past: Sequence["Slope"]) -> Floats:
         """Raise the shares where the gradient fell faster than they say, since earlier points.
 
         The scores understate the information under a law that is too wide, or that has outliers.
         """
-        bends = np.diag(shares)
+        curvatures = np.diag(shares)
         for earlier in past:
             turn = np.linalg.solve(earlier.stencil.axes, self.stencil.axes)
             fall = (earlier.gradient @ turn - self.gradient) @ vectors
             move = np.linalg.solve(self.stencil.axes, self.point - earlier.point)
             move = move @ self._complete @ vectors
-            excess = fall - bends @ move
-            if excess @ move > (move @ bends @ move + 1) / 3:
-                bends += np.outer(excess, excess) / (excess @ move)
-        values, turned = np.linalg.eigh(bends)
-        return turned * np.minimum(values, _MOST_BEND) @ turned.T
+            excess = fall - curvatures @ move
+            if excess @ move > (move @ curvatures @ move + 1) / 3:
+                curvatures += np.outer(excess, excess) / (excess @ move)
+        values, turned = np.linalg.eigh(curvatures)
+        return turned * np.minimum(values, _MOST_CURVATURE) @ turned.T
 
-    def _step(self, vectors: Floats, bends: Floats) -> Floats:
+    def _step(self, vectors: Floats, curvatures: Floats) -> Floats:
         """Damp each axis that would go too far, as Levenberg did, and let the others go on."""
         damping = np.zeros(len(vectors))
         while True:
-            damped = bends + vectors.T * damping @ vectors
+            damped = curvatures + vectors.T * damping @ vectors
             step = vectors @ np.linalg.solve(damped, self.gradient @ vectors)
             too_long = np.abs(step) > _LONGEST_STEP
             if not too_long.any():

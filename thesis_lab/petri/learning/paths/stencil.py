@@ -25,7 +25,7 @@ from thesis_lab.petri.timing.delay import has_clock
 from thesis_lab.petri.timing.laws import Delays, as_delays
 
 _STEP = 0.01
-_LEAST_BEND = 0.3  # For each firing, along any axis.
+_LEAST_CURVATURE = 0.3  # For each firing, along any axis.
 
 
 class Variants(NamedTuple):
@@ -86,13 +86,13 @@ class Stencil:
         for t in np.unique(self.owners):
             own = np.flatnonzero(self.owners == t)
             firings, *rises = totals[self.variants.bounds[t] : self.variants.bounds[t + 1]]
-            bends = np.reshape(rises[: 2 * len(own)], (-1, 2)).sum(axis=1)
-            block = np.diag(bends)
+            curvatures = np.reshape(rises[: 2 * len(own)], (-1, 2)).sum(axis=1)
+            block = np.diag(curvatures)
             pairs = combinations(range(len(own)), 2)
             for (i, j), rise in zip(pairs, rises[2 * len(own) :], strict=True):
                 block[i, j] = block[j, i] = rise - rises[2 * i] - rises[2 * j]
             values, vectors = np.linalg.eigh(-block / _STEP**2)
-            values = np.maximum(np.abs(values), _LEAST_BEND * max(firings, 1e-3))
+            values = np.maximum(np.abs(values), _LEAST_CURVATURE * max(firings, 1e-3))
             information[np.ix_(own, own)] = vectors * values @ vectors.T
         return information
 

@@ -14,7 +14,7 @@ from thesis_lab.petri.event_log import EventLog
 from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import initial_law
 from thesis_lab.petri.learning.likelihood import Problem
-from thesis_lab.petri.learning.paths.ledger import post
+from thesis_lab.petri.learning.paths.path_scores import update_sums
 from thesis_lab.petri.learning.paths.stencil import Stencil
 from thesis_lab.petri.learning.runs import Runs
 from thesis_lab.petri.particles.belief import Belief
@@ -142,7 +142,9 @@ class _Scorer(ParticleTracker):
         if after.time > before.time and after.effective_size < _THIN:
             self.thin.append(place)
         self.belief = after
-        self._sums = post(self._stencil.variants, after.cloud, after.weights, self._sums, columns)
+        self._sums = update_sums(
+            self._stencil.variants, after.cloud, after.weights, self._sums, columns
+        )
         log_quiet = self.rows.log_quiet(memory, before.time, gap.time)
         height = after.log_likelihood - before.log_likelihood
         self._usual += np.clip(height - self._usual, -_SUSPECT, _SUSPECT) / _MEMORY

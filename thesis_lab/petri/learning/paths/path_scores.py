@@ -23,7 +23,9 @@ _FORGOTTEN = 0.1  # At each row.
 
 
 @kernel
-def post(variants: Variants, cloud: Cloud, weights: Floats, before: Floats, mean: Floats) -> Floats:
+def update_sums(
+    variants: Variants, cloud: Cloud, weights: Floats, before: Floats, mean: Floats
+) -> Floats:
     """Return the particles' sums after a row, less their mean, which is what the row adds.
 
     The sums are by (particle, column), and leave out the spells that may still change. Each
@@ -31,34 +33,34 @@ def post(variants: Variants, cloud: Cloud, weights: Floats, before: Floats, mean
     """
     size = len(weights)
     columns = len(mean)
-    settled = np.empty((size, columns))
+    final = np.empty((size, columns))
     pending = np.zeros((size, columns))
     markings = np.zeros(size, np.int64)
     states = np.empty(size, np.int64)
     for i in range(size):
         head = cloud.heads[i]
         for column in range(columns):
-            settled[i, column] = before[head.origin, column]
-        _add_spells(variants, cloud, i, settled[i], pending[i])
+            final[i, column] = before[head.origin, column]
+        _add_spells(variants, cloud, i, final[i], pending[i])
         for place in range(cloud.markings.shape[1]):
             markings[i] = markings[i] * MULTIPLIER + cloud.markings[i, place]
         states[i] = _state_key(variants, cloud, i, markings[i])
         head.origin = i
         head.island = 0
         for column in range(columns):
-            settled[i, column] += pending[i, column]
-            mean[column] += weights[i] * settled[i, column]
+            final[i, column] += pending[i, column]
+            mean[column] += weights[i] * final[i, column]
 
-    _pool(settled, number_alike(states), weights, 1.0)
+    _pool(final, number_alike(states), weights, 1.0)
     for i in range(size):
         for column in range(columns):
-            settled[i, column] -= pending[i, column] + mean[column]
-    _pool(settled, number_alike(markings), weights, _FORGOTTEN)
-    return settled
+            final[i, column] -= pending[i, column] + mean[column]
+    _pool(final, number_alike(markings), weights, _FORGOTTEN)
+    return final
 
 
 @scalar_kernel
-def _add_spells(variants: Variants, cloud: Cloud, i: int, settled: Floats, pending: Floats) -> None:
+def _add_spells(variants: Variants, cloud: Cloud, i: int, final: Floats, pending: Floats) -> None:
     """Add up a particle's spells, and keep only those whose length a pivot may yet change."""
     head = cloud.heads[i]
     count = head.spells
@@ -66,7 +68,7 @@ def _add_spells(variants: Variants, cloud: Cloud, i: int, settled: Floats, pendi
     for slot in range(count):
         spell = cloud.spells[i, slot]
         is_pending = (spell.start_mask ^ spell.end_mask) != 0
-        _add(variants, spell.transition, spell.age, spell.rang, pending if is_pending else settled)
+        _add(variants, spell.transition, spell.age, spell.fired, pending if is_pending else final)
         if is_pending:
             cloud.spells[i, head.spells] = spell
             head.spells += 1
@@ -76,18 +78,18 @@ def _add_spells(variants: Variants, cloud: Cloud, i: int, settled: Floats, pendi
 
 
 @inner_kernel
-def _add(variants: Variants, t: int, age: float, rang: bool, sums: Floats) -> None:
+def _add(variants: Variants, t: int, age: float, fired: bool, sums: Floats) -> None:
     first = variants.bounds[t]
     end = variants.bounds[t + 1]
-    if first == end or not (rang or age > 0):
+    if first == end or not (fired or age > 0):
         return
     delays = variants.delays
-    sums[first] += rang
-    own = log_density(delays, first, age) if rang else log_survival(delays, first, age)
-    if not rang and own > -1e-12:
+    sums[first] += fired
+    own = log_density(delays, first, age) if fired else log_survival(delays, first, age)
+    if not fired and own > -1e-12:
         return
     for column in range(first + 1, end):
-        other = log_density(delays, column, age) if rang else log_survival(delays, column, age)
+        other = log_density(delays, column, age) if fired else log_survival(delays, column, age)
         if abs(other - own) < np.inf:
             sums[column] += other - own
 
