@@ -1,14 +1,19 @@
 """Plots of a diagnosis."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from thesis_lab.core.checks import Floats
 from thesis_lab.core.wording import plural
 from thesis_lab.petri import Diagnosis
-from thesis_lab.petri.findings import CHANCE, Findings, surprise_limit
+from thesis_lab.petri.diagnosis.surprise import CHANCE, surprise_limit
+from thesis_lab.petri.findings import Findings
+from thesis_lab.plots.breaks import cut_breaks, long_breaks
 from thesis_lab.plots.style import COLOURS, MARKERS, Plot, axes, figure, lines, literal, time_label
 
 _MOST_TIMELINES = 12
@@ -46,7 +51,7 @@ def faults(result: Diagnosis, *, unit: str = "", ax: Axes | None = None) -> Plot
     table = result.history.iloc[:0].reindex(times)  # Empty, with the labels of the history.
     for fault in table:
         table[fault] = result.fault_date(fault, times)
-    ax = axes(ax, "When the faults occurred, given the whole log")
+    ax = axes(ax, "When each fault first occurred, given the whole log")
     ylabel = "Probability that it has occurred"
     lines(ax, table, ylim=(-0.03, 1.03), xlabel=time_label(unit), ylabel=ylabel)
     ax.legend(ax.lines, [literal(fault) for fault in table], fontsize=9)  # Even for a single class.
@@ -57,6 +62,7 @@ def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name:
     """Draw each cycle's probability of a fault above its surprise, along the log.
 
     Without cycles, it draws the same after each row. Stretches that nothing explains are shaded.
+    Breaks that would fill the axis, such as nights, are shortened and hatched.
 
     Parameters
     ----------
@@ -91,14 +97,7 @@ def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name:
     else:
         table = result.history.assign(surprise=result.surprise.to_numpy())
     limit = surprise_limit(len(table))
-    title = f"{(table['surprise'] > limit).sum():,} of {plural(len(table), noun)} surprising"
-    if len(result.unexplained):
-        title += " or unexplained"
-    if names:
-        alarms = result.alarms(threshold)
-        doubtful = int(np.sum(alarms.get("doubtful", 0)))
-        doubts = f", {doubtful:,} doubtful" if doubtful else ""
-        title = f"{plural(len(alarms), 'alarm')}{doubts}; {title}"
+    title = _title(result, table["surprise"] > limit, threshold, noun)
     fig, _ = figure(
         f"{name}: {title}" if name else title,
         rows=2 if names else 1,
@@ -109,11 +108,19 @@ def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name:
     if names:
         _draw_risks(fig.axes[0], table[names], threshold, noun)
     _draw_surprise(fig.axes[-1], table["surprise"], limit, noun)
+    times = np.r_[0, result.history.index, result.time]
+    gaps = np.diff(np.unique(np.r_[0, table.index, result.time]))
+    breaks = long_breaks(times, float(np.median(gaps)) if len(gaps) else np.inf)
+    if len(breaks):
+        cut_breaks(fig.axes[-1], breaks, result.time)
     fig.axes[-1].set_xlabel(literal(time_label(unit)))
+    unexplained = result.unexplained[["start", "end"]].to_numpy()
     for ax in fig.axes:
-        for number, (start, end) in enumerate(result.unexplained[["start", "end"]].to_numpy()):
-            ax.axvspan(start, end, color="0.8", zorder=1, label=None if number else "unexplained")
-        handles = [*ax.lines, *ax.patches[:1]]
+        handles = [
+            *ax.lines,
+            *_shade(ax, unexplained, color="0.8", label="unexplained"),
+            *_shade(ax, breaks, fill=False, color="0.45", hatch="///", label="break, shortened"),
+        ]
         labels = [str(handle.get_label()) for handle in handles]
         ax.legend(handles, labels, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     return Plot(fig, table)
@@ -126,6 +133,27 @@ def timelines(findings: Findings, unit: str) -> dict[str, Plot]:
         return {"timeline": draw(findings.by_cycle[None])}
     numbered = enumerate(list(findings.by_cycle.items())[:_MOST_TIMELINES], 1)
     return {f"timeline_{n}": draw(each, name=f"Run {run}") for n, (run, each) in numbered}
+
+
+def _title(result: Diagnosis, flagged: pd.Series, threshold: float, noun: str) -> str:
+    """Count the alarms, the surprising cycles or rows, and the unexplained stretches."""
+    if noun == "cycle":
+        flagged = flagged & result.cycles["explained"].to_numpy()
+    parts = [f"{flagged.sum():,} of {plural(len(flagged), noun)} surprising"]
+    if stretches := len(result.unexplained):
+        parts.append(f"{plural(stretches, 'stretch', 'stretches')} unexplained")
+    if len(result.faults):
+        alarms = result.alarms(threshold)
+        doubtful = int(np.sum(alarms.get("doubtful", 0)))
+        doubts = f", {doubtful:,} doubtful" if doubtful else ""
+        parts.insert(0, plural(len(alarms), "alarm") + doubts)
+    return "; ".join(parts)
+
+
+def _shade(ax: Axes, spans: Floats, **style: Any) -> list[Artist]:
+    """Mark some spans of time, and return the first mark, for the legend."""
+    marks: list[Artist] = [ax.axvspan(start, end, zorder=1, **style) for start, end in spans]
+    return marks[:1]
 
 
 def _draw_risks(ax: Axes, risks: pd.DataFrame, threshold: float, noun: str) -> None:

@@ -36,7 +36,7 @@ class Plot(NamedTuple):
     >>> from thesis_lab.studies import ammour
     >>> figure, numbers = plots.faults(petri.diagnose(*ammour.case("MT3")))
     >>> figure.get_suptitle(), len(numbers)
-    ('When the faults occurred, given the whole log', 201)
+    ('When each fault first occurred, given the whole log', 201)
     """
 
     figure: Figure
