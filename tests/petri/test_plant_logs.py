@@ -200,3 +200,18 @@ def test_unexplained_cycles_get_advice_that_works_and_no_count_of_faults():
     assert "missed=0.01 and bounce=0.01" in text
     advised = Noise(missed=0.01, bounce=0.01)
     assert Findings(filler(), log, restart=end, noise=advised).unexplained.empty
+
+
+@pytest.mark.parametrize("particles", [None, 400])
+@pytest.mark.parametrize("saved_after", [0, 1])
+def test_a_stored_monitor_remembers_that_it_began_anywhere(particles, saved_after, tmp_path):
+    move = moves("on > on", delay=Gamma(0.5, 20), label="beat")
+    net = petri.Net({"on": 1}, {"beat": move})
+    monitor = petri.Monitor(net, start="any", particles=particles, rng=0)
+    rows = [(0, "beat"), (0.1, "beat")]
+    for row in rows[:saved_after]:
+        monitor.observe(*row)
+    files.save(monitor, tmp_path / "monitor.toml")
+    resumed = files.load(tmp_path / "monitor.toml")
+    assert not any(resumed.observe(*row, surprise=True) for row in rows[saved_after:])
+    assert resumed.observe(0.2, "beat", surprise=True) > 10

@@ -8,7 +8,7 @@ from thesis_lab.files.storage.schema import built, changed, entries, keys
 from thesis_lab.lifetimes import Law
 from thesis_lab.petri import Monitor, Net, Pattern, Transition
 from thesis_lab.petri.diagnosis.noise_snapshots import NOISE_KEYS
-from thesis_lab.petri.diagnosis.snapshots import EXACT_KEYS, resume, snapshot
+from thesis_lab.petri.diagnosis.snapshots import EXACT_KEYS, MIDWAY, resume, snapshot
 from thesis_lab.petri.particles.snapshots import PARTICLE_KEYS
 
 
@@ -62,5 +62,5 @@ def to_monitor(content: dict[str, Any]) -> Monitor:
     saved = content.pop("monitor", {})
     net = to_net(content)
     has_particles = isinstance(saved, dict) and "particles" in saved
-    keys(saved, PARTICLE_KEYS if has_particles else EXACT_KEYS, NOISE_KEYS)
+    keys(saved, PARTICLE_KEYS if has_particles else EXACT_KEYS, [*NOISE_KEYS, MIDWAY])
     return resume(net, saved)

@@ -14,12 +14,14 @@ from thesis_lab.petri.diagnosis.noise_snapshots import noise_snapshot, resume_fo
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.event_log import common_readings
 from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.initial_marking import initial_law
 from thesis_lab.petri.markov.log_weights import merge
 from thesis_lab.petri.markov.marking_graph import watch_every_fault
 from thesis_lab.petri.net import MAX_TOKENS, Net
 from thesis_lab.petri.particles.snapshots import particle_snapshot, resume_particles
 from thesis_lab.petri.particles.tracker import ParticleTracker
 
+MIDWAY = "midway"  # The key of a monitor with start="any" that awaits its first event.
 EXACT_KEYS = [
     *("events", "time", "log_likelihood", "prune", "counters", "places"),
     *("states", "log_probabilities", "shadow"),
@@ -31,10 +33,19 @@ def snapshot(monitor: Monitor) -> dict[str, Any]:
 
     Each of the ``states`` is a marking followed by its tag, and ``shadow`` is `Belief.log_pruned`.
     """
-    tracker = monitor._follower.tracker
+    follower = monitor._follower
+    tracker = follower.tracker
     if isinstance(tracker, ParticleTracker):
         own = {"events": monitor.events, "counters": monitor._counters}
-        return own | particle_snapshot(tracker) | noise_snapshot(monitor._follower)
+        saved = own | particle_snapshot(tracker)
+    else:
+        saved = _exact_snapshot(monitor)
+    if monitor._settings.start.midway and follower.memory.events == 0:
+        saved[MIDWAY] = True
+    return saved | noise_snapshot(follower)
+
+
+def _exact_snapshot(monitor: Monitor) -> dict[str, Any]:
     source = _filter_of(monitor)
     belief = source.belief
     rows = np.c_[source.graph.markings(belief.states), source.graph.tags(belief.states)]
@@ -48,13 +59,20 @@ def snapshot(monitor: Monitor) -> dict[str, Any]:
         "states": rows.tolist(),
         "log_probabilities": belief.log_probabilities.tolist(),
         "shadow": [] if belief.log_pruned is None else belief.log_pruned.tolist(),
-    } | noise_snapshot(monitor._follower)
+    }
 
 
 def resume(net: Net, saved: Mapping[str, Any]) -> Monitor:
     """Rebuild a monitor from its `snapshot`."""
-    if "particles" in saved:
-        return _resume_particles(net, saved)
+    monitor = _resume_particles(net, saved) if "particles" in saved else _resume_exact(net, saved)
+    if saved.get(MIDWAY):
+        monitor._settings = monitor._settings._replace(start=initial_law(net, "any"))
+        follower = monitor._follower
+        follower.memory = follower.memory._replace(events=0, mere_readings=monitor.events)
+    return monitor
+
+
+def _resume_exact(net: Net, saved: Mapping[str, Any]) -> Monitor:
     monitor = Monitor(
         net, counters=saved["counters"], prune=saved["prune"], noise=saved_noise(saved)
     )
@@ -98,6 +116,7 @@ def _resume_particles(net: Net, saved: Mapping[str, Any]) -> Monitor:
     tracker = monitor._follower.tracker
     assert isinstance(tracker, ParticleTracker)
     resume_particles(tracker, saved)
+    monitor._settings = monitor._settings._replace(rng=tracker.seed)
     monitor.events = checks.count(saved["events"], "The count of events", zero=True)
     readings = common_readings(tracker.rules.readings(tracker.belief.cloud.markings))
     resume_follower(monitor._follower, saved, readings)
