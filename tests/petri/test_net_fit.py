@@ -309,3 +309,11 @@ def test_maxima_that_are_nearly_equal_are_both_given():
     with pytest.warns(ResultWarning, match=r"'cut' \(about .* or .*another maximum"):
         fit = petri.fit(SERIES, log, start={"b": 1}, rng=0)
     assert set(fit.unidentified.values()) == {"ambiguous"}
+
+
+def test_a_note_on_many_transitions_names_their_parameter_once():
+    twins = {name: T({"idle": 1}, {"busy": 1}, 1.0, label="go") for name in "abc"}
+    net = Net({"idle": 1}, twins | {"finish": T({"busy": 1}, {"idle": 1}, 1.0, label="done")})
+    log = petri.measure(net, petri.simulate(net, 200, rng=0))
+    with pytest.warns(ResultWarning, match="no estimate of the rate of 'a', 'b', 'c'"):
+        petri.fit(net, log, rng=0)

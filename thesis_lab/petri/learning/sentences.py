@@ -1,7 +1,7 @@
 """What a fit of a net says: what it understood, and why some parameters have no estimate."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -153,5 +153,14 @@ def _with_rival(surface: NetSurface, name: Name) -> str:
     return f"{_listed([name])} (about {rounded(own, 2)} or {rounded(rival, 2)})"
 
 
-def _listed(names: Iterable[Name]) -> str:
-    return ", ".join(f"the {parameter} of {transition!r}" for transition, parameter in names)
+def _listed(names: Sequence[Name]) -> str:
+    """List parameters. Those of over two transitions are gathered: "the rate of 'a', 'b', 'c'"."""
+    parameters_of = defaultdict(list)
+    for transition, parameter in names:
+        parameters_of[transition].append(parameter)
+    if len(parameters_of) <= 2:
+        return ", ".join(f"the {parameter} of {transition!r}" for transition, parameter in names)
+    transitions_with = defaultdict(list)
+    for transition, parameters in parameters_of.items():
+        transitions_with[" and ".join(parameters)].append(repr(transition))
+    return "; ".join(f"the {each} of {', '.join(own)}" for each, own in transitions_with.items())
