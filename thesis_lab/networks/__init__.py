@@ -8,8 +8,12 @@ from thesis_lab.networks.learning.fitting import fit
 from thesis_lab.networks.machine import Machine
 from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node
+from thesis_lab.networks.structure import AllOf, AnyOf, AtLeast
 
 __all__ = [
+    "AllOf",
+    "AnyOf",
+    "AtLeast",
     "Component",
     "DynamicNetwork",
     "Factor",

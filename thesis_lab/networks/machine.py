@@ -1,8 +1,8 @@
 """A maintained machine, described by its components (Aggab, chapter IV)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ from scipy.sparse import csgraph, linalg
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.diagram import Drawable
-from thesis_lab.core.errors import InputError, LimitError, located, unknown
-from thesis_lab.core.frozen import FrozenDict, set_fields
+from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.frozen import set_fields
+from thesis_lab.networks.clock import Clock
 from thesis_lab.networks.components import Component, copies
-from thesis_lab.networks.machine_nodes import STATUS, STATUSES, component_nodes, status_nodes
+from thesis_lab.networks.design import STATUS, STATUSES, Design, checked_design, checked_gate
+from thesis_lab.networks.machine_nodes import machine_nodes
 from thesis_lab.networks.network import DynamicNetwork
 from thesis_lab.networks.scenario import (
     Entry,
@@ -25,30 +27,43 @@ from thesis_lab.networks.scenario import (
     columns_of,
     entries,
 )
+from thesis_lab.networks.structure import Gate
 
 _DENSE = 2048  # Up to so many joint states, the mean time to failure is solved for directly.
 
 
 @dataclass(frozen=True, repr=False)
 class Machine(Drawable):
-    """Components that wear and depend on each other. Time is counted in steps from 0.
+    """Components that wear, age and depend on each other. Time goes in steps from 0.
 
-    The machine is *stopped* if a component of effect "stop" has failed. Otherwise it makes *scrap*
-    if one of effect "scrap" has, and otherwise it *runs*. Evidence and actions are as in
-    `DynamicNetwork`; an action on a repeated component applies to every copy. A machine draws
-    itself in a notebook.
+    The machine is *stopped* while `stops` holds. Otherwise it makes *scrap* while `scraps` holds,
+    and otherwise it *runs*. Evidence and actions are as in `DynamicNetwork`; an action on a
+    repeated component applies to every copy. A machine draws itself in a notebook.
 
     Parameters
     ----------
     components : mapping of str to Component
         The components by name. The name ``"machine"`` is kept for the whole.
+    stops : AnyOf, AllOf or AtLeast, optional
+        The failures that stop it. By default, that of any component of effect "stop" which
+        `scraps` does not name.
+    scraps : AnyOf, AllOf or AtLeast, optional
+        The failures that make scrap. By default, that of any component of effect "scrap".
+    step : float, default 1.0
+        The length of a step. All times, given or returned, are in its unit, and those given must be
+        multiples of it. A component's `rate` and `repair` remain probabilities for one step.
+    unit : str, optional
+        The name of that unit, such as ``"h"``, for messages and figures. It converts nothing.
 
     Raises
     ------
     InputError
-        If a component needs, or is stressed by, one that is not there.
-    LimitError
-        If a component depends on more than 16 copies of two states, or their equivalent.
+        If a gate or a component names one that is not there.
+
+    Warns
+    -----
+    ResultWarning
+        If the gates leave out a component, or if a median life is under ten steps.
 
     Examples
     --------
@@ -61,30 +76,40 @@ class Machine(Drawable):
     """
 
     components: Mapping[str, Component]
+    _: KW_ONLY
+    stops: Gate | None = None
+    scraps: Gate | None = None
+    step: float = 1.0
+    unit: str | None = None
 
     def __post_init__(self) -> None:
-        parts = self.components
-        if (
-            not isinstance(parts, Mapping)
-            or not parts
-            or not all(isinstance(part, Component) for part in parts.values())
-        ):
-            raise InputError("A machine maps at least one name to a Component.")
-        nodes = []
-        for name in checks.names(list(parts), "The components"):
-            with located(f"component {name!r}"):
-                if name == STATUS:
-                    raise InputError("That name is kept for the whole machine.")
-                nodes += component_nodes(parts, name)
-        nodes += status_nodes(parts)
-        set_fields(self, components=FrozenDict(parts), _network=DynamicNetwork(nodes))
+        stops, scraps = checked_gate(self.stops, "stops"), checked_gate(self.scraps, "scraps")
+        unit = None if self.unit is None else checks.name(self.unit, "The unit")
+        clock = Clock(checks.number(self.step, "The step"), unit)
+        design = checked_design(self.components, stops, scraps, clock)
+        set_fields(self, components=design.components, stops=stops, scraps=scraps, step=clock.step)
+        set_fields(self, _checked=design)
+
+    @property
+    def _design(self) -> Design:
+        return vars(self)["_checked"]
+
+    @cached_property
+    def _network(self) -> DynamicNetwork:
+        by_effects = self.stops is None and self.scraps is None
+        return DynamicNetwork(machine_nodes(self._design, by_effects=by_effects))
 
     @property
     def network(self) -> DynamicNetwork:
         """The `DynamicNetwork` that the description gives.
 
         It has a node for each copy of a component, and the node ``"machine"``. In a large machine,
-        helper nodes lead up to that one.
+        helper nodes lead up to that one. Its times count steps, whatever the machine's `step`.
+
+        Raises
+        ------
+        InputError
+            If a component has a `life`, or depends on over 16 copies of two states.
 
         Examples
         --------
@@ -92,7 +117,7 @@ class Machine(Drawable):
         >>> Machine({"pump": Component(0.1, count=2)}).network
         DynamicNetwork(['pump 1', 'pump 2', 'machine'])
         """
-        return vars(self)["_network"]
+        return self._network
 
     def marginals(
         self,
@@ -378,7 +403,7 @@ class Machine(Drawable):
 
     @property
     def _component_of(self) -> dict[str, str]:
-        return {copy: name for name, group in copies(self.components).items() for copy in group}
+        return self._design.component_of
 
     def _actions_on_copies(self, actions: Timeline) -> list[Entry]:
         copies_of = copies(self.components)

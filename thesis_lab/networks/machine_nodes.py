@@ -6,14 +6,24 @@ from collections.abc import Mapping
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.errors import LimitError, unknown
+from thesis_lab.core.errors import InputError, LimitError, located
+from thesis_lab.networks.chain import Chain, chain_of
 from thesis_lab.networks.components import EFFECTS, Component, copies
+from thesis_lab.networks.design import STATUS, STATUSES, Design
+from thesis_lab.networks.gate_nodes import gate_nodes
 from thesis_lab.networks.node import Node
 
-STATUS = "machine"  # The node of the whole machine.
-STATUSES = ("runs", "scrap", "stopped")  # What each of EFFECTS leads to.
 MAX_LINKS = 16
 _ONE_TABLE = 2**21  # Past this, the machine's state is added up through helper nodes.
+
+
+def machine_nodes(design: Design, *, by_effects: bool) -> list[Node]:
+    """Return the nodes of all the copies, and then those that lead up to the machine's status."""
+    nodes = []
+    for name in design.components:
+        with located(f"component {name!r}"):
+            nodes += component_nodes(design.components, name)
+    return nodes + (status_nodes(design.components) if by_effects else gate_nodes(design))
 
 
 def component_nodes(components: Mapping[str, Component], name: str) -> list[Node]:
@@ -21,15 +31,19 @@ def component_nodes(components: Mapping[str, Component], name: str) -> list[Node
     part = components[name]
     copies_of = copies(components)
     others = list(dict.fromkeys([*part.needs, *part.stress]))
-    if strangers := [other for other in others if other not in components or other == name]:
-        raise unknown("component", strangers[0], set(components) - {name})
+    if part.life is not None:
+        raise InputError(
+            "It ages, and a network's tables are the same at every step. Ask the machine itself, "
+            "or describe the ageing by wear levels, as in Component([0.01, 0.01, 0.01])."
+        )
 
     # The table has an axis for each copy of each component that this one depends on.
     links = {copy: len(components[other].states) for other in others for copy in copies_of[other]}
     link_shape = tuple(links.values())
     if math.prod(link_shape) * len(part.states) ** 2 > 2 ** (MAX_LINKS + 2):
         raise LimitError(
-            f"It depends on {len(links)} parts, past the limit of {MAX_LINKS} simple ones."
+            f"It depends on {len(links)} parts, past the limit of {MAX_LINKS} simple ones "
+            "for a network. Ask the machine itself, with method='simulation' if need be."
         )
     level_of = dict(zip(links, np.indices(link_shape), strict=True))
     is_down = {}
@@ -37,55 +51,31 @@ def component_nodes(components: Mapping[str, Component], name: str) -> list[Node
         failed_copies = sum(level_of[copy] == links[copy] - 1 for copy in copies_of[other])
         is_down[other] = np.asarray(failed_copies > components[other].spares)
 
-    table = _wear_table(part, link_shape, is_down)
-    initial = _initial_law(part)
-    actions = _action_tables(part, table)
+    chain = chain_of(part, step=1, steps=0)
+    table = _wear_table(chain, link_shape, is_down)
+    tables = {"AGAN": np.eye(len(part.states))[0], "ASGO": chain.asgo.matrix(), "ABAO": table}
+    actions = {action: tables[action] for action in part.actions}
+    initial = chain.initial
     return [
         Node(copy, part.states, table, previous=[*links, copy], initial=initial, actions=actions)
         for copy in copies_of[name]
     ]
 
 
-def _wear_table(
-    part: Component, link_shape: tuple[int, ...], is_down: Mapping[str, Flags]
-) -> Floats:
+def _wear_table(chain: Chain, link_shape: tuple[int, ...], is_down: Mapping[str, Flags]) -> Floats:
     """Return P(level at t + 1 | links and level at t), by (*links, level, next level)."""
-    size = len(part.states)
-    working = np.arange(size - 1)
-    stressed = np.full((*link_shape, size - 1), -np.inf)  # (*links, working level)
-    for other, raised in part.stress.items():
+    levels = chain.level
+    stressed = np.full((*link_shape, len(levels)), -np.inf)
+    for other, raised in chain.stressed.items():
         stressed[is_down[other]] = np.maximum(stressed[is_down[other]], raised)
-    wear_probability = np.where(stressed == -np.inf, part.rate, stressed)
+    chance = np.where(stressed == -np.inf, chain.own.chance, stressed)
 
-    table = np.zeros((*link_shape, size, size))
-    table[..., working, working] = 1 - wear_probability
-    table[..., working, working + 1] = wear_probability
-    table[..., -1, -1] = 1
-    surely_failed = np.eye(size)[-1]
-    for other in part.needs:
-        table[is_down[other]] = surely_failed
+    table = np.zeros((*link_shape, len(levels), len(levels)))
+    table[..., levels, chain.own.usual] = 1 - chance
+    table[..., levels, chain.own.event] = chance
+    for other in chain.needs:
+        table[is_down[other]] = np.eye(len(levels))[chain.broken]
     return table
-
-
-def _action_tables(part: Component, wear_table: Floats) -> dict[str, Floats]:
-    size = len(part.states)
-    same_level = np.eye(size)
-    one_level_back = same_level[np.maximum(np.arange(size) - 1, 0)]
-    tables = {
-        "AGAN": same_level[0],
-        "ASGO": part.efficiency * one_level_back + (1 - part.efficiency) * same_level,
-        "ABAO": wear_table,
-    }
-    return {action: tables[action] for action in part.actions}
-
-
-def _initial_law(part: Component) -> Floats:
-    if np.ndim(part.initial):
-        return np.array(part.initial)
-    law = np.zeros(len(part.states))
-    law[0] = part.initial
-    law[-1] = 1 - part.initial
-    return law
 
 
 def status_nodes(components: Mapping[str, Component]) -> list[Node]:

@@ -1,6 +1,6 @@
 """Evidence and actions as arrays, with a row for each time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -46,7 +46,13 @@ def columns_of(nodes: Mapping[str, Node]) -> dict[str, slice]:
     return columns
 
 
-def entries(timeline: Timeline, what: str) -> list[Entry]:
+def _whole_steps(time: Any, what: str) -> int:
+    return checks.count(time, what, zero=True)
+
+
+def entries(
+    timeline: Timeline, what: str, in_steps: Callable[[Any, str], int] = _whole_steps
+) -> list[Entry]:
     """Return (time, node, value) from a mapping by time, a table by time, or such triples."""
     found: list[Any] = []
     if isinstance(timeline, pd.DataFrame):
@@ -60,10 +66,7 @@ def entries(timeline: Timeline, what: str) -> list[Entry]:
         found += timeline
     elif timeline is not None:
         raise InputError(f"Give the {what} by time, as in {{9: {{'pump': ...}}}}.")
-    return [
-        (checks.count(time, f"A time in the {what}", zero=True), name, value)
-        for time, name, value in found
-    ]
+    return [(in_steps(time, f"A time in the {what}"), name, value) for time, name, value in found]
 
 
 def build_scenario(
