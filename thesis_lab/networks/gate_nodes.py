@@ -50,5 +50,7 @@ def _counters(name: str, k: int, inputs: list[str], sizes: dict[str, int]) -> li
         states = [str(count) for count in counts] if left else ["false", "true"]
         table = np.eye(len(counts))[after - lowest]
         parents = [nodes[-1].name, item] if nodes else [item]
-        nodes.append(Node(f"{name} up to {item}" if left else name, states, table, parents=parents))
+        nodes.append(
+            Node(f"{name} up to item {seen}" if left else name, states, table, parents=parents)
+        )
     return nodes

@@ -22,23 +22,10 @@ class Gate:
     items: tuple["str | Gate", ...]
 
     def __init__(self, k: int, *items: "str | Gate") -> None:
-        kind = type(self).__name__
-        if not items:
-            raise InputError(f"{kind} needs at least one item: a component's name or a gate.")
-        checked = tuple(_item(item, kind) for item in items)
-        for item, times in Counter(checked).items():
-            if times > 1:
-                raise InputError(
-                    f"{item!r} is {times} times in one {kind}. Keep one. Copies of a component "
-                    "have names of their own, such as 'pump 1' and 'pump 2'."
-                )
-        depth = 1 + max(vars(item)["depth"] if isinstance(item, Gate) else 0 for item in checked)
-        if depth > MAX_DEPTH:
-            raise LimitError(f"Gates are nested over {MAX_DEPTH} deep. One can take many items.")
-        set_fields(self, k=k, items=checked, depth=depth)
+        set_fields(self, k=k, items=items)
 
     def __repr__(self) -> str:
-        k = f"{self.k}, " if isinstance(self, AtLeast) else ""
+        k = f"{self.k}, " if type(self) in (Gate, AtLeast) else ""
         return f"{type(self).__name__}({k}{', '.join(map(repr, self.items))})"
 
 
@@ -61,7 +48,7 @@ class AnyOf(Gate):
     """
 
     def __init__(self, *items: str | Gate) -> None:
-        super().__init__(1, *items)
+        super().__init__(1, *_checked(items, "AnyOf"))
 
 
 class AllOf(Gate):
@@ -81,7 +68,7 @@ class AllOf(Gate):
     """
 
     def __init__(self, *items: str | Gate) -> None:
-        super().__init__(len(items), *items)
+        super().__init__(len(items), *_checked(items, "AllOf"))
 
 
 class AtLeast(Gate):
@@ -107,7 +94,8 @@ class AtLeast(Gate):
     """
 
     def __init__(self, k: int, *items: str | Gate) -> None:
-        super().__init__(checks.count(k, "The first argument of AtLeast"), *items)
+        k = checks.count(k, "The first argument of AtLeast")
+        super().__init__(k, *_checked(items, "AtLeast"))
         if self.k > len(items):
             raise InputError(
                 f"{self!r} can never hold: it counts only {len(items)}. A component is one item, "
@@ -131,12 +119,32 @@ def names_in(gate: Gate | None) -> list[str]:
     return list(dict.fromkeys(item for item in items if isinstance(item, str)))
 
 
+def depth(item: Gate | str) -> int:
+    """Return the most gates on a path down from an item."""
+    return 1 + max(map(depth, item.items)) if isinstance(item, Gate) else 0
+
+
 def holds(gate: Gate | None, failed: Mapping[str, Any]) -> Any:
     """Return whether a gate holds, from flags, or arrays of them, for each name under it."""
     if gate is None:
         return np.False_
     flags = (holds(item, failed) if isinstance(item, Gate) else failed[item] for item in gate.items)
     return sum(np.asarray(flag, np.int16) for flag in flags) >= gate.k
+
+
+def _checked(items: tuple[Any, ...], kind: str) -> list[str | Gate]:
+    if not items:
+        raise InputError(f"{kind} needs at least one item: a component's name or a gate.")
+    checked = [_item(item, kind) for item in items]
+    if max(map(depth, checked)) >= MAX_DEPTH:
+        raise LimitError(f"Gates are nested over {MAX_DEPTH} deep. One can take many items.")
+    for item, times in Counter(checked).items():
+        if times > 1:
+            raise InputError(
+                f"{item!r} is {times} times in one {kind}. Keep one. Copies of a component "
+                "have names of their own, such as 'pump 1' and 'pump 2'."
+            )
+    return checked
 
 
 def _item(item: Any, kind: str) -> str | Gate:

@@ -1,0 +1,28 @@
+"""Answers about any machine by simulation, each with its standard error.
+
+Each function takes a `Design`, and times, evidence and actions as the user gave them.
+"""
+
+from thesis_lab.networks.sampling.answers import (
+    RUNS,
+    availability,
+    failed,
+    histories,
+    marginals,
+    reliability,
+    scrap_rate,
+)
+from thesis_lab.networks.sampling.mean_time import mttf
+from thesis_lab.networks.sampling.ranking import importance
+
+__all__ = [
+    "RUNS",
+    "availability",
+    "failed",
+    "histories",
+    "importance",
+    "marginals",
+    "mttf",
+    "reliability",
+    "scrap_rate",
+]
