@@ -66,6 +66,7 @@ def test_mean_time_agrees_with_enumeration(case):
     assert_within_errors(*sampling.mttf(case.machine._design, RUNS, 0), expected)
 
 
+@quiet  # The evidence is unlikely, which makes the test harder.
 def test_the_errors_after_resampling_are_the_spread_between_seeds():
     machine = Machine({"belt": Component([0.05, 0.1], repair=0.2), "fan": Component(0.01)})
     evidence = [

@@ -10,10 +10,11 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats
+from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.diagram import Drawable
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import set_fields
+from thesis_lab.networks import sampling
 from thesis_lab.networks.clock import Clock
 from thesis_lab.networks.components import Component, copies
 from thesis_lab.networks.design import STATUS, STATUSES, Design, checked_design, checked_gate
@@ -118,6 +119,37 @@ class Machine(Drawable):
         DynamicNetwork(['pump 1', 'pump 2', 'machine'])
         """
         return self._network
+
+    def simulate(
+        self, horizon: float, runs: int = 1, actions: Timeline = None, *, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Draw histories of the machine, from time 0 to a horizon.
+
+        Parameters
+        ----------
+        horizon : float
+            The last time.
+        runs : int, default 1
+            The number of histories.
+        actions : mapping, pandas.DataFrame or list, optional
+            The maintenance done, such as ``{9: {"belt": "AGAN"}}``. It shows a step later.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of the random draws.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each (``unit``, ``time``), and a column of states for each copy and for
+            ``"machine"``. One unit's rows can serve as evidence.
+
+        Examples
+        --------
+        >>> from thesis_lab.networks import Component, Machine
+        >>> machine = Machine({"fuse": Component(1, repair=1)})
+        >>> machine.simulate(2, rng=0)["machine"].tolist()
+        ['runs', 'stopped', 'runs']
+        """
+        return sampling.histories(self._design, horizon, runs, actions, rng)
 
     def marginals(
         self,
