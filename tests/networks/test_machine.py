@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from thesis_lab import InputError, files, networks
-from thesis_lab.networks import Component, Machine, machine, machine_nodes
+from thesis_lab.networks import Component, Machine, machine_nodes
 from thesis_lab.studies import aggab
 
 MIXED = {
@@ -40,18 +40,16 @@ def test_spares_and_wear_levels_have_closed_forms():
     assert Machine({"fan": Component(0.1, "scrap")}).mttf(until="stopped") == np.inf
 
 
-def test_helper_nodes_and_the_iterative_mean_change_nothing(monkeypatch):
+def test_helper_nodes_change_nothing(monkeypatch):
     plain, actions = Machine(MIXED), {5: {"pump": "ASGO"}}
     mean = plain.mttf(until="stopped")
     assert mean == approx(plain.reliability(2000, until="stopped").sum())
     monkeypatch.setattr(machine_nodes, "_ONE_TABLE", 1)
-    monkeypatch.setattr(machine, "_DENSE", 1)
     chained = Machine(MIXED)
     assert len(chained.network.nodes) > len(plain.network.nodes)
     assert chained.marginals(20, None, actions).to_numpy() == approx(
         plain.marginals(20, None, actions).to_numpy()
     )
-    assert chained.mttf(until="stopped") == approx(mean)
 
 
 def test_reliability_is_not_availability_once_repaired():

@@ -114,4 +114,4 @@ def test_what_is_too_rare_for_the_runs_is_said():
     with pytest.raises(InputError, match="impossible, or too rare"):
         sampling.marginals(design, 3, {2: {"a": "failed"}}, None, 1000, 0)
     with pytest.warns(ResultWarning, match="runs are worth about"):
-        sampling.failed(design, 50, "stopped", None, None, 2000, 0)
+        sampling.culprits(design, 50, "stopped", None, None, 2000, 0)

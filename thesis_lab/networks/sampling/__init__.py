@@ -6,19 +6,19 @@ Each function takes a `Design`, and times, evidence and actions as the user gave
 from thesis_lab.networks.sampling.answers import (
     RUNS,
     availability,
-    failed,
     histories,
     marginals,
     reliability,
     scrap_rate,
 )
+from thesis_lab.networks.sampling.blame import culprits
 from thesis_lab.networks.sampling.mean_time import mttf
 from thesis_lab.networks.sampling.ranking import importance
 
 __all__ = [
     "RUNS",
     "availability",
-    "failed",
+    "culprits",
     "histories",
     "importance",
     "marginals",

@@ -6,7 +6,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import LimitError, unknown
-from thesis_lab.networks.design import STATUS, STATUSES, Design
+from thesis_lab.networks.design import STATUSES, Design
 from thesis_lab.networks.sampling.estimates import Shares, shares, warn_if_rare
 from thesis_lab.networks.sampling.population import SILENT, Population, seed_of, states_of
 from thesis_lab.networks.scenario import Timeline
@@ -88,28 +88,6 @@ def reliability(
         return _curve(design, found, _WORST, "reliability")
     never_stopped = found._replace(value=1 - found.value)
     return _curve(design, never_stopped, _WORST + 2, "reliability")
-
-
-def failed(
-    design: Design,
-    time: float,
-    status: str,
-    evidence: Timeline,
-    actions: Timeline,
-    runs: int,
-    rng: Seed,
-) -> pd.DataFrame:
-    """Return ``failed`` and ``failed_error`` by copy, given the status, for the culprits."""
-    step = design.clock.steps(time, "The time")
-    seen = [
-        (design.clock.time(when), name, value)
-        for when, name, value in design.clock.entries(evidence, "evidence")
-    ]
-    last = marginals(design, time, [*seen, (time, STATUS, status)], actions, runs, rng).iloc[step]
-    table = last.xs("failed", level="state").unstack(0).loc[list(design.component_of)]
-    return table.rename(columns={"probability": "failed", ERROR: "failed_error"}).rename_axis(
-        "component"
-    )
 
 
 def failure_status(until: str) -> int:

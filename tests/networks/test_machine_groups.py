@@ -1,0 +1,101 @@
+"""The engine of groups against enumeration. Small machines would otherwise bypass it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, settings
+from machine_cases import cases
+from machine_enumeration import Enumeration
+from pytest import approx
+
+from thesis_lab.networks import exact
+from thesis_lab.networks.groups import joint, limits
+from thesis_lab.networks.structure import Gate
+
+pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
+CLOSE = {"abs": 1e-11, "rel": 0}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def only_groups():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(exact.Exact, "_is_one_piece", False)
+        patch.setattr(joint, "_STRETCH", 8)  # So that even short horizons have checkpoints.
+        yield
+
+
+def check_curves(case):
+    machine, horizon, evidence, actions = case
+    reference = Enumeration(machine)
+    laws = reference.posterior(horizon, evidence, actions)
+    table, expected = machine.marginals(horizon, evidence, actions), reference.marginals(laws)
+    assert list(table) == list(expected)
+    assert table.to_numpy() == approx(pd.DataFrame(expected).to_numpy(), **CLOSE)
+    curve = machine.availability(horizon, actions, evidence=evidence)
+    assert curve.to_numpy() == approx(expected["machine", "runs"], **CLOSE)
+    for until in "scrap", "stopped":
+        curve = machine.reliability(horizon, actions, until=until, evidence=evidence)
+        assert curve.to_numpy() == approx(reference.reliability(laws, until), **CLOSE)
+
+
+@given(cases())
+def test_curves(case):
+    check_curves(case)
+
+
+@given(cases())
+def test_curves_when_observations_merge_the_groups(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(limits, "MAX_HISTORIES", 1)
+        check_curves(case)
+
+
+@given(cases())
+def test_importance(case):
+    machine, time, _, actions = case
+    reference = Enumeration(machine)
+    assume(reference.curve(reference.posterior(time, (), actions), "machine", "runs")[-1] < 0.9999)
+    table = machine.importance(time, actions)
+    assert table.notna().all(axis=None)
+    for copy, measures in reference.importance(time, actions).items():
+        for name, expected in measures.items():
+            if expected is not None:
+                assert table.loc[copy, name] == approx(expected, **CLOSE)
+
+
+def in_failed_cuts(reference, item, state):
+    if not reference.has_failed(item, state):
+        return set()
+    if isinstance(item, Gate):
+        return set().union(*(in_failed_cuts(reference, inner, state) for inner in item.items))
+    return {item}
+
+
+@given(cases())
+def test_culprits(case):
+    machine, time, evidence, actions = case
+    reference, design = Enumeration(machine), machine._design
+    before = reference.posterior(time, evidence, actions)
+    for status, gate in {"stopped": design.stops, "scrap": design.scraps}.items():
+        if reference.curve(before, "machine", status)[-1] < 1e-9:
+            continue
+        law = reference.posterior(time, [*evidence, (time, "machine", status)], actions)[-1]
+        expected = pd.DataFrame(0.0, reference.copies, ["failed", "explains"])
+        sums = dict.fromkeys(expected.stack().index, 0.0)
+        for (state, _), chance in law.items():
+            cuts = in_failed_cuts(reference, design.over_copies(gate), state)
+            for copy in reference.copies:
+                sums[copy, "failed"] += chance * (reference.seen(copy, state) == "failed")
+                sums[copy, "explains"] += chance * (copy in cuts)
+        table = machine.culprits(time, status, evidence, actions)
+        assert {key: table.loc[key] for key in sums} == approx(sums, **CLOSE)
+        assert (np.diff(table["explains"]) < 1e-10).all()
+
+
+@given(cases(ageing=False))
+@settings(max_examples=40)
+def test_mean_time(case):
+    for until in "scrap", "stopped":
+        expected = Enumeration(case.machine).mttf(until)
+        if expected is not None:
+            assert case.machine.mttf(until=until) == approx(expected, rel=1e-9, abs=1e-12)

@@ -1,0 +1,106 @@
+"""The mean time to failure, Σ R(t), by whichever method the blocks allow."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.sparse import linalg
+
+from thesis_lab.core.checks import Floats
+from thesis_lab.networks.components import copies
+from thesis_lab.networks.design import Design
+from thesis_lab.networks.groups import limits
+from thesis_lab.networks.groups.curves import first_passage, survival
+from thesis_lab.networks.groups.layout import Layout, Memory
+from thesis_lab.networks.groups.octaves import sum_by_octaves
+from thesis_lab.networks.groups.pools import oldest_age
+from thesis_lab.networks.groups.record import Record
+from thesis_lab.networks.structure import holds
+
+_NOTHING = Record(1, {}, {})
+_FEW_STATES, _MANY_STATES = 600, 4096  # that a dense matrix is squared for
+_QUICK_WORK = 2e9
+_NEGLIGIBLE = 1e-13
+
+
+def mean_steps(whole: Design, until: int) -> float:
+    """Return the mean number of steps to the first status of `until` or worse."""
+    design, healing = first_passage(whole, _NOTHING, until)
+    if not _can_fail(design):
+        return np.inf
+    layout = Layout(design, _NOTHING, Memory(), healing)
+    methods: list[Callable[[], float]] = [
+        partial(sum_by_octaves, layout, until, _FEW_STATES),
+        partial(_by_steps, layout, until, _QUICK_WORK),
+        partial(_by_iteration, layout, until),
+        partial(sum_by_octaves, layout, until, _MANY_STATES),
+    ]
+    for method in methods:
+        try:
+            return method()
+        except limits.Tangled:
+            continue
+    return _by_steps(layout, until, limits.MAX_WORK)
+
+
+def _can_fail(design: Design) -> bool:
+    """Return False if the gates do not hold even once all that can fail has."""
+    failed = {}
+    for name, group in copies(design.components).items():
+        part = design.components[name]
+        starts_good = np.ravel(part.initial)[0] == 1
+        wears = part.life is not None or np.all(part.rate) or part.needs or part.stress
+        failed |= dict.fromkeys(group, bool(wears) or not starts_good)
+    return any(holds(design.over_copies(gate), failed) for gate in (design.stops, design.scraps))
+
+
+def _by_steps(layout: Layout, until: int, max_work: float) -> float:
+    """Add R(t) up over ever longer horizons, until its tail is negligible or geometric."""
+    design, steps = layout.design, 256
+    while True:
+        record = _NOTHING._replace(steps=steps)
+        ties = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
+        longer = Layout(design, record, layout.memory, ties)
+        joints = map(longer.joint, range(len(longer.blocks)))
+        if sum(joint.work + 100 * steps for joint in joints) > max_work:
+            raise limits.Tangled(
+                "The exact mean time needs the reliability beyond "
+                f"{design.clock.text(design.clock.time(steps // 2))}, which takes too long. It may "
+                "be infinite."
+            )
+        curve = survival(design, record, until, layout.memory)
+        if curve[-1] * steps <= _NEGLIGIBLE * curve.sum():
+            return float(curve.sum())
+        if (hazard := _steady_hazard(design, curve)) is not None:
+            return float(curve.sum() + curve[-1] / np.expm1(hazard))
+        steps *= 2
+
+
+def _steady_hazard(design: Design, curve: Floats) -> float | None:
+    """Return the hazard of a step if it has settled, and no part has an age still to reach."""
+    quarter = len(curve) // 4
+    ageing = [part for part in design.components.values() if part.life is not None]
+    if any(oldest_age(part, design.clock.step, 2 * quarter) == 2 * quarter for part in ageing):
+        return None
+    earlier, later = -np.diff(np.log(curve[2 * quarter :: quarter])) / quarter
+    return later if later > 1e-9 and abs(later - earlier) < 1e-9 * later else None
+
+
+def _by_iteration(layout: Layout, until: int) -> float:
+    """Return α (I − Q)⁻¹ 1 for all blocks as one chain, by GMRES, which needs only products."""
+    everything = [copy for block in layout.blocks for pool in block for copy in pool.copies]
+    parts = (layout.design.components[pool.component] for block in layout.blocks for pool in block)
+    if any(part.life is not None for part in parts):
+        raise limits.Tangled("Its tables change with time.")
+    whole = Layout(layout.design, _NOTHING, layout.memory, [everything])
+    joint = whole.joint(0)
+    (tolerated,) = whole.diagram.leading_to(whole.diagram.ends < until)
+    alive = tolerated[whole.classes(0, joint)]
+    size = joint.size
+    system = linalg.LinearOperator((size, size), lambda x: x - alive * joint.moved(x), dtype=float)
+    basis_size = min(200, 2**26 // size + 5)  # About 500 MB at most.
+    start = alive * joint.initial
+    visits, failed = linalg.gmres(system, start, rtol=1e-9, restart=basis_size, maxiter=10)
+    if failed:
+        raise limits.Tangled("The mean time did not converge.")
+    return float(visits.sum())
