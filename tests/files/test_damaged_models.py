@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from machine_cases import plant
 from mutations import damaged_bytes, damaged_toml, damaged_xml
 from net_cases import jam
 from pnml_dialects import DIALECTS
@@ -53,6 +54,7 @@ HOURS = [60, 85, 120, 140, 14, 22, 31, 45]
 PARTS = ["belt"] * 4 + ["seal"] * 4
 # What release 0.1.0 could not store.
 LATER = {
+    "fault tree": plant,
     "groups": lambda: lifetimes.fit_groups(HOURS, PARTS, [0, 0, 0, 1] * 2),
     "regression": lambda: lifetimes.Weibull.fit(
         HOURS, [0, 0, 0, 1] * 2, covariates={"part": PARTS}

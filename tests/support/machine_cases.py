@@ -19,6 +19,19 @@ class Case(NamedTuple):
     actions: list
 
 
+def plant():
+    parts = {
+        "mains": Component(0.001, repair=0.2),
+        "diesel": Component([0.01, 0.02], repair=0.1, repaired="old"),
+        "pump": Component(0.003, count=3, spares=1, needs=["mains"]),
+        "belt <1>": Component(life=Weibull(900, 2.5), age=100, stress={"pump": 2}),
+    }
+    stops = AnyOf("pump", AllOf("mains", "diesel"))
+    return Machine(
+        parts, stops=stops, scraps=AtLeast(2, "belt <1>", "pump 1", "mains"), step=8, unit="h"
+    )
+
+
 def cases(**options):
     """Draw from a seed, which mixes the features far more evenly than shrinkable choices do."""
     return st.integers(0, 2**32).map(lambda seed: random_case(seed, **options))

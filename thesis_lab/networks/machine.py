@@ -14,6 +14,7 @@ from thesis_lab.networks import sampling
 from thesis_lab.networks.clock import Clock
 from thesis_lab.networks.components import Component
 from thesis_lab.networks.design import Design, checked_design, checked_gate
+from thesis_lab.networks.fault_tree import draw_fault_tree
 from thesis_lab.networks.machine_curves import Curves
 from thesis_lab.networks.machine_nodes import machine_nodes
 from thesis_lab.networks.machine_rankings import Rankings
@@ -22,6 +23,8 @@ from thesis_lab.networks.scenario import (
     Timeline,
 )
 from thesis_lab.networks.structure import Gate
+
+_DRAWN_AS_NETWORK = 12  # copies at most
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,7 +146,9 @@ class Machine(Curves, Rankings, Drawable):
         return sampling.histories(self._design, horizon, runs, actions, rng)
 
     def to_svg(self) -> str:
-        """Draw the machine's network. A dashed arrow acts a step later.
+        """Draw the machine's fault tree, with an arrow for each dependency.
+
+        One of up to 12 copies, with no gate and no ageing, is drawn as its `network`.
 
         Returns
         -------
@@ -153,7 +158,7 @@ class Machine(Curves, Rankings, Drawable):
         Raises
         ------
         LimitError
-            If there are over 200 nodes or 500 arrows.
+            If there are over 400 parts or 500 dependencies.
 
         Examples
         --------
@@ -161,6 +166,9 @@ class Machine(Curves, Rankings, Drawable):
         >>> Machine({"belt": Component(0.1)}).to_svg()
         '<svg ...>belt</text>...</svg>'
         """
+        ages = any(part.life is not None for part in self.components.values())
+        if self.stops or self.scraps or ages or len(self._design.component_of) > _DRAWN_AS_NETWORK:
+            return draw_fault_tree(self._design)
         return self.network.to_svg()
 
     def __repr__(self) -> str:

@@ -26,7 +26,7 @@ from thesis_lab.lifetimes import GroupFits, Law, Process
 from thesis_lab.networks import DynamicNetwork, Machine, Network
 from thesis_lab.petri import Monitor, Net, NetFit, read_pnml
 
-FORMAT = 2
+FORMAT = 3
 MAX_MEGABYTES = 50
 # What numpy and pandas raise on a value that no check foresaw.
 _MALFORMED = (
@@ -117,7 +117,9 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     shape = 2.0
     """
     content = describe(model)
-    content = {"format": _KINDS[content["kind"]].format} | content
+    is_machine = isinstance(model, Machine)
+    version = networks.machine_format(content) if is_machine else _KINDS[content["kind"]].format
+    content = {"format": version} | content
     text = toml.dumps(content).encode()
     if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, NetFit):
         text = toml.dumps(fits.without_records(content)).encode()

@@ -46,6 +46,7 @@ class Record(NamedTuple):
     tally: Floats  # (time, column): the change in the weight of the runs at that level
     column: Integers  # The first column of each of those.
     trace: np.ndarray  # (run, time, copy or status): the change in its level
+    highest: np.ndarray  # (run, copy): the highest level that it has had
 
 
 @inner_kernel
@@ -136,6 +137,8 @@ def _note(record: Record, run: int, time: int, what: int, old: int, new: int, w:
             record.tally[time, record.column[what] + old] -= w
     if len(record.trace) and what < record.trace.shape[2]:
         record.trace[run, time, what] += new - max(old, 0)
+    if len(record.highest) and what < record.highest.shape[1]:
+        record.highest[run, what] = max(record.highest[run, what], new)
 
 
 @kernel

@@ -16,7 +16,9 @@ from thesis_lab.networks.sampling.model import flattened
 from thesis_lab.networks.scenario import MAX_CELLS, Timeline, _likelihoods
 
 _CODES = {"AGAN": AGAN, "ASGO": ASGO, "ABAO": 0}
-SILENT = Record(np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int8))
+SILENT = Record(
+    np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int8), np.zeros((0, 0), np.int8)
+)
 
 
 class Stage(NamedTuple):
@@ -76,10 +78,12 @@ class Population:
         """Return the seed of each run over a leg."""
         return np.random.PCG64([self._seed, 1, leg.start]).random_raw(self.size)
 
-    def move(self, leg: Leg, runs: Runs, record: Record = SILENT) -> None:
-        """Take all the runs through a leg."""
-        everyone = np.arange(self.size)
-        advance(self.model, leg, runs, everyone, self.seeds(leg), np.ones(self.size), record)
+    def move(
+        self, leg: Leg, runs: Runs, record: Record = SILENT, only: Integers | None = None
+    ) -> None:
+        """Take all the runs, or some, through a leg."""
+        chosen = np.arange(self.size) if only is None else only
+        advance(self.model, leg, runs, chosen, self.seeds(leg), np.ones(self.size), record)
 
     def weigh(self) -> list[tuple[Stage, Floats]]:
         """Return each stage, with the weight of each of its runs given ALL the evidence.

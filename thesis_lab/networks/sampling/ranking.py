@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core.checks import Flags, Seed
+from thesis_lab.core.checks import Flags, Integers, Seed
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.networks.chain import NEW
 from thesis_lab.networks.design import Design
 from thesis_lab.networks.sampling.estimates import FEWEST_EVENTS, share_error, warn_if_rare
 from thesis_lab.networks.sampling.kernels import Runs
-from thesis_lab.networks.sampling.population import Population, seed_of
+from thesis_lab.networks.sampling.population import SILENT, Population, seed_of
 from thesis_lab.networks.sampling.reach import copies_behind, dependants
 from thesis_lab.networks.scenario import Timeline
 from thesis_lab.networks.structure import holds
@@ -27,7 +27,8 @@ def importance(
     steps = design.clock.steps(time, "The time")
     population = Population(design, steps, None, actions, runs, seed_of(rng))
     start, end = population.start(), population.start()
-    population.move(population.leg(0, steps), end)
+    highest = np.zeros(end.state.shape, np.int8)
+    population.move(population.leg(0, steps), end, SILENT._replace(highest=highest))
     failed = _failed(population, end, range(len(population.copies)))
     down = end.status > 0
     if not down.any():
@@ -44,13 +45,15 @@ def importance(
     rows, unmeasured = {}, []
     behind = dependants(design)
     for position, (copy, name) in enumerate(design.component_of.items()):
+        part = design.components[name]
         without = if_working = down_with({copy: False})
         if behind[name]:
             moving = copies_behind(design, behind[name]) - {position}
-            without = down_with(_rerun(population, start, position, moving) | {copy: False})
+            # Where the copy never failed, nothing would change if it could not.
+            spoilt = np.flatnonzero(highest[:, position] == len(part.states) - 1)
+            without = down_with(_rerun(population, start, end, position, moving, spoilt))
         # Setting a copy's state is the same as seeing it only if that tells nothing of the others.
         birnbaum = _difference(down_with({copy: True}), if_working)
-        part = design.components[name]
         if behind[name] or part.needs or part.stress:
             rarer = min(failed[copy].sum(), (~failed[copy]).sum())
             birnbaum = _contrast(down, failed[copy]) if rarer else birnbaum
@@ -66,13 +69,16 @@ def importance(
     return table.rename_axis("component").sort_values("improvement", ascending=False, kind="stable")
 
 
-def _rerun(population: Population, start: Runs, perfect: int, moving: set[int]) -> dict[str, Flags]:
-    """Return which of the moving copies end failed, if the perfect one stays new."""
+def _rerun(
+    population: Population, start: Runs, end: Runs, perfect: int, moving: set[int], chosen: Integers
+) -> dict[str, Flags]:
+    """Return which of the moving copies end failed, if the perfect one stays new in some runs."""
     model = population.model
-    runs = Runs(*(array.copy() for array in start))
+    runs = Runs(*(array.copy() for array in end))
+    runs.state[chosen] = start.state[chosen]
     runs.state[:, perfect] = model.first_state[model.component[perfect]] + NEW
-    population.move(population.leg(0, population.last, moving), runs)
-    return _failed(population, runs, moving)
+    population.move(population.leg(0, population.last, moving), runs, only=chosen)
+    return _failed(population, runs, moving | {perfect})
 
 
 def _failed(population: Population, runs: Runs, which: set[int] | range) -> dict[str, Flags]:
