@@ -1,5 +1,7 @@
 """The questions that rank a `Machine`'s components."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -82,7 +84,8 @@ class Rankings(Asked):
             for copy in table.index
         ]
         table.insert(table.columns.get_loc("explains"), "effect", effects)
-        return _ranked(table.rename_axis(None), ["explains", "failed"])
+        named = table.index.isin({"stopped": stopping, "scrap": scrapping}.get(status, ()))
+        return _ranked(table.rename_axis(None), named, table["explains"], table["failed"])
 
     def importance(
         self,
@@ -133,10 +136,11 @@ class Rankings(Asked):
         """
         if simulates(method):
             return sampling.importance(self._design, time, actions, runs, rng)
-        return _ranked(self._exact.importance(time, actions), ["improvement"])
+        table = self._exact.importance(time, actions)
+        return _ranked(table, table["improvement"])
 
 
-def _ranked(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+def _ranked(table: pd.DataFrame, *by: Iterable[float]) -> pd.DataFrame:
     """Put the highest first. Rows that differ only by rounding keep the machine's order."""
-    keys = [[-float(f"{value:.11e}") for value in table[column]] for column in by]
+    keys = [[-float(f"{value:.11e}") for value in column] for column in by]
     return table.iloc[np.lexsort(keys[::-1])]

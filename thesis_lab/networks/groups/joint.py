@@ -12,10 +12,11 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.networks.components import Component
 from thesis_lab.networks.groups import kernels, limits
 from thesis_lab.networks.groups.pools import Pool, Steps
-from thesis_lab.networks.groups.stages import along, compiled, plan
+from thesis_lab.networks.groups.stages import along, by_matrices, compiled, plan
 
 Block = tuple[Pool, ...]
 _STRETCH = 2**18  # The numbers held at a time, unless smoothing calls for more.
+_VECTOR_GAIN = 4  # How much faster a term of a whole matrix is than one of a stage.
 _NO_WEIGHTS = np.empty((0, 0))
 
 
@@ -67,11 +68,14 @@ class Joint:
         stages = plan(block, tables)
         widest = max(stage.others * stage.after for stage in stages)
         check_size(block, widest, 4 * limits.MAX_STATES)
-        self.work = self.steps * sum(stage.others * len(stage.steps.sources) for stage in stages)
+        terms = sum(stage.others * len(stage.steps.sources) for stage in stages)
+        is_dense = self.size**2 < _VECTOR_GAIN * terms and len(stages) > len(block)
+        matrices = by_matrices(block, tables, components) if is_dense else None
+        self.work = self.steps * (self.size**2 // _VECTOR_GAIN if matrices else terms)
         if self.work > max_work:
             raise too_large(block, f"{self.size:.3g} joint states over {self.steps:,} steps")
 
-        self._program = compiled(stages, components)
+        self._program = matrices or compiled(stages, components)
         self._scratch = np.empty((2, widest))
         self.initial = reduce(np.kron, [steps.initial for steps in tables]).astype(float)
         self.counts = np.zeros(1, np.int64)  # Each state's place in an array of `counts_shape`.
@@ -86,7 +90,7 @@ class Joint:
     def moved(self, law: Floats) -> Floats:
         """Return any vector times the matrix of the first step."""
         law = np.array(law, float)
-        kernels.move(*self._program[:-1], self._program.offsets[1], law, self._scratch, False)
+        kernels.move(self._program, 1, law, self._scratch, False)
         return law
 
     def advance(self, law: Floats, times: range, seen: Sequence[Weights]) -> tuple[Floats, float]:
@@ -170,7 +174,7 @@ class Joint:
                 weights = weights if len(weights) else np.ones(rows.shape)
                 weights[time - times.start] *= at[time][labels]
         kernels.sweep(
-            *self._program, times.start, law, weights, rows, logs, self._scratch, backwards
+            self._program, times.start, law, weights, rows, logs, self._scratch, backwards
         )
         return rows, logs
 

@@ -1,25 +1,40 @@
 """The compiled steps of a joint chain.
 
 A step is a sequence of stages. Each sees the joint law as (outer, axis, inner), and moves one axis
-by a sparse table, which is chosen by the time and by the *regime* that the other axes set.
+by a sparse table, which is chosen by the time and by the *regime* that the other axes set. A small
+chain with many cycles is quicker by its whole matrix.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
 
-STAGE = np.dtype(
-    [
-        (name, np.uint64)
-        for name in ("outer", "before", "after", "inner", "cell", "cells", "regime", "value")
-    ]
-)
-_TINY = 1e-290  # Below it numbers turn subnormal, which is a hundred times slower.
+_FIELDS = ("outer", "before", "after", "inner", "cell", "cells", "regime", "value")
+STAGE = np.dtype([(name, np.uint64) for name in _FIELDS])
+_TINY = 1e-290  # Not far below it numbers turn subnormal, which is a hundred times slower.
 
 
-@kernel
-def move(stages, sources, targets, regimes, values, offsets, law, work, backwards):
-    """Replace `law` by its product with one step's matrix, or with the transpose."""
+class Program(NamedTuple):
+    """All the steps of a chain: by `matrices` if there are any, and otherwise by `stages`."""
+
+    stages: np.ndarray  # of STAGE
+    sources: np.ndarray  # by cell
+    targets: np.ndarray
+    regimes: np.ndarray
+    values: Floats
+    offsets: np.ndarray  # (time, stage): where the table of that time begins
+    matrices: Floats  # (kind of step, state, next state)
+    matrix_at: Integers  # by time
+
+
+@inner_kernel
+def _by_stages(program: Program, time: int, law: Floats, work: Floats, backwards: bool) -> None:
+    stages, regimes, values = program.stages, program.regimes, program.values
+    read = program.targets if backwards else program.sources
+    write = program.sources if backwards else program.targets
     x, y = work[0], work[1]
     for s in range(len(law)):
         x[s] = law[s]
@@ -27,12 +42,11 @@ def move(stages, sources, targets, regimes, values, offsets, law, work, backward
         k = len(stages) - 1 - position if backwards else position
         stage = stages[k]
         inner, cell, cells = stage.inner, stage.cell, stage.cells
-        read, write = (targets, sources) if backwards else (sources, targets)
         x_size = stage.after if backwards else stage.before
         y_size = stage.before if backwards else stage.after
         for s in range(stage.outer * y_size * inner):
             y[s] = 0.0
-        table = stage.value + offsets[k]
+        table = stage.value + program.offsets[time, k]
         for o in range(stage.outer):
             for i in range(inner):
                 value = table + regimes[stage.regime + o * inner + i] * cells
@@ -46,9 +60,35 @@ def move(stages, sources, targets, regimes, values, offsets, law, work, backward
         law[s] = x[s]
 
 
+@vector_kernel
+def _by_matrix(matrix: Floats, law: Floats, x: Floats, backwards: bool) -> None:
+    for s in range(len(law)):
+        x[s], law[s] = law[s], 0.0
+    for s in range(len(law)):
+        row = matrix[s]
+        if backwards:
+            total = 0.0
+            for j in range(len(law)):
+                total += row[j] * x[j]
+            law[s] = total
+        else:
+            weight = x[s]
+            for j in range(len(law)):
+                law[j] += weight * row[j]
+
+
 @kernel
-def _weigh(law, weights, row):
-    """Multiply by any weights, scale to a sum of 1, and return the logarithm of the scale."""
+def move(program: Program, time: int, law: Floats, work: Floats, backwards: bool) -> None:
+    """Replace `law` by its product with the matrix that leads to a time, or with the transpose."""
+    if len(program.matrices):
+        _by_matrix(program.matrices[program.matrix_at[time]], law, work[0], backwards)
+    else:
+        _by_stages(program, time, law, work, backwards)
+
+
+@vector_kernel
+def _weigh(law: Floats, weights: Floats, row: int) -> float:
+    """Multiply by any weights, scale to a sum of 1, and return the logarithm of the former sum."""
     if len(weights):
         for s in range(len(law)):
             law[s] *= weights[row, s]
@@ -64,20 +104,15 @@ def _weigh(law, weights, row):
 
 @kernel
 def sweep(
-    stages,
-    sources,
-    targets,
-    regimes,
-    values,
-    offsets,
-    start,
-    law,
-    weights,
-    rows,
-    logs,
-    work,
-    backwards,
-):
+    program: Program,
+    start: int,
+    law: Floats,
+    weights: Floats,
+    rows: Floats,
+    logs: Floats,
+    work: Floats,
+    backwards: bool,
+) -> None:
     """Carry `law` over the times from `start` on, or back over them, and note it in `rows`.
 
     Forwards a row is α, with its own time's weights. Backwards it is β, without them.
@@ -89,17 +124,7 @@ def sweep(
                 rows[row, s] = law[s]
             logs[row] = _weigh(law, weights, row)
         if start + row > 0:
-            move(
-                stages,
-                sources,
-                targets,
-                regimes,
-                values,
-                offsets[start + row],
-                law,
-                work,
-                backwards,
-            )
+            move(program, start + row, law, work, backwards)
         if not backwards:
             logs[row] = _weigh(law, weights, row)
             for s in range(len(law)):
@@ -107,7 +132,7 @@ def sweep(
 
 
 @kernel
-def tally(rows, labels, sums):
+def tally(rows: Floats, labels: Integers, sums: Floats) -> None:
     """Add each row's entries up by their labels."""
     for row in range(len(rows)):
         for s in range(len(labels)):

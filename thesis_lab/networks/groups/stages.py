@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Integers
 from thesis_lab.networks.components import Component
-from thesis_lab.networks.groups.kernels import STAGE
+from thesis_lab.networks.groups.diagram import distinct
+from thesis_lab.networks.groups.kernels import STAGE, Program
 from thesis_lab.networks.groups.pools import Pool, Steps
+
+_MATRIX_CELLS = 2**22
 
 
 class Stage(NamedTuple):
@@ -25,17 +28,6 @@ class Stage(NamedTuple):
     def others(self) -> int:
         """The joint size of the other axes."""
         return math.prod(self.shape) // self.shape[self.axis]
-
-
-class Program(NamedTuple):
-    """The stages as the kernels take them."""
-
-    stages: np.ndarray  # of STAGE
-    sources: np.ndarray
-    targets: np.ndarray
-    regimes: np.ndarray
-    values: Floats
-    offsets: np.ndarray  # (time, stage): where the table of that time begins
 
 
 def along(values: np.ndarray, axis: int, axes: int) -> np.ndarray:
@@ -58,11 +50,7 @@ def plan(pools: Sequence[Pool], tables: Sequence[Steps]) -> list[Stage]:
         return sum(pools[axis].component in tables[other].regimes for other in waiting)
 
     def add(axis: int, steps: Steps, after: int) -> None:
-        seen = {
-            link: {k: failures[k] for k, pool in enumerate(pools) if pool.component == link}
-            for link in steps.regimes
-        }
-        stages.append(Stage(axis, tuple(shape), after, steps, seen))
+        stages.append(Stage(axis, tuple(shape), after, steps, _of_links(steps, pools, failures)))
         shape[axis] = after
 
     while waiting:
@@ -80,6 +68,15 @@ def plan(pools: Sequence[Pool], tables: Sequence[Steps]) -> list[Stage]:
         for served in [other for other in forgetting if not dependents(other)]:
             add(served, forgetting.pop(served), len(tables[served].initial))
     return stages
+
+
+def _of_links(
+    steps: Steps, pools: Sequence[Pool], failures: Sequence[Integers]
+) -> dict[str, dict[int, Integers]]:
+    return {
+        link: {axis: failures[axis] for axis, pool in enumerate(pools) if pool.component == link}
+        for link in steps.regimes
+    }
 
 
 def _merging(steps: Steps, targets: Integers) -> Steps:
@@ -103,7 +100,7 @@ def compiled(stages: Sequence[Stage], components: Mapping[str, Component]) -> Pr
         rows.append((outer, stage.shape[axis], stage.after, inner, cell, cells, regime, value))
         sources.append(inner * steps.sources)
         targets.append(inner * steps.targets)
-        regimes.append(_regimes(stage, components))
+        regimes.append(_regimes(stage, components).ravel())
         offsets.append(steps.table_at * steps.values[0].size)
         cell += cells
         regime += outer * inner
@@ -115,7 +112,32 @@ def compiled(stages: Sequence[Stage], components: Mapping[str, Component]) -> Pr
         regimes=np.concatenate(regimes),
         values=np.concatenate([stage.steps.values.ravel() for stage in stages]),
         offsets=np.column_stack(offsets).astype(np.uint64, order="C"),
+        matrices=np.empty((0, 0, 0)),
+        matrix_at=np.empty(0, np.int64),
     )
+
+
+def by_matrices(
+    pools: Sequence[Pool], tables: Sequence[Steps], components: Mapping[str, Component]
+) -> Program | None:
+    """Return the whole matrix of each kind of step, unless there are too many kinds."""
+    shape = tuple(len(steps.initial) for steps in tables)
+    size = math.prod(shape)
+    times, matrix_at = distinct((steps.table_at for steps in tables), len(tables[0].table_at))
+    if len(times) * size**2 > _MATRIX_CELLS:
+        return None
+    failures = [steps.levels[:, -1] for steps in tables]
+    matrices = np.ones((len(times), size, 1))
+    for axis, (steps, own) in enumerate(zip(tables, np.indices(shape), strict=True)):
+        stage = Stage(axis, shape, shape[axis], steps, _of_links(steps, pools, failures))
+        regimes = _regimes(stage, components).repeat(shape[axis], axis)
+        dense = np.zeros((len(times), steps.values.shape[1], shape[axis], shape[axis]))
+        dense[..., steps.sources, steps.targets] = steps.values[steps.table_at[times]]
+        rows = dense[:, regimes.ravel(), own.ravel()]  # (kind, joint state, this pool's next)
+        matrices = (matrices[..., None] * rows[:, :, None]).reshape(len(times), size, -1)
+    none = np.empty(0, np.uint64)
+    unused = np.empty(0, STAGE), none, none, np.empty(0, np.uint16), np.empty(0), none.reshape(0, 0)
+    return Program(*unused, np.ascontiguousarray(matrices), matrix_at)
 
 
 def _regimes(stage: Stage, components: Mapping[str, Component]) -> np.ndarray:
@@ -126,4 +148,4 @@ def _regimes(stage: Stage, components: Mapping[str, Component]) -> np.ndarray:
         failed = sum(along(counts, axis, axes) for axis, counts in stage.failures[link].items())
         regime = after[regime, np.greater(failed, components[link].spares).astype(np.int64)]
     shape = [1 if axis == stage.axis else size for axis, size in enumerate(stage.shape)]
-    return np.broadcast_to(regime.astype(np.uint16), shape).ravel()
+    return np.broadcast_to(regime.astype(np.uint16), shape)
