@@ -24,7 +24,7 @@ def test_the_advice_of_elimination_works():
     budget = Budget(megabytes=1)
     star = [Factor(["hub", leaf], np.ones((2, 2))) for leaf in range(20)]
     with pytest.raises(LimitError, match="try another `order`"):
-        eliminate(star, [0], budget=budget)
+        eliminate(star, [0], order=["hub"], budget=budget)
     assert eliminate(star, [0], order=range(20), budget=budget).table.tolist() == [0.5, 0.5]
 
     coins = [Factor([k], [0.5, 0.5]) for k in range(20)]

@@ -35,4 +35,4 @@ def test_a_bad_order_is_refused_before_its_memory_is_taken():
     star = [Factor(["hub", leaf], np.ones((2, 2))) for leaf in range(40)]
     assert eliminate(star, [0], order=range(40)).table.tolist() == [0.5, 0.5]
     with pytest.raises(LimitError, match="Eliminating 'hub' needs"):
-        eliminate(star, [0], budget=Budget(megabytes=1))
+        eliminate(star, [0], order=["hub"], budget=Budget(megabytes=1))

@@ -18,11 +18,13 @@ from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.frozen import set_fields
+from thesis_lab.networks.triangulation import triangulate
 
 # A factor without validation, as the inner loop handles it.
 Potential = tuple[tuple[Hashable, ...], Floats]
 
 _MOST_AXES = 52  # numpy.einsum has no more labels.
+_HOPELESS = 1e15  # No memory holds a table of so many cells.
 _REORDER = "try another `order` or a smaller `query`"
 
 
@@ -84,8 +86,8 @@ def eliminate(
     evidence : mapping, optional
         For a variable, the position of its observed value, or P(reading | value) for each value.
     order : sequence of hashable, optional
-        The variables to eliminate first. The rest follow as they appear in `factors`.
-        The order changes the cost, never the result.
+        The variables to eliminate first. The rest follow by weighted min-fill, which keeps the
+        tables small. The order changes the cost, never the result.
     budget : Budget, optional
         Limits on time and on the size of an intermediate table.
 
@@ -118,8 +120,8 @@ def eliminate(
             raise unknown("variable", name, sizes)
     for name, seen in (evidence or {}).items():
         potentials.append(((name,), _likelihood(name, seen, sizes[name])))
-    hidden = [name for name in dict.fromkeys([*(order or ()), *sizes]) if name not in query]
     tick = start_clock(budget, "Variable elimination", _REORDER)
+    hidden = _whole_order(potentials, sizes, order or (), query, budget)
     return Factor(query, sum_out(potentials, hidden, query, budget, tick))
 
 
@@ -153,6 +155,30 @@ def sum_out(
         kept = tuple(mentioned)
         put_in_bucket(kept, _contract(bucket, kept, budget, eliminated, instead or _REORDER))
     return _contract(buckets[len(order)], query, budget, query, instead or "query fewer variables")
+
+
+def _whole_order(
+    potentials: Iterable[Potential],
+    sizes: Mapping[Hashable, int],
+    first: Sequence[Hashable],
+    query: tuple[Hashable, ...],
+    budget: Budget,
+) -> list[Hashable]:
+    """Return every variable outside the query, `first` first, unless that passes the budget."""
+    names = list(sizes)
+    position = {name: k for k, name in enumerate(names)}
+    cliques, _ = triangulate(
+        [[position[name] for name in scope] for scope, _ in potentials],
+        list(sizes.values()),
+        _HOPELESS,
+        first=[position[name] for name in dict.fromkeys(first) if name not in query],
+        keep=[position[name] for name in query],
+    )
+    for variable, _, cells in cliques:
+        name = names[variable]
+        reserve(budget, 8 * cells // sizes[name], f"Eliminating {name!r}", _REORDER)
+    ordered = dict.fromkeys([*(names[clique.variable] for clique in cliques), *first, *names])
+    return [name for name in ordered if name not in query]
 
 
 def _sizes(potentials: Iterable[Potential]) -> dict[Hashable, int]:

@@ -1,6 +1,6 @@
 """The compiled forward and backward passes over the stages of a slice.
 
-`frontier_plan` defines stages, terms and runs. The other arrays are:
+`frontier_stages` defines stages, terms and runs. The other arrays are:
 
     likelihoods  (time, column)  P(evidence | state), with a column for each state of each node
     actions      (time, node)    0 for a node's own table, or k for that of its k-th action
@@ -109,13 +109,13 @@ def _forward_slice(
     log_likelihood = 0.0
     for s in range(len(stages)):
         stage = stages[s]
-        table = tables[_table_in_force(stage, actions) :]
+        table = tables[table_in_force(stage, actions) :]
         evidence = likelihoods[stage.column : stage.column + stage.states]
         source = work[stage.source : stage.target]
         target = work[stage.target : stage.end]
-        _forward_stage(stage, terms, table, evidence, source, target)
-        if _is_informative(evidence) or s == len(stages) - 1:
-            total = _normalise(target)
+        forward_stage(stage, terms, table, evidence, source, target)
+        if is_informative(evidence) or s == len(stages) - 1:
+            total = normalise(target)
             if total == 0:
                 return -np.inf, stage.node
             log_likelihood += np.log(total)
@@ -140,33 +140,31 @@ def _backward_slice(
     family_buffer = np.empty(stages["cells"].max() if len(counts) else 0)
     for s in range(len(stages) - 1, -1, -1):
         stage = stages[s]
-        table = _table_in_force(stage, actions)
+        table = table_in_force(stage, actions)
         evidence = likelihoods[stage.column : stage.column + stage.states]
         marginal = marginals[stage.column : stage.column + stage.states]
         alpha = work[stage.source : stage.target]
         beta = earlier[: len(alpha)]
         family = family_buffer[: stage.cells]
         family[:] = 0
-        _backward_stage(
-            stage, terms, tables[table:], evidence, alpha, later, beta, marginal, family
-        )
-        total = _normalise(marginal)
+        backward_stage(stage, terms, tables[table:], evidence, alpha, later, beta, marginal, family)
+        total = normalise(marginal)
         if total == 0:
             marginal[:] = np.nan
         if table == stage.table:  # A step under an action says nothing of the node's own table.
             for cell in range(len(family)):
                 counts[table + cell] += family[cell] / total
-        if _is_informative(evidence) or s == 0:
+        if is_informative(evidence) or s == 0:
             for i in range(len(alpha)):  # β of an impossible state could swamp the others.
                 beta[i] = beta[i] if alpha[i] > 0 else 0.0
-            _normalise(beta)
+            normalise(beta)
         later, earlier = earlier, later
     if len(stages) % 2 == 1:
         _copy(betas[1, : stages[0].target], betas[0])
 
 
 @vector_kernel
-def _forward_stage(
+def forward_stage(
     stage: Any, terms: np.ndarray, table: Floats, evidence: Floats, source: Floats, target: Floats
 ) -> None:
     """Take α through a stage: target[j] = Σ table[cell] · evidence[state] · source[i]."""
@@ -180,6 +178,8 @@ def _forward_stage(
         i = uint64(term.source)
         j = uint64(term.target)
         weight = table[term.cell] * evidence[term.state]
+        if weight == 0:
+            continue
         if source_stride == 1 and target_stride == 1:  # Spelt out, so that it vectorises.
             for k in range(run_length):
                 target[j + k] += weight * source[i + k]
@@ -189,7 +189,7 @@ def _forward_stage(
 
 
 @vector_kernel
-def _backward_stage(
+def backward_stage(
     stage: Any,
     terms: np.ndarray,
     table: Floats,
@@ -211,6 +211,8 @@ def _backward_stage(
         i = uint64(term.source)
         j = uint64(term.target)
         weight = table[term.cell] * evidence[term.state]
+        if weight == 0:
+            continue
         alpha_beta = 0.0
         if source_stride == 1 and target_stride == 1:
             for k in range(run_length):
@@ -226,7 +228,7 @@ def _backward_stage(
 
 
 @vector_kernel
-def _normalise(values: Floats) -> float:
+def normalise(values: Floats) -> float:
     """Divide values by their sum, and return that sum."""
     total = 0.0
     for k in range(len(values)):
@@ -247,14 +249,15 @@ def _two_betas(stages: np.ndarray) -> Floats:
 
 
 @inner_kernel
-def _table_in_force(stage: Any, actions: np.ndarray) -> int:
+def table_in_force(stage: Any, actions: np.ndarray) -> int:
     """Return where the node's own table begins, or that of the action taken on it."""
     action = actions[stage.node] if stage.node < len(actions) else 0
     return stage.table + stage.cells * action
 
 
 @inner_kernel
-def _is_informative(evidence: Floats) -> bool:
+def is_informative(evidence: Floats) -> bool:
+    """Return whether anything was seen."""
     found = False
     for likelihood in evidence:
         found |= likelihood != 1

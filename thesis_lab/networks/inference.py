@@ -13,8 +13,8 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
-from thesis_lab.networks import frontier_kernels
-from thesis_lab.networks.frontier_plan import Program, check_memory, compile_slice
+from thesis_lab.networks.frontier_plan import Slice, compile_slice
+from thesis_lab.networks.limits import check_memory
 from thesis_lab.networks.node import Node
 from thesis_lab.networks.scenario import Scenario
 
@@ -35,7 +35,7 @@ class Engine:
 
     def _forward(
         self,
-        program: Program,
+        program: Slice,
         scenario: Scenario,
         times: slice,
         alpha: Floats,
@@ -52,8 +52,8 @@ class Engine:
         likelihoods = scenario.likelihoods[times]
         actions = scenario.actions[times]
         log_likelihoods = np.full(len(likelihoods), -np.inf)
-        alpha, impossible_row, node = frontier_kernels.forward(
-            *program, likelihoods, actions, work, alpha, alphas, marginals, log_likelihoods
+        alpha, impossible_row, node = program.forward(
+            likelihoods, actions, work, alpha, alphas, marginals, log_likelihoods
         )
         if impossible_row >= 0 and strict:
             name = self.names[node % len(self.names)]
@@ -114,7 +114,7 @@ class Exact(Engine):
         stretches = self._stretches(0, smoothed_steps)
         longest = max((times.stop - times.start for _, times in stretches), default=0)
         carried = self.later.carried
-        check_memory(carried * (longest + len(stretches)) + self.work_size, carried, factored=False)
+        check_memory(carried * (longest + len(stretches)) + self.work_size, carried)
         marginals = np.zeros(scenario.likelihoods.shape)
         work = np.empty(self.work_size)
         first_alphas = np.ones((1, 1))  # Nothing is carried into time 0.
@@ -137,8 +137,7 @@ class Exact(Engine):
             alphas = first_alphas if times.start == 0 else later_alphas
             if times.start > 0 and times.stop < smoothed_steps:
                 self._forward(program, scenario, times, checkpoint, work, alphas=alphas)
-            beta = frontier_kernels.backward(
-                *program,
+            beta = program.backward(
                 scenario.likelihoods[times],
                 scenario.actions[times],
                 work,
@@ -158,7 +157,7 @@ class Exact(Engine):
             raise InputError("The evidence is too unlikely, under 1e-280, to be traced back.")
         return marginals, log_likelihood
 
-    def _stretches(self, start: int, stop: int) -> list[tuple[Program, slice]]:
+    def _stretches(self, start: int, stop: int) -> list[tuple[Slice, slice]]:
         """Cut a range of times at checkpoints, √T or more apart. Time 0 stands alone."""
         length = max(math.isqrt(stop), _STRETCH // self.later.carried, 1)
         stretches = []

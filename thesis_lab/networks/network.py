@@ -16,9 +16,25 @@ from thesis_lab.core.labels import labelled
 from thesis_lab.networks.drawing import draw
 from thesis_lab.networks.elimination import Factor
 from thesis_lab.networks.inference import Exact, Factored
-from thesis_lab.networks.node import by_name, tables
+from thesis_lab.networks.junction_tree import JunctionTree
+from thesis_lab.networks.limits import TooTangledError, advising
+from thesis_lab.networks.node import Node, by_name, tables
+from thesis_lab.networks.pruning import cut_at_evidence, with_ancestors
 from thesis_lab.networks.scenario import Timeline, build_scenario
 from thesis_lab.networks.simulation import draw_histories
+
+# What each query can do instead, when the network is too tangled for it.
+_COUNT_HISTORIES = "`simulate` histories and count among those that agree with the evidence"
+_SHARE_OF_HISTORIES = "`simulate` histories and take the share that agrees with the evidence"
+_NO_SMOOTHING = (
+    "use method='factored', which is approximate, or leave out the latest evidence: every step "
+    "up to it is smoothed"
+)
+_FEWER_NODES = (
+    "make a Network of only the nodes that you ask about, those observed and their ancestors, "
+    "or `simulate` cases and count among those that agree with the evidence"
+)
+_SHARE_OF_CASES = "`simulate` cases and take the share that agrees with the evidence"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,14 +56,6 @@ class _Graph(Drawable):
 
     def __hash__(self) -> int:
         return hash(frozenset(self.nodes))
-
-    @cached_property
-    def _exact(self) -> Exact:
-        return Exact(self.nodes)
-
-    @cached_property
-    def _factored(self) -> Factored:
-        return Factored(self.nodes)
 
     @property
     def _columns(self) -> pd.MultiIndex:
@@ -232,7 +240,8 @@ class DynamicNetwork(_Graph):
         >>> round(DynamicNetwork([pump]).log_likelihood({10: {"pump": "up"}}), 4)  # 10 log 0.9
         -1.0536
         """
-        engine = self._engine(method)
+        with advising(_instead(method, _SHARE_OF_HISTORIES)):
+            engine = self._engine(method)
         scenario = build_scenario(self.nodes, 0, evidence, actions)
         if isinstance(engine, Factored):
             _, log_likelihood = engine.marginals(scenario, smooth=False)
@@ -284,6 +293,14 @@ class DynamicNetwork(_Graph):
         runs = checks.count(runs, "The number of runs, one for each history,")
         return draw_histories(self.nodes, horizon, runs, actions, checks.generator(rng))
 
+    @cached_property
+    def _exact(self) -> Exact:
+        return Exact(self.nodes)
+
+    @cached_property
+    def _factored(self) -> Factored:
+        return Factored(self.nodes)
+
     def _engine(self, method: str) -> Exact | Factored:
         if method not in ("exact", "factored"):
             raise unknown("method", method, ["exact", "factored"])
@@ -292,11 +309,20 @@ class DynamicNetwork(_Graph):
     def _table(
         self, horizon: int, evidence: Timeline, actions: Timeline, method: str, smooth: bool
     ) -> pd.DataFrame:
-        engine = self._engine(method)
+        with advising(_instead(method, _COUNT_HISTORIES)):
+            engine = self._engine(method)
         scenario = build_scenario(self.nodes, horizon, evidence, actions)
-        marginals, _ = engine.marginals(scenario, smooth=smooth)
+        with advising(_NO_SMOOTHING):
+            marginals, _ = engine.marginals(scenario, smooth=smooth)
         times = pd.RangeIndex(int(horizon) + 1, name="time")  # The evidence may go on after it.
         return pd.DataFrame(marginals[: len(times)], times, self._columns)
+
+
+def _instead(method: str, by_simulation: str) -> str:
+    """Return the advice for a dynamic network that is too tangled for a method."""
+    if method == "factored":
+        return by_simulation
+    return f"use method='factored', which is approximate, or {by_simulation}"
 
 
 class Network(_Graph):
@@ -347,7 +373,9 @@ class Network(_Graph):
         Raises
         ------
         InputError
-            If the evidence is impossible.
+            If the evidence is impossible. The message names a node.
+        LimitError
+            If the network is so tangled that the work needs over 4 GB.
 
         Examples
         --------
@@ -357,7 +385,12 @@ class Network(_Graph):
         >>> Network([pump, alarm]).marginals({"alarm": "on"})["pump"].round(3).to_dict()
         {'up': 0.333, 'down': 0.667}
         """
-        probabilities, _ = self._solve(evidence)
+        likelihoods, _ = _findings(self.nodes, evidence)
+        tree = self._tree
+        if tree is None or (tree.is_costly and not likelihoods.all()):
+            with advising(_FEWER_NODES):
+                tree = _tree_for_evidence(self.nodes, likelihoods, tree)
+        probabilities, _ = tree.marginals(likelihoods)
         return pd.Series(probabilities, self._columns, name="probability")
 
     def log_likelihood(self, evidence: Mapping[str, Any]) -> float:
@@ -376,7 +409,9 @@ class Network(_Graph):
         Raises
         ------
         InputError
-            If the evidence is impossible.
+            If the evidence is impossible. The message names a node.
+        LimitError
+            If the network is so tangled that the work needs over 4 GB.
 
         Examples
         --------
@@ -387,8 +422,18 @@ class Network(_Graph):
         >>> round(exp(Network([pump, alarm]).log_likelihood({"alarm": "on"})), 3)
         0.135
         """
-        _, log_likelihood = self._solve(evidence)
-        return float(log_likelihood)
+        likelihoods, log_scale = _findings(self.nodes, evidence)
+        if not evidence:
+            return 0.0
+        tree = self._tree
+        if tree is None or tree.is_costly:
+            nodes = with_ancestors(self.nodes, evidence)
+            with advising(_SHARE_OF_CASES):
+                fewer, _ = _findings(nodes, evidence)
+                tree = _tree_for_evidence(nodes, fewer, tree)
+            if tree is not self._tree:
+                likelihoods = fewer
+        return float(tree.log_likelihood(likelihoods) + log_scale)
 
     def simulate(self, runs: int, *, rng: Seed = None) -> pd.DataFrame:
         """Draw independent cases.
@@ -434,8 +479,30 @@ class Network(_Graph):
         """
         return [Factor([*node.parents, name], node.table) for name, node in self.nodes.items()]
 
-    def _solve(self, evidence: Mapping[str, Any] | None) -> tuple[Floats, float]:
-        """Treat the network as the time 0 of a dynamic one."""
-        scenario = build_scenario(self.nodes, 0, {0: evidence or {}}, None)
-        marginals, log_likelihood = self._exact.marginals(scenario, smooth=True)
-        return marginals[0], log_likelihood
+    @cached_property
+    def _tree(self) -> JunctionTree | None:
+        """The tree that serves any evidence, unless it would be too large."""
+        try:
+            return JunctionTree(self.nodes)
+        except TooTangledError:
+            return None
+
+
+def _tree_for_evidence(
+    nodes: Mapping[str, Node], likelihoods: Floats, whole: JunctionTree | None
+) -> JunctionTree:
+    """Return a tree without the links from observed nodes, or the `whole` if only that one fits."""
+    try:
+        return JunctionTree(cut_at_evidence(nodes, likelihoods))
+    except TooTangledError:
+        if whole is None:
+            raise
+        return whole
+
+
+def _findings(
+    nodes: Mapping[str, Node], evidence: Mapping[str, Any] | None
+) -> tuple[Floats, float]:
+    """Return P(evidence | state) by column, scaled, and the logarithm of the scale."""
+    scenario = build_scenario(nodes, 0, {0: evidence or {}}, None)
+    return scenario.likelihoods[0], scenario.log_scale

@@ -9,10 +9,16 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import located
+from thesis_lab.networks.frontier_plan import table_cells
 from thesis_lab.networks.inference import Exact
+from thesis_lab.networks.junction_tree import JunctionTree
 from thesis_lab.networks.learning.cases import MISSING, Cases
+from thesis_lab.networks.limits import advising
 from thesis_lab.networks.node import Node
 from thesis_lab.networks.scenario import Scenario
+
+_INSTEAD = "fit only records with no missing value, which are just counted, or remove some links"
+_SHORTER = "cut the histories into shorter units, or fit only those with no missing value"
 
 
 class Key(NamedTuple):
@@ -54,7 +60,9 @@ class Expectation:
     """The E step of EM. Equal histories are smoothed once."""
 
     def __init__(self, nodes: Mapping[str, Node], cases: Cases) -> None:
-        self._engine = Exact(nodes)
+        is_static = all(not node.previous and node.initial is None for node in nodes.values())
+        with advising(_INSTEAD):
+            self._engine = JunctionTree(nodes, len(cases.names)) if is_static else Exact(nodes)
         self._nodes = list(nodes)
         # A scenario has a column for each state of each node.
         owners = np.repeat(range(len(nodes)), [len(node.states) for node in nodes.values()])
@@ -77,12 +85,33 @@ class Expectation:
 
     def __call__(self, tables: Tables) -> tuple[Tables, float]:
         """Return the expected counts and the log-likelihood, under these tables."""
-        programs = self._engine.first, self._engine.later
+        if isinstance(self._engine, JunctionTree):
+            return self._of_cases(self._engine, tables)
+        with advising(_SHORTER):
+            return self._of_histories(self._engine, tables)
+
+    def _of_cases(self, tree: JunctionTree, tables: Tables) -> tuple[Tables, float]:
+        in_order = {Key(node, False): tables[Key(node, False)] for node in self._nodes}
+        tree.set_tables(list(in_order.values()))
+        ends = np.cumsum([table.size for table in in_order.values()])
+        total = np.zeros(ends[-1])
+        own = np.empty(ends[-1])
+        log_likelihood = 0.0
+        for case, (name, scenario) in self._scenarios.items():
+            with located(name):
+                _, own_log_likelihood = tree.marginals(scenario.likelihoods[0], own)
+            log_likelihood += self._weights[case] * own_log_likelihood
+            total += self._weights[case] * own
+        parts = zip(in_order, np.split(total, ends[:-1]), strict=True)
+        return {key: part.reshape(tables[key].shape) for key, part in parts}, log_likelihood
+
+    def _of_histories(self, engine: Exact, tables: Tables) -> tuple[Tables, float]:
+        programs = engine.first, engine.later
         places = []  # Of each table's cells: its key, its program, and a slice of that one's cells.
         for which, program in enumerate(programs):
-            for position, cells in program.table_cells():
+            for position, cells in table_cells(program):
                 node = self._nodes[position]
-                key = Key(node, program is self._engine.first and Key(node, True) in tables)
+                key = Key(node, program is engine.first and Key(node, True) in tables)
                 program.tables[cells] = tables[key].ravel()
                 places.append((key, which, cells))
 
@@ -91,7 +120,7 @@ class Expectation:
         for history, (name, scenario) in self._scenarios.items():
             own = np.zeros(len(totals[0])), np.zeros(len(totals[1]))
             with located(name):
-                _, own_log_likelihood = self._engine.marginals(scenario, smooth=True, counts=own)
+                _, own_log_likelihood = engine.marginals(scenario, smooth=True, counts=own)
             log_likelihood += self._weights[history] * own_log_likelihood
             for total, part in zip(totals, own, strict=True):
                 total += self._weights[history] * part
