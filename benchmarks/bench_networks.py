@@ -104,6 +104,7 @@ def static():
     for name, net in static_networks():
         model = networks.to_pyagrum(net)
         case = net.simulate(1, rng=0).iloc[0]
+        net.marginals()  # Compile.
         for evidence in ({}, case.iloc[::10].to_dict(), case.iloc[::2].to_dict()):
             ours, found = timed(lambda n=net, e=evidence: networks.Network(n.nodes).marginals(e))
             theirs, other = timed(
