@@ -22,7 +22,7 @@ from thesis_lab.networks.frontier_tiles import tile
 _MOST_BATCHES = 16
 _BATCH = 2**18  # A thread is worth starting for so many cells of frontier.
 _FAINT = 1e-20  # Evidence that leaves less mass than this is scaled up, before anything underflows.
-_NOTHING = np.empty(0)
+_NOTHING = np.empty(0)  # A kernel skips any output that is empty.
 
 
 class Sweep(NamedTuple):

@@ -16,7 +16,7 @@ from numpy import uint64
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel, scalar_kernel, vector_kernel
 
-_FAINT = 1e-250
+_FAINT = 1e-250  # A product that may be smaller calls for logarithms.
 
 
 class Layout(NamedTuple):
