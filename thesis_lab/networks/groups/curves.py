@@ -94,7 +94,7 @@ def _statuses(layout: Layout, seen: Observed) -> Floats:
 def _mean(layout: Layout, seen: Observed, values: np.ndarray, alive: list[Flags | None]) -> Floats:
     """Return the mean of values by (end, value) at each step, given the evidence."""
     tables = paired(seen.tables, layout.diagram.tables)
-    _check_cells(layout, sum(table.shape[1] for table in tables))
+    layout.check_cells(sum(table.shape[1] for table in tables))
     laws = {}
     posteriors = seen.posteriors()
     # The largest block goes first, since it is the likeliest to be refused.
@@ -128,7 +128,7 @@ def _class_laws(
 
 def _marginals(layout: Layout, seen: Observed) -> dict[str, Floats]:
     parts = layout.design.components.values()
-    _check_cells(layout, sum(part.count * len(part.states) for part in parts))
+    layout.check_cells(sum(part.count * len(part.states) for part in parts))
     found = {STATUS: _statuses(layout, seen)}
     known: dict[object, list[Floats]] = {}
     for level, posterior in enumerate(seen.posteriors()):
@@ -153,11 +153,3 @@ def _levels(layout: Layout, level: int, histories: list[Masks], posterior: Float
         for total, law, (share, _) in zip(totals, laws, merged, strict=True):
             total += posterior[k] * law @ share
     return [total.clip(0, 1) for total in totals]
-
-
-def _check_cells(layout: Layout, width: int) -> None:
-    if (layout.record.steps + 1) * width > limits.MAX_CELLS:
-        raise limits.Tangled(
-            f"{layout.record.steps:,} steps of {width:,} states pass the limit of "
-            f"{limits.MAX_CELLS:,} cells. A shorter horizon or a longer step needs fewer."
-        )

@@ -126,9 +126,9 @@ class Joint:
     ) -> Iterator[tuple[range, Floats]]:
         """Yield the joint law over stretches of time. β is kept only between the stretches."""
         observed = range(_last(seen) + 1)
-        length = math.isqrt(len(observed))
-        limit = 2 * limits.MAX_CELLS // (1 + length)
-        check_size(self.block, self.size, limit)
+        # Four arrays of a stretch's length are held, and so this takes the least memory.
+        length = math.isqrt(len(observed)) // 2
+        check_size(self.block, self.size, limits.MAX_HELD // (1 + 8 * length))
         early = self._stretches(observed, length)
         beta = np.ones(self.size)
         checkpoints = {}

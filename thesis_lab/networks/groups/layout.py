@@ -12,7 +12,7 @@ from thesis_lab.networks.groups import limits, split
 from thesis_lab.networks.groups.building import diagram_of, in_order
 from thesis_lab.networks.groups.diagram import Diagram
 from thesis_lab.networks.groups.joint import Block, Joint, Weights
-from thesis_lab.networks.groups.pools import Pool, Steps, steps_of
+from thesis_lab.networks.groups.pools import Pool, Steps, links, steps_of
 from thesis_lab.networks.groups.record import Record
 from thesis_lab.networks.groups.tree import Tree
 
@@ -90,6 +90,8 @@ class Layout:
     def joint(self, level: int) -> Joint:
         """Return the chain of a block."""
         block = self.blocks[level]
+        parts = [self.design.components[pool.component] for pool in block]
+        self.check_cells(sum(4 * (1 + len(links(part))) if part.life else 2 for part in parts))
         return Joint(block, list(map(self.tables, block)), self.design.components, self.max_work)
 
     def classes(self, level: int, joint: Joint) -> Integers:
@@ -104,6 +106,14 @@ class Layout:
                 at = {time: (row**steps.levels).prod(axis=1) for time, row in rows.items()}
                 found.append(Weights(joint.states_of(axis), at))
         return found
+
+    def check_cells(self, width: int) -> None:
+        """Refuse to hold too many numbers for each step."""
+        if (self.record.steps + 1) * width > limits.MAX_CELLS:
+            raise limits.Tangled(
+                f"{self.record.steps:,} steps of {width:,} states pass the limit of "
+                f"{limits.MAX_CELLS:,} cells. A shorter horizon or a longer step needs fewer."
+            )
 
     def _ordered(self, blocks: list[Block]) -> tuple[list[Block], Diagram]:
         blocks = in_order(self.tree, blocks)

@@ -1,5 +1,6 @@
 """The mean time to failure, Σ R(t), by whichever method the blocks allow."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,7 @@ from thesis_lab.networks.components import copies
 from thesis_lab.networks.design import Design
 from thesis_lab.networks.groups import limits
 from thesis_lab.networks.groups.curves import first_passage, survival
+from thesis_lab.networks.groups.joint import counts_shape
 from thesis_lab.networks.groups.layout import Layout, Memory
 from thesis_lab.networks.groups.octaves import sum_by_octaves
 from thesis_lab.networks.groups.pools import oldest_age
@@ -18,8 +20,10 @@ from thesis_lab.networks.groups.record import Record
 from thesis_lab.networks.structure import holds
 
 _NOTHING = Record(1, {}, {})
-_FEW_STATES, _MANY_STATES = 600, 4096  # that a dense matrix is squared for
+_LONGEST_ITERATED = 1e10  # Beyond such a mean, I − Q is mostly rounding.
 _QUICK_WORK = 2e9
+_TABLE_WORK = 300  # What a pool costs at each step, besides its multiplications.
+_MOST_STEPS = 2**20
 _NEGLIGIBLE = 1e-13
 
 
@@ -30,11 +34,14 @@ def mean_steps(whole: Design, until: int) -> float:
         return np.inf
     layout = Layout(design, _NOTHING, Memory(), healing)
     methods: list[Callable[[], float]] = [
-        partial(sum_by_octaves, layout, until, _FEW_STATES),
+        partial(sum_by_octaves, layout, until, max_states=256),
+        partial(sum_by_octaves, layout, until, max_states=1024),
         partial(_by_steps, layout, until, _QUICK_WORK),
-        partial(_by_iteration, layout, until),
-        partial(sum_by_octaves, layout, until, _MANY_STATES),
+        partial(sum_by_octaves, layout, until, max_states=4096),
     ]
+    # Iteration joins all the blocks, which costs little if one of them is nearly everything.
+    sizes = sorted(math.prod(counts_shape(block)) for block in layout.blocks)
+    methods.insert(1 if math.prod(sizes[:-1]) <= 16 else 3, partial(_by_iteration, layout, until))
     for method in methods:
         try:
             return method()
@@ -45,7 +52,7 @@ def mean_steps(whole: Design, until: int) -> float:
 
 def _can_fail(design: Design) -> bool:
     """Return False if the gates do not hold even once all that can fail has."""
-    failed = {}
+    failed: dict[str, bool] = {}
     for name, group in copies(design.components).items():
         part = design.components[name]
         starts_good = np.ravel(part.initial)[0] == 1
@@ -56,24 +63,29 @@ def _can_fail(design: Design) -> bool:
 
 def _by_steps(layout: Layout, until: int, max_work: float) -> float:
     """Add R(t) up over ever longer horizons, until its tail is negligible or geometric."""
-    design, steps = layout.design, 256
+    design, steps, ahead = layout.design, 256, 1
     while True:
-        record = _NOTHING._replace(steps=steps)
-        ties = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
-        longer = Layout(design, record, layout.memory, ties)
-        joints = map(longer.joint, range(len(longer.blocks)))
-        if sum(joint.work + 100 * steps for joint in joints) > max_work:
+        if steps > _MOST_STEPS or _work(layout, ahead * steps) > max_work:
             raise limits.Tangled(
-                "The exact mean time needs the reliability beyond "
+                "The exact mean time needs the reliability beyond time "
                 f"{design.clock.text(design.clock.time(steps // 2))}, which takes too long. It may "
                 "be infinite."
             )
-        curve = survival(design, record, until, layout.memory)
+        curve = survival(design, _NOTHING._replace(steps=steps), until, layout.memory)
         if curve[-1] * steps <= _NEGLIGIBLE * curve.sum():
             return float(curve.sum())
         if (hazard := _steady_hazard(design, curve)) is not None:
             return float(curve.sum() + curve[-1] / np.expm1(hazard))
-        steps *= 2
+        # While most machines still work the end is far off, so a refusal need not wait for it.
+        steps, ahead = 2 * steps, 2 if curve[-1] > 0.5 else 1
+
+
+def _work(layout: Layout, steps: int) -> float:
+    """Return the multiplications that the reliability takes up to a horizon."""
+    ties = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
+    longer = Layout(layout.design, _NOTHING._replace(steps=steps), layout.memory, ties)
+    joints = map(longer.joint, range(len(longer.blocks)))
+    return sum(joint.work + _TABLE_WORK * steps * len(joint.block) for joint in joints)
 
 
 def _steady_hazard(design: Design, curve: Floats) -> float | None:
@@ -101,6 +113,6 @@ def _by_iteration(layout: Layout, until: int) -> float:
     basis_size = min(200, 2**26 // size + 5)  # About 500 MB at most.
     start = alive * joint.initial
     visits, failed = linalg.gmres(system, start, rtol=1e-9, restart=basis_size, maxiter=10)
-    if failed:
+    if failed or visits.sum() > _LONGEST_ITERATED:
         raise limits.Tangled("The mean time did not converge.")
     return float(visits.sum())

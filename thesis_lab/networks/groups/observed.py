@@ -20,7 +20,7 @@ from thesis_lab.networks.groups.diagram import (
     given_class,
     remaining,
 )
-from thesis_lab.networks.groups.joint import Impossible, Joint, Weights, too_large
+from thesis_lab.networks.groups.joint import Impossible, Joint, Weights
 from thesis_lab.networks.groups.layout import Layout
 
 Masks = dict[int, Floats]  # Likelihoods of a block's classes, by time.
@@ -148,8 +148,10 @@ def _histories(
             for label in np.flatnonzero(np.bincount(labels, law)):
                 found.append(((*path, label), law * (labels == label), log_chance + log_likelihood))
                 if len(found) > max(most, 1):
-                    cost = f"over {most:,.0f} histories of what the machine was seen to do"
-                    raise too_large(joint.block, cost)
+                    raise limits.Tangled(
+                        f"What was seen of the machine at {len(classes)} times ties its groups "
+                        f"together: one of them has over {most:,.0f} histories that fit it."
+                    )
         start = time + 1
     last = max(time for weights in seen for time in weights.at)
     logs = np.array(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,10 @@ def importance(design: Design, record: Record) -> dict[str, Importance]:
     layout = Layout(design, record, Memory(), wanted=design.component_of)
     diagram, levels = layout.diagram, range(len(layout.blocks))
     counts = {
-        k: layout.memory.get(layout.key(k), lambda k=k: layout.joint(k).counts_at(record.steps))  # type: ignore[misc]
+        k: layout.memory.get(layout.key(k), partial(_last_counts, layout, k))
         for k in sorted(levels, key=lambda k: -len(layout.blocks[k]))
     }
-    laws = [np.bincount(diagram.classes[k], counts[k].ravel()) for k in levels]
+    laws = [np.bincount(diagram.classes[k], counts[k].ravel()).astype(float) for k in levels]
     is_down = 1.0 * (diagram.ends > 0)
     (down,) = remaining(diagram.tables, laws, is_down)[0]
     if not down:
@@ -67,6 +68,10 @@ def importance(design: Design, record: Record) -> dict[str, Importance]:
             )
             found |= dict.fromkeys(block[axis].copies, measures)
     return found
+
+
+def _last_counts(layout: Layout, level: int) -> Floats:
+    return layout.joint(level).counts_at(layout.record.steps)
 
 
 def _failed_share(law: Floats, axis: int) -> Floats:
@@ -152,7 +157,7 @@ class _Inquiry:
         joint = self.layout.joint(level)
         laws = {
             k: joint.counts_at(time, self.layout.seen(level, joint, self.seen.histories[level][k]))
-            for k in np.flatnonzero(self.posteriors[level])
+            for k in np.flatnonzero(self.posteriors[level]).tolist()
         }
         nothing = 0 * next(iter(laws.values()))
         return np.array([laws.get(k, nothing) for k in range(len(self.posteriors[level]))])

@@ -63,6 +63,6 @@ def _in_failed_cuts(
 
 def _share(flags: Flags, weights: Floats, founders: Integers) -> tuple[float, float]:
     """Return a weighted share and its error, taken between the runs' ancestors."""
-    share = min(round(weights @ flags, 12), 1.0)
+    share = min(round(float(weights @ flags), 12), 1.0)
     between = np.linalg.norm(np.bincount(founders, weights * (flags - share)))
     return share, max(float(between), float(share_error(share, effective(weights))))
