@@ -1,5 +1,7 @@
 """The engine of groups against enumeration. Small machines would otherwise bypass it."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from machine_enumeration import Enumeration
 from pytest import approx
 
 from thesis_lab.networks import exact
-from thesis_lab.networks.groups import joint, limits
+from thesis_lab.networks.groups import joint, limits, stages
 from thesis_lab.networks.structure import Gate
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
@@ -41,6 +43,13 @@ def check_curves(case):
 @given(cases())
 def test_curves(case):
     check_curves(case)
+
+
+@given(cases())
+def test_curves_when_cycles_go_by_stages(case):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stages, "_MATRIX_CELLS", 0)
+        check_curves(case)
 
 
 @given(cases())
@@ -80,8 +89,7 @@ def test_culprits(case):
         if reference.curve(before, "machine", status)[-1] < 1e-9:
             continue
         law = reference.posterior(time, [*evidence, (time, "machine", status)], actions)[-1]
-        expected = pd.DataFrame(0.0, reference.copies, ["failed", "explains"])
-        sums = dict.fromkeys(expected.stack().index, 0.0)
+        sums = dict.fromkeys(product(reference.copies, ["failed", "explains"]), 0.0)
         for (state, _), chance in law.items():
             cuts = in_failed_cuts(reference, design.over_copies(gate), state)
             for copy in reference.copies:

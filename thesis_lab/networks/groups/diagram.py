@@ -35,14 +35,17 @@ class Diagram(NamedTuple):
             classes.append(class_of)
         return Diagram(classes[::-1], tables[::-1], ends)
 
+    def live(self, wanted: Flags) -> list[Flags]:
+        """Return the nodes that lead to a wanted end, for each level and for the ends."""
+        found = [wanted]
+        for table in reversed(self.tables):
+            found.append(found[-1][table].sum(axis=1) > 0)
+        return found[::-1]
+
     def leading_to(self, wanted: Flags) -> list[Flags]:
         """Return, for each level, the classes that are on some path to a wanted end."""
-        found = []
-        for table in reversed(self.tables):
-            leads = wanted[table]
-            found.append(leads.any(axis=0))
-            wanted = leads.any(axis=1)
-        return found[::-1]
+        below = self.live(wanted)[1:]
+        return [live[table].sum(axis=0) > 0 for table, live in zip(self.tables, below, strict=True)]
 
 
 def distinct(columns: Iterable[Integers], rows: int) -> tuple[Integers, Integers]:

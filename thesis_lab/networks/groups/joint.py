@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -77,9 +76,10 @@ class Joint:
 
         self._program = matrices or compiled(stages, components)
         self._scratch = np.empty((2, widest))
-        self.initial = reduce(np.kron, [steps.initial for steps in tables]).astype(float)
+        self.initial: Floats = np.ones(1)
         self.counts = np.zeros(1, np.int64)  # Each state's place in an array of `counts_shape`.
         for steps, size in zip(tables, counts_shape(block), strict=True):
+            self.initial = np.outer(self.initial, steps.initial).ravel()
             self.counts = np.add.outer(size * self.counts, steps.levels[:, -1]).ravel()
 
     def states_of(self, axis: int) -> Integers:
@@ -106,7 +106,8 @@ class Joint:
         for part in reversed(self._stretches(range(time + 1, _last(seen) + 1))):
             self._sweep(beta, part, seen, backwards=True)
         shape = counts_shape(self.block)
-        return np.bincount(self.counts, _scaled(law * beta), math.prod(shape)).reshape(shape)
+        sums = np.bincount(self.counts, _scaled(law * beta), math.prod(shape))
+        return sums.astype(float).reshape(shape)
 
     def laws(
         self, labels: Sequence[Integers], seen: Sequence[Weights], alive: Floats | None = None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.networks.design import STATUS
 from thesis_lab.networks.groups import limits, split
 from thesis_lab.networks.groups.diagram import (
@@ -46,7 +46,7 @@ class _Reading(NamedTuple):
     diagram: Diagram
     masks: list[Floats]  # What it says of each block alone.
     ties: bool  # Whether it says more than that.
-    live: list[Floats]  # By level and node: positive if the observation can still come true.
+    live: list[Flags]  # By level and node: whether the observation can still come true.
 
 
 def observed(layout: Layout) -> Observed:
@@ -88,10 +88,7 @@ def _reading(whole: Diagram, likelihoods: Floats) -> _Reading:
         (level,) = undecided
         allowed[level] = given_class(diagram.tables, allowed, diagram.ends)[level]
     masks = [mask[classes] for mask, classes in zip(allowed, diagram.classes, strict=True)]
-    live = [diagram.ends > 0]
-    for table in reversed(diagram.tables):
-        live.append(live[-1][table].any(axis=1))
-    return _Reading(diagram, masks, len(undecided) > 1, live[::-1])
+    return _Reading(diagram, masks, len(undecided) > 1, diagram.live(diagram.ends > 0))
 
 
 def _tied(layout: Layout, masks: Sequence[Masks], tying: Mapping[int, _Reading]) -> Observed:
@@ -145,7 +142,7 @@ def _histories(
         earlier, found = found, []
         for path, before, log_chance in earlier:
             law, log_likelihood = joint.advance(before, range(start, time + 1), seen)
-            for label in np.flatnonzero(np.bincount(labels, law)):
+            for label in np.flatnonzero(np.bincount(labels, law)).tolist():
                 found.append(((*path, label), law * (labels == label), log_chance + log_likelihood))
                 if len(found) > max(most, 1):
                     raise limits.Tangled(

@@ -128,8 +128,8 @@ def _by_state(chain: Chain, others: list[str], done: Mapping[int, str], steps: i
     for time, action in done.items():
         table_at[time + 1] = actions.index(action)
     levels = np.eye(chain.level.max() + 1, dtype=np.int64)[chain.level]
-    values = values.reshape(len(actions), len(examples), -1)
-    return Steps(levels, chain.initial, cells // size, cells % size, values, table_at, regimes)
+    tables = values.reshape(len(actions), len(examples), -1)
+    return Steps(levels, chain.initial, cells // size, cells % size, tables, table_at, regimes)
 
 
 def _by_time(chain: Chain, others: list[str], done: Mapping[int, str], steps: int) -> Steps:
@@ -149,7 +149,7 @@ def _by_time(chain: Chain, others: list[str], done: Mapping[int, str], steps: in
         tables[1:, regime, 0] = np.column_stack([1 - fails, fails])
     for time, action in done.items():
         tables[time + 1] = [1, 0] if action == "AGAN" else np.eye(2)
-    initial = np.bincount(chain.level, chain.initial, 2)
+    initial = np.bincount(chain.level, chain.initial, 2).astype(float)
     return _from_dense(np.eye(2, dtype=np.int64), initial, tables, np.arange(steps + 1), regimes)
 
 
@@ -182,7 +182,7 @@ def _from_dense(
     table_at: Integers,
     regimes: dict[str, Integers],
 ) -> Steps:
-    sources, targets = tables.any(axis=(0, 1)).nonzero()
+    sources, targets = np.nonzero(tables.any(axis=(0, 1)))
     return Steps(
         levels, initial, sources, targets, tables[..., sources, targets], table_at, regimes
     )

@@ -65,4 +65,4 @@ def _share(flags: Flags, weights: Floats, founders: Integers) -> tuple[float, fl
     """Return a weighted share and its error, taken between the runs' ancestors."""
     share = min(round(float(weights @ flags), 12), 1.0)
     between = np.linalg.norm(np.bincount(founders, weights * (flags - share)))
-    return share, max(float(between), float(share_error(share, effective(weights))))
+    return share, max(float(between), float(share_error(np.array(share), effective(weights))))
