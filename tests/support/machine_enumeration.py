@@ -96,7 +96,8 @@ class Enumeration:
             return [(mended, part.repair), (state[k], 1 - part.repair)]
         raised = [value for other, value in part.stress.items() if self.has_failed(other, state)]
         if part.life:
-            p = 1 - (part.life.sf(age + step) / part.life.sf(age)) ** max(raised, default=1)
+            survives = math.exp(part.life.logsf(age + step) - part.life.logsf(age))
+            p = 1 - survives ** max(raised, default=1)
         else:
             p = max(np.atleast_1d(rate)[level] for rate in raised or [part.rate])
         return [((level + 1, older), float(p)), ((level, older), float(1 - p))]
