@@ -61,6 +61,10 @@ def test_mistakes_are_refused_with_a_remedy(make, message):
         (lambda: Machine(PARTS | {"fan": Component(0, "scrap")}, scraps="belt"), "not name 'fan'"),
         (lambda: Component(life=LAW, stress={"a": 0.02}), "not a probability"),
         (lambda: Component(life=Weibull(5, 2), age=8760), "same unit"),
+        (
+            lambda: Component(life=Weibull.fit([60, 85, 14, 22], covariates={"v": [1, 1, 2, 2]})),
+            "model_for",
+        ),
         # The mean is 1 / (1 − exp(−0.5)) = 2.54 steps, instead of 2.
         (lambda: Machine({"a": Component(life=Exponential(0.5))}), "27% too long"),
     ],
@@ -91,6 +95,11 @@ def test_histories_are_in_the_users_unit():
     assert history["belt"].to_dict() == {
         0: "good", 0.1: "worn", 0.2: "failed", 0.3: "good", 0.4: "worn"
     }  # fmt: skip
+
+
+def test_a_time_is_labelled_as_it_is_typed():
+    months = Machine(PARTS, step=1 / 12).simulate(1, rng=0).loc[0].index
+    assert list(months) == [k / 12 for k in range(13)]
 
 
 @given(cases(ageing=False))

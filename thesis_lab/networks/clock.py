@@ -1,6 +1,7 @@
 """The conversion between a user's times and a machine's steps."""
 
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,13 +41,19 @@ class Clock(NamedTuple):
         """Return the time after whole steps, as a user would type it: 0.3, not 3 × 0.1."""
         if float(self.step).is_integer():
             return int(steps) * int(self.step)
-        return float(f"{steps * self.step:.15g}")
+        return float(self._times(steps))
 
     def index(self, steps: int) -> pd.Index:
         """Return the times of steps 0 to `steps`, as the rows of a result."""
         if float(self.step).is_integer():
             return pd.RangeIndex(0, self.time(steps) + 1, int(self.step), name="time")
-        return pd.Index(np.array([self.time(k) for k in range(steps + 1)]), name="time")
+        return pd.Index(self._times(np.arange(steps + 1.0)), name="time")
+
+    def _times(self, steps: Any) -> Any:
+        ratio = Fraction(self.step).limit_denominator(10**9)
+        if float(ratio) != self.step:
+            return steps * self.step
+        return steps * ratio.numerator / ratio.denominator
 
     def text(self, time: float) -> str:
         """Return a time with its unit, for a message."""

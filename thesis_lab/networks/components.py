@@ -203,12 +203,17 @@ def copies(components: Mapping[str, Component]) -> dict[str, list[str]]:
 
 
 def _law(given: Any, age: float) -> Any:
-    """Return a lifetime law, or that of a fit. It is known by its methods, from a layer above."""
+    """Return a lifetime law, or that of a fit. This package cannot import `Law` to check."""
     law = getattr(given, "model", given)
     if isinstance(law, type) or not (hasattr(law, "logsf") and hasattr(law, "hazard")):
         raise InputError(
             "The life must be a law of thesis_lab.lifetimes, such as Weibull(900, 2.5), or a fit "
             f"of one, not {type(given).__name__}. For a mean life m, give Exponential(1 / m)."
+        )
+    if hasattr(given, "model_for"):
+        warn(
+            f"The fit has covariates, and this life is its law at {given.conditions} only. To say "
+            "under which conditions the part works, give life=fit.model_for({...})."
         )
     with np.errstate(all="ignore"):
         survival = np.exp(law.logsf(age))

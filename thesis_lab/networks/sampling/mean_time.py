@@ -30,7 +30,7 @@ def mttf(design: Design, runs: int, rng: Seed, until: str = "scrap") -> pd.Serie
         raise InputError("A standard error needs at least 2 runs.")
     if steps.max() == NEVER:
         return pd.Series({"mttf": np.inf, ERROR: np.nan})
-    times = steps * design.clock.step
+    times = steps.astype(float) * design.clock.step
     if not times.any() or effective(times) < _FEWEST_EFFECTIVE:
         warn("The mean time and its standard error rest on a few long runs. Give more `runs`.")
     # Runs that all agree leave room for about one in their number that is a step apart.
