@@ -38,7 +38,7 @@ class Exact:
         table = self._from_network(steps, seen, done, method)
         if table is not None:
             return table[names].set_axis(self.clock.index(steps))
-        with self._recorded(steps, seen, done) as record:
+        with self.recorded(steps, seen, done) as record:
             laws = curves.marginals(self.design, record)
         parts = self.design.components
         states = [*(parts[name].states for name in self.design.component_of.values()), STATUSES]
@@ -56,7 +56,7 @@ class Exact:
         table = self._from_network(steps, seen, done, method)
         if table is not None:
             return table[STATUS].to_numpy()
-        with self._recorded(steps, seen, done) as record:
+        with self.recorded(steps, seen, done) as record:
             return curves.statuses(self.design, record, memory)[: steps + 1]
 
     def status(
@@ -75,7 +75,7 @@ class Exact:
     ) -> pd.Series:
         """Return the probability of no status as bad as `until` so far, by time."""
         steps, seen, done = self._in_steps(horizon, evidence, actions)
-        with self._recorded(steps, seen, done) as record:
+        with self.recorded(steps, seen, done) as record:
             if not seen and self._survives_as_one(record, until):
                 curve = self._survival_of_network(steps, done, until)
             else:
@@ -84,7 +84,7 @@ class Exact:
 
     def mttf(self, until: int) -> float:
         """Return the mean time to a status as bad as `until`."""
-        with self._recorded(0, [], []):
+        with self.recorded(0, [], []):
             return self.clock.step * mean_time.mean_steps(self.design, until)
 
     def culprits(
@@ -92,14 +92,14 @@ class Exact:
     ) -> pd.DataFrame:
         """Return ``failed`` and ``explains`` by copy."""
         step, seen, done = self._in_steps(time, evidence, actions, "The time")
-        with self._recorded(step, [*seen, (step, STATUS, status)], done) as record:
+        with self.recorded(step, [*seen, (step, STATUS, status)], done) as record:
             blames = ranking.culprits(self.design, record, step, STATUSES.index(status))
         return self._by_copy(blames)
 
     def importance(self, time: float, actions: Timeline) -> pd.DataFrame:
         """Return the measures of importance by copy."""
         step, _, done = self._in_steps(time, None, actions, "The time")
-        with self._recorded(step, [], done) as record:
+        with self.recorded(step, [], done) as record:
             try:
                 return self._by_copy(ranking.importance(self.design, record))
             except Impossible:
@@ -120,7 +120,9 @@ class Exact:
         return self.clock.steps(time, what), seen, done
 
     @contextmanager
-    def _recorded(self, steps: int, seen: list[Entry], done: list[Entry]) -> Iterator[Record]:
+    def recorded(
+        self, steps: int, seen: list[Entry], done: list[Entry], advice: str = _ADVICE
+    ) -> Iterator[Record]:
         """Yield the checked record, and put what the engine may raise in the user's terms."""
         record = record_of(self.design, steps, seen, done)
         if record.steps > limits.MAX_STEPS:
@@ -128,10 +130,16 @@ class Exact:
                 f"{record.steps:,} steps pass the limit of {limits.MAX_STEPS:,}. Give a shorter "
                 "horizon, or the machine a longer step."
             )
-        try:
+        with self.explained(seen, done, advice):
             yield record
+
+    @contextmanager
+    def explained(self, seen: list[Entry], done: list[Entry], advice: str) -> Iterator[None]:
+        """Add advice to a refusal, and name the evidence that is impossible."""
+        try:
+            yield
         except limits.Tangled as refusal:
-            raise LimitError(f"{refusal} {_ADVICE}") from None
+            raise LimitError(f"{refusal} {advice}") from None
         except Impossible:
             step, name, _ = self._first_impossible(seen, done)
             raise InputError(

@@ -1,13 +1,26 @@
 """What other packages need of a machine, beyond its public methods."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 
-from thesis_lab.core.checks import Floats
 from thesis_lab.networks.clock import Clock
-from thesis_lab.networks.groups.layout import Memory
-from thesis_lab.networks.groups.record import on_copies
+from thesis_lab.networks.future import Future
+from thesis_lab.networks.groups.record import on_copies, record_of
+from thesis_lab.networks.groups.variants import Work
 from thesis_lab.networks.machine import Machine
-from thesis_lab.networks.scenario import Entry, Timeline, entries
+from thesis_lab.networks.scenario import Entry
+from thesis_lab.networks.structure import Gate
+
+__all__ = [
+    "Future",
+    "Work",
+    "clock_of",
+    "component_of",
+    "future_of",
+    "gates_of",
+    "unit_of",
+    "work_of",
+]
 
 
 def component_of(machine: Machine) -> dict[str, str]:
@@ -20,18 +33,32 @@ def clock_of(machine: Machine) -> Clock:
     return machine._design.clock
 
 
-def actions_on_copies(machine: Machine, actions: Timeline) -> list[Entry]:
-    """Return (step, node, action), with an action on a repeated component given to every copy."""
-    return on_copies(machine._design, entries(actions, "actions"))
+def gates_of(machine: Machine) -> tuple[Gate | None, Gate | None]:
+    """Return what stops a machine and what makes scrap, with the effects put in."""
+    return machine._design.stops, machine._design.scraps
 
 
-def statuses_under(
-    machine: Machine, steps: int, schedules: Iterable[list[Entry]], evidence: Iterable[Entry] = ()
-) -> Iterator[Floats]:
-    """Yield P(runs, scrap, stopped | evidence) by (step, status), for each schedule of actions.
+def unit_of(machine: Machine) -> str:
+    """Return the name of a machine's unit of time, if it has one or its step is that unit."""
+    return machine.unit or ("steps" if machine.step == 1 else "")
 
-    All times count steps. A group is solved again only if its own actions have changed.
-    """
-    memory, seen = Memory(), list(evidence)
-    for actions in schedules:
-        yield machine._exact.statuses(steps, seen, actions, "exact", memory)
+
+def work_of(machine: Machine, actions: Sequence[Entry]) -> Work:
+    """Check actions whose times count steps, and return those of each copy, once each."""
+    design = machine._design
+    record_of(design, 1 + max((step for step, _, _ in actions), default=0), [], actions)
+    timelines = defaultdict(set)
+    for step, copy, action in on_copies(design, actions):
+        timelines[copy].add((step, action))
+    return {copy: tuple(sorted(timeline)) for copy, timeline in timelines.items()}
+
+
+def future_of(
+    machine: Machine,
+    steps: range,
+    past: tuple[Sequence[Entry], Sequence[Entry]],
+    sampling: tuple[int, int] | None,
+    advice: str,
+) -> Future:
+    """Return what gives the machine's totals under any work, after some evidence and actions."""
+    return Future(machine._exact, steps, past, sampling, advice)

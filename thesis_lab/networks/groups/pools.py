@@ -86,6 +86,8 @@ def steps_of(
     if has_random_age(part, done):
         keeps_all = observed or "ASGO" in part.actions
         ages = steps if keeps_all else oldest_age(part, step, steps)
+        renewals = sorted(time for time, action in done.items() if action == "AGAN")
+        ages = min(ages, int(np.diff([-1, *renewals, steps]).max()))  # None outlives a renewal.
         one = _by_state(chain_of(part, step, ages), links(part), done, steps)
     elif part.life is not None:
         one = _by_time(chain_of(part, step, steps), links(part), done, steps)

@@ -1,6 +1,7 @@
 """What was seen of a machine and done to it, by copy and by step."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from thesis_lab.core.checks import Floats
@@ -17,11 +18,14 @@ class Record(NamedTuple):
     steps: int
     seen: dict[str, dict[int, Floats]]  # likelihoods by level, of a copy or of the machine
     done: dict[str, dict[int, str]]
+    apart: Mapping[str, Hashable] = MappingProxyType(
+        {}
+    )  # Labels of copies that later work tells apart.
 
     def of(self, copy: str) -> Hashable:
         """Return all that is recorded of a copy, for comparison with another."""
         seen = frozenset((time, row.tobytes()) for time, row in self.seen.get(copy, {}).items())
-        return seen, frozenset(self.done.get(copy, {}).items())
+        return seen, frozenset(self.done.get(copy, {}).items()), self.apart.get(copy)
 
 
 def record_of(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags, Floats, Integers, Seed
 from thesis_lab.networks.design import STATUS, Design
-from thesis_lab.networks.sampling.estimates import _warn_if_degenerate, share_error
+from thesis_lab.networks.sampling.estimates import share_error, warn_if_degenerate
 from thesis_lab.networks.sampling.population import Population, effective, seed_of
 from thesis_lab.networks.sampling.ranking import _failed
 from thesis_lab.networks.scenario import Timeline
@@ -33,7 +33,7 @@ def culprits(
     for leg, states, weights, founders in population.replay():
         population.move(leg, states)
         if leg.end == step:
-            _warn_if_degenerate(population, weights, founders)
+            warn_if_degenerate(population, weights, founders)
             break
     failed = _failed(population, states, range(len(population.copies)))
     explains = {copy: np.zeros(population.size, bool) for copy in failed}

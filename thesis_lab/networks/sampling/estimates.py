@@ -63,7 +63,7 @@ def shares(population: Population, steps: int) -> Shares:
         variance[rows] = squares - 2 * total * products + total**2 * (masses @ masses)
         worth[rows] = effective(weights)
     if population.seen:
-        _warn_if_degenerate(population, weights, founders)
+        warn_if_degenerate(population, weights, founders)
     value, worth = value[: steps + 1].round(12).clip(0, 1) + 0.0, worth[: steps + 1]
     between = np.sqrt(variance[: steps + 1].clip(0))
     return Shares(value, np.maximum(between, share_error(value, worth[:, None])), worth)
@@ -79,7 +79,8 @@ def warn_if_rare(share: Floats, runs: Floats | float, what: str) -> None:
         )
 
 
-def _warn_if_degenerate(population: Population, weights: Floats, founders: Integers) -> None:
+def warn_if_degenerate(population: Population, weights: Floats, founders: Integers) -> None:
+    """Warn if the evidence leaves too few independent runs."""
     left = effective(np.bincount(founders, weights))
     if left < min(_FEWEST_EFFECTIVE, population.size / 2):
         warn(

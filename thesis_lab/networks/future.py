@@ -1,0 +1,39 @@
+"""What a machine will do after a known past, under any schedule: exactly, or by simulation."""
+
+from collections.abc import Sequence
+
+from thesis_lab.networks.exact import Exact
+from thesis_lab.networks.groups.variants import Totals, Variants, Work
+from thesis_lab.networks.sampling.totals import sampled_totals
+from thesis_lab.networks.scenario import Entry
+
+
+class Future:
+    """The totals over some steps, none of which comes before the evidence or what was done.
+
+    All times count steps. `sampling` is the runs and their seed, or None. `advice` ends a refusal.
+    """
+
+    def __init__(
+        self,
+        exact: Exact,
+        steps: range,
+        past: tuple[Sequence[Entry], Sequence[Entry]],
+        sampling: tuple[int, int] | None,
+        advice: str,
+    ) -> None:
+        self.exact, self.steps, self.sampling, self.advice = exact, steps, sampling, advice
+        self.evidence, self.done = map(list, past)
+        if sampling is None:
+            with exact.recorded(steps.stop, self.evidence, self.done, advice) as record:
+                self.variants = Variants(exact.design, record, steps.start)
+
+    def totals(self, work: Work) -> Totals:
+        """Return the expected steps in each status, and the expected repairs of each copy."""
+        if self.sampling is None:
+            with self.exact.explained(self.evidence, self.done, self.advice):
+                return self.variants.totals(work)
+        planned = [(step, copy, act) for copy, timeline in work.items() for step, act in timeline]
+        actions = [*self.done, *planned]
+        design = self.exact.design
+        return Totals(*sampled_totals(design, self.steps, self.evidence, actions, *self.sampling))
