@@ -1,6 +1,7 @@
 """Numbers and units as people write them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 _SMALLEST_PLAIN = 1e-4
@@ -42,6 +43,17 @@ def evidence(p_value: float) -> str:
 def plural(count: Any, noun: str, nouns: str = "") -> str:
     """Return a count with its noun."""
     return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Quote the first few names, and count the rest."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
+def shortened(text: object, most: int = 45) -> str:
+    """Cut a label that would crowd a table or a figure."""
+    return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"
 
 
 def per(unit: str) -> str:

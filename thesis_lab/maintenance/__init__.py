@@ -2,6 +2,7 @@
 
 from thesis_lab.maintenance.asset import Asset
 from thesis_lab.maintenance.held_out.result import Replay, replay
+from thesis_lab.maintenance.next_action import NextAction
 from thesis_lab.maintenance.optimum import Optimum
 from thesis_lab.maintenance.overhaul import overhaul_period
 from thesis_lab.maintenance.planning.planner import plan
@@ -23,6 +24,7 @@ __all__ = [
     "ConditionBased",
     "Corrective",
     "Costs",
+    "NextAction",
     "Optimum",
     "Performance",
     "Periodic",

@@ -4,6 +4,7 @@ import pandas as pd
 
 from thesis_lab.maintenance.firmness import span_to_show
 from thesis_lab.maintenance.held_out.sentences import headline as replay_headline
+from thesis_lab.maintenance.next_action import NOTHING
 from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
 from thesis_lab.maintenance.planning.words import (
@@ -15,6 +16,7 @@ from thesis_lab.maintenance.planning.words import (
 from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, caveats, is_worthwhile
 
 __all__ = [
+    "NOTHING",
     "NO_CALENDAR",
     "WORDS",
     "beyond_the_records",

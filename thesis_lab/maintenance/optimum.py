@@ -9,6 +9,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import per
 from thesis_lab.maintenance.sentences import NEAR, WORDS, conclusion
 
 SAME_COST = 1e-9  # Costs closer than this, relatively, are equal up to rounding.
@@ -57,7 +58,8 @@ class Optimum:
         The parameters that the fit held, whose values the result takes as right.
     doubts : tuple of str
         Why the ranges cannot be trusted: too few failures, a law that the records reject, or
-        systems that differ. With any, no saving is `established`.
+        systems that differ. With any, no saving is `established`. For a plan of a `Workshop`:
+        a period at the edge of those tried, or one that depends on where the horizon ends.
 
     Examples
     --------
@@ -219,6 +221,10 @@ class Optimum:
     def __repr__(self) -> str:
         if self.oldest is not None:
             return "\n".join(self.conclusion())
+        return "\n".join([self._verdict(), *self.doubts])
+
+    def _verdict(self) -> str:
+        rate = per(self.table.attrs.get("unit", ""))
         if abs(self.cost_rate - self.baseline) <= SAME_COST * self.baseline:
             if not self.proven:
                 verdict = "was not found to pay"
@@ -226,14 +232,11 @@ class Optimum:
                 verdict = "never pays here"
             else:
                 verdict = "pays for no candidate"
-            return (
-                f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} per "
-                "unit of time."
-            )
+            return f"Preventive work {verdict}: without it the cost is {self.baseline:.6g} {rate}."
         heading = "Best" if self.proven else "Best found, not proven"
         policy = f"{self.policy:.6g}" if isinstance(self.policy, float) else repr(self.policy)
         return (
-            f"{heading}: {policy}, at {self.cost_rate:.6g} per unit of time, against "
+            f"{heading}: {policy}, at {self.cost_rate:.6g} {rate}, against "
             f"{self.baseline:.6g} with no preventive work."
         )
 
