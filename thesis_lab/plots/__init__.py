@@ -5,6 +5,7 @@ from thesis_lab.plots.forecasts import forecast
 from thesis_lab.plots.groups import life_against
 from thesis_lab.plots.lifetimes import hazard, probability, survival
 from thesis_lab.plots.likelihood import profile
+from thesis_lab.plots.machines import availability, importance, next_action
 from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.modes import failure_modes
 from thesis_lab.plots.petri import faults, timeline
@@ -17,6 +18,7 @@ from thesis_lab.plots.style import COLOURS, Plot, figure, lines
 __all__ = [
     "COLOURS",
     "Plot",
+    "availability",
     "calibration",
     "cost_rate",
     "cumulative_failures",
@@ -26,8 +28,10 @@ __all__ = [
     "forecast",
     "hazard",
     "health",
+    "importance",
     "life_against",
     "lines",
+    "next_action",
     "observed_and_expected",
     "policy_costs",
     "probability",

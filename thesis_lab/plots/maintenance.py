@@ -8,19 +8,24 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import per, percent, rounded, with_unit
 from thesis_lab.maintenance import Optimum
 from thesis_lab.maintenance.interface import WORDS, cost_curve, is_worthwhile
+from thesis_lab.plots.periods import cost_by_period
 from thesis_lab.plots.style import COLOURS, Plot, axes, lines, literal, time_label
 
 
 def cost_rate(best: Optimum, *, unit: str = "", ax: Axes | None = None) -> Plot:
-    """Draw the cost per unit of time against the replacement age or the overhaul period.
+    """Draw the cost per unit of time against the replacement age, or the period of a policy.
 
     It marks the optimum and the cost with no preventive work. For the optimum of a fit, it adds the
     band of the costs that the records allow, and the range of the best age or period.
 
+    For an `Asset` it draws a curve for each threshold or risk. For a `Workshop` it draws one for
+    each of the six components whose period matters most, with the others as in the best plan.
+
     Parameters
     ----------
     best : Optimum
-        From `thesis_lab.maintenance.replacement_age` or `thesis_lab.maintenance.overhaul_period`.
+        From `thesis_lab.maintenance.replacement_age`, `thesis_lab.maintenance.overhaul_period`, or
+        the ``optimize`` of an `Asset` or a `Workshop`.
     unit : str, optional
         That of the times, for the labels.
     ax : matplotlib.axes.Axes, optional
@@ -30,6 +35,7 @@ def cost_rate(best: Optimum, *, unit: str = "", ax: Axes | None = None) -> Plot:
     -------
     Plot
         Its numbers are the ``cost_rate`` by age or period, with ``lower`` and ``upper`` for a fit.
+        For an `Asset` or a `Workshop` they are the costs by period, with a column for each curve.
 
     Examples
     --------
@@ -39,7 +45,11 @@ def cost_rate(best: Optimum, *, unit: str = "", ax: Axes | None = None) -> Plot:
     'Planned replacement at 405 hours saves 51%'
     """
     if not isinstance(best, Optimum):
-        raise InputError(f"Give the result of replacement_age or overhaul_period, not {best!r}.")
+        raise InputError(
+            f"Give the result of replacement_age or overhaul_period, or of optimize, not {best!r}."
+        )
+    if not isinstance(best.policy, float):
+        return cost_by_period(best, unit or best.table.attrs.get("unit", ""), ax)
     curve = cost_curve(best)
     name = curve.index.name
     ax = axes(ax, _message(best, unit))

@@ -9,6 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import offset_copy
 
 _PALETTE = sns.color_palette("colorblind").as_hex()
 
@@ -203,6 +204,13 @@ def lines(
         title = literal(frame.columns.name) if frame.columns.name else None
         columns = 2 if curves > 8 else 1
         ax.legend(handles=drawn, title=title, fontsize=9, title_fontsize=9, ncols=columns)
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """Put the legend under the label of the horizontal axis, however tall the panel is."""
+    under_the_label = offset_copy(ax.transAxes, ax.figure.figure, y=-34, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_the_label}
+    ax.legend(fontsize=9, ncols=columns, frameon=False, **place)
 
 
 def literal(text: object) -> str:
