@@ -13,7 +13,7 @@ from argparse import ArgumentParser
 from collections.abc import Sequence
 
 from thesis_lab import __version__
-from thesis_lab.cli import diagnose, exit_codes, experiments, fit
+from thesis_lab.cli import diagnose, exit_codes, experiments, fit, machine
 from thesis_lab.cli.records import with_flags
 from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core.errors import InputError
@@ -104,4 +104,5 @@ def _parser() -> ArgumentParser:
     experiments.add_compare(commands)
     fit.add_fit(commands)
     diagnose.add_diagnose(commands)
+    machine.add_machine(commands)
     return parser

@@ -1,4 +1,4 @@
-"""What ``fit`` and ``diagnose`` find, and how it is given: as text, as JSON and in files."""
+"""What a command finds, and how it is given: as text, as JSON and in files."""
 
 import json
 import math

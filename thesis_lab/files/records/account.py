@@ -8,6 +8,8 @@ import pandas as pd
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import plural
+from thesis_lab.files.records.machines import machine_account
+from thesis_lab.networks import Machine
 
 _KEY = "account"
 _MOST_LISTED = 12
@@ -76,7 +78,9 @@ class Account:
 
     def _lines(self) -> list[tuple[str, str]]:
         unit = f"in {self.time_unit}" if self.time_unit else "in the file's own unit"
-        lines = [("Read", self.summary), ("Columns", _pairs(self.columns))]
+        lines = [("Read", self.summary)]
+        if self.columns:
+            lines.append(("Columns", _pairs(self.columns)))
         if self.statuses:
             lines.append(("Statuses", _pairs(self.statuses)))
         lines.append(("Times", f"{unit}, from {self.origin}"))
@@ -91,13 +95,13 @@ class Account:
         return f'<div class="tex2jax_ignore mathjax_ignore">{lines}</div>'
 
 
-def account(table: pd.DataFrame) -> Account:
-    """Return the account of how a table was read from its file.
+def account(table: pd.DataFrame | Machine) -> Account:
+    """Return the account of how a table was read from its file, or of what a machine means.
 
     Parameters
     ----------
-    table : pandas.DataFrame
-        As `read` returned it. The account travels in its ``attrs``.
+    table : pandas.DataFrame or Machine
+        As `read` returned it, with the account in its ``attrs``. Or a machine, as from `load`.
 
     Returns
     -------
@@ -112,6 +116,8 @@ def account(table: pd.DataFrame) -> Account:
     >>> files.account(files.read(data_file("examples/fans.csv"), "lifetimes")).summary
     '70 parts: 12 failed, 58 running; 450 to 11,500 hours'
     """
+    if isinstance(table, Machine):
+        return Account(**machine_account(table))
     if not isinstance(table, pd.DataFrame) or _KEY not in table.attrs:
         raise InputError("Only a table that files.read returned has an account.")
     return Account(**table.attrs[_KEY])

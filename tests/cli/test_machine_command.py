@@ -1,0 +1,63 @@
+import pytest
+
+from thesis_lab import files, maintenance
+from thesis_lab.cli import main
+from thesis_lab.networks import Component, Machine
+from thesis_lab.workbench import data_file
+
+STATION = data_file("examples/pumping_station.toml")
+COSTS = ["--stop-cost", "200", "--scrap-cost", "40", "--action-cost", "AGAN=600", "pump:AGAN=900"]
+
+
+def test_the_command_gives_what_the_library_does(ask, tmp_path):
+    more = ["--repair-cost", "2500", "mains=0", "--periods", "720", "--figures", tmp_path]
+    past = ["--seen", "1200:machine=stopped", "--done", "240:sand filter=AGAN"]
+    found = ask("machine", STATION, "--horizon", 2160, *COSTS, *more, *past)
+    machine = files.load(STATION)
+    repairs = {name: 2500 for name, part in machine.components.items() if part.repair}
+    actions = {"AGAN": 600, ("pump", "AGAN"): 900}
+    shop = maintenance.Workshop(
+        machine, 2160, stop=200, scrap=40, actions=actions, repairs=repairs | {"mains": 0}
+    )
+    best = shop.optimize([720])
+    seen, done = {1200: {"machine": "stopped"}}, {240: {"sand filter": "AGAN"}}
+    ranking = shop.next_action(1200, seen, done, then=shop.periodic(best.policy, start=1200))
+    assert found["mean_availability"] == pytest.approx(shop.evaluate([])["availability"])
+    assert found["cost_rate"] == pytest.approx(best.cost_rate)
+    assert found["options"][0]["cost"] == pytest.approx(ranking.cost)
+    assert [tuple(row.values()) for row in found["next_action"]] == ranking.best
+    assert found["account"]["summary"].startswith("8 components in 9 copies")
+    assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_a_released_file_needs_no_costs_and_is_ranked_while_it_still_runs(ask):
+    found = ask("machine", data_file("blow_moulder.toml"), "--horizon", 1000)
+    assert "plan" not in found
+    assert found["importance_time"] == 22  # The first step at which (1 − 1 / 31.231)ᵗ < 1/2.
+    assert found["importance"][0]["component"] == "oven"
+
+
+def test_a_tangled_machine_is_simulated(ask, tmp_path):
+    ring = {
+        f"p{k}": Component(0.01, stress={f"p{(k + 1) % 30}": 0.1}, repair=0.2) for k in range(30)
+    }
+    files.save(Machine(ring), tmp_path / "ring.toml")
+    found = ask("machine", tmp_path / "ring.toml", "--horizon", 6)
+    assert "2,000 runs were drawn" in found["notes"][0]
+    assert found["outlook"][0]["availability_error"] > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (COSTS, "in --repair-cost"),
+        (COSTS[:2], "both --stop-cost and --action-cost"),
+        ([*COSTS[:2], *COSTS[4:]], "Give --scrap-cost"),
+        (["--seen", "12:machine=stopped"], "needs costs"),
+        (["--seen", "machine=stopped"], "as in 300:machine=stopped"),
+        ([*COSTS, "--repair-cost", "dear"], "must be a number"),
+    ],
+)
+def test_bad_flags(flags, message, capsys):
+    assert main(["machine", str(STATION), "--horizon", "120", *flags]) == 2
+    assert message in capsys.readouterr().err

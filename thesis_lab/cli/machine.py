@@ -1,0 +1,167 @@
+"""``thesis-lab machine``: a machine's availability, its weakest components, and what to do."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+from thesis_lab.cli import exit_codes
+from thesis_lab.cli.machine_flags import add_decision_flags, entries_of, workshop_of
+from thesis_lab.cli.nets import compilation_notice
+from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.cli.summary import RATE, SHARE, TIME, Summary, add_output_flags, carry_out, show
+from thesis_lab.core import checks
+from thesis_lab.core.errors import InputError, LimitError, warn
+from thesis_lab.core.wording import per, percent, readable, rounded, with_unit
+
+if TYPE_CHECKING:
+    from thesis_lab.maintenance import NextAction, Optimum, Workshop
+    from thesis_lab.networks import Machine
+
+Answer = TypeVar("Answer")
+_SHARES = ("availability", "scrap", "reliability", "improvement", "birnbaum", "diagnostic")
+
+
+def add_machine(commands: Commands) -> None:
+    """Add the ``machine`` command."""
+    text = "find a machine's availability, weakest components, best plan and next action"
+    parser = add_command(commands, "machine", text)
+    parser.add_argument("file", metavar="FILE", type=Path, help="a machine, in TOML")
+    parser.add_argument(
+        "--horizon", type=float, required=True, help="how far ahead, in the machine's unit of time"
+    )
+    add_decision_flags(parser)
+    parser.add_argument(
+        "--runs", metavar="N", type=int, default=2000, help="if it must simulate; default: 2000"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of a simulation; default: 0")
+    add_output_flags(parser)
+    parser.set_defaults(command=_machine)
+
+
+def _machine(options: Namespace) -> int:
+    with compilation_notice():
+        summary = carry_out(_analyse, options)
+    show(summary, options)
+    return exit_codes.SUCCESS
+
+
+def _analyse(options: Namespace) -> Summary:
+    from thesis_lab import files
+    from thesis_lab.networks import Machine
+
+    machine = files.load(options.file)
+    if not isinstance(machine, Machine):
+        raise InputError(f"It holds a {type(machine).__name__}, not a machine.")
+    options.account = files.account(machine)
+    shop = workshop_of(machine, options)
+    seen, done = entries_of(options.seen, "--seen"), entries_of(options.done, "--done")
+    times = [time for time, _, _ in seen + done]
+    now = max(times, default=None) if options.now is None else options.now
+    if shop is None and now is not None:
+        raise InputError("The next action needs costs. Give --stop-cost and --action-cost.")
+    summary = _left_alone(machine, options)
+    if shop is None:
+        summary.conclusion.append("For a plan, give --stop-cost and --action-cost.")
+        return summary
+    best = _add_plan(summary, shop, options)
+    if now is not None:
+        then = shop.periodic(best.policy, start=now)
+        ranking = _answer(
+            "next action",
+            lambda **how: replace(shop, **how).next_action(now, seen, done, then=then),
+            options,
+        )
+        _add_next_action(summary, ranking)
+    return summary
+
+
+def _answer(what: str, question: Callable[..., Answer], options: Namespace) -> Answer:
+    """Answer exactly, or else by simulation, with a note."""
+    try:
+        return question()
+    except LimitError as refusal:
+        if "simulation" not in str(refusal):
+            raise
+    warn(f"The machine is too tangled for the exact {what}, so {options.runs:,} runs were drawn.")
+    return question(method="simulation", runs=options.runs, rng=options.seed)
+
+
+def _left_alone(machine: "Machine", options: Namespace) -> Summary:
+    """Return how the machine fares with no planned action."""
+    from thesis_lab import plots
+
+    horizon, unit = checks.number(options.horizon, "The horizon"), options.account.time_unit
+    plot = _answer("curves", lambda **how: plots.availability(machine, horizon, **how), options)
+    curves = plot.numbers
+    # Once it is nearly sure to be down, no one part matters, and a ranking would mislead.
+    time = min(curves.index[1:][curves["availability"].iloc[1:] < 0.5], default=curves.index[-1])
+    weakest = _answer("importance", lambda **how: machine.importance(time, **how), options)
+    quarters = sorted({(len(curves) - 1) * k // 4 for k in range(1, 5)})
+    mean = curves["availability"].iloc[:-1].mean()
+    span, when = (with_unit(readable(each), unit) for each in (horizon, time))
+    first = weakest["improvement"].head(3)
+    gains = ", ".join(f"{name} ({rounded(100 * gain, 2)})" for name, gain in first.items())
+    return Summary(
+        values={"horizon": horizon, "mean_availability": mean, "importance_time": time},
+        tables={"outlook": curves.iloc[quarters], "curves": curves, "importance": weakest},
+        draw=lambda: {"availability": plot, "importance": plots.importance(weakest)},
+        units={"horizon": TIME, "time": TIME, "mean_availability": SHARE}
+        | {
+            (table, name + end): SHARE
+            for table in ("outlook", "importance")
+            for name in _SHARES
+            for end in ("", "_error")
+        },
+        titles={
+            "outlook": "With no planned action",
+            "importance": f"Weakest components at {when}, with no planned action",
+        },
+        unprinted={"curves", "importance_time"},
+        conclusion=[
+            f"With no planned action, it runs {readable(100 * mean, 3)}% of the first {span}.",
+            f"The points of availability to gain at {when}, if one part never failed: {gains}.",
+        ],
+    )
+
+
+def _add_plan(summary: Summary, shop: "Workshop", options: Namespace) -> "Optimum":
+    from thesis_lab import plots
+
+    best = _answer("plan", lambda **how: replace(shop, **how).optimize(options.periods), options)
+    plan = pd.DataFrame(best.policy.values(), list(best.policy), ["period", "action"])
+    summary.tables["plan"] = plan.rename_axis("component")
+    summary.values |= {"cost_rate": best.cost_rate, "baseline": best.baseline}
+    summary.values["plan_proven"] = best.proven
+    summary.unprinted.add("plan_proven")
+    summary.units |= {"cost_rate": RATE, "baseline": RATE, "period": TIME}
+    summary.titles |= {"cost_rate": "cost under the plan", "baseline": "cost with no plan"}
+    rate = per(options.account.time_unit)
+    if best.pays:
+        summary.conclusion.append(
+            f"The best plan {'of those periods' if best.proven else 'found, which is not proven,'} "
+            f"costs {rounded(best.cost_rate)} {rate}, {percent(best.saving)} less than no plan."
+        )
+    else:
+        summary.conclusion.append("No plan that was tried costs less than no plan.")
+    summary.conclusion += best.doubts
+    if len(best.table) > 1:
+        summary.add_figures(lambda: {"cost_rate": plots.cost_rate(best)})
+    return best
+
+
+def _add_next_action(summary: Summary, ranking: "NextAction") -> None:
+    from thesis_lab import plots
+
+    summary.tables["options"] = ranking.table.drop(columns="schedule")
+    summary.tables["next_action"] = pd.DataFrame(ranking.best, columns=["time", "on", "action"])
+    summary.values["next_action_proven"] = ranking.proven
+    summary.titles["options"] = f"Options now, with their costs over the next {ranking.span}"
+    summary.units["options", "availability"] = SHARE
+    summary.unprinted |= {"next_action", "next_action_proven"}
+    summary.unprinted |= {("options", cause) for cause in ("actions", "repairs", "stops", "scrap")}
+    summary.conclusion += [*ranking.understood, *ranking.conclusion()]
+    summary.add_figures(lambda: {"next_action": plots.next_action(ranking)})

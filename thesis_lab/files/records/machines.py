@@ -1,0 +1,61 @@
+"""What a machine's description means, in words that expose a slip in writing it."""
+
+from typing import Any
+
+import numpy as np
+
+from thesis_lab.core.wording import listed, plural, readable, rounded, shortened, with_unit
+from thesis_lab.networks import Component, Machine
+from thesis_lab.networks.interface import gates_of, unit_of
+
+_LONGEST_GATE = 240
+
+
+def machine_account(machine: Machine) -> dict[str, Any]:
+    """Return the fields of a machine's `Account`."""
+    parts, unit = machine.components, unit_of(machine)
+    copies = sum(part.count for part in parts.values())
+    ageing = sum(part.life is not None for part in parts.values())
+    repairs = {name: machine.step / part.repair for name, part in parts.items() if part.repair}
+    lives = {name: _mean_life(part, machine.step) for name, part in parts.items()}
+    summary = (
+        f"{plural(len(parts), 'component')} in {plural(copies, 'copy', 'copies')}: {ageing} with "
+        f"a lifetime law, {len(repairs)} with a repair; a step is "
+        f"{with_unit(readable(machine.step), unit or 'units of time')}"
+    )
+    stops, scraps = (
+        shortened(repr(gate), _LONGEST_GATE) if gate else "" for gate in gates_of(machine)
+    )
+    assumptions = [
+        f"It stops on the failure of {stops}." if stops else "Nothing stops it.",
+        f"Otherwise it makes scrap on that of {scraps}." if scraps else "Nothing makes scrap.",
+        f"Mean lives from new, with no stress: {_extremes(lives, unit)}.",
+    ]
+    if repairs:
+        assumptions.append(f"Mean times to repair: {_extremes(repairs, unit)}.")
+    if left := [name for name in parts if name not in repairs]:
+        assumptions.append(f"With no repair, only an action ends a failure of {listed(left)}.")
+    return {
+        "summary": summary,
+        "time_unit": unit,
+        "origin": "the state that the machine describes",
+        "counts": {"components": len(parts), "copies": copies},
+        "assumptions": assumptions,
+    }
+
+
+def _mean_life(part: Component, step: float) -> float:
+    if part.life is not None:
+        return float(part.life.mean())
+    with np.errstate(divide="ignore"):
+        return float(np.sum(step / np.asarray(part.rate)))
+
+
+def _extremes(times: dict[str, float], unit: str) -> str:
+    """Quote the shortest and the longest of some times, with their components."""
+    ends = dict.fromkeys([min(times, key=times.__getitem__), max(times, key=times.__getitem__)])
+    texts = [
+        f"{with_unit(rounded(times[name]), unit) if times[name] < np.inf else 'no end'} ({name})"
+        for name in ends
+    ]
+    return " to ".join(texts)
