@@ -1,8 +1,9 @@
 """The conversion between a user's times and a machine's steps."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.networks.scenario import Entry, Timeline, entries
 
 
-class Clock(NamedTuple):
+@dataclass(frozen=True)
+class Clock:
     """The length of a step, in the user's unit of time."""
 
     step: float = 1.0

@@ -98,10 +98,10 @@ def _check_gate(top: Gate | None, parts: Mapping[str, Component], what: str) -> 
         if name not in known:
             raise unknown("component", name, known, f"`{what}`")
     for gate in gates_in(top):
-        name, *others = gate.items
-        if others or isinstance(gate, AnyOf) or name not in parts:
+        name = str(gate.items[0])
+        if len(gate.items) > 1 or isinstance(gate, AnyOf) or name not in parts:
             continue
-        part = parts[str(name)]
+        part = parts[name]
         meant = 0 if isinstance(gate, AtLeast) else part.count - 1
         if part.spares != meant:
             raise InputError(

@@ -20,7 +20,7 @@ AGAN, ASGO = 1, 2  # Codes of the actions.
 class Runs(NamedTuple):
     """Where each history stands. Every array is by run first."""
 
-    state: Integers  # (run, copy)
+    state: np.ndarray  # (run, copy)
     status: Integers
     worst: Integers  # The worst status so far.
     time: Integers  # When it halted, or NEVER if nothing can change any more.

@@ -95,7 +95,7 @@ class Population:
         for stage in reversed(stages):
             weighed.append((stage, weights))
             if stage.parents is not None:
-                weights = np.bincount(stage.parents, weights, self.size)
+                weights = np.bincount(stage.parents, weights, self.size).astype(float)
         return weighed[::-1]
 
     def replay(self) -> Iterator[tuple[Leg, Runs, Floats, Integers]]:
@@ -147,7 +147,7 @@ def seed_of(rng: Seed) -> int:
     return int(checks.generator(rng).integers(2**63))
 
 
-def effective(weights: Floats) -> float:
+def effective(weights: np.ndarray) -> float:
     """Return the number of equal weights that would be as precise."""
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
@@ -191,7 +191,7 @@ def _checked_actions(design: Design, actions: Timeline) -> Integers:
     for step, name, action in design.clock.entries(actions, "actions"):
         time = design.clock.time(step)
         if name not in copies_of and name not in component_of:
-            raise unknown("node", name, copies_of | component_of, f"the actions at time {time}")
+            raise unknown("node", name, [*copies_of, *component_of], f"the actions at time {time}")
         for copy in copies_of.get(name, [name]):
             allowed = design.components[component_of[copy]].actions
             if action not in allowed:
