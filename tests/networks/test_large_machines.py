@@ -176,3 +176,10 @@ def test_schedules_share_the_groups_that_they_leave_alone():
     runs = [law[10, 0] for law in interface.statuses_under(machine, 10, schedules)]
     gains = [1, (1 - RATES[0]) ** -5, (1 - RATES[0]) ** -7, (1 - RATES[9]) ** -7]
     assert runs == approx(np.prod(1 - RATES) ** 10 * np.array(gains))
+
+
+def test_a_periodic_part_does_not_fool_the_sampled_mean():
+    parts = {"duty": Component(1, repair=1), "spare": Component(1e-4)}
+    # The spare's failure shows at once at an odd step, and otherwise a step later.
+    even = (1 - 1e-4) / (2 - 1e-4)
+    assert Machine(parts, stops=AllOf(*parts)).mttf() == approx(1e4 + even, rel=1e-9)

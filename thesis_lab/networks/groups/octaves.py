@@ -38,16 +38,20 @@ def sum_by_octaves(layout: Layout, until: int, max_states: int) -> float:
             layout.diagram.tables, [laws[key] for key in keys], 1.0 * tolerated[:, None]
         )[:, 0]
 
-    total, error = next_curve()[:-1].sum(), 0.0
+    head = next_curve()[:-1].sum()
+    total, error, ripple = head, 0.0, 0.0
     for octave in range(_LAST_OCTAVE):
         curve, stride = next_curve(), 2.0**octave
         part, doubt = _octave_sum(curve, stride)
+        if octave == 0 and part:
+            # A periodic chain can look smooth at every even stride, but not next to every step.
+            ripple = abs(_octave_sum(curve[::2], 2.0)[0] / part - 1)
         total, error = total + part, error + doubt
         if curve[-1] * stride * _POINTS <= 1e-30 * total:
             break
     if part > _TOLERANCE * total and octave == _LAST_OCTAVE - 1:
         return np.inf
-    if error > _TOLERANCE * total:
+    if error + ripple * (total - head) > _TOLERANCE * total:
         raise limits.Tangled("The reliability is not smooth enough to be sampled.")
     return float(total)
 
