@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from thesis_lab import InputError, LimitError
 from thesis_lab.lifetimes import LogNormal, Weibull
-from thesis_lab.networks import AllOf, AnyOf, AtLeast, Component, Machine, interface
+from thesis_lab.networks import AllOf, AnyOf, AtLeast, Component, Machine
 from thesis_lab.networks.groups import layout, mean_time
 
 RATES = np.linspace(1e-3, 3e-3, 30)
@@ -170,10 +170,10 @@ def test_impossible_evidence_is_named_in_the_users_unit():
         machine.availability(9, evidence=seen)
 
 
-def test_schedules_share_the_groups_that_they_leave_alone():
+def test_an_action_changes_only_its_own_part():
     machine = Machine(unlike())
     schedules = [[], [(4, "c0", "AGAN")], [(6, "c0", "AGAN")], [(6, "c9", "AGAN")]]
-    runs = [law[10, 0] for law in interface.statuses_under(machine, 10, schedules)]
+    runs = [machine.availability(10, actions)[10] for actions in schedules]
     gains = [1, (1 - RATES[0]) ** -5, (1 - RATES[0]) ** -7, (1 - RATES[9]) ** -7]
     assert runs == approx(np.prod(1 - RATES) ** 10 * np.array(gains))
 
