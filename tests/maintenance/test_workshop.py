@@ -278,3 +278,15 @@ PLAIN = Machine({"belt": Component(0.1)})
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_machine_in_one_piece_gives_the_same_by_either_engine():
+    parts = {f"p{k}": Component(0.01, stress={f"p{(k + 1) % 10}": 0.2}) for k in range(10)}
+    # A repair that hardly ever happens sends the question to the groups.
+    nearly = parts | {"p0": replace(parts["p0"], repair=1e-14)}
+    seen = {3: {"machine": "stopped"}}
+    tables = [
+        workshop(Machine(each), 4).next_action(3, seen, exhaustive=0).table["cost"].to_dict()
+        for each in (parts, nearly)
+    ]
+    assert tables[0] == pytest.approx(tables[1])

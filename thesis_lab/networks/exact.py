@@ -175,6 +175,11 @@ class Exact:
                 return None  # The groups may manage, and their messages are in the user's unit.
             raise
 
+    @property
+    def is_one_large_piece(self) -> bool:
+        """Whether the whole network is the better engine even for many schedules."""
+        return joint_states(self.design) > _SMALL and self._is_one_piece
+
     @cached_property
     def _is_one_piece(self) -> bool:
         return self._suits_network(self.design)

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from thesis_lab.networks.exact import Exact
+from thesis_lab.networks.groups.layout import Memory
 from thesis_lab.networks.groups.variants import Totals, Variants, Work
 from thesis_lab.networks.sampling.totals import sampled_totals
 from thesis_lab.networks.scenario import Entry
@@ -24,16 +27,21 @@ class Future:
     ) -> None:
         self.exact, self.steps, self.sampling, self.advice = exact, steps, sampling, advice
         self.evidence, self.done = map(list, past)
-        if sampling is None:
+        self.variants = None
+        repairs = any(part.repair for part in exact.design.components.values())
+        if sampling is None and (repairs or not exact.is_one_large_piece):
             with exact.recorded(steps.stop, self.evidence, self.done, advice) as record:
                 self.variants = Variants(exact.design, record, steps.start)
 
     def totals(self, work: Work) -> Totals:
         """Return the expected steps in each status, and the expected repairs of each copy."""
-        if self.sampling is None:
+        if self.variants is not None:
             with self.exact.explained(self.evidence, self.done, self.advice):
                 return self.variants.totals(work)
         planned = [(step, copy, act) for copy, timeline in work.items() for step, act in timeline]
         actions = [*self.done, *planned]
         design = self.exact.design
+        if self.sampling is None:
+            laws = self.exact.statuses(self.steps[-1], self.evidence, actions, "exact", Memory())
+            return Totals(laws[self.steps.start :].sum(axis=0), np.zeros(len(design.component_of)))
         return Totals(*sampled_totals(design, self.steps, self.evidence, actions, *self.sampling))

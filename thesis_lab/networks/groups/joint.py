@@ -16,6 +16,7 @@ from thesis_lab.networks.groups.stages import along, by_matrices, compiled, plan
 Block = tuple[Pool, ...]
 _STRETCH = 2**18  # The numbers held at a time, unless smoothing calls for more.
 _VECTOR_GAIN = 4  # How much faster a term of a whole matrix is than one of a stage.
+_FEW_LABELS = 4
 _NO_WEIGHTS = np.empty((0, 0))
 
 
@@ -117,9 +118,19 @@ class Joint:
         With `alive`, a flag for each state, only paths that have kept to such states are counted.
         """
         sums = [np.zeros((self.steps + 1, each.max() + 1)) for each in labels]
+        # Adding many states into a few sums is several times faster as a product of matrices.
+        indicators = [
+            np.eye(total.shape[1])[each]
+            if total.shape[1] <= _FEW_LABELS < self.size < _STRETCH
+            else None
+            for each, total in zip(labels, sums, strict=True)
+        ]
         for times, rows in self._smoothed(seen, alive):
-            for each, total in zip(labels, sums, strict=True):
-                kernels.tally(rows, each, total[times.start : times.stop])
+            for each, indicator, total in zip(labels, indicators, sums, strict=True):
+                if indicator is None:
+                    kernels.tally(rows, each, total[times.start : times.stop])
+                else:
+                    total[times.start : times.stop] = rows @ indicator
         return sums
 
     def _smoothed(
