@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from machine_cases import cases
 from machine_enumeration import Enumeration
 
-from thesis_lab import InputError, LimitError
+from thesis_lab import InputError, LimitError, ResultWarning
 from thesis_lab.lifetimes import Gamma, Weibull
 from thesis_lab.maintenance import Workshop
 from thesis_lab.networks import AllOf, AnyOf, Component, Machine
@@ -251,6 +251,12 @@ def test_the_advice_for_a_tangled_machine_works():
     assert best.pays
     assert not best.proven
     assert "standard error" in repr(best)
+
+
+def test_a_simulation_that_meets_no_stop_says_so():
+    shop = workshop(Machine({"belt": Component(1e-7)}), 10, method="simulation", rng=0)
+    with pytest.warns(ResultWarning, match="far too low"):
+        shop.evaluate([])
 
 
 REPAIRED = Machine({"belt": Component(0.1, repair=0.5), "fan": Component(0.1, repair=0.5)}, step=2)

@@ -161,7 +161,8 @@ def _add_next_action(summary: Summary, ranking: "NextAction") -> None:
     summary.values["next_action_proven"] = ranking.proven
     summary.titles["options"] = f"Options now, with their costs over the next {ranking.span}"
     summary.units["options", "availability"] = SHARE
-    summary.unprinted |= {"next_action", "next_action_proven"}
+    summary.titles["next_action"] = "The best option"
+    summary.unprinted.add("next_action_proven")
     summary.unprinted |= {("options", cause) for cause in ("actions", "repairs", "stops", "scrap")}
     summary.conclusion += [*ranking.understood, *ranking.conclusion()]
     summary.add_figures(lambda: {"next_action": plots.next_action(ranking)})

@@ -9,7 +9,7 @@ import numpy as np
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.wording import with_unit
 from thesis_lab.maintenance.prices import Prices
 from thesis_lab.networks import Machine
@@ -19,6 +19,7 @@ from thesis_lab.networks.scenario import Entry
 
 _METHODS = ("exact", "simulation")
 _FEWEST_RUNS = 100
+_FEWEST_BATCHES = 10
 _ADVICE = "Give the Workshop method='simulation', which answers with a standard error."
 
 
@@ -57,7 +58,9 @@ class Ledger:
 
     def text(self, steps: int) -> str:
         """Return a number of steps as a time, with its unit."""
-        return with_unit(f"{self.clock.time(steps):,}", unit_of(self.machine) or "units of time")
+        return with_unit(
+            f"{self.clock.time(steps):,.12g}", unit_of(self.machine) or "units of time"
+        )
 
     def afresh(self) -> "Ledger":
         """Return the same ledger, with other luck if it simulates."""
@@ -88,6 +91,17 @@ class Ledger:
             found["cost_error"] = standard_error(rates["cost_rate"])
             found["availability_error"] = standard_error(availability)
         return found
+
+    def warn_if_rare(self, work: Work) -> None:
+        """Warn if a simulation hardly ever sees the machine down: its errors then mean little."""
+        if self.sampling is None:
+            return
+        met = (self.totals(work)["availability"] < 1 - 1e-9).sum()
+        if met < _FEWEST_BATCHES:
+            warn(
+                f"The machine is down in very few of the {self.sampling.runs:,} runs, so the cost "
+                "of that and its standard error may both be far too low. Give more `runs`."
+            )
 
     @cached_property
     def _price(self) -> Callable[[str, tuple[tuple[int, str], ...]], float]:

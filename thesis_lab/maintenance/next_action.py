@@ -22,6 +22,7 @@ from thesis_lab.networks.interface import Work, work_of
 
 NOTHING = "do nothing"
 _ROWS_SHOWN = 10
+_MOST_NAMED = 8  # in an option's label. Its schedule names them all.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,6 +150,7 @@ def rank(ledger: Ledger, later: Work, exhaustive: int, understood: list[str]) ->
     options = list(dict.fromkeys([idle, best, *singles]))
     # The luckiest of several noisy estimates is too low, so the options are evaluated afresh.
     judge = ledger.afresh()
+    judge.warn_if_rare(later)
     batches = {each: judge.totals(work(each)) for each in options}
     if judge.sampling is None:
         options.sort(key=key)
@@ -222,5 +224,9 @@ def _label(ledger: Ledger, schedule: list[tuple[float, str, str]]) -> str:
         part = ledger.machine.components.get(name)
         is_several = part is not None and part.count > 1
         targets.setdefault(action, []).append(f"every {name}" if is_several else name)
-    clauses = [f"{action} on {' + '.join(names)}" for action, names in targets.items()]
+    clauses = []
+    for action, names in targets.items():
+        if len(names) > _MOST_NAMED:
+            names = [*names[:3], f"{len(names) - 3:,} more"]
+        clauses.append(f"{action} on {' + '.join(names)}")
     return "; ".join(clauses) or NOTHING

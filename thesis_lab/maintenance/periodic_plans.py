@@ -81,6 +81,7 @@ def best_plan(
     else:
         # The luckiest of several noisy estimates is too low, so the winner is evaluated afresh.
         fresh = ledger.afresh()
+        fresh.warn_if_rare({})
         found, without = fresh.rates(plans.work(best)), fresh.rates({})
         cost, baseline = found["cost_rate"], without["cost_rate"]
         doubts.append(

@@ -323,4 +323,6 @@ class Workshop:
             last = ledger.clock.time(ledger.steps - 1)
             entry = (ledger.clock.time(step), name, action)
             raise InputError(f"The action {entry} is past the last step, {last}.")
-        return pd.Series(ledger.rates(work_of(self.machine, planned)))
+        work = work_of(self.machine, planned)
+        ledger.warn_if_rare(work)
+        return pd.Series(ledger.rates(work))

@@ -36,7 +36,7 @@ class Situation(NamedTuple):
             f"Done: {_quoted(ledger, self.done, '{value} on {name}', 'nothing')}.",
             f"Costs are over the next {ledger.text(ledger.steps)}: {readable(prices.stop)} {rate} "
             f"stopped and {readable(prices.scrap)} {rate} of scrap. An action takes effect a step "
-            "later, and stops nothing.",
+            "later, and stops nothing. The choice is made with no further inspection.",
             f"Assumed afterwards: {afterwards}.",
         ]
         if closed := [
@@ -82,7 +82,7 @@ def _quoted(ledger: Ledger, entries: Sequence[Entry], form: str, otherwise: str)
     """Quote the entries nearest to now, in order of time, and count the rest."""
     nearest = sorted(entries, key=lambda entry: abs(entry[0] - ledger.first))[:_MOST_QUOTED]
     texts = [
-        f"{form.format(name=name, value=value)} at {ledger.clock.time(step):,}"
+        f"{form.format(name=name, value=value)} at {ledger.clock.time(step):,.12g}"
         for step, name, value in sorted(nearest, key=lambda entry: entry[0])
     ]
     more = f" and {len(entries) - len(nearest):,} more" if len(entries) > len(nearest) else ""

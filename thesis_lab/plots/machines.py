@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.wording import percent, rounded, shortened
+from thesis_lab.core.wording import percent, readable, rounded, shortened
 from thesis_lab.maintenance import NextAction
 from thesis_lab.maintenance.interface import NOTHING
 from thesis_lab.networks import Machine
@@ -148,7 +148,7 @@ def importance(
         raise unknown("measure", measure, offered)
     table = table.sort_values(measure, ascending=False, kind="stable")
     shown = table.head(checks.count(top, "The number of components to draw"))
-    ax = _bar_axes(ax, _first_of(table[measure]), shown.index)
+    ax = _bar_axes(ax, _first_of(table[measure], table.get(f"{measure}_error")), shown.index)
     errors = shown.get(f"{measure}_error")
     rows = range(len(shown))
     ax.barh(rows, shown[measure], color=COLOURS[0])
@@ -207,6 +207,8 @@ def next_action(ranking: NextAction, *, top: int = 12, ax: Axes | None = None) -
     if "cost_error" in shown:
         spread = 2 * shown["cost_error"]
         ax.errorbar(left, rows, xerr=spread, fmt="none", color="k", label="two standard errors")
+    ax.locator_params(axis="x", nbins=5)
+    ax.xaxis.set_major_formatter(lambda cost, _: readable(cost))
     ax.axvline(ranking.baseline, color="0.2", linestyle="--", label="cost of doing nothing")
     ax.set(
         xlabel=literal(f"Expected cost over the next {ranking.span}"),
@@ -229,13 +231,16 @@ def _share(mean: float) -> str:
     return f"{100 - float(rounded(100 * (1 - mean), 2)):.10g}%"
 
 
-def _first_of(values: pd.Series) -> str:
+def _first_of(values: pd.Series, errors: pd.Series | None) -> str:
     """Name the component that comes first, unless others tie with it."""
     role = "likeliest culprit" if values.name == "failed" else "weakest component"
     tied = np.isclose(values, values.iloc[0], rtol=1e-6, atol=0).sum()
     if tied > 1:
         return f"{tied} components tie as the {role}"
-    return f"The {role} is {shortened(values.index[0])}"
+    first = shortened(values.index[0])
+    if errors is not None and -values.diff().iloc[1:2].sum() < 2 * np.hypot.reduce(errors.iloc[:2]):
+        return f"The {role} may be {first}, but more runs are needed to tell"
+    return f"The {role} is {first}"
 
 
 def _bar_axes(ax: Axes | None, title: str, names: pd.Index) -> Axes:
