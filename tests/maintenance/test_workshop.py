@@ -259,6 +259,13 @@ def test_a_simulation_that_meets_no_stop_says_so():
         shop.evaluate([])
 
 
+def test_a_search_refuses_a_group_that_is_slow_to_solve():
+    fan = Component(life=Weibull(9000, 2), repair=0.1)
+    machine = Machine({"fan": fan, "motor": replace(fan, stress={"fan": 3})})
+    with pytest.raises(LimitError, match="Give the Workshop method='simulation'"):
+        workshop(machine, 1000).optimize([500])
+
+
 REPAIRED = Machine({"belt": Component(0.1, repair=0.5), "fan": Component(0.1, repair=0.5)}, step=2)
 PLAIN = Machine({"belt": Component(0.1)})
 

@@ -47,6 +47,7 @@ class Ledger:
     prices: Prices
     steps: int
     sampling: Sampling | None = None
+    is_search: bool = False
     first: int = 0
     evidence: Sequence[Entry] = ()
     done: Sequence[Entry] = ()
@@ -115,7 +116,9 @@ class Ledger:
     @cached_property
     def _future(self) -> Future:
         steps = range(self.first, self.first + self.steps)
-        return future_of(self.machine, steps, (self.evidence, self.done), self.sampling, _ADVICE)
+        return future_of(
+            self.machine, steps, (self.evidence, self.done), self.sampling, _ADVICE, self.is_search
+        )
 
 
 def standard_error(batches: Floats) -> float:

@@ -7,6 +7,7 @@ from functools import cache
 
 import pandas as pd
 
+from thesis_lab.core.errors import LimitError
 from thesis_lab.core.wording import listed, percent
 from thesis_lab.maintenance.ledger import Ledger
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum, feasible
@@ -76,7 +77,10 @@ def best_plan(
     feasible(table, floor)  # Refuses a floor that none meets.
     doubts = _at_the_edge(plans, best, periods)
     if ledger.sampling is None:
-        doubts += _by_the_horizon(plans, best, periods, choices)
+        try:
+            doubts += _by_the_horizon(plans, best, periods, choices)
+        except LimitError:
+            doubts.append("Twice the horizon is out of reach, so its end's effect was not checked.")
         cost, baseline = (plans.result(each)["cost_rate"] for each in (best, idle))
     else:
         # The luckiest of several noisy estimates is too low, so the winner is evaluated afresh.

@@ -229,7 +229,7 @@ class Workshop:
         >>> best.doubts[0]
         "The period of 'pump', 50 steps, is the longest of those tried. A longer one may be better."
         """
-        ledger = self._ledger()
+        ledger = self._ledger(is_search=True)
         if periods is None:
             gaps = sorted({-(-ledger.steps // parts) for parts in _PARTS_OF_THE_HORIZON})
         else:
@@ -300,7 +300,10 @@ class Workshop:
         exhaustive = checks.count(exhaustive, "`exhaustive`", zero=True)
         situation = checked_situation(self.machine, time, evidence, done, then)
         ledger = replace(
-            self._ledger(), first=situation.now, evidence=situation.evidence, done=situation.done
+            self._ledger(is_search=True),
+            first=situation.now,
+            evidence=situation.evidence,
+            done=situation.done,
         )
         later = [entry for entry in situation.then if entry[0] < situation.now + ledger.steps]
         return rank(ledger, work_of(self.machine, later), exhaustive, situation.in_words(ledger))
@@ -311,10 +314,10 @@ class Workshop:
     def _prices(self) -> Prices:
         return Prices(self.machine, self.stop, self.scrap, self.actions, self.repairs)
 
-    def _ledger(self) -> Ledger:
+    def _ledger(self, *, is_search: bool = False) -> Ledger:
         steps = self._steps(self.horizon, "The horizon")
         sampling = checked_sampling(self.method, self.runs, self.rng)
-        return Ledger(self.machine, self._prices(), steps, sampling)
+        return Ledger(self.machine, self._prices(), steps, sampling, is_search)
 
     def _evaluate(self, ledger: Ledger, schedule: Timeline) -> pd.Series:
         planned = ledger.clock.entries(schedule, "actions")

@@ -10,6 +10,8 @@ from thesis_lab.networks.groups.variants import Totals, Variants, Work
 from thesis_lab.networks.sampling.totals import sampled_totals
 from thesis_lab.networks.scenario import Entry
 
+_SHARE_IN_A_SEARCH = 1 / 30  # of the work allowed for one pass, which leaves about two seconds
+
 
 class Future:
     """The totals over some steps, none of which comes before the evidence or what was done.
@@ -24,14 +26,16 @@ class Future:
         past: tuple[Sequence[Entry], Sequence[Entry]],
         sampling: tuple[int, int] | None,
         advice: str,
+        is_search: bool,
     ) -> None:
         self.exact, self.steps, self.sampling, self.advice = exact, steps, sampling, advice
         self.evidence, self.done = map(list, past)
         self.variants = None
+        share = _SHARE_IN_A_SEARCH if is_search else 1.0
         repairs = any(part.repair for part in exact.design.components.values())
         if sampling is None and (repairs or not exact.is_one_large_piece):
             with exact.recorded(steps.stop, self.evidence, self.done, advice) as record:
-                self.variants = Variants(exact.design, record, steps.start)
+                self.variants = Variants(exact.design, record, steps.start, share)
 
     def totals(self, work: Work) -> Totals:
         """Return the expected steps in each status, and the expected repairs of each copy."""

@@ -59,6 +59,7 @@ def future_of(
     past: tuple[Sequence[Entry], Sequence[Entry]],
     sampling: tuple[int, int] | None,
     advice: str,
+    is_search: bool,
 ) -> Future:
     """Return what gives the machine's totals under any work, after some evidence and actions."""
-    return Future(machine._exact, steps, past, sampling, advice)
+    return Future(machine._exact, steps, past, sampling, advice, is_search)

@@ -36,10 +36,13 @@ class Totals(NamedTuple):
 
 
 class Variants:
-    """The totals under further actions, from step `first` to that before the record's last."""
+    """The totals under further actions, from step `first` to that before the record's last.
 
-    def __init__(self, design: Design, past: Record, first: int) -> None:
-        self.design, self.past, self.first = design, past, first
+    A search solves a block many times, so it takes on only a `share` of the usual work for each.
+    """
+
+    def __init__(self, design: Design, past: Record, first: int, share: float) -> None:
+        self.design, self.past, self.first, self.share = design, past, first, share
         self._frame = lru_cache(4)(self._new_frame)
         self._apart: tuple[tuple[str, Hashable], ...] = ()
         blocks = self._frame(()).layout.blocks
@@ -73,7 +76,7 @@ class Variants:
         parts = self.design.components
         repaired = [copy for copy, name in self.design.component_of.items() if parts[name].repair]
         return curves.solved(
-            lambda layout, seen: _Frame(layout, seen, self.first),
+            lambda layout, seen: _Frame(layout, seen, self.first, self.share),
             self.design,
             self.past._replace(apart=dict(labels)),
             Memory(),
@@ -84,8 +87,9 @@ class Variants:
 class _Frame:
     """One layout, with the laws of its blocks under the work that was last asked about."""
 
-    def __init__(self, layout: Layout, seen: Observed, first: int) -> None:
+    def __init__(self, layout: Layout, seen: Observed, first: int, share: float) -> None:
         self.layout, self.seen, self.first = layout, seen, first
+        layout.max_work *= share
         self.posteriors = seen.posteriors()
         position = {copy: k for k, copy in enumerate(layout.design.component_of)}
         copies = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
