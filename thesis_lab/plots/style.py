@@ -209,8 +209,14 @@ def lines(
 def legend_below(ax: Axes, columns: int = 3) -> None:
     """Put the legend under the label of the horizontal axis, however tall the panel is."""
     under_the_label = offset_copy(ax.transAxes, ax.figure.figure, y=-34, units="points")
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_the_label}
-    ax.legend(fontsize=9, ncols=columns, frameon=False, **place)
+    ax.legend(
+        fontsize=9,
+        ncols=columns,
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under_the_label,
+    )
 
 
 def literal(text: object) -> str:
