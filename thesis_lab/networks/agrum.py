@@ -8,8 +8,9 @@ import numpy as np
 
 from thesis_lab.core.checks import SUM_TOLERANCE, Floats
 from thesis_lab.core.errors import InputError, LimitError, warn
-from thesis_lab.networks.network import DynamicNetwork, Network
+from thesis_lab.networks.dynamic_network import DynamicNetwork
 from thesis_lab.networks.node import Node, tables
+from thesis_lab.networks.static_network import Network
 
 MAX_CELLS = 10**7  # In a table that pyAgrum holds as a formula.
 MAX_ROUNDING = 0.01  # Admits thirds typed to two digits.

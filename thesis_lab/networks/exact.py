@@ -12,11 +12,11 @@ import pandas as pd
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.networks.design import STATUS, STATUSES, Design
+from thesis_lab.networks.dynamic_network import DynamicNetwork
 from thesis_lab.networks.groups import curves, limits, mean_time, ranking, split
 from thesis_lab.networks.groups.joint import Impossible
 from thesis_lab.networks.groups.layout import Memory, joint_states
 from thesis_lab.networks.groups.record import Record, on_copies, record_of
-from thesis_lab.networks.network import DynamicNetwork
 from thesis_lab.networks.scenario import Entry, Timeline, build_scenario, columns_of
 
 _SMALL = 512  # Up to so many joint states, splitting a machine costs more than it saves.

@@ -14,11 +14,11 @@ from thesis_lab.networks import sampling
 from thesis_lab.networks.clock import Clock
 from thesis_lab.networks.components import Component
 from thesis_lab.networks.design import Design, checked_design, checked_gate
+from thesis_lab.networks.dynamic_network import DynamicNetwork
 from thesis_lab.networks.fault_tree import draw_fault_tree
 from thesis_lab.networks.machine_curves import Curves
 from thesis_lab.networks.machine_nodes import machine_nodes
 from thesis_lab.networks.machine_rankings import Rankings
-from thesis_lab.networks.network import DynamicNetwork
 from thesis_lab.networks.scenario import (
     Timeline,
 )

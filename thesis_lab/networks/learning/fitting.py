@@ -12,6 +12,7 @@ from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting.fit import Fit, estimate_fields
 from thesis_lab.core.fitting.surface import Surface
+from thesis_lab.networks.dynamic_network import DynamicNetwork
 from thesis_lab.networks.learning.cases import MISSING, read
 from thesis_lab.networks.learning.counts import (
     Expectation,
@@ -26,8 +27,8 @@ from thesis_lab.networks.learning.surface import (
     IncompleteSurface,
     table_keys,
 )
-from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node, by_name, shape, tables
+from thesis_lab.networks.static_network import Network
 
 _METHODS = {
     "likelihood": "maximum likelihood",

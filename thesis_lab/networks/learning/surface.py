@@ -11,10 +11,11 @@ from thesis_lab.core.fitting import differences
 from thesis_lab.core.fitting.frequencies import Frequencies, tails
 from thesis_lab.core.fitting.parameters import Parameter, probability
 from thesis_lab.core.fitting.surface import MAX_COORDINATES, Product, Surface
+from thesis_lab.networks.dynamic_network import DynamicNetwork
 from thesis_lab.networks.learning.cases import Cases
 from thesis_lab.networks.learning.counts import Expectation, Key, Tables, with_tables
-from thesis_lab.networks.network import DynamicNetwork, Network
 from thesis_lab.networks.node import Node, tables
+from thesis_lab.networks.static_network import Network
 
 LEVELS = ("node", "given", "state")
 _EFFORT_OF_A_HISTORY = 1000
