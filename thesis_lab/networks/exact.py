@@ -17,6 +17,7 @@ from thesis_lab.networks.groups import curves, limits, mean_time, ranking, split
 from thesis_lab.networks.groups.joint import Impossible
 from thesis_lab.networks.groups.layout import Memory, joint_states
 from thesis_lab.networks.groups.record import Record, on_copies, record_of
+from thesis_lab.networks.groups.supply import statuses_by_last_outage
 from thesis_lab.networks.scenario import Entry, Timeline, build_scenario, columns_of
 
 _SMALL = 512  # Up to so many joint states, splitting a machine costs more than it saves.
@@ -53,6 +54,10 @@ class Exact:
         self, steps: int, seen: list[Entry], done: list[Entry], method: str, memory: Memory
     ) -> Floats:
         """Return the law of the status by (step, status). Here all times count steps."""
+        if method == "exact":
+            with self.recorded(steps, seen, done) as record:
+                if (law := statuses_by_last_outage(self.design, record)) is not None:
+                    return law
         table = self._from_network(steps, seen, done, method)
         if table is not None:
             return table[STATUS].to_numpy()
