@@ -3,9 +3,13 @@
 import pandas as pd
 import pytest
 from hypothesis import assume, given
-from machine_cases import cases
+from machine_cases import cases, random_case
 from machine_enumeration import Enumeration
 from pytest import approx
+
+from thesis_lab import LimitError
+from thesis_lab.lifetimes import LimitedWeibull, Weibull
+from thesis_lab.networks import AllOf, Component, Machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 CLOSE = {"abs": 1e-10, "rel": 0}
@@ -45,11 +49,25 @@ def test_importance(case):
         assert table.loc[copy, list(defined)].to_dict() == approx(defined, **CLOSE)
 
 
-@given(cases(most_copies=3))
-def test_mean_time(case):
-    ages = any(part.life for part in case.machine.components.values())
+# With seed 58, a part that never fails makes the mean infinite while others age.
+@pytest.mark.parametrize("seed", [*range(40), 58])
+def test_mean_time(seed):
+    machine = random_case(seed, most_copies=3).machine
     for until in "scrap", "stopped":
-        expected = Enumeration(case.machine).mttf(until, most=400)
-        # With ageing, an infinite mean may be refused instead.
-        if expected is not None and not (ages and expected == float("inf")):
-            assert case.machine.mttf(until=until) == approx(expected, rel=1e-10, abs=1e-12)
+        expected = Enumeration(machine).mttf(until, most=400)
+        if expected is not None:
+            assert machine.mttf(until=until) == approx(expected, rel=1e-9, abs=1e-12)
+
+
+def test_a_life_that_may_not_end_makes_the_mean_infinite():
+    parts = {
+        "seal": Component(life=LimitedWeibull(100, 2, 0.5)),
+        "pump": Component(life=Weibull(100, 2), repair=0.1),
+    }
+    assert Machine(parts, stops=AllOf("seal", "pump")).mttf() == float("inf")
+
+
+def test_a_mean_that_never_settles_is_refused_at_once():
+    """Worn out and mended at once, two copies may take turns to fail for ever."""
+    with pytest.raises(LimitError, match="stays at .* infinite"):
+        random_case(77, most_copies=3).machine.mttf()

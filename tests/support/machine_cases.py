@@ -33,8 +33,12 @@ def plant():
 
 
 def cases(**options):
-    """Draw from a seed, which mixes the features far more evenly than shrinkable choices do."""
-    return st.integers(0, 2**32).map(lambda seed: random_case(seed, **options))
+    """Draw from a seed, which mixes the features far more evenly than shrinkable choices do.
+
+    The seeds are as many as the examples. From a wider range, even a seeded hypothesis would pick
+    some by the constants of whichever modules are loaded, and so differ between runs.
+    """
+    return st.sampled_from(range(40)).map(lambda seed: random_case(seed, **options))
 
 
 def random_case(seed, *, ageing=True, most_copies=4):

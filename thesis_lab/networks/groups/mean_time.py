@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import linalg
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.networks.components import copies
+from thesis_lab.networks.components import Component, copies
 from thesis_lab.networks.design import Design
 from thesis_lab.networks.groups import limits
 from thesis_lab.networks.groups.curves import first_passage, survival
@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-13
 def mean_steps(whole: Design, until: int) -> float:
     """Return the mean number of steps to the first status of `until` or worse."""
     design, healing = first_passage(whole, _NOTHING, until)
-    if not _can_fail(design):
+    if _may_last_for_ever(design):
         return np.inf
     layout = Layout(design, _NOTHING, Memory(), healing)
     methods: list[Callable[[], float]] = [
@@ -50,15 +50,27 @@ def mean_steps(whole: Design, until: int) -> float:
     return _by_steps(layout, until, limits.MAX_WORK)
 
 
-def _can_fail(design: Design) -> bool:
-    """Return False if the gates do not hold even once all that can fail has."""
-    failed: dict[str, bool] = {}
-    for name, group in copies(design.components).items():
-        part = design.components[name]
-        starts_good = np.ravel(part.initial)[0] == 1
-        wears = part.life is not None or np.all(part.rate) or part.needs or part.stress
-        failed |= dict.fromkeys(group, bool(wears) or not starts_good)
-    return any(holds(design.over_copies(gate), failed) for gate in (design.stops, design.scraps))
+def _may_last_for_ever(design: Design) -> bool:
+    """Return True if the copies that may never fail are enough to keep the gates from holding."""
+    copies_of = copies(design.components)
+    lasting = set(design.components)
+    while mortal := {name for name in lasting if not _may_last(design.components[name], lasting)}:
+        lasting -= mortal
+    failed = {copy: name not in lasting for name, own in copies_of.items() for copy in own}
+    return not any(holds(design.over_copies(g), failed) for g in (design.stops, design.scraps))
+
+
+def _may_last(part: Component, lasting: set[str]) -> bool:
+    """Return whether a copy has a chance of never failing, if the `lasting` components do not."""
+    if not lasting.issuperset(part.needs):
+        return False
+    initial = np.ravel(part.initial)
+    if part.life is not None:
+        with np.errstate(all="ignore"):
+            return bool(initial[0] > 0 and part.life.logsf(np.inf) > -np.inf)
+    stressed = [rate for other, rate in part.stress.items() if other not in lasting]
+    rates = np.broadcast_arrays(*map(np.atleast_1d, [part.rate, *stressed]))
+    return any(initial[: level + 1].any() for level in np.flatnonzero(~np.any(rates, axis=0)))
 
 
 def _by_steps(layout: Layout, until: int, max_work: float) -> float:
@@ -76,6 +88,11 @@ def _by_steps(layout: Layout, until: int, max_work: float) -> float:
             return float(curve.sum())
         if (hazard := _steady_hazard(design, curve)) is not None:
             return float(curve.sum() + curve[-1] / np.expm1(hazard))
+        if _has_stalled(design, curve):
+            raise limits.Tangled(
+                f"The reliability stays at {curve[-1]:.3g} long after every life has ended, so the "
+                "mean time is infinite, or too long to be summed."
+            )
         # While most machines still work the end is far off, so a refusal need not wait for it.
         steps, ahead = 2 * steps, 2 if curve[-1] > 0.5 else 1
 
@@ -96,6 +113,17 @@ def _steady_hazard(design: Design, curve: Floats) -> float | None:
         return None
     earlier, later = -np.diff(np.log(curve[2 * quarter :: quarter])) / quarter
     return later if later > 1e-9 and abs(later - earlier) < 1e-9 * later else None
+
+
+def _has_stalled(design: Design, curve: Floats) -> bool:
+    """Return whether a machine that ages has stopped failing, with no life still to end."""
+    half = len(curve) // 2
+    lives = [part.life for part in design.components.values() if part.life is not None]
+    if not lives or any(
+        life.logsf(half * design.clock.step) > np.log(_NEGLIGIBLE) for life in lives
+    ):
+        return False
+    return bool(curve[-1] > (1 - _NEGLIGIBLE * half) * curve[half])
 
 
 def _by_iteration(layout: Layout, until: int) -> float:
