@@ -252,7 +252,8 @@ def _step_probabilities(values: Any, name: str) -> Any:
         raise InputError(
             f"{what} must lie between 0 and 1, not {highest:g}. To convert a rate per unit of "
             f"time, give 1 − exp(−rate · step): {-np.expm1(-highest):.6g} if a step is one unit "
-            "of time. A shorter step dates failures more closely."
+            "of time. A shorter step dates failures more closely. For a mean time between "
+            "failures, give step / MTBF."
         )
     return _probabilities(values, what)
 
