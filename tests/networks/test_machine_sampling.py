@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from machine_cases import cases
 from machine_enumeration import Enumeration
 from pytest import approx
@@ -36,7 +36,11 @@ def test_curves_agree_with_enumeration(case):
     assert list(table["probability"]) == list(expected)
     assert_within_errors(table["probability"], table["standard_error"], expected)
     assert_within_errors(*sampling.availability(*question).T.values, expected["machine", "runs"])
-    assert_within_errors(*sampling.scrap_rate(*question).T.values, expected["machine", "scrap"])
+    scrap = sampling.scrap_rate(*question)
+    if machine._design.scraps is None:
+        assert not scrap.any(axis=None)
+    else:
+        assert_within_errors(*scrap.T.values, expected["machine", "scrap"])
     for until in "scrap", "stopped":
         curve = sampling.reliability(*question, until)
         assert_within_errors(*curve.T.values, reference.reliability(laws, until))
@@ -44,7 +48,6 @@ def test_curves_agree_with_enumeration(case):
 
 @quiet
 @given(cases())
-@settings(max_examples=25)
 def test_importance_agrees_with_enumeration(case):
     machine, time, _, actions = case
     reference = Enumeration(machine)
@@ -59,7 +62,6 @@ def test_importance_agrees_with_enumeration(case):
 
 @quiet
 @given(cases(most_copies=3))
-@settings(max_examples=25)
 def test_mean_time_agrees_with_enumeration(case):
     expected = Enumeration(case.machine).mttf(most=200)
     assume(expected is not None and expected < 1000 * case.machine.step)

@@ -110,5 +110,5 @@ def _curve(
     value = found.value[:, column]
     if possible and len(value) > 1:
         warn_if_rare(value, found.runs, f"The simulated {name}")
-    table = {name: value, ERROR: found.error[:, column]}
+    table = {name: value, ERROR: found.error[:, column] * possible}
     return pd.DataFrame(table, design.clock.index(len(value) - 1))

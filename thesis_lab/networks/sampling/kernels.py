@@ -47,6 +47,7 @@ class Record(NamedTuple):
     column: Integers  # The first column of each of those.
     trace: np.ndarray  # (run, time, copy or status): the change in its level
     highest: np.ndarray  # (run, copy): the highest level that it has had
+    repairs: Floats  # (time, copy): the weight of the runs whose repair ends then
 
 
 @inner_kernel
@@ -161,6 +162,7 @@ def advance(
     target = np.empty(copies, np.int64)
     arrived = np.empty(copies, np.int64)
     action = np.zeros(copies, np.int64)
+    acted = np.zeros(copies, np.int64)  # The action, if any, that its next change comes from.
     changes = 0
     for run in chosen:
         state, weight = runs.state[run], weights[run]
@@ -195,7 +197,8 @@ def advance(
                     wait, target[copy] = _next_change(
                         model, failures, model.component[copy], state[copy], action[copy], luck
                     )
-                    due[copy], action[copy] = time + min(wait, NEVER - time), 0
+                    due[copy] = time + min(wait, NEVER - time)
+                    acted[copy], action[copy] = action[copy], 0
                 if due[copy] <= soonest:
                     count = count if due[copy] == soonest else 0
                     soonest, arrived[count] = due[copy], copy
@@ -213,6 +216,8 @@ def advance(
                 state[copy], since[copy], due[copy] = target[copy], time, -1
                 _note(record, run, time - leg.start, copy, old, new, weight)
                 failed = model.failed_level[model.component[copy]]
+                if len(record.repairs) and old == failed and new != failed and not acted[copy]:
+                    record.repairs[time - leg.start, copy] += weight
                 if (old == failed) != (new == failed):
                     _spread(model, failures, copy, 1 if new == failed else -1, stack, due)
         runs.status[run], runs.time[run] = status, time

@@ -17,7 +17,11 @@ from thesis_lab.networks.scenario import MAX_CELLS, Timeline, _likelihoods
 
 _CODES = {"AGAN": AGAN, "ASGO": ASGO, "ABAO": 0}
 SILENT = Record(
-    np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int8), np.zeros((0, 0), np.int8)
+    tally=np.zeros((0, 0)),
+    column=np.zeros(0, np.int64),
+    trace=np.zeros((0, 0, 0), np.int8),
+    highest=np.zeros((0, 0), np.int8),
+    repairs=np.zeros((0, 0)),
 )
 
 

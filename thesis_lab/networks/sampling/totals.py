@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.networks.components import copies
 from thesis_lab.networks.design import STATUSES, Design
 from thesis_lab.networks.sampling.estimates import warn_if_degenerate
 from thesis_lab.networks.sampling.kernels import Leg, Runs, advance
@@ -13,7 +12,6 @@ from thesis_lab.networks.sampling.population import SILENT, Population, states_o
 from thesis_lab.networks.scenario import Entry
 
 _BATCHES = 40
-_TRACED = 2**24  # The cells of histories that are held at a time.
 
 
 def sampled_totals(
@@ -50,42 +48,11 @@ def _sums(
     population: Population, leg: Leg, runs: Runs, chosen: Integers, weights: Floats, first: int
 ) -> Floats:
     """Take some runs through the last leg, and add up their statuses and repairs from `first`."""
-    design, seeds = population.design, population.seeds(leg)
-    column = np.cumsum([0, *map(len, states_of(design).values()), len(STATUSES)])
-    failed, status = column[1:-2] - 1, slice(column[-3], column[-2])
-    tally = np.zeros((leg.end + 1 - leg.start, column[-1]))
-    parts = [design.components[name] for name in design.component_of.values()]
-    # Whether a repair holds depends on other copies, which only whole histories show.
-    traced = len(parts) if any(part.repair and part.needs for part in parts) else 0
-    held_up = np.zeros((len(tally), len(parts)))
-    for some in np.array_split(chosen, 1 + len(chosen) * len(tally) * traced // _TRACED):
-        trace = np.zeros((len(some) if traced else 0, len(tally), traced), np.int8)
-        record = SILENT._replace(tally=tally, column=column, trace=trace)
-        own, everyone = Runs(*(array[some] for array in runs)), np.arange(len(some))
-        advance(population.model, leg, own, everyone, seeds[some], weights[some], record)
-        if traced:
-            held_up += _held_up(design, trace.cumsum(axis=1, out=trace), weights[some])
-    shares = tally.cumsum(axis=0)
-    mendable = shares[:, failed] - held_up
-    step, copy, _ = leg.actions[:-1].T
-    mendable[step - leg.start, copy] = 0  # An action takes the place of the repair.
-    counted = slice(first - leg.start, -1)
-    repairs = mendable[counted].sum(axis=0) * [part.repair for part in parts]
-    return np.append(shares[counted, status].sum(axis=0), repairs)
-
-
-def _held_up(design: Design, levels: np.ndarray, weights: Floats) -> Floats:
-    """Return, by (step, copy), the weight of the runs where it is failed and a need is down."""
-    parts = design.components
-    position = {copy: k for k, copy in enumerate(design.component_of)}
-    places = {name: [position[copy] for copy in own] for name, own in copies(parts).items()}
-
-    def failed(name: str) -> np.ndarray:
-        return levels[:, :, places[name]] == len(parts[name].states) - 1
-
-    found = np.zeros(levels.shape[1:])
-    for name, part in parts.items():
-        if part.repair and part.needs:
-            down = np.any([failed(need).sum(2) > parts[need].spares for need in part.needs], 0)
-            found[:, places[name]] = np.tensordot(weights, failed(name) & down[..., None], 1)
-    return found
+    column = np.cumsum([0, *map(len, states_of(population.design).values()), len(STATUSES)])
+    times = leg.end + 1 - leg.start
+    tally, repairs = np.zeros((times, column[-1])), np.zeros((times, len(population.copies)))
+    record = SILENT._replace(tally=tally, column=column, repairs=repairs)
+    advance(population.model, leg, runs, chosen, population.seeds(leg), weights, record)
+    statuses = tally[:, column[-3] : column[-2]].cumsum(axis=0)
+    skipped = first - leg.start
+    return np.append(statuses[skipped:-1].sum(axis=0), repairs[skipped + 1 :].sum(axis=0))
