@@ -117,3 +117,13 @@ def test_what_is_too_rare_for_the_runs_is_said():
         sampling.marginals(design, 3, {2: {"a": "failed"}}, None, 1000, 0)
     with pytest.warns(ResultWarning, match="runs are worth about"):
         sampling.culprits(design, 50, "stopped", None, None, 2000, 0)
+
+
+def test_an_action_that_changes_little_leaves_most_histories_alone():
+    """It holds the pump for one step of 200, so the failure comes a step later, or not at all."""
+    machine = Machine({"pump": Component(0.005)})
+    left, renewed = (
+        (machine.simulate(200, 500, actions, rng=0)["pump"] == "good").groupby("unit").sum()
+        for actions in (None, {0: {"pump": "AGAN"}})
+    )
+    assert set(renewed - left) == {0, 1}

@@ -1,7 +1,9 @@
 """Histories of a machine, from one change to the next, so that quiet steps cost nothing.
 
 A copy changes at the first step in which its summed hazard passes an exponential draw. That is the
-same law as a draw at every step, and it may be drawn afresh whenever the hazard changes.
+same law as a draw at every step. When an action or another copy interrupts the wait, what is left
+of the draw is exponential again, and is kept (Gibson and Bruck). So schedules that differ little
+give histories that differ little, and their difference has a small error.
 """
 
 import math
@@ -15,6 +17,7 @@ from thesis_lab.networks.sampling.model import Model
 
 NEVER = 2**62
 AGAN, ASGO = 1, 2  # Codes of the actions.
+_WEAR, _REPAIR, _EFFICIENCY = 0, 1, 2  # Each copy has a sequence of draws for each.
 
 
 class Runs(NamedTuple):
@@ -51,13 +54,13 @@ class Record(NamedTuple):
 
 
 @inner_kernel
-def _uniform(seed: np.uint64, copy: int, time: int) -> float:
+def _uniform(seed: np.uint64, copy: int, kind: int, number: int) -> float:
     """Return a draw in (0, 1) that depends only on its arguments, by SplitMix64's mixing.
 
     So two versions of a machine meet the same luck, and a history can be replayed.
     """
     x = seed
-    for key in (copy, time):
+    for key in (copy, kind, number):
         x += np.uint64(key + 1) * np.uint64(0x9E3779B97F4A7C15)
         x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -83,22 +86,36 @@ def _wait(summed: Floats, first: int, last: int, draw: float) -> int:
 
 
 @inner_kernel
-def _next_change(
+def _spent(summed: Floats, first: int, last: int, steps: int) -> float:
+    """Return the hazard of some steps that passed with no event: the inverse of `_wait`."""
+    if first + steps <= last:
+        return summed[first + steps] - summed[first]
+    return summed[last] - summed[first] + (first + steps - last) * (summed[last + 1] - summed[last])
+
+
+@inner_kernel
+def _forced_change(
     model: Model, failures: Integers, part: int, state: int, action: int, luck: float
 ) -> tuple[int, int]:
-    """Return how many steps a copy takes to change, and its state then, if nothing else does."""
-    states, first = model.states, model.first_state[part]
+    """Return the steps to a change by an action or a need, or 0 if there is none, and its state."""
+    states = model.states
     if action == AGAN:
-        return 1, first
+        return 1, model.first_state[part]
     if action == ASGO:
         return 1, states.restored[state] if luck < states.efficiency[state] else state
     for k in range(model.needs.starts[part], model.needs.starts[part + 1]):
         if failures[model.needs.values[k]] >= model.threshold[model.needs.values[k]]:
             return NEVER if states.broken[state] == state else 1, states.broken[state]
+    return 0, state
 
+
+@inner_kernel
+def _hazard_place(model: Model, failures: Integers, part: int, state: int) -> int:
+    """Return a state's place in the summed hazards, under the worst stress that it is under."""
+    first = model.first_state[part]
     width = model.first_state[part + 1] - first + 1
     own = model.first_hazard[part] + state - first
-    ahead = states.oldest[state] - state
+    ahead = model.states.oldest[state] - state
     place, highest = own, -1.0
     for k in range(model.stress.starts[part], model.stress.starts[part + 1]):
         if failures[model.stress.values[k]] >= model.threshold[model.stress.values[k]]:
@@ -106,8 +123,7 @@ def _next_change(
             hazard = model.hazards[stressed + ahead + 1] - model.hazards[stressed]
             if hazard > highest:
                 place, highest = stressed, hazard
-    quiet = _wait(model.hazards, place, place + ahead, -math.log(luck))
-    return quiet + 1, states.event[state + min(quiet, ahead)]
+    return place
 
 
 @inner_kernel
@@ -162,7 +178,9 @@ def advance(
     target = np.empty(copies, np.int64)
     arrived = np.empty(copies, np.int64)
     action = np.zeros(copies, np.int64)
-    acted = np.zeros(copies, np.int64)  # The action, if any, that its next change comes from.
+    place = np.empty(copies, np.int64)  # Where in the hazards its wait began, or −1 if forced.
+    left = np.empty((copies, 2))  # What is left of its draws of wear and of repair, or −1.
+    drawn = np.empty((copies, 2), np.int64)
     changes = 0
     for run in chosen:
         state, weight = runs.state[run], weights[run]
@@ -170,6 +188,9 @@ def advance(
             failures[node] = 0
         for copy in range(copies):
             since[copy], due[copy], action[copy] = leg.start, -1, 0
+            place[copy] = -1
+            for kind in (_WEAR, _REPAIR):
+                left[copy, kind], drawn[copy, kind] = -1.0, 0
             _note(record, run, 0, copy, -1, level[state[copy]], weight)
             if level[state[copy]] == model.failed_level[model.component[copy]]:
                 _spread(model, failures, copy, 1, stack, due)
@@ -191,14 +212,29 @@ def advance(
             soonest, count = leg.actions[row, 0], 0
             for copy in leg.moving:
                 if due[copy] < 0:
-                    state[copy] = min(state[copy] + time - since[copy], oldest[state[copy]])
-                    since[copy] = time
-                    luck = _uniform(seeds[run], copy, time)
-                    wait, target[copy] = _next_change(
-                        model, failures, model.component[copy], state[copy], action[copy], luck
+                    part, now_in = model.component[copy], state[copy]
+                    kind = _REPAIR if level[now_in] == model.failed_level[part] else _WEAR
+                    if place[copy] >= 0:
+                        last = place[copy] + oldest[now_in] - now_in
+                        spent = _spent(model.hazards, place[copy], last, time - since[copy])
+                        left[copy, kind] = max(left[copy, kind] - spent, 0.0)
+                    now_in = min(now_in + time - since[copy], oldest[now_in])
+                    state[copy], since[copy], place[copy] = now_in, time, -1
+                    luck = _uniform(seeds[run], copy, _EFFICIENCY, time) if action[copy] else 0.0
+                    wait, target[copy] = _forced_change(
+                        model, failures, part, now_in, action[copy], luck
                     )
-                    due[copy] = time + min(wait, NEVER - time)
-                    acted[copy], action[copy] = action[copy], 0
+                    if not wait:
+                        if left[copy, kind] < 0:
+                            luck = _uniform(seeds[run], copy, kind, drawn[copy, kind])
+                            left[copy, kind] = -math.log(luck)
+                            drawn[copy, kind] += 1
+                        first = place[copy] = _hazard_place(model, failures, part, now_in)
+                        ahead = oldest[now_in] - now_in
+                        quiet = _wait(model.hazards, first, first + ahead, left[copy, kind])
+                        wait = quiet + 1
+                        target[copy] = model.states.event[now_in + min(quiet, ahead)]
+                    due[copy], action[copy] = time + min(wait, NEVER - time), 0
                 if due[copy] <= soonest:
                     count = count if due[copy] == soonest else 0
                     soonest, arrived[count] = due[copy], copy
@@ -216,8 +252,10 @@ def advance(
                 state[copy], since[copy], due[copy] = target[copy], time, -1
                 _note(record, run, time - leg.start, copy, old, new, weight)
                 failed = model.failed_level[model.component[copy]]
-                if len(record.repairs) and old == failed and new != failed and not acted[copy]:
-                    record.repairs[time - leg.start, copy] += weight
+                if place[copy] >= 0:
+                    left[copy, _REPAIR if old == failed else _WEAR], place[copy] = -1.0, -1
+                    if old == failed and len(record.repairs):
+                        record.repairs[time - leg.start, copy] += weight
                 if (old == failed) != (new == failed):
                     _spread(model, failures, copy, 1 if new == failed else -1, stack, due)
         runs.status[run], runs.time[run] = status, time
