@@ -1,6 +1,7 @@
 """Machines of real size: 200 components in groups of eight, over 1,000 steps."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from harness import heading, peak_megabytes, report, span
@@ -10,6 +11,7 @@ from thesis_lab.lifetimes import Weibull
 from thesis_lab.networks import AllOf, AnyOf, AtLeast, Component, Machine
 
 STEPS = 1000
+RUNS = 10_000
 FEW_SECONDS = 5
 VARIANTS = {
     "in series, stress in a ring": {},
@@ -49,6 +51,13 @@ def plant(groups=25, *, links=1, repair=0.0, ageing=False, gates="series"):
     return Machine(parts, stops=None if gates == "series" else AnyOf(*branches))
 
 
+def supplied():
+    """Return 200 parts that age, are repaired, and all need one repaired supply."""
+    parts = plant(links=0, ageing=True, repair=0.05).components
+    fed = {name: replace(part, needs=["air"]) for name, part in parts.items()}
+    return Machine(fed | {"air": Component(1e-3, repair=0.5)})
+
+
 def seconds(call):
     """Return the processor time of one call."""
     start = time.process_time()
@@ -56,10 +65,16 @@ def seconds(call):
     return time.process_time() - start
 
 
-def three_queries(machine):
+def three_queries(machine, **method):
     """Return the times of availability, reliability and every importance."""
     queries = machine.availability, machine.reliability, machine.importance
-    return [seconds(lambda query=query: query(STEPS)) for query in queries]
+    return [seconds(lambda query=query: query(STEPS, **method)) for query in queries]
+
+
+def report_times(what, times):
+    """Report the three times against their target."""
+    result = f"{' + '.join(map(span, times))} = {span(sum(times))}"
+    report(what, result, "a few seconds", sum(times) < FEW_SECONDS)
 
 
 def main():
@@ -73,8 +88,18 @@ def main():
         except LimitError:
             report(what, f"refused in {span(time.process_time() - start)}", "a few seconds", False)
             continue
-        result = f"{' + '.join(map(span, times))} = {span(sum(times))}"
-        report(what, result, "a few seconds", sum(times) < FEW_SECONDS)
+        report_times(what, times)
+
+    simulation = {"method": "simulation", "runs": RUNS, "rng": 0}
+    three_queries(plant(2, ageing=True, repair=0.1), **simulation)  # Loads the kernels.
+    times = three_queries(plant(**VARIANTS["in a ring, ageing, with repair"]), **simulation)
+    report_times(f"the same, simulated with {RUNS:,} runs", times)
+    report(
+        "Availability of 200 that age, are repaired and need one supply",
+        span(seconds(lambda: supplied().availability(STEPS))),
+        "",
+        None,
+    )
 
     options = VARIANTS["nested gates, with repair"]
     few, many = (sum(three_queries(plant(groups, **options))) for groups in (10, 100))
