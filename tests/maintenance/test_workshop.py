@@ -303,3 +303,26 @@ def test_a_machine_in_one_piece_gives_the_same_by_either_engine():
         for each in (parts, nearly)
     ]
     assert tables[0] == pytest.approx(tables[1])
+
+
+def test_a_simulated_plan_that_wins_by_luck_is_not_kept():
+    """Each action costs a little more than it saves, so some seeds favour one by chance."""
+    machine = Machine({"fan": Component(0.05, repair=0.5)})
+    costs = {"stop": 1, "actions": {"AGAN": 0.19}, "repairs": 0}
+    assert not Workshop(machine, 40, **costs).optimize([5, 10, 20]).policy
+    shops = [Workshop(machine, 40, **costs, method="simulation", runs=100, rng=k) for k in range(9)]
+    found = [shop.optimize([5, 10, 20]) for shop in shops]
+    lucky = [best for best in found if best.table["plan"][best.table["cost_rate"].idxmin()]]
+    assert any(not best.policy for best in lucky)
+    assert all(best.pays == bool(best.policy) for best in found)
+
+
+def test_an_action_that_is_only_a_cheaper_repair_is_doubted():
+    def doubts(part):
+        shop = Workshop(Machine({"valve": part}), 200, stop=10, actions={"AGAN": 5}, repairs=50)
+        best = shop.optimize([20])
+        assert best.pays
+        return " ".join(best.doubts)
+
+    assert "Nothing wears in 'valve'" in doubts(Component(0.01, repair=0.02))
+    assert "Nothing wears" not in doubts(Component([0.02, 0.02], repair=0.02))

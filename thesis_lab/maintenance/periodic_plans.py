@@ -9,10 +9,11 @@ import pandas as pd
 
 from thesis_lab.core.errors import LimitError
 from thesis_lab.core.wording import listed, percent
-from thesis_lab.maintenance.ledger import Ledger
+from thesis_lab.lifetimes import Exponential
+from thesis_lab.maintenance.ledger import Ledger, standard_error
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum, feasible
 from thesis_lab.maintenance.search import Candidate, changed, cheapest
-from thesis_lab.networks.components import copies
+from thesis_lab.networks.components import Component, copies
 from thesis_lab.networks.interface import Work, unit_of
 
 Plan = Mapping[str, tuple[float, str]]
@@ -75,26 +76,63 @@ def best_plan(
     table = pd.DataFrame(plans.results.values()).assign(plan=list(map(plans.plan, plans.results)))
     table.attrs["unit"] = unit_of(ledger.machine)
     feasible(table, floor)  # Refuses a floor that none meets.
-    doubts = _at_the_edge(plans, best, periods)
     if ledger.sampling is None:
-        try:
-            doubts += _by_the_horizon(plans, best, periods, choices)
-        except LimitError:
-            doubts.append("Twice the horizon is out of reach, so its end's effect was not checked.")
         cost, baseline = (plans.result(each)["cost_rate"] for each in (best, idle))
+        try:
+            doubts = _by_the_horizon(plans, best, periods, choices)
+        except LimitError:
+            doubts = ["Twice the horizon is out of reach, so its end's effect was not checked."]
     else:
-        # The luckiest of several noisy estimates is too low, so the winner is evaluated afresh.
-        fresh = ledger.afresh()
-        fresh.warn_if_rare({})
-        found, without = fresh.rates(plans.work(best)), fresh.rates({})
-        cost, baseline = found["cost_rate"], without["cost_rate"]
-        doubts.append(
-            f"The costs are simulated, with a standard error of {found['cost_error']:.2g} under "
-            f"the plan and {without['cost_error']:.2g} without it. The search stops after "
-            f"about {exhaustive:,} plans, and does not check the effect of the horizon's end."
-        )
+        best, cost, baseline, doubts = _judged_afresh(plans, best, exhaustive)
+    doubts = [*_at_the_edge(plans, best, periods), *doubts, *_by_cheap_repairs(plans, best)]
     proven = all_tried and ledger.sampling is None
     return Optimum(plans.plan(best), cost, baseline, table, proven, doubts=tuple(doubts))
+
+
+def _judged_afresh(
+    plans: _Plans, best: Candidate, exhaustive: int
+) -> tuple[Candidate, float, float, list[str]]:
+    """Return the plan to keep, its cost, that of no plan, and the doubts, from other runs.
+
+    The luckiest of several noisy estimates is too low, and its plan may not pay at all.
+    """
+    fresh, idle = plans.ledger.afresh(), (None,) * len(best)
+    fresh.warn_if_rare({})
+    found, without = fresh.rates(plans.work(best)), fresh.rates({})
+    shortfall, _ = plans.key(idle)
+    if not shortfall and found["cost_rate"] >= without["cost_rate"]:
+        best, found = idle, without
+    doubts = [
+        f"The costs are simulated, with a standard error of {found['cost_error']:.2g} under "
+        f"the plan and {without['cost_error']:.2g} without it. The search stops after "
+        f"about {exhaustive:,} plans, and does not check the effect of the horizon's end."
+    ]
+    saving = fresh.totals({})["cost"] - fresh.totals(plans.work(best))["cost"]
+    if 0 < saving.mean() < 2 * standard_error(saving):
+        doubts.append("The saving is under two standard errors, and may be chance.")
+    return best, found["cost_rate"], without["cost_rate"], doubts
+
+
+def _by_cheap_repairs(plans: _Plans, best: Candidate) -> list[str]:
+    """Name the planned components that do not wear, whose action is only a cheaper repair."""
+    prices, parts = plans.ledger.prices, plans.ledger.machine.components
+    names = [
+        name
+        for (name, group), choice in zip(plans.copies.items(), best, strict=True)
+        if choice
+        and _is_memoryless(parts[name])
+        and prices.of(group[0], choice[1]) < prices.repairs.get(name, 0.0)
+    ]
+    if not names:
+        return []
+    return [
+        f"Nothing wears in {listed(names)}, so the action prevents no failure. It pays by mending "
+        "failed copies sooner than their repair, and at its own lower price. Check that it could."
+    ]
+
+
+def _is_memoryless(part: Component) -> bool:
+    return isinstance(part.life, Exponential) if part.life else len(part.states) == 2
 
 
 def _with_common_period(choices: Sequence[list[Choice]], period: int) -> Candidate:
