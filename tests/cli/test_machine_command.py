@@ -27,7 +27,9 @@ def test_the_command_gives_what_the_library_does(ask, tmp_path):
     assert found["options"][0]["cost"] == pytest.approx(ranking.cost)
     assert [tuple(row.values()) for row in found["next_action"]] == ranking.best
     assert found["account"]["summary"].startswith("8 components in 9 copies")
-    assert len(list(tmp_path.glob("*.png"))) == 4
+    assert len(list(tmp_path.glob("*.png"))) == 5
+    culprits = machine.culprits(1200, "stopped", seen, done)
+    assert found["culprits"][0]["explains"] == pytest.approx(culprits["explains"].iloc[0])
 
 
 def test_a_released_file_needs_no_costs_and_is_ranked_while_it_still_runs(ask):
@@ -43,8 +45,15 @@ def test_a_tangled_machine_is_simulated(ask, tmp_path):
     }
     files.save(Machine(ring), tmp_path / "ring.toml")
     found = ask("machine", tmp_path / "ring.toml", "--horizon", 6)
-    assert "2,000 runs were drawn" in found["notes"][0]
+    assert "20,000 runs were drawn" in found["notes"][0]
     assert found["outlook"][0]["availability_error"] > 0
+    assert "reliability_error" not in found["outlook"][0]  # Until the first stop, none is stressed.
+    assert " ± " in found["conclusion"][1]
+
+
+def test_culprits_need_no_costs(ask):
+    found = ask("machine", STATION, "--horizon", 240, "--seen", "120:machine=stopped")
+    assert "explains the stop at 120" in found["conclusion"][2]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +62,7 @@ def test_a_tangled_machine_is_simulated(ask, tmp_path):
         (COSTS, "in --repair-cost"),
         (COSTS[:2], "both --stop-cost and --action-cost"),
         ([*COSTS[:2], *COSTS[4:]], "Give --scrap-cost"),
-        (["--seen", "12:machine=stopped"], "needs costs"),
+        (["--seen", "12:machine=runs"], "needs costs"),
         (["--seen", "machine=stopped"], "as in 300:machine=stopped"),
         ([*COSTS, "--repair-cost", "dear"], "must be a number"),
     ],

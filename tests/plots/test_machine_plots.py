@@ -1,7 +1,7 @@
 import pytest
 
 from thesis_lab import InputError, maintenance, plots
-from thesis_lab.networks import Component, Machine
+from thesis_lab.networks import AllOf, AnyOf, Component, Machine
 from thesis_lab.studies import pumps
 
 MACHINE = Machine(
@@ -61,3 +61,11 @@ def test_a_tie_names_no_weakest_component():
 def test_the_wrong_object_is_refused(draw):
     with pytest.raises(InputError, match="Give the"):
         draw(MACHINE)
+
+
+def test_the_likeliest_culprit_is_one_that_explains_the_stop():
+    parts = {"diesel": Component(0.5), "mains": Component(0.001), "belt": Component(0.01)}
+    machine = Machine(parts, stops=AnyOf("belt", AllOf("mains", "diesel")))
+    culprits = machine.culprits(10, "stopped")
+    assert culprits["failed"].idxmax() == "diesel"
+    assert plots.importance(culprits).figure.get_suptitle() == "The likeliest culprit is belt"

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 _SHARES = ("availability", "scrap", "reliability", "improvement", "birnbaum", "diagnostic")
+_MORE_RUNS = 10  # for a question that is simulated once, and not for each of many plans
 
 
 def add_machine(commands: Commands) -> None:
@@ -35,7 +37,11 @@ def add_machine(commands: Commands) -> None:
     )
     add_decision_flags(parser)
     parser.add_argument(
-        "--runs", metavar="N", type=int, default=2000, help="if it must simulate; default: 2000"
+        "--runs",
+        metavar="N",
+        type=int,
+        default=2000,
+        help=f"for a simulated plan, and {_MORE_RUNS} N for the rest; default: 2000",
     )
     parser.add_argument("--seed", type=int, default=0, help="of a simulation; default: 0")
     add_output_flags(parser)
@@ -61,11 +67,16 @@ def _analyse(options: Namespace) -> Summary:
     seen, done = entries_of(options.seen, "--seen"), entries_of(options.done, "--done")
     times = [time for time, _, _ in seen + done]
     now = max(times, default=None) if options.now is None else options.now
-    if shop is None and now is not None:
+    faults = [(time, state) for time, name, state in seen if name == "machine" and state != "runs"]
+    if shop is None and now is not None and not faults:
         raise InputError("The next action needs costs. Give --stop-cost and --action-cost.")
     summary = _left_alone(machine, options)
+    if faults:
+        question = partial(machine.culprits, *max(faults), seen, done)
+        _add_culprits(summary, _answer("culprits", question, options, _MORE_RUNS), *max(faults))
     if shop is None:
-        summary.conclusion.append("For a plan, give --stop-cost and --action-cost.")
+        wanted = "a plan and the next action" if faults else "a plan"
+        summary.conclusion.append(f"For {wanted}, give --stop-cost and --action-cost.")
         return summary
     best = _add_plan(summary, shop, options)
     if now is not None:
@@ -79,15 +90,21 @@ def _analyse(options: Namespace) -> Summary:
     return summary
 
 
-def _answer(what: str, question: Callable[..., Answer], options: Namespace) -> Answer:
+def _answer(
+    what: str, question: Callable[..., Answer], options: Namespace, more: int = 1
+) -> Answer:
     """Answer exactly, or else by simulation, with a note."""
     try:
         return question()
     except LimitError as refusal:
         if "simulation" not in str(refusal):
             raise
-    warn(f"The machine is too tangled for the exact {what}, so {options.runs:,} runs were drawn.")
-    return question(method="simulation", runs=options.runs, rng=options.seed)
+    _note_simulation(what, more * options.runs)
+    return question(method="simulation", runs=more * options.runs, rng=options.seed)
+
+
+def _note_simulation(what: str, runs: int) -> None:
+    warn(f"The machine is too tangled for the exact {what}, so {runs:,} runs were drawn.")
 
 
 def _left_alone(machine: "Machine", options: Namespace) -> Summary:
@@ -95,16 +112,18 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     from thesis_lab import plots
 
     horizon, unit = checks.number(options.horizon, "The horizon"), options.account.time_unit
-    plot = _answer("curves", lambda **how: plots.availability(machine, horizon, **how), options)
+    runs = _MORE_RUNS * options.runs
+    plot = plots.availability(machine, horizon, method="auto", runs=runs, rng=options.seed)
     curves = plot.numbers
+    if simulated := [name for name in curves if f"{name}_error" in curves]:
+        _note_simulation(", ".join(simulated), runs)
     # Once it is nearly sure to be down, no one part matters, and a ranking would mislead.
     time = min(curves.index[1:][curves["availability"].iloc[1:] < 0.5], default=curves.index[-1])
-    weakest = _answer("importance", lambda **how: machine.importance(time, **how), options)
+    weakest = _answer("importance", partial(machine.importance, time), options, _MORE_RUNS)
     quarters = sorted({(len(curves) - 1) * k // 4 for k in range(1, 5)})
     mean = curves["availability"].iloc[:-1].mean()
     span, when = (with_unit(readable(each), unit) for each in (horizon, time))
-    first = weakest["improvement"].head(3)
-    gains = ", ".join(f"{name} ({rounded(100 * gain, 2)})" for name, gain in first.items())
+    gains = _first_three(weakest, "improvement")
     return Summary(
         values={"horizon": horizon, "mean_availability": mean, "importance_time": time},
         tables={"outlook": curves.iloc[quarters], "curves": curves, "importance": weakest},
@@ -126,6 +145,28 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
             f"The points of availability to gain at {when}, if one part never failed: {gains}.",
         ],
     )
+
+
+def _first_three(table: pd.DataFrame, measure: str) -> str:
+    """Quote the first components in points, with two standard errors if they were simulated."""
+    quoted = []
+    for name, row in table.head(3).iterrows():
+        error = row.get(f"{measure}_error")
+        margin = "" if error is None else f" ± {rounded(200 * error, 1)}"
+        quoted.append(f"{name} ({rounded(100 * row[measure], 2)}{margin})")
+    return ", ".join(quoted)
+
+
+def _add_culprits(summary: Summary, culprits: pd.DataFrame, time: float, status: str) -> None:
+    from thesis_lab import plots
+
+    what = f"the {'stop' if status == 'stopped' else status} at {readable(time)}"
+    summary.tables["culprits"] = culprits.drop(columns="effect").rename_axis("component")
+    summary.titles["culprits"] = f"Culprits of {what}"
+    summary.units |= {("culprits", name): SHARE for name in summary.tables["culprits"]}
+    first = _first_three(culprits, "explains")
+    summary.conclusion.append(f"The chance, in percent, that a part explains {what}: {first}.")
+    summary.add_figures(lambda: {"culprits": plots.importance(culprits)})
 
 
 def _add_plan(summary: Summary, shop: "Workshop", options: Namespace) -> "Optimum":

@@ -1,5 +1,6 @@
 """Plots of a machine: how it fares, what weakens it, and what to do next."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from thesis_lab.core import checks
-from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.wording import percent, readable, rounded, shortened
 from thesis_lab.maintenance import NextAction
 from thesis_lab.maintenance.interface import NOTHING
@@ -30,6 +31,7 @@ _MEASURES = {
     "improvement": "Gain in availability if it never failed",
     "birnbaum": "Birnbaum's importance: P(down | failed) − P(down | not failed)",
     "diagnostic": "Probability that it has failed, if the machine is down",
+    "explains": "Probability that its failure explains the machine's status",
     "failed": "Probability that it has failed",
 }
 _COSTS = ("actions", "repairs", "stops", "scrap")
@@ -57,7 +59,8 @@ def availability(
         Where to draw. By default, in a new figure.
     **options : dict
         Passed to the machine's queries: ``evidence``, ``method``, ``runs`` and ``rng``. Simulated
-        curves get a band of two standard errors.
+        curves get a band of two standard errors. With ``method="auto"``, only the curves whose
+        exact answer is refused are simulated.
 
     Returns
     -------
@@ -76,9 +79,9 @@ def availability(
     if not isinstance(machine, Machine):
         raise InputError(f"Give a Machine, not {machine!r}.")
     answers = {
-        "availability": machine.availability(horizon, actions, **options),
-        "scrap": machine.scrap_rate(horizon, actions, **options),
-        "reliability": machine.reliability(horizon, actions, **options),
+        "availability": _curve(machine.availability, horizon, actions, **options),
+        "scrap": _curve(machine.scrap_rate, horizon, actions, **options),
+        "reliability": _curve(machine.reliability, horizon, actions, **options),
     }
     table = pd.concat([_columns(name, answer) for name, answer in answers.items()], axis=1)
     labels = {
@@ -100,7 +103,7 @@ def availability(
     ax.margins(x=0)
     for name, colour in zip(labels, COLOURS, strict=False):
         if (errors := table.get(f"{name}_error")) is not None:
-            label = "two standard errors" if name == "availability" else None
+            label = "two standard errors" if not ax.collections else None
             band = (table.index, table[name] - 2 * errors, table[name] + 2 * errors)
             ax.fill_between(*band, color=colour, alpha=0.25, linewidth=0, label=label)
     clock = clock_of(machine)
@@ -120,7 +123,7 @@ def importance(
     ----------
     table : pandas.DataFrame
         From `thesis_lab.networks.Machine.importance` or `thesis_lab.networks.Machine.culprits`.
-    measure : {"improvement", "birnbaum", "diagnostic", "failed"}, optional
+    measure : {"improvement", "birnbaum", "diagnostic", "explains", "failed"}, optional
         The column to draw. By default, the first of these that the table has.
     top : int, default 15
         How many components to draw at most.
@@ -219,6 +222,16 @@ def next_action(ranking: NextAction, *, top: int = 12, ax: Axes | None = None) -
     return Plot.of(ax, table)
 
 
+def _curve(query: Callable[..., Any], *question: Any, method: str = "exact", **options: Any) -> Any:
+    """Ask a machine for a curve. The method "auto" is exact if it can be, and else simulates."""
+    if method != "auto":
+        return query(*question, method=method, **options)
+    try:
+        return query(*question, **options)
+    except LimitError:
+        return query(*question, method="simulation", **options)
+
+
 def _columns(name: str, answer: pd.Series | pd.DataFrame) -> pd.DataFrame:
     """Return a curve under a name, with its standard error if it has one."""
     if isinstance(answer, pd.Series):
@@ -233,7 +246,7 @@ def _share(mean: float) -> str:
 
 def _first_of(values: pd.Series, errors: pd.Series | None) -> str:
     """Name the component that comes first, unless others tie with it."""
-    role = "likeliest culprit" if values.name == "failed" else "weakest component"
+    role = "likeliest culprit" if values.name in ("explains", "failed") else "weakest component"
     tied = np.isclose(values, values.iloc[0], rtol=1e-6, atol=0).sum()
     if tied > 1:
         return f"{tied} components tie as the {role}"
