@@ -10,12 +10,13 @@ from machine_cases import cases
 from machine_enumeration import Enumeration
 from pytest import approx
 
-from thesis_lab.networks import exact
-from thesis_lab.networks.groups import joint, limits, stages
+from thesis_lab.networks import Component, Machine, exact
+from thesis_lab.networks.groups import joint, limits, observed, stages
 from thesis_lab.networks.structure import Gate
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 CLOSE = {"abs": 1e-11, "rel": 0}
+FEW_HISTORIES = observed._FEW_HISTORIES
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -23,6 +24,7 @@ def only_groups():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(exact.Exact, "_is_one_piece", False)
         patch.setattr(joint, "_STRETCH", 8)  # So that even short horizons have checkpoints.
+        patch.setattr(observed, "_FEW_HISTORIES", limits.MAX_HISTORIES)
         yield
 
 
@@ -107,3 +109,13 @@ def test_mean_time(case):
         expected = Enumeration(case.machine).mttf(until)
         if expected is not None:
             assert case.machine.mttf(until=until) == approx(expected, rel=1e-9, abs=1e-12)
+
+
+def test_a_small_machine_that_is_often_seen_follows_no_long_list_of_histories(monkeypatch):
+    monkeypatch.setattr(observed, "_FEW_HISTORIES", FEW_HISTORIES)
+    passes = []
+    advance = joint.Joint.advance
+    monkeypatch.setattr(joint.Joint, "advance", lambda *args: passes.append(1) or advance(*args))
+    machine = Machine({f"p{k}": Component(0.01 * k, repair=0.3) for k in range(1, 7)})
+    machine.culprits(50, "stopped", {time: {"machine": "stopped"} for time in range(1, 50, 3)})
+    assert len(passes) < 30

@@ -21,6 +21,7 @@ from thesis_lab.networks.groups.supply import statuses_by_last_outage
 from thesis_lab.networks.scenario import Entry, Timeline, build_scenario, columns_of
 
 _SMALL = 512  # Up to so many joint states, splitting a machine costs more than it saves.
+_FEW_FAULTS = 6  # seen of a machine that heals, for its groups' histories to be few
 _ADVICE = "Give method='simulation', which answers with a standard error."
 
 
@@ -69,8 +70,7 @@ class Exact:
     ) -> pd.Series:
         """Return the probability of one status, by time."""
         steps, seen, done = self._in_steps(horizon, evidence, actions)
-        heals = done or any(part.repair for part in self.design.components.values())
-        if name == "runs" and method == "exact" and not (seen or heals):
+        if name == "runs" and method == "exact" and not (seen or self._heals(done)):
             return self.reliability(horizon, None, None, 1)  # The same, from a simpler machine.
         law = self.statuses(steps, seen, done, method, Memory())
         return pd.Series(law[:, STATUSES.index(name)], self.clock.index(steps))
@@ -169,7 +169,7 @@ class Exact:
         self, steps: int, seen: list[Entry], done: list[Entry], method: str
     ) -> pd.DataFrame | None:
         """Return the marginals of the whole network, if it is asked for or is the better engine."""
-        if method == "exact" and not self._is_one_piece:
+        if method == "exact" and not (self._is_one_piece or self._is_tied_by(seen, done)):
             return None
         try:
             return self.network().marginals(
@@ -188,6 +188,23 @@ class Exact:
     @cached_property
     def _is_one_piece(self) -> bool:
         return self._suits_network(self.design)
+
+    def _is_tied_by(self, seen: list[Entry], done: list[Entry]) -> bool:
+        """Return whether so many faults were seen that all the groups would have to be joined."""
+        design, states = self.design, joint_states(self.design)
+        faults = sum(
+            name == STATUS and not (isinstance(value, str) and value == "runs")
+            for _, name, value in seen
+        )
+        return (
+            faults > _FEW_FAULTS
+            and self._heals(done)
+            and states
+            <= min(limits.MAX_STATES, 2 * _counted_states(design, list(design.component_of)))
+        )
+
+    def _heals(self, done: list[Entry]) -> bool:
+        return bool(done) or any(part.repair for part in self.design.components.values())
 
     def _survives_as_one(self, record: Record, until: int) -> bool:
         if not self._is_one_piece or joint_states(self.design) <= _SMALL:

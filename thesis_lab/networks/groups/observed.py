@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.networks.design import STATUS
+from thesis_lab.networks.design import STATUS, Design
 from thesis_lab.networks.groups import limits, split
 from thesis_lab.networks.groups.diagram import (
     Diagram,
@@ -21,9 +21,11 @@ from thesis_lab.networks.groups.diagram import (
     remaining,
 )
 from thesis_lab.networks.groups.joint import Impossible, Joint, Weights
-from thesis_lab.networks.groups.layout import Layout
+from thesis_lab.networks.groups.layout import Layout, joint_states
 
 Masks = dict[int, Floats]  # Likelihoods of a block's classes, by time.
+_STATES_PER_HISTORY = 512  # of one chain, which cost about as much to follow
+_FEW_HISTORIES = 8
 
 
 class Observed(NamedTuple):
@@ -133,7 +135,10 @@ def _histories(
     seen = layout.seen(level, joint, masks)
     of_state = layout.classes(level, joint)
     most = min(
-        limits.MAX_HISTORIES, limits.MAX_WORK / (1 + joint.work), limits.MAX_CELLS / joint.size
+        limits.MAX_HISTORIES,
+        limits.MAX_WORK / (1 + joint.work),
+        limits.MAX_CELLS / joint.size,
+        _worth_following(layout.design),
     )
     found: list[tuple[tuple[int, ...], Floats, float]] = [((), joint.initial, 0.0)]
     start = 0
@@ -159,6 +164,11 @@ def _histories(
         raise Impossible
     chances = np.exp(logs[possible] - logs.max())
     return np.array([path for path, _, _ in found])[possible], chances / chances.sum()
+
+
+def _worth_following(design: Design) -> float:
+    """Return the histories beyond which the whole machine as one chain costs less."""
+    return max(min(joint_states(design), limits.MAX_STATES) / _STATES_PER_HISTORY, _FEW_HISTORIES)
 
 
 def _log_rest(joint: Joint, law: Floats, times: range, seen: Sequence[Weights]) -> float:
