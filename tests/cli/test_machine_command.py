@@ -27,6 +27,7 @@ def test_the_command_gives_what_the_library_does(ask, tmp_path):
     assert found["options"][0]["cost"] == pytest.approx(ranking.cost)
     assert [tuple(row.values()) for row in found["next_action"]] == ranking.best
     assert found["account"]["summary"].startswith("8 components in 9 copies")
+    assert "2 of 2 for 'pump'" in " ".join(found["account"]["assumptions"])
     assert len(list(tmp_path.glob("*.png"))) == 5
     culprits = machine.culprits(1200, "stopped", seen, done)
     assert found["culprits"][0]["explains"] == pytest.approx(culprits["explains"].iloc[0])

@@ -167,3 +167,8 @@ def test_the_fault_tree_shows_each_gate_and_each_use_of_a_part():
     texts = [node.text for node in ElementTree.fromstring(plant().to_svg()).iter()]
     counts = {"OR": 1, "AND": 1, "≥2/3": 1, "mains": 2, "belt <1>": 1, "makes scrap": 1}
     assert {text: texts.count(text) for text in counts} == counts
+
+
+def test_a_part_that_one_outage_would_end_for_good_gets_a_warning():
+    with pytest.warns(ResultWarning, match="'ram' needs 'air' and has no repair"):
+        Machine({"air": Component(0.01, repair=0.5), "ram": Component(0.01, needs=["air"])})

@@ -23,7 +23,7 @@ def plant():
     parts = {
         "mains": Component(0.001, repair=0.2),
         "diesel": Component([0.01, 0.02], repair=0.1, repaired="old"),
-        "pump": Component(0.003, count=3, spares=1, needs=["mains"]),
+        "pump": Component(0.003, count=3, spares=1, repair=0.05, needs=["mains"]),
         "belt <1>": Component(life=Weibull(900, 2.5), age=100, stress={"pump": 2}),
     }
     stops = AnyOf("pump", AllOf("mains", "diesel"))

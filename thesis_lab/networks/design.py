@@ -65,6 +65,7 @@ def checked_design(parts: Any, stops: Gate | None, scraps: Gate | None, clock: C
     for what, gate in {"stops": stops, "scraps": scraps}.items():
         _check_gate(gate, parts, what)
     _warn_of_idle_parts(parts, stops, scraps)
+    _warn_of_lasting_outages(parts)
     _warn_of_a_coarse_step(parts, clock)
     # "stop" is the default effect, which would hide all the scrap that such a part makes.
     stops = stops or _by_effect(parts, "stop", but=_components_in(scraps, parts))
@@ -145,6 +146,19 @@ def _warn_of_idle_parts(
             f"`scraps` takes the place of the effects, and does not name {_listed(lost)}, which "
             "therefore makes no scrap. Add it to `scraps`, or give it effect='none'."
         )
+
+
+def _warn_of_lasting_outages(parts: Mapping[str, Component]) -> None:
+    """Warn of `needs` that was probably meant to idle a part, and breaks it."""
+    for name, part in parts.items():
+        supplies = [other for other in part.needs if parts[other].repair]
+        if supplies and not part.repair:
+            warn(
+                f"{name!r} needs {supplies[0]!r} and has no repair, so one outage leaves it failed "
+                "after the supply is back. If an outage only idles it, drop `needs` and name the "
+                "supply in `stops`."
+            )
+            return
 
 
 def _warn_of_a_coarse_step(parts: Mapping[str, Component], clock: Clock) -> None:

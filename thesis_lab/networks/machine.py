@@ -58,7 +58,8 @@ class Machine(Curves, Rankings, Drawable):
     Warns
     -----
     ResultWarning
-        If the gates leave out a component, or if a median life is under ten steps.
+        If the gates leave out a component, if a part with no repair needs one that has a repair,
+        or if a median life is under ten steps.
 
     Examples
     --------

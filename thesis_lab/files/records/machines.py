@@ -31,6 +31,18 @@ def machine_account(machine: Machine) -> dict[str, Any]:
         f"Otherwise it makes scrap on that of {scraps}." if scraps else "Nothing makes scrap.",
         f"Mean lives from new, with no stress: {_extremes(lives, unit)}.",
     ]
+    if counted := [
+        f"{part.spares + 1} of {part.count} for {name!r}"
+        for name, part in parts.items()
+        if part.count > 1
+    ]:
+        text = shortened(", ".join(counted), _LONGEST_GATE)
+        assumptions.append(f"The failed copies that bring a component down: {text}.")
+    if fed := [name for name, part in parts.items() if part.needs]:
+        assumptions.append(
+            f"An outage of what they need breaks {listed(fed)}: each then waits for its own repair "
+            "or action. A supply that only idles parts belongs in the gates, not in `needs`."
+        )
     if repairs:
         assumptions.append(f"Mean times to repair: {_extremes(repairs, unit)}.")
     if left := [name for name in parts if name not in repairs]:
