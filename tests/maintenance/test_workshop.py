@@ -326,3 +326,22 @@ def test_an_action_that_is_only_a_cheaper_repair_is_doubted():
 
     assert "Nothing wears in 'valve'" in doubts(Component(0.01, repair=0.02))
     assert "Nothing wears" not in doubts(Component([0.02, 0.02], repair=0.02))
+
+
+def test_a_rare_stop_is_judged_on_many_pasts_and_with_honest_errors():
+    """One run in thirty is stopped, so 300 runs alone would hold about ten such pasts."""
+    machine = Machine({name: Component(0.003, repair=0.2) for name in ("fan", "belt")})
+    costs = {"stop": 10, "actions": {"AGAN": 5}, "repairs": 50}
+
+    def option(**how):
+        ranking = Workshop(machine, 30, **costs, **how).next_action(
+            40, {40: {"machine": "stopped"}}
+        )
+        return ranking.table.loc["AGAN on fan"]
+
+    found = [option(method="simulation", runs=300, rng=seed) for seed in range(20)]
+    savings, errors = np.array([[row["saving"], row["saving_error"]] for row in found]).T
+    scores = (savings - option()["saving"]) / errors
+    assert errors.mean() < 7
+    assert abs(scores.mean()) < 4 / np.sqrt(20)
+    assert 0.5 < scores.std() < 1.6

@@ -7,7 +7,7 @@ import numpy as np
 from thesis_lab.networks.exact import Exact
 from thesis_lab.networks.groups.layout import Memory
 from thesis_lab.networks.groups.variants import Totals, Variants, Work
-from thesis_lab.networks.sampling.totals import sampled_totals
+from thesis_lab.networks.sampling.totals import SampledFuture
 from thesis_lab.networks.scenario import Entry
 
 _SHARE_IN_A_SEARCH = 1 / 30  # of the work allowed for one pass, which leaves about two seconds
@@ -28,9 +28,10 @@ class Future:
         advice: str,
         is_search: bool,
     ) -> None:
-        self.exact, self.steps, self.sampling, self.advice = exact, steps, sampling, advice
+        self.exact, self.steps, self.advice = exact, steps, advice
         self.evidence, self.done = map(list, past)
         self.variants = None
+        self.sampled = SampledFuture(exact.design, steps, past, *sampling) if sampling else None
         share = _SHARE_IN_A_SEARCH if is_search else 1.0
         repairs = any(part.repair for part in exact.design.components.values())
         if sampling is None and (repairs or not exact.is_one_large_piece):
@@ -43,9 +44,8 @@ class Future:
             with self.exact.explained(self.evidence, self.done, self.advice):
                 return self.variants.totals(work)
         planned = [(step, copy, act) for copy, timeline in work.items() for step, act in timeline]
-        actions = [*self.done, *planned]
-        design = self.exact.design
-        if self.sampling is None:
-            laws = self.exact.statuses(self.steps[-1], self.evidence, actions, "exact", Memory())
-            return Totals(laws[self.steps.start :].sum(axis=0), np.zeros(len(design.component_of)))
-        return Totals(*sampled_totals(design, self.steps, self.evidence, actions, *self.sampling))
+        if self.sampled is not None:
+            return Totals(*self.sampled.totals(planned))
+        actions, copies = [*self.done, *planned], self.exact.design.component_of
+        laws = self.exact.statuses(self.steps[-1], self.evidence, actions, "exact", Memory())
+        return Totals(laws[self.steps.start :].sum(axis=0), np.zeros(len(copies)))

@@ -110,7 +110,7 @@ class Population:
         runs, founders = self.start(), np.arange(self.size)
         for stage, weights in self.weigh():
             if stage.parents is not None:
-                runs, founders = _picked(runs, stage.parents), founders[stage.parents]
+                runs, founders = picked(runs, stage.parents), founders[stage.parents]
             yield stage.leg, runs, weights, founders
 
     def _filter(self) -> tuple[list[Stage], Floats]:
@@ -122,8 +122,8 @@ class Population:
         for end in sorted({*self.seen, self.last}):
             parents = None
             if effective(weights) < self.size / 2:
-                parents = _systematic(weights, rng)
-                runs, weights = _picked(runs, parents), np.full(self.size, 1 / self.size)
+                parents = systematic(weights, self.size, rng)
+                runs, weights = picked(runs, parents), np.full(self.size, 1 / self.size)
             stages.append(Stage(self.leg(start, end), parents))
             if end in self.seen:
                 self.move(stages[-1].leg, runs)
@@ -162,13 +162,15 @@ def states_of(design: Design) -> dict[str, tuple[str, ...]]:
     return states | {STATUS: STATUSES}
 
 
-def _picked(runs: Runs, parents: Integers) -> Runs:
+def picked(runs: Runs, parents: Integers) -> Runs:
+    """Return a copy of each parent."""
     return Runs(*(array[parents] for array in runs))
 
 
-def _systematic(weights: Floats, rng: np.random.Generator) -> Integers:
+def systematic(weights: Floats, size: int, rng: np.random.Generator) -> Integers:
+    """Return so many runs, each about as often as its weight says."""
     alive = np.flatnonzero(weights)
-    points = (rng.random() + np.arange(len(weights))) / len(weights)
+    points = (rng.random() + np.arange(size)) / size
     return alive[np.searchsorted(weights[alive].cumsum()[:-1], points)]
 
 
