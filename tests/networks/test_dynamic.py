@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from thesis_lab import InputError, LimitError, ResultWarning, files, networks
-from thesis_lab.networks import DynamicNetwork, Factor, Network, Node, eliminate, inference
+from thesis_lab.networks import DynamicNetwork, Factor, Network, Node, eliminate
+from thesis_lab.networks.frontier import inference
 
 PUMP = Node("pump", ["up", "down"], [[0.9, 0.1], [0, 1]], previous=["pump"], initial=[1, 0])
 ALARM = Node("alarm", ["off", "on"], [[0.95, 0.05], [0.1, 0.9]], parents=["pump"])

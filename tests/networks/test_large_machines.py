@@ -8,7 +8,7 @@ from scipy import special, stats
 from thesis_lab import InputError, LimitError
 from thesis_lab.lifetimes import LogNormal, Weibull
 from thesis_lab.networks import AllOf, AnyOf, AtLeast, Component, Machine
-from thesis_lab.networks.groups import layout, mean_time
+from thesis_lab.networks.machines.groups import layout, mean_time
 
 RATES = np.linspace(1e-3, 3e-3, 30)
 

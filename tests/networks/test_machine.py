@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from thesis_lab import InputError, files, networks
-from thesis_lab.networks import Component, Machine, machine_nodes
+from thesis_lab.networks import Component, Machine
 from thesis_lab.studies import aggab
 
 MIXED = {

@@ -10,9 +10,10 @@ from machine_cases import cases
 from machine_enumeration import Enumeration
 from pytest import approx
 
-from thesis_lab.networks import Component, Machine, exact
-from thesis_lab.networks.groups import joint, limits, observed, stages
-from thesis_lab.networks.structure import Gate
+from thesis_lab.networks import Component, Machine
+from thesis_lab.networks.machines import exact
+from thesis_lab.networks.machines.gates import Gate
+from thesis_lab.networks.machines.groups import joint, limits, observed, stages
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 CLOSE = {"abs": 1e-11, "rel": 0}

@@ -10,7 +10,8 @@ from pytest import approx
 
 from thesis_lab import InputError, LimitError, ResultWarning
 from thesis_lab.lifetimes import LimitedWeibull, Weibull
-from thesis_lab.networks import AllOf, Component, Machine, sampling
+from thesis_lab.networks import AllOf, Component, Machine
+from thesis_lab.networks.machines import sampling
 
 RUNS = 20_000
 MOST_ERRORS = 5  # Some 5,000 comparisons pass it by chance once in 300 times.

@@ -10,8 +10,8 @@ from pytest import approx
 
 from thesis_lab.lifetimes import Weibull
 from thesis_lab.networks import Component, Machine
-from thesis_lab.networks.groups import supply
-from thesis_lab.networks.groups.record import Record
+from thesis_lab.networks.machines.groups import supply
+from thesis_lab.networks.machines.record import Record
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 

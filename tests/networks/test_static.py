@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from thesis_lab import InputError, LimitError, files, networks
-from thesis_lab.networks import Network, Node, eliminate, junction_tree
-from thesis_lab.networks.junction_tree import JunctionTree
+from thesis_lab.networks import Network, Node, eliminate
+from thesis_lab.networks.junction import tree as junction_tree
+from thesis_lab.networks.junction.tree import JunctionTree
 from thesis_lab.networks.scenario import build_scenario
 from thesis_lab.networks.triangulation import triangulate
 

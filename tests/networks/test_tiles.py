@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from thesis_lab import InputError, LimitError, networks
-from thesis_lab.networks import DynamicNetwork, Node, frontier_plan, frontier_sweeps, frontier_tiles
-from thesis_lab.networks.inference import Exact
+from thesis_lab.networks import DynamicNetwork, Node
+from thesis_lab.networks.frontier import plan, sweeps, tiles
+from thesis_lab.networks.frontier.inference import Exact
 from thesis_lab.networks.scenario import build_scenario
 
 TWO = ["up", "down"]
@@ -20,9 +21,9 @@ TWO = ["up", "down"]
 @contextmanager
 def in_tiles(widest):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(frontier_plan, "_LARGE", 0)
-        patch.setattr(frontier_sweeps, "_BATCH", 1)
-        patch.setattr(frontier_tiles, "WIDEST", widest)
+        patch.setattr(plan, "_LARGE", 0)
+        patch.setattr(sweeps, "_BATCH", 1)
+        patch.setattr(tiles, "WIDEST", widest)
         yield patch
 
 
@@ -112,7 +113,7 @@ def test_threads_change_no_digit():
 def test_a_large_ring_has_the_laws_of_a_small_one_until_they_come_round():
     evidence = {4: {"n0": "down"}}
     large = DynamicNetwork(ring(17))
-    assert isinstance(large._exact.later, frontier_sweeps.TiledProgram)
+    assert isinstance(large._exact.later, sweeps.TiledProgram)
     small = DynamicNetwork(ring(9)).marginals(4, evidence)[["n0", "n1", "n2"]]
     assert large.marginals(4, evidence)[small.columns].to_numpy() == approx(small.to_numpy())
 

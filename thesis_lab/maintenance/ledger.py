@@ -13,8 +13,8 @@ from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.wording import with_unit
 from thesis_lab.maintenance.prices import Prices
 from thesis_lab.networks import Machine
-from thesis_lab.networks.clock import Clock
 from thesis_lab.networks.interface import Future, Work, clock_of, component_of, future_of, unit_of
+from thesis_lab.networks.machines.clock import Clock
 from thesis_lab.networks.scenario import Entry
 
 _METHODS = ("exact", "simulation")

@@ -17,8 +17,8 @@ from thesis_lab.core.wording import percent, plural, readable, rounded, shortene
 from thesis_lab.maintenance.ledger import Ledger, standard_error
 from thesis_lab.maintenance.optimum import SAME_COST
 from thesis_lab.maintenance.search import Candidate, changed, cheapest
-from thesis_lab.networks.components import copies
 from thesis_lab.networks.interface import Work, work_of
+from thesis_lab.networks.machines.components import copies
 
 NOTHING = "do nothing"
 _ROWS_SHOWN = 10

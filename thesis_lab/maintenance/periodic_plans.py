@@ -13,8 +13,8 @@ from thesis_lab.lifetimes import Exponential
 from thesis_lab.maintenance.ledger import Ledger, standard_error
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum, feasible
 from thesis_lab.maintenance.search import Candidate, changed, cheapest
-from thesis_lab.networks.components import Component, copies
 from thesis_lab.networks.interface import Work, unit_of
+from thesis_lab.networks.machines.components import Component, copies
 
 Plan = Mapping[str, tuple[float, str]]
 Choice = tuple[int, str] | None  # One component's period in steps and action, or no maintenance.

@@ -8,8 +8,8 @@ from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.frozen import FrozenDict
 from thesis_lab.core.wording import listed
 from thesis_lab.networks import Machine
-from thesis_lab.networks.components import ACTIONS
 from thesis_lab.networks.interface import component_of
+from thesis_lab.networks.machines.components import ACTIONS
 
 
 class Prices:

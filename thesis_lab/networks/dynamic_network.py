@@ -7,8 +7,8 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import unknown
+from thesis_lab.networks.frontier.inference import Exact, Factored
 from thesis_lab.networks.graph import Graph
-from thesis_lab.networks.inference import Exact, Factored
 from thesis_lab.networks.limits import advising
 from thesis_lab.networks.scenario import Timeline, build_scenario
 from thesis_lab.networks.simulation import draw_histories

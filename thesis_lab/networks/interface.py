@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from thesis_lab.networks.clock import Clock
-from thesis_lab.networks.future import Future
-from thesis_lab.networks.groups.record import on_copies, record_of
-from thesis_lab.networks.groups.variants import Work
-from thesis_lab.networks.machine import Machine
+from thesis_lab.networks.machines.clock import Clock
+from thesis_lab.networks.machines.future import Future
+from thesis_lab.networks.machines.gates import Gate
+from thesis_lab.networks.machines.groups.variants import Work
+from thesis_lab.networks.machines.machine import Machine
+from thesis_lab.networks.machines.record import on_copies, record_of
 from thesis_lab.networks.scenario import Entry
-from thesis_lab.networks.structure import Gate
 
 __all__ = [
     "Future",

@@ -11,10 +11,10 @@ from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.networks.elimination import Factor
 from thesis_lab.networks.graph import Graph
-from thesis_lab.networks.junction_tree import JunctionTree
+from thesis_lab.networks.junction.pruning import cut_at_evidence, with_ancestors
+from thesis_lab.networks.junction.tree import JunctionTree
 from thesis_lab.networks.limits import TooTangledError, advising
 from thesis_lab.networks.node import Node, by_name
-from thesis_lab.networks.pruning import cut_at_evidence, with_ancestors
 from thesis_lab.networks.scenario import build_scenario
 from thesis_lab.networks.simulation import draw_histories
 

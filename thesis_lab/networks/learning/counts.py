@@ -9,9 +9,9 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import located
-from thesis_lab.networks.frontier_plan import table_cells
-from thesis_lab.networks.inference import Exact
-from thesis_lab.networks.junction_tree import JunctionTree
+from thesis_lab.networks.frontier.inference import Exact
+from thesis_lab.networks.frontier.plan import table_cells
+from thesis_lab.networks.junction.tree import JunctionTree
 from thesis_lab.networks.learning.cases import MISSING, Cases
 from thesis_lab.networks.limits import advising
 from thesis_lab.networks.node import Node

@@ -1,0 +1,1 @@
+"""Exact inference in a static network, on a junction tree."""
