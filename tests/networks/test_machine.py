@@ -44,7 +44,7 @@ def test_helper_nodes_change_nothing(monkeypatch):
     plain, actions = Machine(MIXED), {5: {"pump": "ASGO"}}
     mean = plain.mttf(until="stopped")
     assert mean == approx(plain.reliability(2000, until="stopped").sum())
-    monkeypatch.setattr(machine_nodes, "_ONE_TABLE", 1)
+    monkeypatch.setattr(nodes, "_ONE_TABLE", 1)
     chained = Machine(MIXED)
     assert len(chained.network.nodes) > len(plain.network.nodes)
     assert chained.marginals(20, None, actions).to_numpy() == approx(

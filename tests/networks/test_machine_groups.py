@@ -23,7 +23,7 @@ FEW_HISTORIES = observed._FEW_HISTORIES
 @pytest.fixture(autouse=True, scope="module")
 def only_groups():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact.Exact, "_is_one_piece", False)
+        patch.setattr(exact.ExactAnswers, "_is_one_piece", False)
         patch.setattr(joint, "_STRETCH", 8)  # So that even short horizons have checkpoints.
         patch.setattr(observed, "_FEW_HISTORIES", limits.MAX_HISTORIES)
         yield

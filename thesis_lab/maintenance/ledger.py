@@ -64,7 +64,7 @@ class Ledger:
         )
 
     def afresh(self) -> "Ledger":
-        """Return the same ledger, with other luck if it simulates."""
+        """Return the same ledger, with other random numbers if it simulates."""
         if self.sampling is None:
             return self
         return replace(self, sampling=self.sampling._replace(seed=self.sampling.seed + 1))

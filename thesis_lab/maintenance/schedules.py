@@ -55,7 +55,7 @@ class Workshop:
     runs : int, default 2000
         The histories that are simulated for each schedule.
     rng : int or numpy.random.Generator, optional
-        Their seed or source. All the schedules of one call meet the same luck.
+        Their seed or source. All the schedules of one call share their random numbers.
 
     Raises
     ------

@@ -87,7 +87,7 @@ def build_scenario(
         if name not in nodes:
             raise unknown("node", name, nodes, f"the evidence at time {time}")
         with located(f"the evidence on node {name!r} at time {time}"):
-            weights = _likelihoods(nodes[name], value)
+            weights = checked_likelihoods(nodes[name], value)
         likelihoods[time, columns[name]] *= weights / weights.max()
         log_scale += np.log(weights.max())
     return Scenario(likelihoods, _action_codes(nodes, actions, last), log_scale)
@@ -115,7 +115,7 @@ def _action_codes(nodes: Mapping[str, Node], actions: Timeline, last: int) -> np
     return codes
 
 
-def _likelihoods(node: Node, value: Any) -> Floats:
+def checked_likelihoods(node: Node, value: Any) -> Floats:
     """Return P(what was seen | state), from a state, a mapping by state or a list."""
     if isinstance(value, Mapping | pd.Series):
         value = _in_order_of_states(node, dict(value))

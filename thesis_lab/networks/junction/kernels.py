@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     strides: Integers  # of each input, along its clique's axes
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """What the passes write in. Cell (row, k) of a clique is rows[row] + along[k] of an input."""
 
     in_logs: bool  # Whether `values` and `work` hold logarithms.
@@ -39,7 +39,7 @@ class Room(NamedTuple):
 
 
 @kernel
-def collect(layout: Layout, room: Room, likelihoods: Floats) -> float:
+def collect(layout: Layout, space: Workspace, likelihoods: Floats) -> float:
     """Send each clique's sum over its variable to its parent.
 
     Return log P(evidence), or NaN if that takes logarithms.
@@ -47,14 +47,14 @@ def collect(layout: Layout, room: Room, likelihoods: Floats) -> float:
     log_likelihood = 0.0
     for c in range(len(layout.cliques)):
         clique = layout.cliques[c]
-        if not room.in_logs and _least_product(layout, room, clique, likelihoods) < _FAINT:
+        if not space.in_logs and _least_product(layout, space, clique, likelihoods) < _FAINT:
             return np.nan
-        message = room.values[clique.message : clique.message + clique.cells // clique.states]
+        message = space.values[clique.message : clique.message + clique.cells // clique.states]
         for cell in range(len(message)):
-            message[cell] = 0.0 if room.in_logs else 1.0
-        _multiply(layout, room, clique, likelihoods, message)
-        work = room.work[: clique.cells]
-        log_likelihood += _sum_logs(work, message) if room.in_logs else _sum(work, message)
+            message[cell] = 0.0 if space.in_logs else 1.0
+        _multiply(layout, space, clique, likelihoods, message)
+        work = space.work[: clique.cells]
+        log_likelihood += _sum_logs(work, message) if space.in_logs else _sum(work, message)
         if log_likelihood == -np.inf:
             break
     return log_likelihood
@@ -62,7 +62,12 @@ def collect(layout: Layout, room: Room, likelihoods: Floats) -> float:
 
 @kernel
 def distribute(
-    layout: Layout, room: Room, likelihoods: Floats, marginals: Floats, counts: Floats, sums: Floats
+    layout: Layout,
+    space: Workspace,
+    likelihoods: Floats,
+    marginals: Floats,
+    counts: Floats,
+    sums: Floats,
 ) -> None:
     """After `collect`, fill the `marginals`, and any `counts` with P(table cell | evidence).
 
@@ -70,31 +75,31 @@ def distribute(
     """
     for c in range(len(layout.cliques) - 1, -1, -1):
         clique = layout.cliques[c]
-        message = room.values[clique.message : clique.message + clique.cells // clique.states]
-        _multiply(layout, room, clique, likelihoods, message)
-        work = room.work[: clique.cells]
-        if room.in_logs:
+        message = space.values[clique.message : clique.message + clique.cells // clique.states]
+        _multiply(layout, space, clique, likelihoods, message)
+        work = space.work[: clique.cells]
+        if space.in_logs:
             _exponentiate(work)
         total = _own_law(work, marginals[clique.column : clique.column + clique.states])
         for position in range(clique.first_input, clique.end_input):
             source = layout.inputs[position]
             if source.is_message:
-                _project(layout, room, clique, source, sums)
-                sent = room.values[source.start : source.start + source.cells]
-                _answer(sent, sums, total, room.in_logs)
+                _project(layout, space, clique, source, sums)
+                sent = space.values[source.start : source.start + source.cells]
+                _answer(sent, sums, total, space.in_logs)
             elif len(counts):
-                _project(layout, room, clique, source, sums)
+                _project(layout, space, clique, source, sums)
                 for cell in range(source.cells):
                     counts[source.start + cell] = sums[cell] / total
 
 
 @scalar_kernel
-def _least_product(layout: Layout, room: Room, clique: Any, likelihoods: Floats) -> float:
+def _least_product(layout: Layout, space: Workspace, clique: Any, likelihoods: Floats) -> float:
     """Return a lower bound on the cells of a clique that are not zero."""
     bound = _least(likelihoods[clique.column : clique.column + clique.states])
     for position in range(clique.first_input, clique.end_input):
         source = layout.inputs[position]
-        bound *= _least(room.values[source.start : source.start + source.cells])
+        bound *= _least(space.values[source.start : source.start + source.cells])
     return bound
 
 
@@ -108,14 +113,14 @@ def _least(values: Floats) -> float:
 
 @scalar_kernel
 def _multiply(
-    layout: Layout, room: Room, clique: Any, likelihoods: Floats, from_parent: Floats
+    layout: Layout, space: Workspace, clique: Any, likelihoods: Floats, from_parent: Floats
 ) -> None:
     """Fill `work` with evidence · the parent's message · every input."""
-    work = room.work
+    work = space.work
     width = uint64(len(from_parent))
     for state in range(uint64(clique.states)):
         likelihood = likelihoods[uint64(clique.column) + state]
-        if room.in_logs:
+        if space.in_logs:
             likelihood = np.log(likelihood)
             for cell in range(width):
                 work[state * width + cell] = likelihood + from_parent[cell]
@@ -124,39 +129,39 @@ def _multiply(
                 work[state * width + cell] = likelihood * from_parent[cell]
     for position in range(clique.first_input, clique.end_input):
         source = layout.inputs[position]
-        values = room.values[source.start :]
-        rows, length = _align(layout, room, clique, source)
+        values = space.values[source.start :]
+        rows, length = _align(layout, space, clique, source)
         for row in range(rows):
-            start = room.rows[row]
-            if room.in_logs:
+            start = space.rows[row]
+            if space.in_logs:
                 for k in range(length):
-                    work[row * length + k] += values[start + room.along[k]]
+                    work[row * length + k] += values[start + space.along[k]]
             else:
                 for k in range(length):
-                    work[row * length + k] *= values[start + room.along[k]]
+                    work[row * length + k] *= values[start + space.along[k]]
 
 
 @scalar_kernel
-def _project(layout: Layout, room: Room, clique: Any, source: Any, sums: Floats) -> None:
+def _project(layout: Layout, space: Workspace, clique: Any, source: Any, sums: Floats) -> None:
     """Sum `work` over the axes that an input lacks."""
     for cell in range(source.cells):
         sums[cell] = 0.0
-    rows, length = _align(layout, room, clique, source)
+    rows, length = _align(layout, space, clique, source)
     for row in range(rows):
-        start = room.rows[row]
+        start = space.rows[row]
         for k in range(length):
-            sums[start + room.along[k]] += room.work[row * length + k]
+            sums[start + space.along[k]] += space.work[row * length + k]
 
 
 @scalar_kernel
-def _align(layout: Layout, room: Room, clique: Any, source: Any) -> tuple[Any, Any]:
+def _align(layout: Layout, space: Workspace, clique: Any, source: Any) -> tuple[Any, Any]:
     """Fill `rows` and `along` for an input, and return their lengths."""
     sizes = layout.sizes[clique.first_axis : clique.end_axis]
     strides = layout.strides[source.first_stride :]
     cut = clique.row_axes
-    return _offsets(sizes[:cut], strides, room.rows), _offsets(
-        sizes[cut:], strides[cut:], room.along
-    )
+    rows = _offsets(sizes[:cut], strides, space.rows)
+    length = _offsets(sizes[cut:], strides[cut:], space.along)
+    return rows, length
 
 
 @scalar_kernel

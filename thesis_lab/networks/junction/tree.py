@@ -17,7 +17,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.networks.junction import kernels
-from thesis_lab.networks.junction.kernels import Layout, Room
+from thesis_lab.networks.junction.kernels import Layout, Workspace
 from thesis_lab.networks.limits import MAX_BYTES, check_memory
 from thesis_lab.networks.node import Node
 from thesis_lab.networks.scenario import columns_of
@@ -98,37 +98,37 @@ class JunctionTree:
 
         Any `counts` get P(cell | evidence) for the cells of all the tables, end to end.
         """
-        room, log_likelihood = self._collect_possible(likelihoods)
+        space, log_likelihood = self._collect_possible(likelihoods)
         marginals = np.empty(len(likelihoods))
         sums = np.empty(self._widest_input)
-        kernels.distribute(self._layout, room, likelihoods, marginals, counts, sums)
+        kernels.distribute(self._layout, space, likelihoods, marginals, counts, sums)
         return marginals, log_likelihood
 
-    def _collect(self, likelihoods: Floats) -> tuple[Room, float]:
+    def _collect(self, likelihoods: Floats) -> tuple[Workspace, float]:
         """Return the messages towards the roots, and log P(evidence)."""
-        room = Room(
+        space = Workspace(
             in_logs=False,
             values=np.empty(self._value_cells),
             work=np.empty(self._widest),
             rows=np.empty(self._most_rows, np.uint64),
             along=np.empty(self._longest_row, np.uint64),
         )
-        room.values[: len(self._tables)] = self._tables
-        log_likelihood = kernels.collect(self._layout, room, likelihoods)
+        space.values[: len(self._tables)] = self._tables
+        log_likelihood = kernels.collect(self._layout, space, likelihoods)
         if math.isnan(log_likelihood):
-            room = room._replace(in_logs=True)
+            space = space._replace(in_logs=True)
             with np.errstate(divide="ignore"):
-                room.values[: len(self._tables)] = np.log(self._tables)
-            log_likelihood = kernels.collect(self._layout, room, likelihoods)
-        return room, log_likelihood
+                space.values[: len(self._tables)] = np.log(self._tables)
+            log_likelihood = kernels.collect(self._layout, space, likelihoods)
+        return space, log_likelihood
 
-    def _collect_possible(self, likelihoods: Floats) -> tuple[Room, float]:
-        room, log_likelihood = self._collect(likelihoods)
+    def _collect_possible(self, likelihoods: Floats) -> tuple[Workspace, float]:
+        space, log_likelihood = self._collect(likelihoods)
         if log_likelihood == -np.inf:
-            del room  # The search needs its memory.
+            del space  # The search needs its memory.
             name = self._first_contradiction(likelihoods)
             raise InputError(f"The evidence on node {name!r} is impossible, given the rest.")
-        return room, log_likelihood
+        return space, log_likelihood
 
     def _first_contradiction(self, likelihoods: Floats) -> str:
         """Return the first node whose evidence is impossible with that on the nodes before it."""

@@ -202,6 +202,16 @@ def copies(components: Mapping[str, Component]) -> dict[str, list[str]]:
     }
 
 
+def links(part: Component) -> list[str]:
+    """Return the components that this one depends on."""
+    return list(dict.fromkeys([*part.needs, *part.stress]))
+
+
+def depended_on(components: Mapping[str, Component]) -> set[str]:
+    """Return the components that another needs, or is stressed by."""
+    return {other for part in components.values() for other in links(part)}
+
+
 def _law(given: Any, age: float) -> Any:
     """Return a lifetime law, or that of a fit. This package cannot import `Law` to check."""
     law = getattr(given, "model", given)

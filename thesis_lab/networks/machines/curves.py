@@ -6,12 +6,12 @@ import pandas as pd
 
 from thesis_lab.core.checks import Seed
 from thesis_lab.networks.machines import sampling
-from thesis_lab.networks.machines.methods import Asked, simulates
+from thesis_lab.networks.machines.methods import Queries, simulates
 from thesis_lab.networks.machines.sampling.answers import failure_status
 from thesis_lab.networks.scenario import Timeline
 
 
-class Curves(Asked):
+class Curves(Queries):
     """The part of `Machine` that gives probabilities over time, and the mean time to failure."""
 
     def marginals(

@@ -8,8 +8,9 @@ import numpy as np
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.core.frozen import FrozenDict
+from thesis_lab.core.wording import listed
 from thesis_lab.networks.machines.clock import Clock
-from thesis_lab.networks.machines.components import Component, copies
+from thesis_lab.networks.machines.components import Component, copies, depended_on, links
 from thesis_lab.networks.machines.gates import AnyOf, AtLeast, Gate, gates_in, names_in
 
 STATUS = "machine"  # The node of the whole machine.
@@ -87,7 +88,7 @@ def _check_components(parts: Any) -> None:
                 raise InputError("That name is kept for the whole machine.")
             if taken := [copy for copy in group if copy != name and copy in parts]:
                 raise InputError(f"Its copy {taken[0]!r} is there 2 times. Rename the other one.")
-            for other in (*parts[name].needs, *parts[name].stress):
+            for other in links(parts[name]):
                 if other not in parts or other == name:
                     raise unknown("component", other, [key for key in parts if key != name])
 
@@ -127,7 +128,7 @@ def _warn_of_idle_parts(
 ) -> None:
     """Warn of the parts whose effect a gate takes away, probably by an oversight."""
     named = {*names_in(stops), *names_in(scraps)}
-    named |= {other for part in parts.values() for other in (*part.needs, *part.stress)}
+    named |= depended_on(parts)
     idle = [
         copy
         for name, group in copies(parts).items()
@@ -136,14 +137,14 @@ def _warn_of_idle_parts(
     ]
     if idle:
         warn(
-            f"No gate names {_listed(idle)}, whose failure therefore does nothing. Add it to "
+            f"No gate names {listed(idle)}, whose failure therefore does nothing. Add it to "
             "`stops`, or give it effect='none' if that is meant."
         )
     scrapping = _components_in(scraps, parts)
     lost = [name for name in parts if parts[name].effect == "scrap" and name not in scrapping]
     if scraps and lost:
         warn(
-            f"`scraps` takes the place of the effects, and does not name {_listed(lost)}, which "
+            f"`scraps` takes the place of the effects, and does not name {listed(lost)}, which "
             "therefore makes no scrap. Add it to `scraps`, or give it effect='none'."
         )
 
@@ -183,8 +184,3 @@ def _warn_of_a_coarse_step(parts: Mapping[str, Component], clock: Clock) -> None
         f"{added / mean:.0%} too long. Check that the law is in the machine's unit of time, or "
         "give the machine a shorter step."
     )
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(map(repr, names[:5])) + more

@@ -21,11 +21,11 @@ from thesis_lab.networks.machines.record import Record, on_copies, record_of
 from thesis_lab.networks.scenario import Entry, Timeline, build_scenario, columns_of
 
 _SMALL = 512  # Up to so many joint states, splitting a machine costs more than it saves.
-_FEW_FAULTS = 6  # seen of a machine that heals, for its groups' histories to be few
+_FEW_FAULTS = 6  # seen of a machine that is mended, for its groups' histories to be few
 _ADVICE = "Give method='simulation', which answers with a standard error."
 
 
-class Exact:
+class ExactAnswers:
     """The answers of one machine. Times are in the user's unit."""
 
     def __init__(self, design: Design, network: Callable[[], DynamicNetwork]) -> None:
@@ -70,7 +70,7 @@ class Exact:
     ) -> pd.Series:
         """Return the probability of one status, by time."""
         steps, seen, done = self._in_steps(horizon, evidence, actions)
-        if name == "runs" and method == "exact" and not (seen or self._heals(done)):
+        if name == "runs" and method == "exact" and not (seen or self._is_mended(done)):
             return self.reliability(horizon, None, None, 1)  # The same, from a simpler machine.
         law = self.statuses(steps, seen, done, method, Memory())
         return pd.Series(law[:, STATUSES.index(name)], self.clock.index(steps))
@@ -118,10 +118,8 @@ class Exact:
     def _in_steps(
         self, time: float, evidence: Timeline, actions: Timeline, what: str = "The horizon"
     ) -> tuple[int, list[Entry], list[Entry]]:
-        seen, done = (
-            self.clock.entries(evidence, "evidence"),
-            self.clock.entries(actions, "actions"),
-        )
+        seen = self.clock.entries(evidence, "evidence")
+        done = self.clock.entries(actions, "actions")
         return self.clock.steps(time, what), seen, done
 
     @contextmanager
@@ -196,14 +194,12 @@ class Exact:
             name == STATUS and not (isinstance(value, str) and value == "runs")
             for _, name, value in seen
         )
-        return (
-            faults > _FEW_FAULTS
-            and self._heals(done)
-            and states
-            <= min(limits.MAX_STATES, 2 * _counted_states(design, list(design.component_of)))
-        )
+        if faults <= _FEW_FAULTS or not self._is_mended(done):
+            return False
+        counted = _counted_states(design, list(design.component_of))
+        return states <= min(limits.MAX_STATES, 2 * counted)
 
-    def _heals(self, done: list[Entry]) -> bool:
+    def _is_mended(self, done: list[Entry]) -> bool:
         return bool(done) or any(part.repair for part in self.design.components.values())
 
     def _survives_as_one(self, record: Record, until: int) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thesis_lab.networks.machines.exact import Exact
+from thesis_lab.networks.machines.exact import ExactAnswers
 from thesis_lab.networks.machines.groups.layout import Memory
 from thesis_lab.networks.machines.groups.variants import Totals, Variants, Work
 from thesis_lab.networks.machines.sampling.totals import SampledFuture
@@ -21,7 +21,7 @@ class Future:
 
     def __init__(
         self,
-        exact: Exact,
+        exact: ExactAnswers,
         steps: range,
         past: tuple[Sequence[Entry], Sequence[Entry]],
         sampling: tuple[int, int] | None,

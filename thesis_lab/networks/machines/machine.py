@@ -20,9 +20,7 @@ from thesis_lab.networks.machines.fault_tree import draw_fault_tree
 from thesis_lab.networks.machines.gates import Gate
 from thesis_lab.networks.machines.nodes import machine_nodes
 from thesis_lab.networks.machines.rankings import Rankings
-from thesis_lab.networks.scenario import (
-    Timeline,
-)
+from thesis_lab.networks.scenario import Timeline
 
 _DRAWN_AS_NETWORK = 12  # copies at most
 

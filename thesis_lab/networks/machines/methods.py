@@ -5,10 +5,10 @@ from functools import cached_property, partial
 
 from thesis_lab.core.errors import unknown
 from thesis_lab.networks.machines.design import Design
-from thesis_lab.networks.machines.exact import Exact
+from thesis_lab.networks.machines.exact import ExactAnswers
 
 
-class Asked(ABC):
+class Queries(ABC):
     """Something with a design, and a ``_network`` that is built only when it is needed."""
 
     @property
@@ -16,8 +16,8 @@ class Asked(ABC):
     def _design(self) -> Design: ...
 
     @cached_property
-    def _exact(self) -> Exact:
-        return Exact(self._design, partial(getattr, self, "_network"))
+    def _exact(self) -> ExactAnswers:
+        return ExactAnswers(self._design, partial(getattr, self, "_network"))
 
 
 def simulates(method: str, *others: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, located
 from thesis_lab.networks.machines.chain import Chain, chain_of
-from thesis_lab.networks.machines.components import EFFECTS, Component, copies
+from thesis_lab.networks.machines.components import EFFECTS, Component, copies, links
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
 from thesis_lab.networks.machines.gate_nodes import gate_nodes
 from thesis_lab.networks.node import Node
@@ -30,7 +30,7 @@ def component_nodes(components: Mapping[str, Component], name: str) -> list[Node
     """Return a node for each copy of a component."""
     part = components[name]
     copies_of = copies(components)
-    others = list(dict.fromkeys([*part.needs, *part.stress]))
+    others = links(part)
     if part.life is not None:
         raise InputError(
             "It ages, and a network's tables are the same at every step. Ask the machine itself, "
@@ -38,17 +38,17 @@ def component_nodes(components: Mapping[str, Component], name: str) -> list[Node
         )
 
     # The table has an axis for each copy of each component that this one depends on.
-    links = {copy: len(components[other].states) for other in others for copy in copies_of[other]}
-    link_shape = tuple(links.values())
+    sizes = {copy: len(components[other].states) for other in others for copy in copies_of[other]}
+    link_shape = tuple(sizes.values())
     if math.prod(link_shape) * len(part.states) ** 2 > 2 ** (MAX_LINKS + 2):
         raise LimitError(
-            f"It depends on {len(links)} parts, past the limit of {MAX_LINKS} simple ones "
+            f"It depends on {len(sizes)} parts, past the limit of {MAX_LINKS} simple ones "
             "for a network. Ask the machine itself, with method='simulation' if need be."
         )
-    level_of = dict(zip(links, np.indices(link_shape), strict=True))
+    level_of = dict(zip(sizes, np.indices(link_shape), strict=True))
     is_down = {}
     for other in others:
-        failed_copies = sum(level_of[copy] == links[copy] - 1 for copy in copies_of[other])
+        failed_copies = sum(level_of[copy] == sizes[copy] - 1 for copy in copies_of[other])
         is_down[other] = np.asarray(failed_copies > components[other].spares)
 
     chain = chain_of(part, step=1, steps=0)
@@ -57,7 +57,7 @@ def component_nodes(components: Mapping[str, Component], name: str) -> list[Node
     actions = {action: tables[action] for action in part.actions}
     initial = chain.initial
     return [
-        Node(copy, part.states, table, previous=[*links, copy], initial=initial, actions=actions)
+        Node(copy, part.states, table, previous=[*sizes, copy], initial=initial, actions=actions)
         for copy in copies_of[name]
     ]
 

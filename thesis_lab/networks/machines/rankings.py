@@ -10,11 +10,11 @@ from thesis_lab.core.errors import unknown
 from thesis_lab.networks.machines import sampling
 from thesis_lab.networks.machines.design import STATUSES
 from thesis_lab.networks.machines.gates import names_in
-from thesis_lab.networks.machines.methods import Asked, simulates
+from thesis_lab.networks.machines.methods import Queries, simulates
 from thesis_lab.networks.scenario import Timeline
 
 
-class Rankings(Asked):
+class Rankings(Queries):
     """The part of `Machine` that finds the components to blame, and those to improve."""
 
     def culprits(

@@ -9,7 +9,7 @@ from thesis_lab.core.errors import InputError, located, unknown
 from thesis_lab.networks.machines.components import copies
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
 from thesis_lab.networks.node import Node
-from thesis_lab.networks.scenario import Entry, _likelihoods
+from thesis_lab.networks.scenario import Entry, checked_likelihoods
 
 
 class Record(NamedTuple):
@@ -18,9 +18,8 @@ class Record(NamedTuple):
     steps: int
     seen: dict[str, dict[int, Floats]]  # likelihoods by level, of a copy or of the machine
     done: dict[str, dict[int, str]]
-    apart: Mapping[str, Hashable] = MappingProxyType(
-        {}
-    )  # Labels of copies that later work tells apart.
+    # Labels of copies that later work tells apart.
+    apart: Mapping[str, Hashable] = MappingProxyType({})
 
     def of(self, copy: str) -> Hashable:
         """Return all that is recorded of a copy, for comparison with another."""
@@ -55,7 +54,7 @@ def _seen(design: Design, evidence: Sequence[Entry]) -> dict[str, dict[int, Floa
             raise unknown("node", name, [*component_of, STATUS], f"the evidence at time {time}")
         states = STATUSES if name == STATUS else design.components[component_of[name]].states
         with located(f"the evidence on node {name!r} at time {time}"):
-            weights = _likelihoods(Node(name, states), value)
+            weights = checked_likelihoods(Node(name, states), value)
         rows = seen.setdefault(name, {})
         rows[step] = rows.get(step, 1) * weights / weights.max()
     return seen

@@ -55,7 +55,7 @@ def marginals(design: Design, record: Record) -> dict[str, Floats]:
 
 
 def first_passage(design: Design, record: Record, until: int) -> tuple[Design, list[list[str]]]:
-    """Return the simplest machine with the same first failure, and its branches that heal.
+    """Return the simplest machine with the same first failure, and its branches that are mended.
 
     Each of those has to be one block. In any other, a failure so far is a failure now.
     """
@@ -65,15 +65,15 @@ def first_passage(design: Design, record: Record, until: int) -> tuple[Design, l
     if not record.seen:  # Evidence may depend on what happens after the failure.
         design = split.until_failure(design, failures)
     branches = split.branches(failures)
-    return design, [b for b in branches if split.heals(design, record, split.behind(design, b))]
+    return design, [b for b in branches if split.is_mended(design, record, split.behind(design, b))]
 
 
 def survival(design: Design, record: Record, until: int, memory: Memory) -> Floats:
     """Return P(the status has been milder than `until` at every step so far | evidence)."""
-    design, healing = first_passage(design, record, until)
+    design, mended = first_passage(design, record, until)
 
     def question(layout: Layout, seen: Observed) -> Floats:
-        tied = {copy for branch in healing for copy in branch}
+        tied = {copy for branch in mended for copy in branch}
         tolerated = layout.diagram.ends < until
         alive = [
             flags if any(pool.copies[0] in tied for pool in block) else None
@@ -83,7 +83,7 @@ def survival(design: Design, record: Record, until: int, memory: Memory) -> Floa
         ]
         return _mean(layout, seen, tolerated[:, None], alive)[:, 0]
 
-    return solved(question, design, record, memory, healing)
+    return solved(question, design, record, memory, mended)
 
 
 def _statuses(layout: Layout, seen: Observed) -> Floats:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.core.wording import listed
 from thesis_lab.networks.machines.components import Component
 from thesis_lab.networks.machines.groups import kernels, limits
 from thesis_lab.networks.machines.groups.pools import Pool, Steps
@@ -36,9 +37,14 @@ def counts_shape(block: Block) -> tuple[int, ...]:
     return tuple(len(pool.copies) + 1 for pool in block)
 
 
+def copies_of_block(block: Block) -> list[str]:
+    """Return the copies of all its pools."""
+    return [copy for pool in block for copy in pool.copies]
+
+
 def too_large(block: Block, cost: str) -> limits.Tangled:
     """Return the refusal of a block."""
-    names = limits.listed([copy for pool in block for copy in pool.copies])
+    names = listed(copies_of_block(block), most=3)
     return limits.Tangled(f"An exact answer has to follow {names} together, which takes {cost}.")
 
 

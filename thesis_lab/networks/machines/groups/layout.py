@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
+from thesis_lab.networks.machines.components import links
 from thesis_lab.networks.machines.design import Design
 from thesis_lab.networks.machines.groups import limits, split
 from thesis_lab.networks.machines.groups.building import diagram_of, in_order
 from thesis_lab.networks.machines.groups.diagram import Diagram
 from thesis_lab.networks.machines.groups.joint import Block, Joint, Weights
-from thesis_lab.networks.machines.groups.pools import Pool, Steps, links, steps_of
+from thesis_lab.networks.machines.groups.pools import Pool, Steps, steps_of
 from thesis_lab.networks.machines.groups.tree import Tree
 from thesis_lab.networks.machines.record import Record
 

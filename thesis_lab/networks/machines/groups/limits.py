@@ -13,9 +13,3 @@ MAX_STEPS = 2 * 10**7
 
 class Tangled(LimitError):
     """The exact answer is out of reach. The query that was asked adds its own advice."""
-
-
-def listed(names: list[str]) -> str:
-    """Return a few names for a message."""
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return ", ".join(map(repr, names[:3])) + more

@@ -13,7 +13,7 @@ from thesis_lab.networks.machines.design import Design
 from thesis_lab.networks.machines.gates import holds
 from thesis_lab.networks.machines.groups import limits
 from thesis_lab.networks.machines.groups.curves import first_passage, survival
-from thesis_lab.networks.machines.groups.joint import counts_shape
+from thesis_lab.networks.machines.groups.joint import copies_of_block, counts_shape
 from thesis_lab.networks.machines.groups.layout import Layout, Memory
 from thesis_lab.networks.machines.groups.octaves import sum_by_octaves
 from thesis_lab.networks.machines.groups.pools import oldest_age
@@ -29,10 +29,10 @@ _NEGLIGIBLE = 1e-13
 
 def mean_steps(whole: Design, until: int) -> float:
     """Return the mean number of steps to the first status of `until` or worse."""
-    design, healing = first_passage(whole, _NOTHING, until)
+    design, mended = first_passage(whole, _NOTHING, until)
     if _may_last_for_ever(design):
         return np.inf
-    layout = Layout(design, _NOTHING, Memory(), healing)
+    layout = Layout(design, _NOTHING, Memory(), mended)
     methods: list[Callable[[], float]] = [
         partial(sum_by_octaves, layout, until, max_states=256),
         partial(sum_by_octaves, layout, until, max_states=1024),
@@ -99,7 +99,7 @@ def _by_steps(layout: Layout, until: int, max_work: float) -> float:
 
 def _work(layout: Layout, steps: int) -> float:
     """Return the multiplications that the reliability takes up to a horizon."""
-    ties = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
+    ties = map(copies_of_block, layout.blocks)
     longer = Layout(layout.design, _NOTHING._replace(steps=steps), layout.memory, ties)
     joints = map(longer.joint, range(len(longer.blocks)))
     return sum(joint.work + _TABLE_WORK * steps * len(joint.block) for joint in joints)
@@ -128,7 +128,7 @@ def _has_stalled(design: Design, curve: Floats) -> bool:
 
 def _by_iteration(layout: Layout, until: int) -> float:
     """Return α (I − Q)⁻¹ 1 for all blocks as one chain, by GMRES, which needs only products."""
-    everything = [copy for block in layout.blocks for pool in block for copy in pool.copies]
+    everything = [copy for block in layout.blocks for copy in copies_of_block(block)]
     parts = (layout.design.components[pool.component] for block in layout.blocks for pool in block)
     if any(part.life is not None for part in parts):
         raise limits.Tangled("Its tables change with time.")

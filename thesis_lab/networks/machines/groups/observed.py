@@ -67,9 +67,9 @@ def observed(layout: Layout) -> Observed:
 
 
 def _informative(layout: Layout) -> Mapping[int, Floats]:
-    """Drop what others imply: a machine in which nothing heals can only get worse."""
+    """Drop what others imply: a machine in which nothing is mended can only get worse."""
     rows = layout.record.seen.get(STATUS, {})
-    if not rows or split.heals(layout.design, layout.record, layout.design.component_of):
+    if not rows or split.is_mended(layout.design, layout.record, layout.design.component_of):
         return rows
     runs = max((time for time, row in rows.items() if not row[1:].any()), default=-1)
     stopped = min((time for time, row in rows.items() if not row[:2].any()), default=np.inf)

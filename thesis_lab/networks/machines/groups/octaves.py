@@ -11,10 +11,10 @@ from itertools import count
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.networks.machines.components import links
 from thesis_lab.networks.machines.groups import limits
 from thesis_lab.networks.machines.groups.diagram import expected
 from thesis_lab.networks.machines.groups.layout import Layout
-from thesis_lab.networks.machines.groups.pools import links
 
 _POINTS = 512  # intervals in an octave
 _STRIDES = 2 ** np.arange(5)
@@ -82,7 +82,7 @@ def _class_laws(layout: Layout, level: int, alive: Flags, max_states: int) -> It
     kept = alive[classes]
     if kept.sum() > max_states or joint.size > 2**16:
         raise limits.Tangled("Its matrix is too large to square.")
-    # A last state takes all that leaves, so that a small leak is a number of its own.
+    # A last state takes all that leaves, so that a small risk is a number of its own.
     matrix = np.eye(kept.sum() + 1)
     for row, state in enumerate(np.flatnonzero(kept)):
         after = joint.moved(np.arange(joint.size) == state)

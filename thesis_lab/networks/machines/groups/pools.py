@@ -10,7 +10,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.frozen import set_fields
 from thesis_lab.networks.machines.chain import Chain, chain_of, step_hazards
-from thesis_lab.networks.machines.components import Component
+from thesis_lab.networks.machines.components import Component, links
 
 _OUTLIVED = 45.0  # A cumulative hazard that one life in 3e19 reaches.
 _TABLE_CELLS = 2e7
@@ -41,11 +41,6 @@ def changed(part: Component, **fields: Any) -> Component:
     variant = copy.copy(part)
     set_fields(variant, **fields)
     return variant
-
-
-def links(part: Component) -> list[str]:
-    """Return the components that this one depends on."""
-    return list(dict.fromkeys([*part.needs, *part.stress]))
 
 
 def has_random_age(part: Component, done: Mapping[int, str]) -> bool:

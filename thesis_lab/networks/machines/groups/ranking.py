@@ -114,12 +114,12 @@ def culprits(design: Design, record: Record, time: int, status: int) -> dict[str
     """Return each copy's blame for a status at a step. The record must hold that observation."""
 
     def question(layout: Layout, seen: Observed) -> dict[str, Blame]:
-        return _Inquiry(layout, seen, time).blames(status)
+        return _Diagnosis(layout, seen, time).blames(status)
 
     return solved(question, design, record, Memory(), wanted=design.component_of)
 
 
-class _Inquiry:
+class _Diagnosis:
     """The blocks at one time, with their histories."""
 
     def __init__(self, layout: Layout, seen: Observed, time: int) -> None:

@@ -4,12 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
-from thesis_lab.networks.machines.components import Component, copies
+from thesis_lab.networks.machines.components import Component, copies, depended_on, links
 from thesis_lab.networks.machines.design import Design
 from thesis_lab.networks.machines.gates import Gate
 from thesis_lab.networks.machines.groups import limits
 from thesis_lab.networks.machines.groups.joint import Block, check_size, counts_shape
-from thesis_lab.networks.machines.groups.pools import Pool, can_pool, changed, links
+from thesis_lab.networks.machines.groups.pools import Pool, can_pool, changed
 from thesis_lab.networks.machines.groups.tree import Tree, alternatives, copies_in
 from thesis_lab.networks.machines.record import Record
 
@@ -58,9 +58,9 @@ def connected(
 
 def traits_of(design: Design, record: Record) -> dict[str, Hashable]:
     """Return, for each copy, all that decides how it behaves and what it does to others."""
-    depended_on = {other for part in design.components.values() for other in links(part)}
+    supplies = depended_on(design.components)
     kinds = {
-        name: (_behaviour(part), name if name in depended_on else None)
+        name: (_behaviour(part), name if name in supplies else None)
         for name, part in design.components.items()
     }
     return {copy: (kinds[name], record.of(copy)) for copy, name in design.component_of.items()}
@@ -94,7 +94,7 @@ def blocks_of(
     return blocks
 
 
-def heals(design: Design, record: Record, group: Iterable[str]) -> bool:
+def is_mended(design: Design, record: Record, group: Iterable[str]) -> bool:
     """Return whether any of these copies can recover from a failure."""
     component_of = design.component_of
     return any(design.components[component_of[c]].repair or record.done.get(c) for c in group)
@@ -113,8 +113,8 @@ def until_failure(design: Design, failures: Collection[Gate | None]) -> Design:
     """
     fatal = {item for gate in failures for item in alternatives(gate)}
     copies_of = copies(design.components)
-    depended_on = {other for part in design.components.values() for other in links(part)}
-    up = {name for name in depended_on if fatal.issuperset(alternatives(design.over_copies(name)))}
+    supplies = depended_on(design.components)
+    up = {name for name in supplies if fatal.issuperset(alternatives(design.over_copies(name)))}
     parts = {
         name: changed(
             part,

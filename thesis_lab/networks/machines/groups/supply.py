@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.networks.machines.components import Component, copies
+from thesis_lab.networks.machines.components import Component, copies, links
 from thesis_lab.networks.machines.design import STATUSES, Design
 from thesis_lab.networks.machines.groups import limits
 from thesis_lab.networks.machines.groups.diagram import expected
 from thesis_lab.networks.machines.groups.layout import Layout, Memory
-from thesis_lab.networks.machines.groups.pools import Steps, changed, has_random_age, links
+from thesis_lab.networks.machines.groups.pools import Steps, changed, has_random_age
 from thesis_lab.networks.machines.record import Record
 
 _FEW_STATES = 512  # One chain of so many costs less, however short the horizon.

@@ -17,7 +17,7 @@ from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
 from thesis_lab.networks.machines.groups import curves
 from thesis_lab.networks.machines.groups.diagram import expected, paired
-from thesis_lab.networks.machines.groups.joint import Joint
+from thesis_lab.networks.machines.groups.joint import Block, Joint, copies_of_block
 from thesis_lab.networks.machines.groups.layout import Layout, Memory
 from thesis_lab.networks.machines.groups.observed import Observed
 from thesis_lab.networks.machines.record import Record
@@ -54,9 +54,8 @@ class Variants:
     def totals(self, work: Work) -> Totals:
         """Return the totals under some work."""
         labels = list(self._apart)
-        for (
-            copies
-        ) in self._counted:  # Copies are counted together only while they are treated alike.
+        # Copies are counted together only while they are treated alike.
+        for copies in self._counted:
             timelines = [work.get(copy, ()) for copy in copies]
             kinds = list(dict.fromkeys(timelines))
             for copy, timeline in zip(copies, timelines, strict=True):
@@ -67,7 +66,7 @@ class Variants:
     def _ages(self, copy: str) -> bool:
         return self.design.components[self.design.component_of[copy]].life is not None
 
-    def _is_small(self, block: Sequence) -> bool:
+    def _is_small(self, block: Block) -> bool:
         parts = self.design.components
         sizes = [len(pool.copies) * np.log(len(parts[pool.component].states)) for pool in block]
         return sum(sizes) <= np.log(_FEW_STATES + 1)
@@ -92,7 +91,7 @@ class _Frame:
         layout.max_work *= share
         self.posteriors = seen.posteriors()
         position = {copy: k for k, copy in enumerate(layout.design.component_of)}
-        copies = [[copy for pool in block for copy in pool.copies] for block in layout.blocks]
+        copies = list(map(copies_of_block, layout.blocks))
         self.places = [[position[copy] for copy in own] for own in copies]
         self.level_of = {copy: level for level, own in enumerate(copies) for copy in own}
         ends = np.kron(seen.ends[:, None], np.eye(len(STATUSES))[layout.diagram.ends])

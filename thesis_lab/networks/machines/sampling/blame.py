@@ -9,8 +9,12 @@ from thesis_lab.core.checks import Flags, Floats, Integers, Seed
 from thesis_lab.networks.machines.design import STATUS, Design
 from thesis_lab.networks.machines.gates import Gate, holds
 from thesis_lab.networks.machines.sampling.estimates import share_error, warn_if_degenerate
-from thesis_lab.networks.machines.sampling.population import Population, effective, seed_of
-from thesis_lab.networks.machines.sampling.ranking import _failed
+from thesis_lab.networks.machines.sampling.population import (
+    Population,
+    effective,
+    failed_copies,
+    seed_of,
+)
 from thesis_lab.networks.scenario import Timeline
 
 
@@ -30,18 +34,18 @@ def culprits(
     population = Population(
         design, step, [*seen, (time, STATUS, status)], actions, runs, seed_of(rng)
     )
-    for leg, states, weights, founders in population.replay():
+    for leg, states, weights, ancestors in population.replay():
         population.move(leg, states)
         if leg.end == step:
-            warn_if_degenerate(population, weights, founders)
+            warn_if_degenerate(population, weights, ancestors)
             break
-    failed = _failed(population, states, range(len(population.copies)))
+    failed = failed_copies(population, states, range(len(population.copies)))
     explains = {copy: np.zeros(population.size, bool) for copy in failed}
     if gate := design.over_copies({"stopped": design.stops, "scrap": design.scraps}.get(status)):
         for copy, flags in _in_failed_cuts(gate, failed, np.ones(population.size, bool)):
             explains[copy] |= flags
     rows = [
-        [*_share(failed[copy], weights, founders), *_share(explains[copy], weights, founders)]
+        [*_share(failed[copy], weights, ancestors), *_share(explains[copy], weights, ancestors)]
         for copy in failed
     ]
     return pd.DataFrame(
@@ -61,8 +65,8 @@ def _in_failed_cuts(
             yield item, above & failed[item]
 
 
-def _share(flags: Flags, weights: Floats, founders: Integers) -> tuple[float, float]:
+def _share(flags: Flags, weights: Floats, ancestors: Integers) -> tuple[float, float]:
     """Return a weighted share and its error, taken between the runs' ancestors."""
     share = min(round(float(weights @ flags), 12), 1.0)
-    between = np.linalg.norm(np.bincount(founders, weights * (flags - share)))
+    between = np.linalg.norm(np.bincount(ancestors, weights * (flags - share)))
     return share, max(float(between), float(share_error(np.array(share), effective(weights))))

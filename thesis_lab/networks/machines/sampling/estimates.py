@@ -50,17 +50,17 @@ def shares(population: Population, steps: int) -> Shares:
     value, variance = np.zeros((2, population.last + 1, column[-1]))
     worth = np.zeros(population.last + 1)
     families = _FAMILIES if population.seen else 1
-    for leg, runs, weights, founders in population.replay():
+    for leg, runs, weights, ancestors in population.replay():
         rows = slice(leg.start, leg.end + 1)
         seeds = population.seeds(leg)
         total, squares, products = np.zeros((3, *value[rows].shape))
-        family = founders % families
+        family = ancestors % families
         masses = np.bincount(family, weights)
         for k in np.flatnonzero(masses):
-            record = SILENT._replace(tally=np.zeros_like(total), column=column)
+            tallies = SILENT._replace(tally=np.zeros_like(total), column=column)
             chosen = np.flatnonzero((family == k) & (weights > 0))
-            advance(population.model, leg, runs, chosen, seeds, weights, record)
-            held = record.tally.cumsum(axis=0)
+            advance(population.model, leg, runs, chosen, seeds, weights, tallies)
+            held = tallies.tally.cumsum(axis=0)
             total += held
             squares += held**2
             products += held * masses[k]
@@ -68,7 +68,7 @@ def shares(population: Population, steps: int) -> Shares:
         variance[rows] = squares - 2 * total * products + total**2 * (masses @ masses)
         worth[rows] = effective(weights)
     if population.seen:
-        warn_if_degenerate(population, weights, founders)
+        warn_if_degenerate(population, weights, ancestors)
     value, worth = value[: steps + 1].round(12).clip(0, 1) + 0.0, worth[: steps + 1]
     between = np.sqrt(variance[: steps + 1].clip(0))
     return Shares(value, np.maximum(between, share_error(value, worth[:, None])), worth)
@@ -84,9 +84,9 @@ def warn_if_rare(share: Floats, runs: Floats | float, what: str) -> None:
         )
 
 
-def warn_if_degenerate(population: Population, weights: Floats, founders: Integers) -> None:
+def warn_if_degenerate(population: Population, weights: Floats, ancestors: Integers) -> None:
     """Warn if the evidence leaves too few independent runs."""
-    left = effective(np.bincount(founders, weights))
+    left = effective(np.bincount(ancestors, weights))
     if left < min(_FEWEST_EFFECTIVE, population.size / 2):
         warn(
             f"The evidence is so unlikely that the {population.size:,} runs are worth about "

@@ -7,7 +7,7 @@ give histories that differ little, and their difference has a small error.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Leg(NamedTuple):
     most_changes: int = NEVER
 
 
-class Record(NamedTuple):
+class Tallies(NamedTuple):
     """Where changes are noted, by time from the start. An array with no rows is left alone.
 
     What is noted is the level of each copy, then the status, then the worst status so far.
@@ -53,11 +53,26 @@ class Record(NamedTuple):
     repairs: Floats  # (time, copy): the weight of the runs whose repair ends then
 
 
+class _Pending(NamedTuple):
+    """The next change of each copy, in the one run that is being followed."""
+
+    since: Integers  # When its state was last brought up to date.
+    due: Integers  # When it next changes, or −1 if that is to be drawn.
+    target: Integers  # The state that it then takes.
+    action: Integers  # The code of what is done to it now, or 0.
+    place: Integers  # Where in the hazards its wait began, or −1 if the change is forced.
+    left: Floats  # (copy, wear or repair): what is left of its draw, or −1
+    drawn: Integers  # (copy, wear or repair): its draws so far
+    arriving: Integers  # The copies that change soonest come first here.
+    failures: Integers  # by node of the tree
+    stack: Integers  # of nodes
+
+
 @inner_kernel
 def _uniform(seed: np.uint64, copy: int, kind: int, number: int) -> float:
     """Return a draw in (0, 1) that depends only on its arguments, by SplitMix64's mixing.
 
-    So two versions of a machine meet the same luck, and a history can be replayed.
+    So two versions of a machine meet the same random numbers, and a history can be replayed.
     """
     x = seed
     for key in (copy, kind, number):
@@ -95,14 +110,14 @@ def _spent(summed: Floats, first: int, last: int, steps: int) -> float:
 
 @inner_kernel
 def _forced_change(
-    model: Model, failures: Integers, part: int, state: int, action: int, luck: float
+    model: Model, failures: Integers, part: int, state: int, action: int, uniform: float
 ) -> tuple[int, int]:
     """Return the steps to a change by an action or a need, or 0 if there is none, and its state."""
     states = model.states
     if action == AGAN:
         return 1, model.first_state[part]
     if action == ASGO:
-        return 1, states.restored[state] if luck < states.efficiency[state] else state
+        return 1, states.restored[state] if uniform < states.efficiency[state] else state
     for k in range(model.needs.starts[part], model.needs.starts[part + 1]):
         if failures[model.needs.values[k]] >= model.threshold[model.needs.values[k]]:
             return NEVER if states.broken[state] == state else 1, states.broken[state]
@@ -127,16 +142,15 @@ def _hazard_place(model: Model, failures: Integers, part: int, state: int) -> in
 
 
 @inner_kernel
-def _spread(
-    model: Model, failures: Integers, copy: int, change: int, stack: Integers, due: Integers
-) -> None:
+def _spread(model: Model, pending: _Pending, copy: int, change: int) -> None:
     """Count a failure (1) or a recovery (−1) up the tree, and void the plans that it upsets."""
+    failures, stack = pending.failures, pending.stack
     stack[0], size = copy, 1
     while size:
         size -= 1
         node = stack[size]
-        for k in range(model.dependants.starts[node], model.dependants.starts[node + 1]):
-            due[model.dependants.values[k]] = -1
+        for k in range(model.dependents.starts[node], model.dependents.starts[node + 1]):
+            pending.due[model.dependents.values[k]] = -1
         for k in range(model.above.starts[node], model.above.starts[node + 1]):
             above = model.above.values[k]
             failures[above] += change
@@ -146,16 +160,162 @@ def _spread(
 
 
 @inner_kernel
-def _note(record: Record, run: int, time: int, what: int, old: int, new: int, w: float) -> None:
+def _note(tallies: Tallies, run: int, time: int, what: int, old: int, new: int, w: float) -> None:
     """Note a change of level. An old level of −1 is the start."""
-    if len(record.tally) and old != new:
-        record.tally[time, record.column[what] + new] += w
+    if len(tallies.tally) and old != new:
+        tallies.tally[time, tallies.column[what] + new] += w
         if old >= 0:
-            record.tally[time, record.column[what] + old] -= w
-    if len(record.trace) and what < record.trace.shape[2]:
-        record.trace[run, time, what] += new - max(old, 0)
-    if len(record.highest) and what < record.highest.shape[1]:
-        record.highest[run, what] = max(record.highest[run, what], new)
+            tallies.tally[time, tallies.column[what] + old] -= w
+    if len(tallies.trace) and what < tallies.trace.shape[2]:
+        tallies.trace[run, time, what] += new - max(old, 0)
+    if len(tallies.highest) and what < tallies.highest.shape[1]:
+        tallies.highest[run, what] = max(tallies.highest[run, what], new)
+
+
+@inner_kernel
+def _begin(
+    model: Model, pending: _Pending, tallies: Tallies, run: int, state: Any, time: int, w: float
+) -> None:
+    """Note where a run starts, count its failures, and leave every change to be drawn."""
+    for node in range(len(pending.failures)):
+        pending.failures[node] = 0
+    for copy in range(len(state)):
+        pending.since[copy] = time
+        pending.due[copy] = pending.place[copy] = -1
+        pending.action[copy] = 0
+        for kind in (_WEAR, _REPAIR):
+            pending.left[copy, kind] = -1.0
+            pending.drawn[copy, kind] = 0
+        level = model.states.level[state[copy]]
+        _note(tallies, run, 0, copy, -1, level, w)
+        if level == model.failed_level[model.component[copy]]:
+            _spread(model, pending, copy, 1)
+
+
+@inner_kernel
+def _status(model: Model, failures: Integers) -> int:
+    """Return 0 if the machine runs, 1 if it makes scrap and 2 if it is stopped."""
+    if failures[model.stops] >= model.threshold[model.stops]:
+        return 2
+    return 1 if failures[model.scraps] >= model.threshold[model.scraps] else 0
+
+
+@inner_kernel
+def _schedule(
+    model: Model, pending: _Pending, state: Any, copy: int, time: int, seed: np.uint64
+) -> None:
+    """Bring a copy's age up to date, and draw when it next changes, and to what."""
+    oldest, left, place = model.states.oldest, pending.left, pending.place
+    part, own = model.component[copy], state[copy]
+    kind = _REPAIR if model.states.level[own] == model.failed_level[part] else _WEAR
+    elapsed = time - pending.since[copy]
+    if place[copy] >= 0:
+        spent = _spent(model.hazards, place[copy], place[copy] + oldest[own] - own, elapsed)
+        left[copy, kind] = max(left[copy, kind] - spent, 0.0)
+    own = min(own + elapsed, oldest[own])
+    state[copy] = own
+    pending.since[copy] = time
+    place[copy] = -1
+
+    action = pending.action[copy]
+    uniform = _uniform(seed, copy, _EFFICIENCY, time) if action else 0.0
+    wait, target = _forced_change(model, pending.failures, part, own, action, uniform)
+    if not wait:
+        if left[copy, kind] < 0:
+            left[copy, kind] = -math.log(_uniform(seed, copy, kind, pending.drawn[copy, kind]))
+            pending.drawn[copy, kind] += 1
+        first = place[copy] = _hazard_place(model, pending.failures, part, own)
+        ahead = oldest[own] - own
+        quiet = _wait(model.hazards, first, first + ahead, left[copy, kind])
+        wait = quiet + 1
+        target = model.states.event[own + min(quiet, ahead)]
+    pending.due[copy] = time + min(wait, NEVER - time)
+    pending.target[copy] = target
+    pending.action[copy] = 0
+
+
+@inner_kernel
+def _next_change(
+    model: Model, pending: _Pending, leg: Leg, state: Any, time: int, row: int, seed: np.uint64
+) -> tuple[int, int, int]:
+    """Return the next event's time, how many copies change then, and the next action's row."""
+    while leg.actions[row, 0] == time:
+        copy = leg.actions[row, 1]
+        pending.due[copy] = -1
+        pending.action[copy] = leg.actions[row, 2]
+        row += 1
+    soonest, count = leg.actions[row, 0], 0
+    for copy in leg.moving:
+        if pending.due[copy] < 0:
+            _schedule(model, pending, state, copy, time, seed)
+        if pending.due[copy] <= soonest:
+            count = count if pending.due[copy] == soonest else 0
+            soonest = pending.due[copy]
+            pending.arriving[count] = copy
+            count += 1
+    return soonest, count, row
+
+
+@inner_kernel
+def _change(model: Model, pending: _Pending, state: Any, copy: int, time: int) -> bool:
+    """Put a copy in its next state. Return whether that ends a repair."""
+    failed = model.failed_level[model.component[copy]]
+    was_failed = model.states.level[state[copy]] == failed
+    is_failed = model.states.level[pending.target[copy]] == failed
+    was_drawn = pending.place[copy] >= 0
+    state[copy] = pending.target[copy]
+    pending.since[copy] = time
+    pending.due[copy] = pending.place[copy] = -1
+    if was_drawn:
+        pending.left[copy, _REPAIR if was_failed else _WEAR] = -1.0
+    if was_failed != is_failed:
+        _spread(model, pending, copy, 1 if is_failed else -1)
+    return was_drawn and was_failed
+
+
+@inner_kernel
+def _follow(
+    model: Model,
+    pending: _Pending,
+    leg: Leg,
+    runs: Runs,
+    run: int,
+    seed: np.uint64,
+    weight: float,
+    tallies: Tallies,
+    most_changes: int,
+) -> int:
+    """Take one run through a leg, and return its changes. It is given up past the most."""
+    level, state = model.states.level, runs.state[run]
+    _begin(model, pending, tallies, run, state, leg.start, weight)
+    time = leg.start
+    row = changes = 0
+    status = worst = -1
+    while True:
+        now = _status(model, pending.failures)
+        runs.worst[run] = max(runs.worst[run], now)
+        _note(tallies, run, time - leg.start, len(state), status, now, weight)
+        _note(tallies, run, time - leg.start, len(state) + 1, worst, runs.worst[run], weight)
+        status, worst = now, runs.worst[run]
+        if status >= leg.halt:
+            break
+        time, count, row = _next_change(model, pending, leg, state, time, row, seed)
+        if time > leg.end:
+            break
+        changes += 1
+        if changes > most_changes:
+            return changes
+        for k in range(count):
+            copy = pending.arriving[k]
+            old, new = level[state[copy]], level[pending.target[copy]]
+            _note(tallies, run, time - leg.start, copy, old, new, weight)
+            if _change(model, pending, state, copy, time) and len(tallies.repairs):
+                tallies.repairs[time - leg.start, copy] += weight
+    runs.status[run], runs.time[run] = status, time
+    for copy in leg.moving:
+        aged = state[copy] + min(time, leg.end) - pending.since[copy]
+        state[copy] = min(aged, model.states.oldest[state[copy]])
+    return changes
 
 
 @kernel
@@ -166,99 +326,35 @@ def advance(
     chosen: Integers,
     seeds: np.ndarray,
     weights: Floats,
-    record: Record,
+    tallies: Tallies,
 ) -> bool:
     """Take the chosen runs through a leg. Return False if that passed its most changes."""
-    level, oldest = model.states.level, model.states.oldest
-    copies = len(model.component)
-    failures = np.empty(len(model.threshold), np.int64)
-    stack = np.empty(len(model.threshold), np.int64)
-    since = np.empty(copies, np.int64)  # When its state was last brought up to date.
-    due = np.empty(copies, np.int64)  # When it next changes, or −1 if that is to be drawn.
-    target = np.empty(copies, np.int64)
-    arrived = np.empty(copies, np.int64)
-    action = np.zeros(copies, np.int64)
-    place = np.empty(copies, np.int64)  # Where in the hazards its wait began, or −1 if forced.
-    left = np.empty((copies, 2))  # What is left of its draws of wear and of repair, or −1.
-    drawn = np.empty((copies, 2), np.int64)
+    copies, nodes = len(model.component), len(model.threshold)
+    pending = _Pending(
+        since=np.empty(copies, np.int64),
+        due=np.empty(copies, np.int64),
+        target=np.empty(copies, np.int64),
+        action=np.empty(copies, np.int64),
+        place=np.empty(copies, np.int64),
+        left=np.empty((copies, 2)),
+        drawn=np.empty((copies, 2), np.int64),
+        arriving=np.empty(copies, np.int64),
+        failures=np.empty(nodes, np.int64),
+        stack=np.empty(nodes, np.int64),
+    )
     changes = 0
     for run in chosen:
-        state, weight = runs.state[run], weights[run]
-        for node in range(len(failures)):
-            failures[node] = 0
-        for copy in range(copies):
-            since[copy], due[copy], action[copy] = leg.start, -1, 0
-            place[copy] = -1
-            for kind in (_WEAR, _REPAIR):
-                left[copy, kind], drawn[copy, kind] = -1.0, 0
-            _note(record, run, 0, copy, -1, level[state[copy]], weight)
-            if level[state[copy]] == model.failed_level[model.component[copy]]:
-                _spread(model, failures, copy, 1, stack, due)
-        time, row, status, worst = leg.start, 0, -1, -1
-        while True:
-            now = 1 if failures[model.scraps] >= model.threshold[model.scraps] else 0
-            now = 2 if failures[model.stops] >= model.threshold[model.stops] else now
-            runs.worst[run] = max(runs.worst[run], now)
-            _note(record, run, time - leg.start, copies, status, now, weight)
-            _note(record, run, time - leg.start, copies + 1, worst, runs.worst[run], weight)
-            status, worst = now, runs.worst[run]
-            if status >= leg.halt:
-                break
-
-            while leg.actions[row, 0] == time:
-                due[leg.actions[row, 1]] = -1
-                action[leg.actions[row, 1]] = leg.actions[row, 2]
-                row += 1
-            soonest, count = leg.actions[row, 0], 0
-            for copy in leg.moving:
-                if due[copy] < 0:
-                    part, now_in = model.component[copy], state[copy]
-                    kind = _REPAIR if level[now_in] == model.failed_level[part] else _WEAR
-                    if place[copy] >= 0:
-                        last = place[copy] + oldest[now_in] - now_in
-                        spent = _spent(model.hazards, place[copy], last, time - since[copy])
-                        left[copy, kind] = max(left[copy, kind] - spent, 0.0)
-                    now_in = min(now_in + time - since[copy], oldest[now_in])
-                    state[copy], since[copy], place[copy] = now_in, time, -1
-                    luck = _uniform(seeds[run], copy, _EFFICIENCY, time) if action[copy] else 0.0
-                    wait, target[copy] = _forced_change(
-                        model, failures, part, now_in, action[copy], luck
-                    )
-                    if not wait:
-                        if left[copy, kind] < 0:
-                            luck = _uniform(seeds[run], copy, kind, drawn[copy, kind])
-                            left[copy, kind] = -math.log(luck)
-                            drawn[copy, kind] += 1
-                        first = place[copy] = _hazard_place(model, failures, part, now_in)
-                        ahead = oldest[now_in] - now_in
-                        quiet = _wait(model.hazards, first, first + ahead, left[copy, kind])
-                        wait = quiet + 1
-                        target[copy] = model.states.event[now_in + min(quiet, ahead)]
-                    due[copy], action[copy] = time + min(wait, NEVER - time), 0
-                if due[copy] <= soonest:
-                    count = count if due[copy] == soonest else 0
-                    soonest, arrived[count] = due[copy], copy
-                    count += 1
-            time = soonest
-            if time > leg.end:
-                break
-
-            changes += 1
-            if changes > leg.most_changes:
-                return False
-            for k in range(count):
-                copy = arrived[k]
-                old, new = level[state[copy]], level[target[copy]]
-                state[copy], since[copy], due[copy] = target[copy], time, -1
-                _note(record, run, time - leg.start, copy, old, new, weight)
-                failed = model.failed_level[model.component[copy]]
-                if place[copy] >= 0:
-                    left[copy, _REPAIR if old == failed else _WEAR], place[copy] = -1.0, -1
-                    if old == failed and len(record.repairs):
-                        record.repairs[time - leg.start, copy] += weight
-                if (old == failed) != (new == failed):
-                    _spread(model, failures, copy, 1 if new == failed else -1, stack, due)
-        runs.status[run], runs.time[run] = status, time
-        for copy in leg.moving:
-            state[copy] = min(state[copy] + min(time, leg.end) - since[copy], oldest[state[copy]])
+        changes += _follow(
+            model,
+            pending,
+            leg,
+            runs,
+            run,
+            seeds[run],
+            weights[run],
+            tallies,
+            leg.most_changes - changes,
+        )
+        if changes > leg.most_changes:
+            return False
     return True

@@ -8,6 +8,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import LimitError
 from thesis_lab.networks.machines.chain import Chain, chain_of
+from thesis_lab.networks.machines.components import links
 from thesis_lab.networks.machines.design import Design
 from thesis_lab.networks.machines.gates import Gate, gates_in
 
@@ -45,7 +46,7 @@ class Model(NamedTuple):
     first_hazard: Integers  # by component
     needs: Lists  # by component, the nodes of other components
     stress: Lists
-    dependants: Lists  # by node, the copies whose step it changes
+    dependents: Lists  # by node, the copies whose step it changes
     above: Lists  # by node, the nodes that count it
     threshold: Integers  # by node, how many failures under it make it hold
     stops: int  # a node
@@ -69,10 +70,10 @@ def flattened(design: Design, steps: int) -> tuple[Model, list[Floats]]:
     number = {name: k for k, name in enumerate(parts)}
     node = {name: len(component_of) + k for name, k in number.items()}
     threshold, above, tops = _tree(design, node)
-    dependants: list[list[int]] = [[] for _ in above]
+    dependents: list[list[int]] = [[] for _ in above]
     for copy, name in enumerate(component_of.values()):
-        for other in {*parts[name].needs, *parts[name].stress}:
-            dependants[node[other]].append(copy)
+        for other in links(parts[name]):
+            dependents[node[other]].append(copy)
     model = Model(
         States(*map(np.concatenate, zip(*states, strict=True))),
         component=np.array([number[name] for name in component_of.values()]),
@@ -82,7 +83,7 @@ def flattened(design: Design, steps: int) -> tuple[Model, list[Floats]]:
         first_hazard=_starts(map(len, hazards)),
         needs=_lists([[node[other] for other in chain.needs] for chain in chains]),
         stress=_lists([[node[other] for other in chain.stressed] for chain in chains]),
-        dependants=_lists(dependants),
+        dependents=_lists(dependents),
         above=_lists(above),
         threshold=np.array(threshold),
         stops=tops[0],

@@ -6,25 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core import checks
-from thesis_lab.core.checks import Floats, Integers, Seed
-from thesis_lab.core.errors import InputError, LimitError, located, unknown
-from thesis_lab.networks.machines.components import copies
+from thesis_lab.core.checks import Flags, Floats, Integers, Seed
+from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
+from thesis_lab.networks.machines.record import Record, record_of
 from thesis_lab.networks.machines.sampling.kernels import (
     AGAN,
     ASGO,
     NEVER,
     Leg,
-    Record,
     Runs,
+    Tallies,
     advance,
 )
 from thesis_lab.networks.machines.sampling.model import flattened
-from thesis_lab.networks.node import Node
-from thesis_lab.networks.scenario import MAX_CELLS, Timeline, _likelihoods
+from thesis_lab.networks.scenario import MAX_CELLS, Timeline
 
-_CODES = {"AGAN": AGAN, "ASGO": ASGO, "ABAO": 0}
-SILENT = Record(
+_CODES = {"AGAN": AGAN, "ASGO": ASGO}
+SILENT = Tallies(
     tally=np.zeros((0, 0)),
     column=np.zeros(0, np.int64),
     trace=np.zeros((0, 0, 0), np.int8),
@@ -55,15 +54,17 @@ class Population:
         self.design = design
         self.copies = list(design.component_of)
         self.size = checks.count(runs, "The number of runs")
-        self.seen = _checked_evidence(design, evidence)
-        self.last = max([steps, *self.seen])
+        seen = design.clock.entries(evidence, "evidence")
+        record = record_of(design, steps, seen, design.clock.entries(actions, "actions"))
+        self.seen = _evidence_by_step(design, record)
+        self.last = record.steps
         if self.size * max(len(self.copies), len(self.seen)) > MAX_CELLS:
             raise LimitError(
                 f"{self.size:,} runs of {len(self.copies)} copies, seen at {len(self.seen)} times, "
                 f"pass the limit of {MAX_CELLS:,} cells. Ask for fewer runs."
             )
         self.model, self._initial = flattened(design, self.last)
-        self._actions = _checked_actions(design, actions)
+        self._actions = _action_rows(design, record)
         self._seed = seed
 
     def start(self) -> Runs:
@@ -91,11 +92,11 @@ class Population:
         return np.random.PCG64([self._seed, 1, leg.start]).random_raw(self.size)
 
     def move(
-        self, leg: Leg, runs: Runs, record: Record = SILENT, only: Integers | None = None
+        self, leg: Leg, runs: Runs, tallies: Tallies = SILENT, only: Integers | None = None
     ) -> None:
         """Take all the runs, or some, through a leg."""
         chosen = np.arange(self.size) if only is None else only
-        advance(self.model, leg, runs, chosen, self.seeds(leg), np.ones(self.size), record)
+        advance(self.model, leg, runs, chosen, self.seeds(leg), np.ones(self.size), tallies)
 
     def weigh(self) -> list[tuple[Stage, Floats]]:
         """Return each stage, with the weight of each of its runs given ALL the evidence.
@@ -115,11 +116,11 @@ class Population:
 
         The caller takes the runs through the leg. Those of no weight may be left behind.
         """
-        runs, founders = self.start(), np.arange(self.size)
+        runs, ancestors = self.start(), np.arange(self.size)
         for stage, weights in self.weigh():
             if stage.parents is not None:
-                runs, founders = picked(runs, stage.parents), founders[stage.parents]
-            yield stage.leg, runs, weights, founders
+                runs, ancestors = picked(runs, stage.parents), ancestors[stage.parents]
+            yield stage.leg, runs, weights, ancestors
 
     def _filter(self) -> tuple[list[Stage], Floats]:
         weights = np.full(self.size, 1 / self.size)
@@ -170,6 +171,13 @@ def states_of(design: Design) -> dict[str, tuple[str, ...]]:
     return states | {STATUS: STATUSES}
 
 
+def failed_copies(population: Population, runs: Runs, which: set[int] | range) -> dict[str, Flags]:
+    """Return, for the copies at some positions, the runs in which they have failed."""
+    model = population.model
+    last = model.failed_level[model.component]
+    return {population.copies[k]: model.states.level[runs.state[:, k]] == last[k] for k in which}
+
+
 def picked(runs: Runs, parents: Integers) -> Runs:
     """Return a copy of each parent."""
     return Runs(*(array[parents] for array in runs))
@@ -182,35 +190,21 @@ def systematic(weights: Floats, size: int, rng: np.random.Generator) -> Integers
     return alive[np.searchsorted(weights[alive].cumsum()[:-1], points)]
 
 
-def _checked_evidence(design: Design, evidence: Timeline) -> dict[int, list[tuple[int, Floats]]]:
+def _evidence_by_step(design: Design, record: Record) -> dict[int, list[tuple[int, Floats]]]:
     """Return, by step, the position of each thing seen and its likelihood by level."""
-    states = states_of(design)
-    position = {name: k for k, name in enumerate(states)}
+    position = {name: k for k, name in enumerate(states_of(design))}
     seen: dict[int, list[tuple[int, Floats]]] = {}
-    for step, name, value in design.clock.entries(evidence, "evidence"):
-        time = design.clock.time(step)
-        if name not in states:
-            raise unknown("node", name, states, f"the evidence at time {time}")
-        with located(f"the evidence on node {name!r} at time {time}"):
-            likelihoods = _likelihoods(Node(name, states[name]), value)
-        seen.setdefault(step, []).append((position[name], likelihoods / likelihoods.max()))
+    for name, rows in record.seen.items():
+        for step, likelihoods in rows.items():
+            seen.setdefault(step, []).append((position[name], likelihoods))
     return seen
 
 
-def _checked_actions(design: Design, actions: Timeline) -> Integers:
+def _action_rows(design: Design, record: Record) -> Integers:
     """Return rows of (step, copy, code), in order."""
-    component_of, copies_of = design.component_of, copies(design.components)
-    position = {copy: k for k, copy in enumerate(component_of)}
-    codes: dict[tuple[int, int], int] = {}
-    for step, name, action in design.clock.entries(actions, "actions"):
-        time = design.clock.time(step)
-        if name not in copies_of and name not in component_of:
-            raise unknown("node", name, [*copies_of, *component_of], f"the actions at time {time}")
-        for copy in copies_of.get(name, [name]):
-            allowed = design.components[component_of[copy]].actions
-            if action not in allowed:
-                raise unknown("action", action, allowed, f"those of {copy!r}")
-            if codes.setdefault((step, position[copy]), _CODES[action]) != _CODES[action]:
-                raise InputError(f"{copy!r} has two actions at time {time}. Keep one.")
-    rows = sorted((*key, code) for key, code in codes.items() if code)
-    return np.array(rows, np.int64).reshape(-1, 3)
+    rows = [
+        (step, position, _CODES[action])
+        for position, copy in enumerate(design.component_of)
+        for step, action in record.done.get(copy, {}).items()
+    ]
+    return np.array(sorted(rows), np.int64).reshape(-1, 3)

@@ -1,4 +1,4 @@
-"""The importance of each copy, from runs that meet the same luck with and without its failures."""
+"""The importance of each copy, from runs with and without its failures, on common draws."""
 
 from collections.abc import Mapping
 
@@ -12,8 +12,13 @@ from thesis_lab.networks.machines.design import Design
 from thesis_lab.networks.machines.gates import holds
 from thesis_lab.networks.machines.sampling.estimates import FEWEST_EVENTS, share_error, warn_if_rare
 from thesis_lab.networks.machines.sampling.kernels import Runs
-from thesis_lab.networks.machines.sampling.population import SILENT, Population, seed_of
-from thesis_lab.networks.machines.sampling.reach import copies_behind, dependants
+from thesis_lab.networks.machines.sampling.population import (
+    SILENT,
+    Population,
+    failed_copies,
+    seed_of,
+)
+from thesis_lab.networks.machines.sampling.reach import copies_behind, dependents
 from thesis_lab.networks.scenario import Timeline
 
 Estimate = tuple[float, float]  # A value and its standard error.
@@ -29,7 +34,7 @@ def importance(
     start, end = population.start(), population.start()
     highest = np.zeros(end.state.shape, np.int8)
     population.move(population.leg(0, steps), end, SILENT._replace(highest=highest))
-    failed = _failed(population, end, range(len(population.copies)))
+    failed = failed_copies(population, end, range(len(population.copies)))
     down = end.status > 0
     if not down.any():
         raise InputError(
@@ -43,7 +48,7 @@ def importance(
         return np.broadcast_to(sum(holds(g, failed | dict(changed)) for g in gates) > 0, len(down))
 
     rows, unmeasured = {}, []
-    behind = dependants(design)
+    behind = dependents(design)
     for position, (copy, name) in enumerate(design.component_of.items()):
         part = design.components[name]
         without = if_working = down_with({copy: False})
@@ -78,13 +83,7 @@ def _rerun(
     runs.state[chosen] = start.state[chosen]
     runs.state[:, perfect] = model.first_state[model.component[perfect]] + NEW
     population.move(population.leg(0, population.last, moving), runs, only=chosen)
-    return _failed(population, runs, moving | {perfect})
-
-
-def _failed(population: Population, runs: Runs, which: set[int] | range) -> dict[str, Flags]:
-    model = population.model
-    last = model.failed_level[model.component]
-    return {population.copies[k]: model.states.level[runs.state[:, k]] == last[k] for k in which}
+    return failed_copies(population, runs, moving | {perfect})
 
 
 def _share(flags: Flags) -> Estimate:

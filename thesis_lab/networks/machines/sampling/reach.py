@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from thesis_lab.networks.machines.components import links
 from thesis_lab.networks.machines.design import Design
 
 
@@ -12,7 +13,7 @@ def copies_behind(design: Design, names: Iterable[str]) -> set[int]:
     return {k for k, name in enumerate(component_of.values()) if name in found}
 
 
-def dependants(design: Design) -> dict[str, set[str]]:
+def dependents(design: Design) -> dict[str, set[str]]:
     """Return the components that depend on each one, directly or through others."""
     direct: dict[str, set[str]] = {name: set() for name in design.components}
     for name, supplies in _supplies(design).items():
@@ -22,12 +23,12 @@ def dependants(design: Design) -> dict[str, set[str]]:
 
 
 def _supplies(design: Design) -> dict[str, set[str]]:
-    return {name: {*part.needs, *part.stress} for name, part in design.components.items()}
+    return {name: set(links(part)) for name, part in design.components.items()}
 
 
-def _closure(start: set[str], links: Mapping[str, set[str]]) -> set[str]:
+def _closure(start: set[str], edges: Mapping[str, set[str]]) -> set[str]:
     found, latest = set(start), start
     while latest:
-        latest = {other for name in latest for other in links[name]} - found
+        latest = {other for name in latest for other in edges[name]} - found
         found |= latest
     return found

@@ -38,17 +38,15 @@ class SampledFuture:
         cells = runs * max(len(design.component_of), len(evidence))
         more = int(np.clip(_PAST_CELLS // cells, 1, _MORE_PASTS)) if evidence else 1
         population = self._population(evidence, self.done, more * runs)
-        for leg, states, weights, founders in population.replay():  # noqa: B007
+        for leg, states, weights, ancestors in population.replay():  # noqa: B007
             if leg.end < steps.stop:  # The evidence ends before the steps that are counted.
                 population.move(leg, states)
         if evidence:
-            warn_if_degenerate(population, weights, founders)
+            warn_if_degenerate(population, weights, ancestors)
         kept = systematic(weights, runs, np.random.default_rng([seed, 3]))
-        self.start, self.runs, self.family = (
-            leg.start,
-            picked(states, kept),
-            founders[kept] % _BATCHES,
-        )
+        self.start = leg.start
+        self.runs = picked(states, kept)
+        self.family = ancestors[kept] % _BATCHES
 
     def totals(self, planned: Sequence[Entry]) -> tuple[Floats, Floats]:
         """Return the steps by (batch, status) and the repairs by (batch, copy).
@@ -87,8 +85,8 @@ def _sums(
     column = np.cumsum([0, *map(len, states_of(population.design).values()), len(STATUSES)])
     times = leg.end + 1 - leg.start
     tally, repairs = np.zeros((times, column[-1])), np.zeros((times, len(population.copies)))
-    record = SILENT._replace(tally=tally, column=column, repairs=repairs)
-    advance(population.model, leg, runs, chosen, population.seeds(leg), weights, record)
+    tallies = SILENT._replace(tally=tally, column=column, repairs=repairs)
+    advance(population.model, leg, runs, chosen, population.seeds(leg), weights, tallies)
     statuses = tally[:, column[-3] : column[-2]].cumsum(axis=0)
     skipped = first - leg.start
     return np.append(statuses[skipped:-1].sum(axis=0), repairs[skipped + 1 :].sum(axis=0))
