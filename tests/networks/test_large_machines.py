@@ -98,8 +98,8 @@ def test_the_methods_for_the_mean_agree():
     }
     machine = Machine(parts, stops=AllOf("a", "b"))
     blocks = layout.Layout(machine._design, mean_time._NOTHING, layout.Memory())
-    assert mean_time._by_iteration(blocks, 1) == approx(machine.mttf(), rel=1e-8)
-    assert mean_time._by_steps(blocks, 1, 1e9) == approx(machine.mttf(), rel=1e-8)
+    assert mean_time._by_iteration(blocks, 1) == approx(machine.mttf(), rel=1e-10)
+    assert mean_time._by_steps(blocks, 1, 1e9) == approx(machine.mttf(), rel=1e-10)
 
 
 def test_a_supply_that_stops_the_machine_ties_nothing_until_then():

@@ -7,6 +7,7 @@ from scipy import stats
 
 from thesis_lab import InputError, files, networks
 from thesis_lab.networks import Component, Machine
+from thesis_lab.networks.machines import nodes
 from thesis_lab.studies import aggab
 
 MIXED = {

@@ -13,6 +13,7 @@ from thesis_lab.networks import AllOf, Component, Machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 CLOSE = {"abs": 1e-10, "rel": 0}
+MOST_STATES = 2500
 
 
 @given(cases())
@@ -54,9 +55,10 @@ def test_importance(case):
 def test_mean_time(seed):
     machine = random_case(seed, most_copies=3).machine
     for until in "scrap", "stopped":
-        expected = Enumeration(machine).mttf(until, most=400)
-        if expected is not None:
-            assert machine.mttf(until=until) == approx(expected, rel=1e-9, abs=1e-12)
+        expected = Enumeration(machine).mttf(until, most=MOST_STATES)
+        if expected is None:
+            pytest.skip(f"Its ages make over {MOST_STATES:,} states, too many to enumerate.")
+        assert machine.mttf(until=until) == approx(expected, rel=1e-10, abs=0)
 
 
 def test_a_life_that_may_not_end_makes_the_mean_infinite():

@@ -108,8 +108,7 @@ def test_culprits(case):
 def test_mean_time(case):
     for until in "scrap", "stopped":
         expected = Enumeration(case.machine).mttf(until)
-        if expected is not None:
-            assert case.machine.mttf(until=until) == approx(expected, rel=1e-9, abs=1e-12)
+        assert case.machine.mttf(until=until) == approx(expected, rel=1e-10, abs=0)
 
 
 def test_a_small_machine_that_is_often_seen_follows_no_long_list_of_histories(monkeypatch):

@@ -9,7 +9,10 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
+from thesis_lab.lifetimes import Exponential
 from thesis_lab.networks import AllOf, AnyOf
 
 STATUSES = ("runs", "scrap", "stopped")
@@ -207,24 +210,28 @@ class Enumeration:
                 rows[-1][number.get(after, -1)] += p
             if len(states) > most:
                 return None
-        moves = np.zeros((len(states), len(states) + 1))  # The last column is failure.
+        if not states:
+            return 0.0
+        moves = sparse.lil_array((len(states), len(states) + 1))  # The last column is failure.
         for k, row in enumerate(rows):
             moves[k, list(row)] = list(row.values())
+        moves = moves.tocsc()
         doomed = np.arange(len(states) + 1) == len(states)
         while ((reaching := moves @ doomed > 0) != doomed[:-1]).any():
             doomed[:-1] = reaching
         if not doomed.all():
             return math.inf
-        steps = np.linalg.solve(np.eye(len(states)) - moves[:, :-1], np.ones(len(states)))
+        steps = spsolve(sparse.eye(len(states), format="csc") - moves[:, :-1], np.ones(len(states)))
         return self.machine.step * sum(p * steps[number[state]] for state, p in start.items())
 
     def forgetting(self, state):
         """With no action to come, drop the ages that cannot matter, so that the states are few."""
         kept = []
         for part, (level, age) in zip(self.parts, state, strict=True):
-            if part.life and level and not (part.repair and part.repaired == "old"):
+            stays_old = part.repair and part.repaired == "old"
+            if isinstance(part.life, Exponential) or (level and not stays_old):
                 age = 0
-            elif part.life and part.repaired == "new" and part.life.logsf(age) < -35:
+            elif part.life and not stays_old and part.life.logsf(age) < -35:
                 age = round(age - self.machine.step, 9)
             kept.append((level, age))
         return tuple(kept)

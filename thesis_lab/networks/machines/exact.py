@@ -87,10 +87,10 @@ class ExactAnswers:
                 curve = curves.survival(self.design, record, until, Memory())
         return pd.Series(curve[: steps + 1], self.clock.index(steps))
 
-    def mttf(self, until: int) -> float:
+    def mttf(self, until: int, *, quick: bool = False) -> float:
         """Return the mean time to a status as bad as `until`."""
         with self.recorded(0, [], []):
-            return self.clock.step * mean_time.mean_steps(self.design, until)
+            return self.clock.step * mean_time.mean_steps(self.design, until, quick=quick)
 
     def culprits(
         self, time: float, status: str, evidence: Timeline, actions: Timeline

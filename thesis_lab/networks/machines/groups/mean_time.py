@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -25,10 +26,14 @@ _QUICK_WORK = 2e9
 _TABLE_WORK = 300  # What a pool costs at each step, besides its multiplications.
 _MOST_STEPS = 2**20
 _NEGLIGIBLE = 1e-13
+_REFINED_STATES = 2**13  # Up to so many, further digits of an iteration cost next to nothing.
 
 
-def mean_steps(whole: Design, until: int) -> float:
-    """Return the mean number of steps to the first status of `until` or worse."""
+def mean_steps(whole: Design, until: int, *, quick: bool = False) -> float:
+    """Return the mean number of steps to the first status of `until` or worse.
+
+    If it has to be `quick`, what would take more than a few seconds is refused.
+    """
     design, mended = first_passage(whole, _NOTHING, until)
     if _may_last_for_ever(design):
         return np.inf
@@ -37,17 +42,18 @@ def mean_steps(whole: Design, until: int) -> float:
         partial(sum_by_octaves, layout, until, max_states=256),
         partial(sum_by_octaves, layout, until, max_states=1024),
         partial(_by_steps, layout, until, _QUICK_WORK),
-        partial(sum_by_octaves, layout, until, max_states=4096),
     ]
-    # Iteration joins all the blocks, which costs little if one of them is nearly everything.
-    sizes = sorted(math.prod(counts_shape(block)) for block in layout.blocks)
-    methods.insert(1 if math.prod(sizes[:-1]) <= 16 else 3, partial(_by_iteration, layout, until))
-    for method in methods:
-        try:
+    if not quick:
+        # Iteration joins all the blocks, which costs little if one of them is nearly everything.
+        sizes = sorted(math.prod(counts_shape(block)) for block in layout.blocks)
+        place = 1 if math.prod(sizes[:-1]) <= 16 else len(methods)
+        methods.insert(place, partial(_by_iteration, layout, until))
+        methods.append(partial(sum_by_octaves, layout, until, max_states=4096))
+        methods.append(partial(_by_steps, layout, until, limits.MAX_WORK))
+    for method in methods[:-1]:
+        with suppress(limits.Tangled):
             return method()
-        except limits.Tangled:
-            continue
-    return _by_steps(layout, until, limits.MAX_WORK)
+    return methods[-1]()
 
 
 def _may_last_for_ever(design: Design) -> bool:
@@ -143,4 +149,6 @@ def _by_iteration(layout: Layout, until: int) -> float:
     visits, failed = linalg.gmres(system, start, rtol=1e-9, restart=basis_size, maxiter=10)
     if failed or visits.sum() > _LONGEST_ITERATED:
         raise limits.Tangled("The mean time did not converge.")
+    if size <= _REFINED_STATES:  # Rounding may stop it short, but a residual never grows.
+        visits, _ = linalg.gmres(system, start, visits, rtol=1e-13, restart=basis_size, maxiter=1)
     return float(visits.sum())
