@@ -3,6 +3,7 @@ import pytest
 from thesis_lab import files, maintenance
 from thesis_lab.cli import main
 from thesis_lab.networks import Component, Machine
+from thesis_lab.networks.machines.groups import mean_time
 from thesis_lab.workbench import data_file
 
 STATION = data_file("examples/pumping_station.toml")
@@ -28,6 +29,9 @@ def test_the_command_gives_what_the_library_does(ask, tmp_path):
     assert [tuple(row.values()) for row in found["next_action"]] == ranking.best
     assert found["account"]["summary"].startswith("8 components in 9 copies")
     assert "2 of 2 for 'pump'" in " ".join(found["account"]["assumptions"])
+    assert found["conclusion"][0].startswith(ranking.conclusion()[0])
+    assert found["conclusion"][1].startswith("The best plan")
+    assert set(ranking.understood) <= set(found["account"]["assumptions"])
     assert len(list(tmp_path.glob("*.png"))) == 5
     culprits = machine.culprits(1200, "stopped", seen, done)
     assert found["culprits"][0]["explains"] == pytest.approx(culprits["explains"].iloc[0])
@@ -52,9 +56,25 @@ def test_a_tangled_machine_is_simulated(ask, tmp_path):
     assert " ± " in found["conclusion"][1]
 
 
+def test_a_costly_mean_time_is_given_only_if_the_horizon_outlasts_the_machine(ask, monkeypatch):
+    monkeypatch.setattr(mean_time, "_QUICK_WORK", 0)
+    assert "mttf" not in ask("machine", STATION, "--horizon", 2160)
+    mean, error = files.load(STATION).mttf(method="simulation", rng=0)
+    assert ask("machine", STATION, "--horizon", 8760)["mttf"] == pytest.approx(mean, abs=4 * error)
+
+
+def test_a_good_machine_is_not_said_to_run_all_the_time(tmp_path, capsys):
+    files.save(Machine({"belt": Component(1e-4, repair=0.5)}), tmp_path / "belt.toml")
+    assert main(["machine", str(tmp_path / "belt.toml"), "--horizon", "1000"]) == 0
+    text = capsys.readouterr().out
+    assert "it runs 99.98% of" in text
+    assert "100%" not in text.partition("Weakest")[0]
+    assert "scrap: 10,000 steps" in text
+
+
 def test_culprits_need_no_costs(ask):
     found = ask("machine", STATION, "--horizon", 240, "--seen", "120:machine=stopped")
-    assert "explains the stop at 120" in found["conclusion"][2]
+    assert "explains the stop at 120" in found["conclusion"][0]
 
 
 @pytest.mark.parametrize(

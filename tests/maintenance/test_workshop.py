@@ -159,6 +159,15 @@ def test_parts_that_must_all_be_mended_are_found_among_many():
     assert "not proven" in repr(ranking)
 
 
+def test_a_long_combination_is_counted_in_its_label_and_named_whole_in_the_advice():
+    names = ["diesel", "sand filter", "carbon filter", "screen"]
+    machine = Machine(dict.fromkeys(names, Component(0.001)))
+    shop = Workshop(machine, 20, stop=10, actions={"AGAN": 1})
+    ranking = shop.next_action(9, {9: dict.fromkeys(names, "failed")})
+    assert ranking.table.index[0] == "a combination of 4 actions"
+    assert f"AGAN on {' + '.join(names)}" in ranking.conclusion()[0]
+
+
 def test_one_copy_or_all_and_what_was_understood():
     machine = Machine({"pump": Component(0.01, count=3)}, step=0.5, unit="days")
     shop = Workshop(machine, 10, stop=100, actions={"AGAN": 60})
@@ -167,7 +176,7 @@ def test_one_copy_or_all_and_what_was_understood():
     assert ranking.best == [(2.5, "pump 2", "AGAN")]
     assert ranking.table.loc["AGAN on every pump", "actions"] == 9 * 60
     assert repr(ranking).startswith("Now: 2.5 days from the start. Seen: pump 1 good at 2.5, ")
-    assert "Assumed afterwards: AGAN on pump at 6.5, AGAN on pump at 10.5." in repr(ranking)
+    assert "Afterwards: AGAN on pump at 6.5, AGAN on pump at 10.5." in repr(ranking)
     assert shop.next_action(2.5, seen, ranking.best).best == []
 
 
@@ -203,6 +212,8 @@ def test_a_period_at_the_edge_or_made_by_the_horizon_is_doubted():
     shop = Workshop(machine, 1200, stop=0, actions={"AGAN": 1}, repairs=5)
     assert shop.optimize([10, 25, 50, 100, 200]).doubts == ()
     assert "'seal', 20 h, is the longest" in repr(shop.optimize([10, 20]))
+    assert "horizon" not in shop.optimize([10, 20]).doubts[0]
+    assert "lengthen the horizon" in replace(shop, horizon=80).optimize([10, 40]).doubts[0]
     assert "'seal', 60 h, is the shortest" in repr(shop.optimize([60, 100]))
     short = replace(shop, horizon=60).optimize([10, 30, 50])
     assert not short.pays

@@ -16,7 +16,7 @@ from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.summary import RATE, SHARE, TIME, Summary, add_output_flags, carry_out, show
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, warn
-from thesis_lab.core.wording import per, percent, readable, rounded, with_unit
+from thesis_lab.core.wording import per, percent, plural, readable, rounded, uptime, with_unit
 
 if TYPE_CHECKING:
     from thesis_lab.maintenance import NextAction, Optimum, Workshop
@@ -70,6 +70,7 @@ def _analyse(options: Namespace) -> Summary:
     faults = [(time, state) for time, name, state in seen if name == "machine" and state != "runs"]
     if shop is None and now is not None and not faults:
         raise InputError("The next action needs costs. Give --stop-cost and --action-cost.")
+    # Each later step puts its sentences first, so that the conclusion leads with the decisions.
     summary = _left_alone(machine, options)
     if faults:
         question = partial(machine.culprits, *max(faults), seen, done)
@@ -87,6 +88,7 @@ def _analyse(options: Namespace) -> Summary:
             options,
         )
         _add_next_action(summary, ranking)
+        options.account.assumptions.extend(ranking.understood)
     return summary
 
 
@@ -110,6 +112,7 @@ def _note_simulation(what: str, runs: int) -> None:
 def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     """Return how the machine fares with no planned action."""
     from thesis_lab import plots
+    from thesis_lab.networks.interface import quick_mttf
 
     horizon, unit = checks.number(options.horizon, "The horizon"), options.account.time_unit
     runs = _MORE_RUNS * options.runs
@@ -124,11 +127,14 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     mean = curves["availability"].iloc[:-1].mean()
     span, when = (with_unit(readable(each), unit) for each in (horizon, time))
     gains = _first_three(weakest, "improvement")
+    values = {"horizon": horizon, "mean_availability": mean, "importance_time": time}
+    if (mttf := quick_mttf(machine, curves)) is not None:
+        values["mttf"] = mttf
     return Summary(
-        values={"horizon": horizon, "mean_availability": mean, "importance_time": time},
+        values=values,
         tables={"outlook": curves.iloc[quarters], "curves": curves, "importance": weakest},
         draw=lambda: {"availability": plot, "importance": plots.importance(weakest)},
-        units={"horizon": TIME, "time": TIME, "mean_availability": SHARE}
+        units={"horizon": TIME, "time": TIME, "mttf": TIME, "mean_availability": SHARE}
         | {
             (table, name + end): SHARE
             for table in ("outlook", "importance")
@@ -136,12 +142,14 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
             for end in ("", "_error")
         },
         titles={
+            "mean_availability": "mean availability with no plan",
+            "mttf": "mean time to the first stop or scrap",
             "outlook": "With no planned action",
             "importance": f"Weakest components at {when}, with no planned action",
         },
         unprinted={"curves", "importance_time"},
         conclusion=[
-            f"With no planned action, it runs {readable(100 * mean, 3)}% of the first {span}.",
+            f"With no planned action, it runs {uptime(mean)} of the first {span}.",
             f"The points of availability to gain at {when}, if one part never failed: {gains}.",
         ],
     )
@@ -165,7 +173,7 @@ def _add_culprits(summary: Summary, culprits: pd.DataFrame, time: float, status:
     summary.titles["culprits"] = f"Culprits of {what}"
     summary.units |= {("culprits", name): SHARE for name in summary.tables["culprits"]}
     first = _first_three(culprits, "explains")
-    summary.conclusion.append(f"The chance, in percent, that a part explains {what}: {first}.")
+    summary.conclusion.insert(0, f"The chance, in percent, that a part explains {what}: {first}.")
     summary.add_figures(lambda: {"culprits": plots.importance(culprits)})
 
 
@@ -181,14 +189,14 @@ def _add_plan(summary: Summary, shop: "Workshop", options: Namespace) -> "Optimu
     summary.units |= {"cost_rate": RATE, "baseline": RATE, "period": TIME}
     summary.titles |= {"cost_rate": "cost under the plan", "baseline": "cost with no plan"}
     rate = per(options.account.time_unit)
+    verdict = "No plan that was tried costs less than no plan."
     if best.pays:
-        summary.conclusion.append(
+        verdict = (
             f"The best plan {'of those periods' if best.proven else 'found, which is not proven,'} "
-            f"costs {rounded(best.cost_rate)} {rate}, {percent(best.saving)} less than no plan."
+            f"costs {rounded(best.cost_rate)} {rate}, {percent(best.saving)} less than no plan. "
+            f"It acts on {plural(len(plan), 'component')}, as in the table Plan."
         )
-    else:
-        summary.conclusion.append("No plan that was tried costs less than no plan.")
-    summary.conclusion += best.doubts
+    summary.conclusion[:0] = [verdict, *best.doubts]
     if len(best.table) > 1:
         summary.add_figures(lambda: {"cost_rate": plots.cost_rate(best)})
     return best
@@ -205,5 +213,5 @@ def _add_next_action(summary: Summary, ranking: "NextAction") -> None:
     summary.titles["next_action"] = "The best option"
     summary.unprinted.add("next_action_proven")
     summary.unprinted |= {("options", cause) for cause in ("actions", "repairs", "stops", "scrap")}
-    summary.conclusion += [*ranking.understood, *ranking.conclusion()]
+    summary.conclusion[:0] = [" ".join(ranking.conclusion())]
     summary.add_figures(lambda: {"next_action": plots.next_action(ranking)})

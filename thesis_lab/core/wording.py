@@ -35,6 +35,14 @@ def percent(share: float) -> str:
     return f"{rounded(100 * share, 2)}%" if abs(share) < 0.1 else f"{share:,.0%}"
 
 
+def uptime(share: float) -> str:
+    """Write an availability in percents. Near 1 it keeps two digits of the time lost."""
+    if share < 0.99:
+        return f"{readable(100 * share, 3)}%"
+    lost = float(f"{100 * round(1 - share, 12):.2g}")
+    return f"{100 - lost:.12g}%"
+
+
 def evidence(p_value: float) -> str:
     """Write a p-value as a sentence quotes it."""
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"

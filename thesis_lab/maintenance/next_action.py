@@ -22,7 +22,8 @@ from thesis_lab.networks.machines.components import copies
 
 NOTHING = "do nothing"
 _ROWS_SHOWN = 10
-_MOST_NAMED = 8  # in an option's label. Its schedule names them all.
+_LONGEST_LABEL = 40  # Tables and figures cut a longer one, which would hide some of its actions.
+_MOST_NAMED = 12  # for one action in a sentence. The option's schedule names them all.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +51,8 @@ class NextAction:
         The horizon in words, such as "100 hours".
     understood : tuple of str
         What was seen and done, and what is assumed.
+    in_full : dict of str to str
+        The actions of a combination that is too long for a label, by the label that counts them.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class NextAction:
     proven: bool
     span: str
     understood: tuple[str, ...]
+    in_full: dict[str, str]
 
     def conclusion(self) -> list[str]:
         """Return the advice in words, and how firm it is.
@@ -85,14 +89,21 @@ class NextAction:
         >>> shop.next_action(50, {50: {"machine": "runs"}}).conclusion()[0]
         'Best now: do nothing. The expected cost over the next 100 steps is 366.'
         """
+        first = self.table.index[0]
+        option = f"{first} ({self.in_full[first]})" if first in self.in_full else first
         advice = (
-            f"Best {'now' if self.proven else 'found'}: {self.table.index[0]}. The expected cost "
+            f"Best {'now' if self.proven else 'found'}: {option}. The expected cost "
             f"over the next {self.span} is {rounded(self.cost)}"
         )
         if self.best:
             saving = percent(1 - self.cost / self.baseline)
             advice += f", {saving} less than the {rounded(self.baseline)} of doing nothing"
-        return [f"{advice}.", self._firmness()]
+        others = [
+            f"The option {label!r} is {text}."
+            for label, text in self.in_full.items()
+            if label != first
+        ]
+        return [f"{advice}.", self._firmness(), *others]
 
     def _firmness(self) -> str:
         if self.proven:
@@ -157,9 +168,11 @@ def rank(ledger: Ledger, later: Work, exhaustive: int, understood: list[str]) ->
     else:
         options.sort(key=lambda each: batches[each]["cost"].mean())
     schedules = [_schedule(ledger, dict(zip(names, each, strict=True))) for each in options]
+    texts = [_in_words(ledger, each) for each in schedules]
+    labels = list(map(_label, schedules, texts))
     table = pd.DataFrame(
         [_row(batches[each], batches[idle]["cost"]) for each in options],
-        index=pd.Index([_label(ledger, each) for each in schedules], name="option"),
+        index=pd.Index(labels, name="option"),
     )
     table["schedule"] = schedules
     return NextAction(
@@ -170,6 +183,7 @@ def rank(ledger: Ledger, later: Work, exhaustive: int, understood: list[str]) ->
         proven=all_tried and ledger.sampling is None,
         span=ledger.text(ledger.steps),
         understood=tuple(understood),
+        in_full={label: text for label, text in zip(labels, texts, strict=True) if label != text},
     )
 
 
@@ -218,7 +232,12 @@ def _schedule(ledger: Ledger, chosen: Mapping[str, str | None]) -> list[tuple[fl
     return schedule
 
 
-def _label(ledger: Ledger, schedule: list[tuple[float, str, str]]) -> str:
+def _label(schedule: list[tuple[float, str, str]], text: str) -> str:
+    is_long = len(schedule) > 1 and len(text) > _LONGEST_LABEL
+    return f"a combination of {len(schedule):,} actions" if is_long else text
+
+
+def _in_words(ledger: Ledger, schedule: list[tuple[float, str, str]]) -> str:
     targets: dict[str, list[str]] = {}
     for _, name, action in schedule:
         part = ledger.machine.components.get(name)

@@ -153,11 +153,15 @@ def _at_the_edge(plans: _Plans, best: Candidate, periods: Sequence[int]) -> list
     for (end, further), period in edges.items():
         pairs = zip(plans.copies, best, strict=True)
         names = [name for name, choice in pairs if choice and choice[0] == period]
-        if names and not (end == "shortest" and period == 1):
-            doubts.append(
-                f"The period of {listed(names)}, {ledger.text(period)}, is the {end} of those "
-                f"tried. A {further} one may be better."
-            )
+        if not names or (end == "shortest" and period == 1):
+            continue
+        remedy = f"A {further} one may be better."
+        if end == "longest" and 2 * period >= ledger.steps:
+            remedy = "A longer one may be better, but would not repeat: lengthen the horizon."
+        doubts.append(
+            f"The period of {listed(names)}, {ledger.text(period)}, is the {end} of those tried. "
+            f"{remedy}"
+        )
     return doubts
 
 

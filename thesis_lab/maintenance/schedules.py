@@ -227,7 +227,7 @@ class Workshop:
         >>> best.policy
         {'belt': (20, 'AGAN'), 'pump': (50, 'AGAN')}
         >>> best.doubts[0]
-        "The period of 'pump', 50 steps, is the longest of those tried. A longer one may be better."
+        "The period of 'pump', 50 steps, is the longest of those tried. ... lengthen the horizon."
         """
         ledger = self._ledger(is_search=True)
         if periods is None:

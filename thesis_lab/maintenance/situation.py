@@ -37,7 +37,7 @@ class Situation(NamedTuple):
             f"Costs are over the next {ledger.text(ledger.steps)}: {readable(prices.stop)} {rate} "
             f"stopped and {readable(prices.scrap)} {rate} of scrap. An action takes effect a step "
             "later, and stops nothing. The choice is made with no further inspection.",
-            f"Assumed afterwards: {afterwards}.",
+            f"Afterwards: {afterwards}.",
         ]
         if closed := [
             name for name in ledger.machine.components if not prices.useful_actions(name)

@@ -2,8 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 
+import pandas as pd
+
+from thesis_lab.core.errors import LimitError
 from thesis_lab.networks.machines.clock import Clock
+from thesis_lab.networks.machines.design import STATUSES
 from thesis_lab.networks.machines.future import Future
 from thesis_lab.networks.machines.gates import Gate
 from thesis_lab.networks.machines.groups.variants import Work
@@ -18,9 +23,12 @@ __all__ = [
     "component_of",
     "future_of",
     "gates_of",
+    "quick_mttf",
     "unit_of",
     "work_of",
 ]
+
+_NEGLIGIBLE_TAIL = 1e-6
 
 
 def component_of(machine: Machine) -> dict[str, str]:
@@ -41,6 +49,20 @@ def gates_of(machine: Machine) -> tuple[Gate | None, Gate | None]:
 def unit_of(machine: Machine) -> str:
     """Return the name of a machine's unit of time, if it has one or its step is that unit."""
     return machine.unit or ("steps" if machine.step == 1 else "")
+
+
+def quick_mttf(machine: Machine, curves: pd.DataFrame) -> float | None:
+    """Return the mean time to the first stop or scrap to five digits, unless that takes long.
+
+    The `curves` are the numbers of `plots.availability`, with no action and no evidence.
+    """
+    with suppress(LimitError):
+        return machine._exact.mttf(STATUSES.index("scrap"), quick=True)
+    reliability = curves["reliability"].to_numpy()
+    has_ended = reliability[-1] * len(reliability) <= _NEGLIGIBLE_TAIL * reliability.sum()
+    if has_ended and "reliability_error" not in curves:
+        return float(machine.step * reliability.sum())
+    return None
 
 
 def work_of(machine: Machine, actions: Sequence[Entry]) -> Work:

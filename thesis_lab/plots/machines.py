@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.wording import percent, readable, rounded, shortened
+from thesis_lab.core.wording import percent, readable, shortened, uptime
 from thesis_lab.maintenance import NextAction
 from thesis_lab.maintenance.interface import NOTHING
 from thesis_lab.networks import Machine
@@ -91,7 +91,7 @@ def availability(
     if table["scrap"].any():
         labels["scrap"] = "makes scrap now"
     mean = table["availability"].iloc[: max(len(table) - 1, 1)].mean()
-    ax = axes(ax, f"The machine runs {_share(mean)} of the time")
+    ax = axes(ax, f"The machine runs {uptime(mean)} of the time")
     lines(
         ax,
         table[list(labels)].rename(columns=labels),
@@ -195,9 +195,7 @@ def next_action(ranking: NextAction, *, top: int = 12, ax: Axes | None = None) -
     table = ranking.table.drop(columns="schedule")
     is_cheap = np.arange(len(table)) < checks.count(top, "The number of options to draw")
     shown = table[is_cheap | (table.index == NOTHING)]
-    best = table.index[0]
-    if len(ranking.best) > 1 and best != shortened(best):
-        best = f"a combination of {len(ranking.best)} actions"
+    best = shortened(table.index[0])
     if ranking.best:
         best += f", which saves {percent(1 - ranking.cost / ranking.baseline)}"
     ax = _bar_axes(ax, f"Best {'now' if ranking.proven else 'found'}: {best}", shown.index)
@@ -237,11 +235,6 @@ def _columns(name: str, answer: pd.Series | pd.DataFrame) -> pd.DataFrame:
     if isinstance(answer, pd.Series):
         return answer.to_frame(name)
     return answer.set_axis([name, f"{name}_error"], axis=1)
-
-
-def _share(mean: float) -> str:
-    """Keep two digits of the time lost, which is what tells good machines apart."""
-    return f"{100 - float(rounded(100 * (1 - mean), 2)):.10g}%"
 
 
 def _first_of(values: pd.Series, errors: pd.Series | None) -> str:

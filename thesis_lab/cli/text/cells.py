@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab.core.errors import plain
-from thesis_lab.core.wording import readable
+from thesis_lab.core.wording import readable, uptime
 
 # Units that stand for those of the file, and are left out if it names none.
 TIME = "<time>"
@@ -26,6 +26,7 @@ _LABELS = {
 }
 _CRITERIA = ("log_likelihood", "aic", "bic")  # Their differences matter, whatever their size.
 _LEAST_SHARE = 1e-4
+_AVAILABILITIES = ("availability", "mean_availability")
 _BOUNDS = ("lower", "upper")
 _ESTIMATES = ("estimate", "expected", "standard_error", *_BOUNDS)
 
@@ -58,7 +59,13 @@ def cell(value: Any, name: Any = None, unit: str = "") -> str:
     if math.isinf(value):
         return "open" if name in _BOUNDS else str(value).replace("inf", "infinite")
     if unit == SHARE:
-        return "<0.01%" if 0 < value < _LEAST_SHARE else f"{readable(100 * value, 3)}%"
+        return _share(value, name)
     if name in _CRITERIA and abs(value) < 1e12:
         return f"{value:,.2f}"
     return readable(value)
+
+
+def _share(value: float, name: Any) -> str:
+    if 0 < value < _LEAST_SHARE:
+        return "<0.01%"
+    return uptime(value) if name in _AVAILABILITIES else f"{readable(100 * value, 3)}%"

@@ -9,6 +9,10 @@ from thesis_lab.networks import Component, Machine
 from thesis_lab.networks.interface import gates_of, unit_of
 
 _LONGEST_GATE = 240
+_ACTIONS = {
+    "AGAN": "AGAN (as good as new) renews a part",
+    "ASGO": "ASGO takes a part one level of wear back, if it succeeds, and leaves its age",
+}
 
 
 def machine_account(machine: Machine) -> dict[str, Any]:
@@ -47,6 +51,11 @@ def machine_account(machine: Machine) -> dict[str, Any]:
         assumptions.append(f"Mean times to repair: {_extremes(repairs, unit)}.")
     if left := [name for name in parts if name not in repairs]:
         assumptions.append(f"With no repair, only an action ends a failure of {listed(left)}.")
+    in_use = {action for part in parts.values() for action in part.actions}
+    if meanings := [text for action, text in _ACTIONS.items() if action in in_use]:
+        assumptions.append(f"{'. '.join(meanings)}.")
+    if scraps:
+        assumptions.append("Availability is the time running: time making scrap does not count.")
     return {
         "summary": summary,
         "time_unit": unit,
