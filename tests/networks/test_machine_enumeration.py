@@ -2,12 +2,12 @@
 
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from machine_cases import cases, random_case
 from machine_enumeration import Enumeration
 from pytest import approx
 
-from thesis_lab import LimitError
+from thesis_lab import InputError, LimitError
 from thesis_lab.lifetimes import LimitedWeibull, Weibull
 from thesis_lab.networks import AllOf, Component, Machine
 
@@ -43,7 +43,11 @@ def test_curves_and_culprits(case):
 def test_importance(case):
     machine, time, _, actions = case
     reference = Enumeration(machine)
-    assume(reference.curve(reference.posterior(time, (), actions), "machine", "runs")[-1] < 0.9999)
+    law = reference.posterior(time, (), actions)[-1]
+    if all(reference.status(state) == "runs" for state, _ in law):
+        with pytest.raises(InputError, match="surely runs"):
+            machine.importance(time, actions)
+        return
     table = machine.importance(time, actions)
     for copy, measures in reference.importance(time, actions).items():
         defined = {name: value for name, value in measures.items() if value is not None}
