@@ -55,6 +55,8 @@ def test_many_parts_are_cut_to_the_first_few_and_doing_nothing_stays():
 def test_a_tie_names_no_weakest_component():
     table = Machine({"pump": Component(0.1, count=2)}).importance(3)
     assert plots.importance(table).figure.get_suptitle().startswith("2 components tie")
+    table.loc["pump 2", "improvement"] += 1e-15
+    assert list(plots.importance(table).numbers.index) == ["pump 1", "pump 2"]
 
 
 @pytest.mark.parametrize("draw", [plots.importance, plots.next_action, plots.cost_rate])

@@ -149,7 +149,8 @@ def importance(
     measure = measure or offered[0]
     if measure not in offered:
         raise unknown("measure", measure, offered)
-    table = table.sort_values(measure, ascending=False, kind="stable")
+    # Rows that differ only by rounding keep their order.
+    table = table.iloc[np.argsort(-table[measure].to_numpy(np.float32), kind="stable")]
     shown = table.head(checks.count(top, "The number of components to draw"))
     ax = _bar_axes(ax, _first_of(table[measure], table.get(f"{measure}_error")), shown.index)
     errors = shown.get(f"{measure}_error")
