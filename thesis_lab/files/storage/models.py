@@ -117,9 +117,7 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     shape = 2.0
     """
     content = describe(model)
-    is_machine = isinstance(model, Machine)
-    version = networks.machine_format(content) if is_machine else _KINDS[content["kind"]].format
-    content = {"format": version} | content
+    content = {"format": _oldest_format(model, content)} | content
     text = toml.dumps(content).encode()
     if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, NetFit):
         text = toml.dumps(fits.without_records(content)).encode()
@@ -210,3 +208,12 @@ def build(content: dict[str, Any]) -> Any:
 
 def _nested(content: dict[str, Any]) -> dict[str, Any]:
     return {key: toml.Section(v) if isinstance(v, dict) else v for key, v in content.items()}
+
+
+def _oldest_format(model: Any, content: dict[str, Any]) -> int:
+    """Return the oldest that describes a model. An older release then refuses it by its format."""
+    if isinstance(model, Machine):
+        return networks.machine_format(content)
+    if isinstance(model, Net | Monitor):
+        return petri.net_format(content)
+    return 3 if isinstance(model, NetFit) else _KINDS[content["kind"]].format

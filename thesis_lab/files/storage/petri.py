@@ -24,6 +24,13 @@ def from_net(net: Net) -> dict[str, Any]:
     }
 
 
+def net_format(content: dict[str, Any]) -> int:
+    """Return the oldest format for a net or a monitor. Delays, patterns and noise need 3."""
+    has_delays = any("delay" in transition for transition in content["transitions"].values())
+    has_later_keys = not set(content.get("monitor", ())) <= set(EXACT_KEYS)
+    return 3 if has_delays or content["patterns"] or has_later_keys else 1
+
+
 def to_net(content: dict[str, Any]) -> Net:
     """Build a net."""
     keys(content, ["transitions"], ["marking", "sensors", "patterns"])
