@@ -1,6 +1,8 @@
 import ast
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 LAYERS = [
     ["core"],
@@ -53,3 +55,14 @@ def test_the_library_loads_neither_jupyter_nor_matplotlib():
     )
     heavy = ("matplotlib", "IPython", "jupyter", "ipykernel", "papermill", "ipywidgets")
     assert [name for name in loaded.stdout.split() if name.startswith(heavy)] == []
+
+
+def test_notebooks_import_only_public_names():
+    """Users keep their copies of the notebooks, and only public names are sure to last."""
+    notebooks = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+    assert notebooks
+    for path in notebooks:
+        inner = re.findall(
+            r"(?:from|import) thesis_lab\.(?!studies)\w+\.\w+", path.read_text("utf-8")
+        )
+        assert not inner, path.name

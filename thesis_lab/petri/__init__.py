@@ -4,6 +4,7 @@ from thesis_lab.petri.diagnosis.estimate import Estimate
 from thesis_lab.petri.diagnosis.offline import diagnose
 from thesis_lab.petri.diagnosis.online import Monitor
 from thesis_lab.petri.diagnosis.result import Diagnosis
+from thesis_lab.petri.findings import Findings
 from thesis_lab.petri.learning.counting import count_net
 from thesis_lab.petri.learning.fitting import fit
 from thesis_lab.petri.learning.result import NetFit
@@ -26,6 +27,7 @@ __all__ = [
     "Diagnosability",
     "Diagnosis",
     "Estimate",
+    "Findings",
     "Monitor",
     "Net",
     "NetFit",

@@ -39,11 +39,28 @@ def advising(advice: str) -> Iterator[None]:
 
 
 class Findings:
-    """The diagnosis of each run of a log, and their answers in common tables.
+    """The alarms of a log, by cycle and by run, as ``thesis-lab diagnose`` lists them.
 
-    `restart` is what ends a cycle. With `AUTO` it is guessed, and a long log in which nothing comes
-    back is cut into stretches. `date` turns a time and a run into the file's own date. The other
-    options are those of `diagnose`.
+    Unlike `diagnose`, it takes several runs, and can guess the end of a cycle and the tick of the
+    log's clock. `Findings.assumptions` says what it guessed.
+
+    Parameters
+    ----------
+    net : Net
+        The model.
+    log : pandas.DataFrame
+        As for `diagnose`. A column ``run`` may tell several runs apart.
+    end : float, optional
+        Until when each run was observed. By default, the time of its last row.
+    restart : str or mapping, default "auto"
+        The label or the readings that end a cycle, or ``"never"``. With ``"auto"`` they are
+        guessed, and a long log in which nothing comes back is cut every 20 events.
+    threshold : float, default 0.5
+        The probability that raises an alarm.
+    date : callable, optional
+        Turns a time and a run into a date for the tables, as from `thesis_lab.files.dates_of`.
+    **options : dict
+        Those of `diagnose`, such as ``noise`` and ``rng``.
 
     Attributes
     ----------
@@ -51,16 +68,22 @@ class Findings:
         The `Diagnosis` of each run, with no restart unless one was given. A lone run is None.
     by_cycle : dict
         The same, counting faults afresh in each cycle.
-    noun : str
-        What the rows of `cycles` are: "cycle", "stretch" or "run".
-    doubtful : int
-        How many alarms are.
-    tick : float
-        That of the log's clock, if it was taken as the noise's resolution. Otherwise 0.
     period : str
         Since when the faults of `overall` are counted, in words.
-    cycles, alarms, unexplained, past_the_limit, surprising : pandas.DataFrame
-        Those of all the runs. Cycles count from 0 in each. The last has the ten highest.
+    cycles, alarms, unexplained : pandas.DataFrame
+        Those of all the runs. Cycles count from 0 in each.
+    surprising : pandas.DataFrame
+        The ten most surprising cycles, of those that chance would hardly give.
+
+    Examples
+    --------
+    >>> from thesis_lab import files, petri
+    >>> from thesis_lab.workbench import data_file
+    >>> net = files.load(data_file("nets/sorter.toml"))
+    >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+    >>> found = petri.Findings(net, log)
+    >>> len(found.cycles), found.cycles.columns[:3].tolist()
+    (30, ['start', 'end', 'events'])
     """
 
     def __init__(
@@ -88,7 +111,7 @@ class Findings:
         runs = split_runs(log)
         self._guessed = restart == AUTO and AUTO not in net.labels
         self.cycle_end = _cycle_end(net, log, restart)
-        self.noun, restarts = self._cuts(runs)
+        self.noun, restarts = self._cuts(runs)  # "cycle", "stretch" or "run"
 
         def diagnose_each(restarts: dict[Any, Any], *, scored: bool) -> dict[Any, Diagnosis]:
             found = {}
@@ -146,18 +169,59 @@ class Findings:
         return stacked.set_index(index) if index else stacked
 
     def markings(self, run: Any = None, *, whole: bool = False) -> pd.DataFrame:
-        """Return those at the end of a run, without the counts that would take long.
+        """Return the markings at the end of a run, without the counts that would take long.
 
-        Those are all that need a second pass if events may be missed, or if the run is long and
-        they are not wanted `whole`.
+        Places that nothing reads take a second pass. They are left out if events may be missed,
+        or if the run has over 500 rows.
+
+        Parameters
+        ----------
+        run : hashable, optional
+            Its name, if the log has several.
+        whole : bool, default False
+            Whether to count them in a long run too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `Diagnosis.markings`.
+
+        Examples
+        --------
+        >>> from thesis_lab import files, petri
+        >>> from thesis_lab.workbench import data_file
+        >>> net = files.load(data_file("nets/sorter.toml"))
+        >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+        >>> print(petri.Findings(net, log).markings()["probability"].sum().round(9))
+        1.0
         """
         diagnosis = self.overall[run]
         if self.misses_events or (len(diagnosis.history) > _LONG_RUN and not whole):
             return diagnosis._markings_followed()
         return diagnosis.markings
 
-    def assumptions(self, option: str) -> list[str]:
-        """Say what the user did not: the clock's tick, and the cycles that `option` would set."""
+    def assumptions(self, option: str = "`restart`") -> list[str]:
+        """Say what was guessed: the end of a cycle, and the tick of the clock.
+
+        Parameters
+        ----------
+        option : str, optional
+            What the reader would set to choose the cycles.
+
+        Returns
+        -------
+        list of str
+            A few sentences for each guess.
+
+        Examples
+        --------
+        >>> from thesis_lab import files, petri
+        >>> from thesis_lab.workbench import data_file
+        >>> net = files.load(data_file("nets/sorter.toml"))
+        >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+        >>> print(*petri.Findings(net, log).assumptions())
+        A cycle is taken to end when 'conveyor' turns to 0. To say otherwise, set `restart`.
+        """
         of_tick = self.tick and (
             f"The log's clock ticks every {self.tick:.6g}, which is taken as the noise's "
             "resolution."
@@ -176,7 +240,22 @@ class Findings:
         return None
 
     def sentences(self) -> list[str]:
-        """Return the conclusion: each fault's alarms, and what the net does not explain."""
+        """Return the conclusion: each fault's alarms, and what the net does not explain.
+
+        Returns
+        -------
+        list of str
+            One for each finding.
+
+        Examples
+        --------
+        >>> from thesis_lab import files, petri
+        >>> from thesis_lab.workbench import data_file
+        >>> net = files.load(data_file("nets/sorter.toml"))
+        >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+        >>> petri.Findings(net, log).sentences()[-1]
+        'None of the 30 cycles passes a surprise of 8.0.'
+        """
         return conclusion(self)
 
 

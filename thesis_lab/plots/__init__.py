@@ -8,7 +8,7 @@ from thesis_lab.plots.likelihood import profile
 from thesis_lab.plots.machines import availability, importance, next_action
 from thesis_lab.plots.maintenance import cost_rate
 from thesis_lab.plots.modes import failure_modes
-from thesis_lab.plots.petri import faults, timeline
+from thesis_lab.plots.petri import faults, timeline, timelines
 from thesis_lab.plots.plans import policy_costs, spending
 from thesis_lab.plots.readings import calibration, health, remaining_life
 from thesis_lab.plots.repairs import cumulative_failures
@@ -42,4 +42,5 @@ __all__ = [
     "spending",
     "survival",
     "timeline",
+    "timelines",
 ]

@@ -126,8 +126,30 @@ def timeline(result: Diagnosis, *, threshold: float = 0.5, unit: str = "", name:
     return Plot(fig, table)
 
 
-def timelines(findings: Findings, unit: str) -> dict[str, Plot]:
-    """Return the timeline of a log, or those of its first runs, by a name for their files."""
+def timelines(findings: Findings, unit: str = "") -> dict[str, Plot]:
+    """Draw the `timeline` of a log, or those of its first twelve runs.
+
+    Parameters
+    ----------
+    findings : Findings
+        The answers by cycle and by run.
+    unit : str, optional
+        The unit of time, for the label of the axis.
+
+    Returns
+    -------
+    dict of str to Plot
+        By a name that suits a file: ``timeline``, or ``timeline_1`` and so on.
+
+    Examples
+    --------
+    >>> from thesis_lab import files, petri, plots
+    >>> from thesis_lab.workbench import data_file
+    >>> net = files.load(data_file("nets/sorter.toml"))
+    >>> log = files.read(data_file("examples/sorter_log.csv"), "log", net=net)
+    >>> list(plots.timelines(petri.Findings(net, log), "minutes"))
+    ['timeline']
+    """
     draw = partial(timeline, threshold=findings.threshold, unit=unit)
     if None in findings.by_cycle:
         return {"timeline": draw(findings.by_cycle[None])}

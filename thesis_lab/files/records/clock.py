@@ -54,7 +54,26 @@ def calendar(starts: pd.Series, zone: int | None) -> dict[str, Any]:
 
 
 def dates_of(log: pd.DataFrame) -> Callable[[float, Any], str] | None:
-    """Return a function from a time and its run to a date, if the log's file had dates."""
+    """Return what turns a log's times back into the dates of its file.
+
+    Parameters
+    ----------
+    log : pandas.DataFrame
+        A log, as `read` returned it.
+
+    Returns
+    -------
+    callable or None
+        It takes a time and, if there are several, its run. None if the file had no dates.
+
+    Examples
+    --------
+    >>> from thesis_lab import files
+    >>> from thesis_lab.workbench import data_file
+    >>> log = files.read(data_file("examples/press_sound.csv"), "log")
+    >>> files.dates_of(log)(3600)
+    '2024-03-04 07:00:00'
+    """
     if CALENDAR not in log.attrs:
         return None
     starts = log.attrs[CALENDAR]["starts"]
