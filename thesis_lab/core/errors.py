@@ -38,8 +38,8 @@ class LimitError(InputError):
     >>> try:
     ...     Machine({"pump": Component(0.01)}).availability(10**9)
     ... except LimitError as error:
-    ...     print(error)
-    1,000,000,000 steps of 5 states pass the limit of 100,000,000 cells.
+    ...     print(str(error).partition(". ")[0])
+    1,000,000,000 steps pass the limit of 20,000,000
     """
 
 
