@@ -44,7 +44,12 @@ class _Kind(NamedTuple):
     cls: type
     describe: Callable[[Any], dict[str, Any]]
     build: Callable[[dict[str, Any]], Any]
-    format: int = 1  # The oldest that describes it, so that older releases open all that they can.
+    # The oldest that describes a content, so that older releases open all that they can.
+    format: Callable[[dict[str, Any]], int] = lambda _: 1
+
+
+def _fit_format(content: dict[str, Any]) -> int:
+    return 3 if content["model"]["kind"] == "petri net" else 2
 
 
 _KINDS = {
@@ -58,24 +63,27 @@ _KINDS = {
         lambda c: Sensor(durations.unpack(c["table"])),
     ),
     "continuous sensor": _Kind(
-        ContinuousSensor, durations.from_continuous_sensor, durations.to_continuous_sensor, format=2
+        ContinuousSensor,
+        durations.from_continuous_sensor,
+        durations.to_continuous_sensor,
+        format=lambda _: 2,
     ),
-    "fit to readings": _Kind(ReadingsFit, readings.from_fit, readings.to_fit, format=2),
+    "fit to readings": _Kind(ReadingsFit, readings.from_fit, readings.to_fit, format=lambda _: 2),
     "fit": _Kind(
         Fit,
         lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
         lambda content: fits.to_fit(content, build(content.pop("model"))),
-        format=2,
+        format=_fit_format,
     ),
     "fits by group": _Kind(
         GroupFits,
         lambda found: groups.from_groups(found, describe),
         lambda content: groups.to_groups(content, build),
-        format=2,
+        format=lambda _: 2,
     ),
-    "petri net": _Kind(Net, petri.from_net, petri.to_net),
-    "petri monitor": _Kind(Monitor, petri.from_monitor, petri.to_monitor),
-    "machine": _Kind(Machine, networks.from_machine, networks.to_machine),
+    "petri net": _Kind(Net, petri.from_net, petri.to_net, petri.net_format),
+    "petri monitor": _Kind(Monitor, petri.from_monitor, petri.to_monitor, petri.net_format),
+    "machine": _Kind(Machine, networks.from_machine, networks.to_machine, networks.machine_format),
     "network": _Kind(Network, networks.from_network, lambda c: Network(networks.to_nodes(c))),
     "dynamic network": _Kind(
         DynamicNetwork, networks.from_network, lambda c: DynamicNetwork(networks.to_nodes(c))
@@ -117,7 +125,7 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     shape = 2.0
     """
     content = describe(model)
-    content = {"format": _oldest_format(model, content)} | content
+    content = {"format": _KINDS[content["kind"]].format(content)} | content
     text = toml.dumps(content).encode()
     if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, NetFit):
         text = toml.dumps(fits.without_records(content)).encode()
@@ -208,12 +216,3 @@ def build(content: dict[str, Any]) -> Any:
 
 def _nested(content: dict[str, Any]) -> dict[str, Any]:
     return {key: toml.Section(v) if isinstance(v, dict) else v for key, v in content.items()}
-
-
-def _oldest_format(model: Any, content: dict[str, Any]) -> int:
-    """Return the oldest that describes a model. An older release then refuses it by its format."""
-    if isinstance(model, Machine):
-        return networks.machine_format(content)
-    if isinstance(model, Net | Monitor):
-        return petri.net_format(content)
-    return 3 if isinstance(model, NetFit) else _KINDS[content["kind"]].format
