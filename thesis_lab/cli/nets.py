@@ -9,7 +9,7 @@ import time
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -133,13 +133,18 @@ def compilation_notice() -> Iterator[None]:
         yield
 
 
-def noise_advice(options: Namespace) -> AbstractContextManager[None]:
+@contextmanager
+def noise_advice(options: Namespace) -> Iterator[None]:
     """Spell out, as flags to type, the ways past a row that the net cannot produce."""
-    from thesis_lab.petri.findings import advising
+    from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
 
     advice = "If the log is imperfect, give --noise missed=0.01 bounce=0.01 lag=0.01, or your own."
     if options.start is None:
         advice += " If it begins in another state than the net, give --start any."
     if options.merge is None:
         advice += " If the net was counted with --merge, give the same."
-    return advising(advice)
+    try:
+        yield
+    except InputError as error:
+        error.args = (str(error).replace(ALLOW_NOISE, advice),)
+        raise

@@ -1,7 +1,6 @@
 """What a log says by cycle and by run, as the command and the template list it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri import cycle_ends
 from thesis_lab.petri.cycle_ends import CycleEnd
-from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
 from thesis_lab.petri.diagnosis.offline import Diagnosis, diagnose_log
 from thesis_lab.petri.diagnosis.surprise import surprise_limit
 from thesis_lab.petri.event_log import in_run, split_runs
@@ -26,16 +24,6 @@ _STRETCH = 20  # Events, in a log that has no cycle.
 _LEAST_STRETCHES = 3
 _MOST_SURPRISING = 10
 _LONG_RUN = 500  # Rows. The pass that follows mere counters costs more with each.
-
-
-@contextmanager
-def advising(advice: str) -> Iterator[None]:
-    """Have the error for an impossible row give this advice, in place of the one for Python."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (str(error).replace(ALLOW_NOISE, advice),)
-        raise
 
 
 class Findings:
