@@ -38,8 +38,9 @@ class LimitError(InputError):
     >>> try:
     ...     Machine({"pump": Component(0.01)}).availability(10**9)
     ... except LimitError as error:
-    ...     print(str(error).partition(". ")[0])
-    1,000,000,000 steps pass the limit of 20,000,000
+    ...     print(error)  # doctest: +NORMALIZE_WHITESPACE
+    1,000,000,000 steps pass the limit of 20,000,000. Give a shorter horizon, or the machine a
+    longer step.
     """
 
 
