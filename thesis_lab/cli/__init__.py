@@ -13,7 +13,7 @@ from argparse import ArgumentParser
 from collections.abc import Sequence
 
 from thesis_lab import __version__
-from thesis_lab.cli import diagnose, exit_codes, experiments, fit, machine
+from thesis_lab.cli import diagnose, exit_codes, experiments, fit, machine, workspace
 from thesis_lab.cli.records import with_flags
 from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core.errors import InputError
@@ -99,7 +99,7 @@ def _parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, title="commands")
     experiments.add_list(commands)
-    experiments.add_init(commands)
+    workspace.add_init(commands)
     experiments.add_run(commands)
     experiments.add_compare(commands)
     fit.add_fit(commands)

@@ -1,4 +1,4 @@
-"""The commands on experiments: ``list``, ``init``, ``run`` and ``compare``."""
+"""The commands on experiments: ``list``, ``run`` and ``compare``."""
 
 import csv
 import sys
@@ -41,22 +41,6 @@ def _list(options: Namespace) -> int:
             for name, values in plan.experiment.grid.items():
                 print(f"    {name} in {values!r}")
     return exit_codes.REFUSED if len(experiments) < len(paths) else exit_codes.SUCCESS
-
-
-def add_init(commands: Commands) -> None:
-    """Add the ``init`` command."""
-    parser = add_command(commands, "init", "copy the notebooks, experiments and data, to edit them")
-    parser.add_argument("folder", metavar="DIR", type=Path)
-    parser.set_defaults(command=_init)
-
-
-def _init(options: Namespace) -> int:
-    written, kept = project.copy_to(options.folder)
-    print(f"Wrote {len(written)} files in {options.folder}.")
-    if kept:
-        print(f"Left {len(kept)} that were already there as they are.")
-    print("From that folder, `thesis-lab run` uses your copies and `jupyter lab` opens them.")
-    return exit_codes.SUCCESS
 
 
 def add_run(commands: Commands) -> None:
