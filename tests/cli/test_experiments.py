@@ -50,3 +50,10 @@ def test_listing_loads_no_model_family_and_no_notebook_machinery():
     assert "thesis_lab.cli.fit.inspections" in loaded
     heavy = {"thesis_lab.lifetimes", "numba", "matplotlib", "papermill", "nbformat", "jinja2"}
     assert loaded & heavy == set()
+
+
+def test_the_parser_loads_no_runner():
+    code = "import sys; import thesis_lab.cli.experiments; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    runner = ("thesis_lab.workbench.runner", "thesis_lab.workbench.results", "psutil", "filelock")
+    assert [name for name in done.stdout.split() if name.startswith(runner)] == []

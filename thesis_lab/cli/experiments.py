@@ -1,4 +1,7 @@
-"""The commands on experiments: ``list``, ``run`` and ``compare``."""
+"""The commands on experiments: ``list``, ``run`` and ``compare``.
+
+Each imports the runner itself, so that the other commands do not wait for it.
+"""
 
 import csv
 import sys
@@ -7,16 +10,15 @@ from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.core import checks, project
 from thesis_lab.core.errors import InputError
-from thesis_lab.workbench import ledger
-from thesis_lab.workbench.results import comparison, folders, report
-from thesis_lab.workbench.runner import batch, experiment_file
-from thesis_lab.workbench.runner.dask_pool import Cluster
+
+if TYPE_CHECKING:
+    from thesis_lab.workbench.runner import batch, experiment_file
 
 _CLUSTER_JOBS = 256  # Handed to a scheduler at once.
 _LONGEST_MESSAGE = 400  # The run record has the whole of it.
@@ -30,6 +32,8 @@ def add_list(commands: Commands) -> None:
 
 
 def _list(options: Namespace) -> int:
+    from thesis_lab.workbench.runner import experiment_file
+
     paths = experiment_file.find(project.current(), [])
     experiments = _load_valid(paths)
     width = max((len(path.stem) for path in paths), default=0)
@@ -73,6 +77,11 @@ def add_run(commands: Commands) -> None:
 
 
 def _run(options: Namespace) -> int:
+    from thesis_lab.workbench import ledger
+    from thesis_lab.workbench.results import folders, report
+    from thesis_lab.workbench.runner import batch, experiment_file
+    from thesis_lab.workbench.runner.dask_pool import Cluster
+
     if options.jobs is not None and options.jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {options.jobs}.")
     paths = experiment_file.find(project.current(), options.names)
@@ -108,7 +117,7 @@ def _run(options: Namespace) -> int:
     return exit_codes.FAILED if completed < len(paths) else exit_codes.SUCCESS
 
 
-def _print_outcome(outcome: batch.Outcome) -> None:
+def _print_outcome(outcome: "batch.Outcome") -> None:
     record = outcome.record
     where = f" See {_short(outcome.folder)}" if outcome.folder else ""
     if outcome.skipped:
@@ -119,14 +128,18 @@ def _print_outcome(outcome: batch.Outcome) -> None:
         print(_describe_failure(record) + where, file=sys.stderr, flush=True)
 
 
-def _describe_success(outcome: batch.Outcome) -> str:
+def _describe_success(outcome: "batch.Outcome") -> str:
+    from thesis_lab.workbench import ledger
+
     record = outcome.record
     completed = f"{record['experiment']}: completed in {record['duration']:.0f} s."
     return f"{completed} {ledger.describe(_claims(outcome))}".strip()
 
 
-def _claims(outcome: batch.Outcome) -> list[dict[str, str]]:
+def _claims(outcome: "batch.Outcome") -> list[dict[str, str]]:
     """Return the rows of a completed run's claims. The report says so if they cannot be read."""
+    from thesis_lab.workbench.results import folders
+
     if outcome.folder and outcome.record["status"] == "completed":
         with suppress(InputError, csv.Error):
             return list(folders.read_rows(outcome.folder / folders.CLAIMS))
@@ -152,6 +165,8 @@ def add_compare(commands: Commands) -> None:
 
 
 def _compare(options: Namespace) -> int:
+    from thesis_lab.workbench.results import comparison
+
     tolerance = checks.number(options.tolerance, "--tolerance", zero=True)
     first, second = options.folders
     differences, compared = comparison.compare(first, second, tolerance)
@@ -161,8 +176,10 @@ def _compare(options: Namespace) -> int:
     return exit_codes.FAILED if differences else exit_codes.SUCCESS
 
 
-def _load_valid(paths: list[Path]) -> list[experiment_file.Experiment]:
+def _load_valid(paths: list[Path]) -> list["experiment_file.Experiment"]:
     """Load the experiments that are valid, and say what is wrong with the others."""
+    from thesis_lab.workbench.runner import experiment_file
+
     experiments = []
     for path in paths:
         try:
