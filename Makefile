@@ -25,8 +25,8 @@ docs: $(READY)  ## Build the guides and the reference as one offline site
 		--doctree-dir build/docs-source/.doctrees build/docs-source build/docs
 	@echo "Open build/docs/index.html"
 
-lab: $(READY)
-	$(BIN)/jupyter lab --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb
+lab: $(READY)  ## Open the tour in JupyterLab
+	$(BIN)/thesis-lab lab .
 
 benchmark: $(READY)
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[peers]"

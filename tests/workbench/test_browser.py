@@ -1,15 +1,10 @@
-"""The explore notebook in JupyterLab, driven in a real browser."""
+"""The tour and the explore notebook under ``thesis-lab lab``, driven in a real browser."""
 
-import json
 import os
-import secrets
 import shutil
-import subprocess
-import sys
-import time
 
-import psutil
 import pytest
+from lab_server import running_lab
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
@@ -17,44 +12,9 @@ pytestmark = pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs Chromium
 
 
 @pytest.fixture
-def lab(tmp_path, root):
-    shutil.copy(root / "notebooks" / "explore.ipynb", tmp_path)
-    token = secrets.token_hex(16)
-    homes = {
-        f"JUPYTER_{name}_DIR": str(tmp_path / ".jupyter") for name in ("CONFIG", "DATA", "RUNTIME")
-    }
-    options = [
-        "--no-browser",
-        "--ip=127.0.0.1",
-        "--port=0",
-        "--allow-root",
-        "--expose-app-in-browser",
-    ]
-    options += [
-        f"--IdentityProvider.token={token}",
-        "--LabApp.news_url=None",
-        "--LabApp.extension_manager=readonly",
-    ]
-    options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])  # noqa: PTH120
-    server = subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *options],
-        cwd=tmp_path,
-        env=os.environ | homes | {"PATH": path},
-    )
-    try:
-        deadline = time.monotonic() + 90
-        while not (
-            found := [p for p in tmp_path.glob(".jupyter/jpserver-*.json") if p.stat().st_size]
-        ):
-            assert server.poll() is None and time.monotonic() < deadline
-            time.sleep(0.2)
-        yield f"{json.loads(found[0].read_text())['url']}lab/tree/explore.ipynb?token={token}"
-    finally:
-        for child in psutil.Process(server.pid).children(recursive=True):
-            child.kill()
-        server.kill()
-        server.wait()
+def lab(tmp_path):
+    with running_lab(tmp_path, "mine") as server:
+        yield server
 
 
 @pytest.fixture
@@ -79,7 +39,7 @@ def test_each_figure_follows_its_control(lab, browser, tmp_path):
     from selenium.webdriver.support.wait import WebDriverWait
 
     wait = WebDriverWait(browser, 120)
-    browser.get(lab)
+    browser.get(f"{lab.url}lab/tree/notebooks/explore.ipynb?token={lab.token}")
     wait.until(lambda _: browser.find_element("css selector", ".jp-RenderedMarkdown p")).click()
     kernel = "window.jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel"
     wait.until(
@@ -97,3 +57,16 @@ def test_each_figure_follows_its_control(lab, browser, tmp_path):
     assert not browser.find_elements(
         "css selector", "[data-mime-type$='error'], [data-mime-type$='stderr']"
     )
+
+
+def test_the_tour_opens_and_its_guides_are_rendered(lab, browser, tmp_path):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    wait = WebDriverWait(browser, 120)
+    browser.get(f"{lab.url}?token={lab.token}")
+    link = ".jp-Notebook a[href*='/docs/'][href*='.md']"
+    guide = wait.until(lambda _: browser.find_element("css selector", link))
+    assert browser.current_url.endswith("tour.ipynb")
+    browser.execute_script("arguments[0].click()", guide)
+    wait.until(lambda _: browser.find_element("css selector", ".jp-MarkdownViewer h1").text)
+    browser.save_screenshot(tmp_path / "guide.png")

@@ -9,7 +9,7 @@ import gc
 import os
 import re
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from thesis_lab import __version__
@@ -62,7 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     # argparse takes a status such as -1=running for a flag, unless it holds a space.
     words = [f" {word}" if re.match(r"-\d+=", word) else word for word in words]
-    options = _parser().parse_args(words)
+    words, jupyter_flags = workspace.split_off_jupyter_flags(words)
+    options = _parser().parse_args(words, Namespace(jupyter_flags=jupyter_flags))
     try:
         return options.command(options)
     except InputError as error:
@@ -98,6 +99,7 @@ def _parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, title="commands")
+    workspace.add_lab(commands)
     experiments.add_list(commands)
     workspace.add_init(commands)
     experiments.add_run(commands)

@@ -1,15 +1,14 @@
-"""Where the notebooks, experiments and data are, and how to copy them out."""
+"""Where the notebooks, experiments and data are."""
 
 import os
 from pathlib import Path
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.writing import write
 
 PACKAGE_ROOT = Path(__file__).resolve().parents[1]
 PROJECT_VARIABLE = "THESIS_LAB_PROJECT"
 CALLER_VARIABLE = "THESIS_LAB_CALLER"
-_FOLDERS = ("notebooks", "experiments", "data")
+FOLDERS = ("notebooks", "experiments", "data", "docs")
 
 
 def shipped() -> Path:
@@ -24,16 +23,21 @@ def experiment_files(project: Path) -> list[Path]:
     return sorted(path for path in paths if path.suffix.lower() in (".yaml", ".yml"))
 
 
-def current() -> Path:
-    """Return the project that the working folder belongs to, or else the shipped one."""
+def own() -> Path | None:
+    """Return the project that the working folder belongs to, if there is one."""
     if PROJECT_VARIABLE in os.environ:
         return Path(os.environ[PROJECT_VARIABLE])
     here = Path.cwd()
     if experiment_files(here):
         return here
-    if here.name in _FOLDERS and experiment_files(here.parent):
+    if here.name in FOLDERS and experiment_files(here.parent):
         return here.parent
-    return shipped()
+    return None
+
+
+def current() -> Path:
+    """Return the project that the working folder belongs to, or else the shipped one."""
+    return own() or shipped()
 
 
 def data_file(name: str) -> Path:
@@ -104,20 +108,3 @@ def user_file(path: str, example: str) -> Path:
         return data_file(example)
     caller = Path(os.environ.get(CALLER_VARIABLE, ""))
     return caller / Path(path).expanduser()
-
-
-def copy_to(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Copy the shipped project. Return the files written, and those left as the user had them."""
-    written = []
-    kept = []
-    for source in sorted(path for name in _FOLDERS for path in (shipped() / name).rglob("*")):
-        relative = source.relative_to(shipped())
-        hidden = any(part.startswith(".") for part in relative.parts)
-        if hidden or not source.is_file():
-            continue
-        if (folder / relative).exists():
-            kept.append(relative)
-        else:
-            write(folder / relative, source.read_bytes())
-            written.append(relative)
-    return written, kept
