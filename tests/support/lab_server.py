@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -26,6 +27,16 @@ class Lab(NamedTuple):
     token: str
 
 
+def _listening(settings):
+    """Return the server's record, which it writes before it accepts connections."""
+    for path in settings.glob("jpserver-*.json"):
+        with suppress(ValueError, ConnectionError):
+            server = json.loads(path.read_bytes())
+            socket.create_connection(("127.0.0.1", server["port"])).close()
+            return server
+    return None
+
+
 @contextmanager
 def running_lab(home, folder, **variables):
     settings = home / ".jupyter"
@@ -35,10 +46,9 @@ def running_lab(home, folder, **variables):
     process = subprocess.Popen([*command, "--", *FLAGS], cwd=home, env=os.environ | variables)
     try:
         deadline = time.monotonic() + 120
-        while not (found := [p for p in settings.glob("jpserver-*.json") if p.stat().st_size]):
+        while not (server := _listening(settings)):
             assert process.poll() is None and time.monotonic() < deadline
             time.sleep(0.2)
-        server = json.loads(found[0].read_bytes())
         yield Lab(process, server["url"], server["token"])
     finally:
         with suppress(psutil.NoSuchProcess):
