@@ -42,7 +42,9 @@ def test_a_layer_imports_only_from_those_under_it(root):
                     parts,
                 )
             assert parts[0] != "stormpy", path
-            assert parts[0] not in ("matplotlib", "IPython") or LEVEL[own] >= LEVEL["plots"], path
+            if parts[0] in ("matplotlib", "IPython") and LEVEL[own] < LEVEL["plots"]:
+                # It writes to a notebook only when it already runs in one.
+                assert (parts[0], path.name) == ("IPython", "progress.py"), path
 
 
 def test_the_library_loads_neither_jupyter_nor_matplotlib():

@@ -86,7 +86,15 @@ def test_no_exported_name_hides_a_module(package):
     assert submodules & set(getattr(module, "__all__", ())) == set()
 
 
-def test_a_command_starts_without_the_slowest_parts_of_scipy():
-    code = "import sys, thesis_lab.cli, thesis_lab.files; print(*sys.modules)"
+def test_importing_the_library_loads_neither_numba_nor_the_slow_parts_of_scipy():
+    code = """
+import sys, thesis_lab.cli
+from thesis_lab import *
+for family in "durations files lifetimes maintenance networks petri".split():
+    exec(f"from thesis_lab.{family} import *")
+print(*sys.modules)
+"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert not {"scipy.stats", "scipy.signal"} & set(done.stdout.split())
+    parts = ["linalg", "optimize", "signal", "sparse", "special", "stats"]
+    slow = [f"scipy.{part}" for part in parts]
+    assert {"numba", "matplotlib", *slow} & set(done.stdout.split()) == set()

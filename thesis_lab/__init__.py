@@ -3,10 +3,10 @@
 Import a model family to begin: ``from thesis_lab import durations, lifetimes``.
 """
 
-from thesis_lab.core.budget import Budget
-from thesis_lab.core.errors import InputError, LimitError, ResultWarning
-from thesis_lab.core.fitting.fit import Fit
-from thesis_lab.core.remaining_life import RemainingLife
+import lazy_loader
+
+# The names and the packages in __init__.pyi are imported on first use.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 #: The release, as "major.minor.patch".
 __version__ = "0.1.0"

@@ -1,13 +1,12 @@
 import json
 import shlex
 
-import numba
 import pandas as pd
 import pytest
 from pytest import approx
 
 from thesis_lab import petri
-from thesis_lab.cli import main, nets
+from thesis_lab.cli import main
 from thesis_lab.petri.findings import Findings
 from thesis_lab.workbench import data_file
 
@@ -106,14 +105,6 @@ def test_sampled_alarms_agree_with_the_exact_ones_within_their_errors(ask):
     truth = [exact[cycle]["probability"] for cycle in sampled["cycle"]]
     scores = (sampled["probability"] - truth) / sampled["standard_error"]
     assert len(scores) > 10 and 0.2 < scores.abs().median() < 2 and "standard_error" not in exact[0]
-
-
-def test_a_terminal_is_told_once_of_a_long_compilation(monkeypatch, capsys):
-    monkeypatch.setattr(nets, "_PATIENCE", 0)
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    with nets.compilation_notice():
-        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
-    assert capsys.readouterr().err.count("Compiling") == 1
 
 
 def test_the_text_of_a_long_log_spares_the_counters_and_the_json_keeps_them(

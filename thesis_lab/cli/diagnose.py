@@ -10,7 +10,6 @@ import pandas as pd
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.nets import (
     add_net_flags,
-    compilation_notice,
     load_net,
     noise_advice,
     noise_of,
@@ -57,8 +56,7 @@ def add_diagnose(commands: Commands) -> None:
 
 def _diagnose(options: Namespace) -> int:
     net, doubts = load_net(options)
-    with compilation_notice():
-        summary = carry_out(partial(_analyse, net), options)
+    summary = carry_out(partial(_analyse, net), options)
     assert summary.account is not None
     summary.account.warnings[:0] = [with_flags(doubt, options) for doubt in doubts]
     show(summary, options)

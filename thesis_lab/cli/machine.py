@@ -11,7 +11,6 @@ import pandas as pd
 
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.machine_flags import add_decision_flags, entries_of, workshop_of
-from thesis_lab.cli.nets import compilation_notice
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.summary import RATE, SHARE, TIME, Summary, add_output_flags, carry_out, show
 from thesis_lab.core import checks
@@ -49,8 +48,7 @@ def add_machine(commands: Commands) -> None:
 
 
 def _machine(options: Namespace) -> int:
-    with compilation_notice():
-        summary = carry_out(_analyse, options)
+    summary = carry_out(_analyse, options)
     show(summary, options)
     return exit_codes.SUCCESS
 

@@ -1,11 +1,8 @@
 """What ``diagnose`` and ``fit net`` share: the net's file, its log, and the flags for both."""
 
 import ast
-import math
 import re
 import shlex
-import sys
-import time
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -24,7 +21,6 @@ if TYPE_CHECKING:
     from thesis_lab.petri import Net, Noise
 
 _PYTHON_ADVICE = re.compile(r"load it with ignore=(\[.*\])(?=\.$)")
-_PATIENCE = 3  # Seconds.
 
 
 def add_net_flags(parser: ArgumentParser) -> None:
@@ -110,27 +106,6 @@ def noise_of(options: Namespace) -> "Noise | None":
                 f"--noise {name} must be a number, such as 0.02, not {text!r}."
             ) from None
     return Noise(**values)
-
-
-@contextmanager
-def compilation_notice() -> Iterator[None]:
-    """Tell a terminal why it waits, if kernels are still being compiled after some seconds."""
-    from numba.core import event
-
-    due = time.monotonic() + _PATIENCE
-
-    class Notice(event.Listener):
-        def on_start(self, _: object) -> None:
-            nonlocal due
-            if time.monotonic() >= due and sys.stderr.isatty():
-                due = math.inf
-                print("Compiling, for this first use only. It may take a minute.", file=sys.stderr)
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
 
 
 @contextmanager

@@ -1,20 +1,104 @@
 """Compilation of hot loops, and threads to run them."""
 
-from collections.abc import Callable
+import functools
+import gc
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
-import numba
 import numpy as np
+
+from thesis_lab.core import progress
+
+_COMPILING = "Compiling, for this first use only"
+_creation = threading.Lock()
+
+
+class Kernel:
+    """A function that numba compiles on first use. Until then numba is not even imported.
+
+    Called from Python, it is cached on disk where a folder is writable. Called from another kernel,
+    it is compiled into that one, without the code that takes arguments from Python: with tuples of
+    arrays, that code takes longer to compile than the function itself.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        functools.update_wrapper(self, function)
+        # numba reads these two to inline a function.
+        self.py_func = function
+        self.targetoptions = {
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            **options,
+        }
+        self._from_python: Any = None
+        self._from_kernels: Any = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Run the compiled function."""
+        if self._from_python is None:
+            with _creation:
+                self._from_python = self._from_python or self._cached()
+        return self._from_python(*arguments, **keywords)
+
+    def _cached(self) -> Any:
+        numba = _numba()
+        try:
+            return numba.njit(cache=True, **self.targetoptions)(self.py_func)
+        except RuntimeError:
+            return numba.njit(**self.targetoptions)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        numba = _numba()
+        if self._from_kernels is None:
+            compile_inner = numba.njit(no_cpython_wrapper=True, **self.targetoptions)
+            self._from_kernels = compile_inner(self.py_func)
+        return numba.typeof(self._from_kernels)
+
+
+@functools.cache
+def _numba() -> Any:
+    """Import numba, and have it enter `_compiling` for each of our kernels that is not cached."""
+    import numba
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def __init__(self) -> None:
+            self.open: dict[int, Any] = {}
+
+        def on_start(self, started: Any) -> None:
+            if str(started.data["dispatcher"].__module__).startswith("thesis_lab."):
+                self.open[id(started.data)] = block = _compiling()
+                block.__enter__()
+
+        def on_end(self, ended: Any) -> None:
+            if block := self.open.pop(id(ended.data), None):
+                block.__exit__(None, None, None)
+
+    event.register("numba:compile", Listener())
+    return numba
+
+
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """Say that we compile, and spare the compiler the sweeps of the garbage collector."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with progress.task(_COMPILING, patience=0):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use, without the GIL, and cache on disk where a folder is writable."""
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    """Make a `Kernel`, which runs without the GIL."""
+    return Kernel(function, options)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Any:
@@ -43,7 +127,7 @@ def inner_vector_kernel(function: Callable[..., Any]) -> Any:
 
 def in_threads(work: Callable[[int, int], None], size: int) -> None:
     """Call ``work(first, last)`` on slices of ``range(size)``, on ``NUMBA_NUM_THREADS`` threads."""
-    threads = min(getattr(numba.config, "NUMBA_NUM_THREADS", 1), size)
+    threads = min(getattr(_numba().config, "NUMBA_NUM_THREADS", 1), size)
     if threads <= 1:
         work(0, size)
         return

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 
@@ -49,7 +49,7 @@ def mixed_band(
     deviation = np.sqrt(np.maximum(variance, _NORMAL_FROM))
 
     def at_most(count: int) -> float:
-        chances = special.ndtr((count + 0.5 - mean) / deviation)
+        chances = scipy.special.ndtr((count + 0.5 - mean) / deviation)
         chances[small] = exact[np.arange(len(first)), np.clip(count - first, 0, _WINDOW - 1)]
         return float(np.average(chances, weights=weights))
 
@@ -61,7 +61,7 @@ def mixed_band(
 
 def pooled(probability: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """Return the trials and the mean probability of each bin."""
-    position = special.logit(probability.clip(0, 1)) / _BIN + _BINS // 2
+    position = scipy.special.logit(probability.clip(0, 1)) / _BIN + _BINS // 2
     bins = position.clip(0, _BINS - 1).astype(np.int64)
     trials = np.ceil(np.bincount(bins, sizes, _BINS) - 1e-9)
     expected = np.bincount(bins, sizes * probability, _BINS)

@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 _WAY_POINT = 0.22  # Its height, where a node's is 1.
 
@@ -146,5 +146,5 @@ def _rows(layers: Layers, neighbours: list[list[int]], size: int) -> list[float]
             if sweep > 0:
                 wanted[:] = [row[neighbours[node] or [node]].mean() for node in layer]
             # Nothing overlaps as long as row − stacked does not fall along the layer.
-            row[layer] = optimize.isotonic_regression(wanted - stacked).x + stacked
+            row[layer] = scipy.optimize.isotonic_regression(wanted - stacked).x + stacked
     return (row - row.min()).tolist()

@@ -1,8 +1,6 @@
 """Reading users' files, and saving and loading models."""
 
-from thesis_lab.files.records.account import Account, account
-from thesis_lab.files.records.clock import dates_of
-from thesis_lab.files.records.reader import read
-from thesis_lab.files.storage.models import load, save
+import lazy_loader
 
-__all__ = ["Account", "account", "dates_of", "load", "read", "save"]
+# The public names are in __init__.pyi. Each is imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
@@ -117,7 +117,7 @@ def kaplan_meier(
 
 def survival_table(sample: Sample, level: float = 0.95, start: float = 0.0) -> pd.DataFrame:
     """Return `kaplan_meier` of a checked sample, and warn if late entry breaks the curve."""
-    z = special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
+    z = scipy.special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
     since, times, hazards, variance = _falls(sample, start)
     if found := risk_set.breaks(sample, times, hazards, start):
         warn(risk_set.advice(found))

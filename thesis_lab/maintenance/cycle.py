@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy import uint64  # Unsigned indices let the loops vectorise.
-from scipy import sparse
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel, vector_kernel
@@ -23,7 +23,7 @@ class AgeChain(NamedTuple):
     """A cycle as a Markov chain on the pairs (working phase, age). What leaves it has failed."""
 
     start: Floats  # (pair,)
-    step: sparse.csr_array  # (next pair, pair)
+    step: "scipy.sparse.csr_array"  # (next pair, pair)
     state_of: Integers  # (pair,)
 
 
@@ -110,12 +110,14 @@ class Cycle:
         staying = self.survival[phase, next_age] / self.survival[phase, age]
         staying[oldest] = 0
 
-        ageing = sparse.diags_array(staying[:-1], offsets=-1, shape=(pairs, pairs))
-        leaving = sparse.csr_array(self.jumps[phase].T * (1 - staying))  # (next phase, pair)
-        entering = sparse.csr_array((np.ones(phases), (youngest, range(phases))), (pairs, phases))
+        ageing = scipy.sparse.diags_array(staying[:-1], offsets=-1, shape=(pairs, pairs))
+        leaving = scipy.sparse.csr_array(self.jumps[phase].T * (1 - staying))  # (next phase, pair)
+        entering = scipy.sparse.csr_array(
+            (np.ones(phases), (youngest, range(phases))), (pairs, phases)
+        )
         return AgeChain(
             start=entering @ self.start,
-            step=sparse.csr_array(ageing + entering @ leaving),
+            step=scipy.sparse.csr_array(ageing + entering @ leaving),
             state_of=self.state_of[phase],
         )
 

@@ -1,7 +1,7 @@
 """Why the ranges of a fit may not establish a saving, however narrow they are."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import surface_of
@@ -77,7 +77,7 @@ def _lucky_q(fit: RepairFit, best: Optimum) -> str:
     if not isinstance(fit.model, GeneralizedRenewal) or problem.fixed or not best.established:
         return ""
     gain = fit.log_likelihood - problem.solve({"shape": 1.0, "q": 0.0}).log_likelihood
-    if 2 * gain > special.chdtri(2, _CHANCE_OF_Q):
+    if 2 * gain > scipy.special.chdtri(2, _CHANCE_OF_Q):
         return ""
     return "Kijima's model often finds this much wear by chance in systems that do not age at all."
 
@@ -90,7 +90,7 @@ def _rejected_values(fit: RepairFit) -> str:
         gain = problem.solve({}).log_likelihood - fit.log_likelihood
     except InputError:  # Too few failures to do without the values.
         return ""
-    if 2 * gain <= special.chdtri(len(problem.fixed), LEVEL):
+    if 2 * gain <= scipy.special.chdtri(len(problem.fixed), LEVEL):
         return ""
     return "The records reject what was held, so the costs and bounds may be far off."
 

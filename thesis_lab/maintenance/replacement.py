@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
@@ -163,7 +163,7 @@ def _optimum(law: Any, preventive: float, failure: float) -> Optimum:
 
     bounds = ages[cheapest - 1], ages[min(cheapest + 1, len(ages) - 1)]
     tolerance = {"xatol": 1e-10 * ages[cheapest]}
-    refined = optimize.minimize_scalar(cost_rate, bounds=bounds, options=tolerance)
+    refined = scipy.optimize.minimize_scalar(cost_rate, bounds=bounds, options=tolerance)
     # At a breakpoint the cost has a corner, which the grid holds exactly.
     best = min(float(refined.x), float(ages[cheapest]), key=cost_rate)
     return Optimum(policy=best, cost_rate=float(cost_rate(best)), baseline=baseline, table=table)
@@ -176,7 +176,7 @@ def _is_scipy_lifetime(law: Any) -> bool:
 def _ages_to_try(law: Any) -> Floats:
     """Return 0, quantiles that reach far into both tails, and the ages where the hazard breaks."""
     quantile = law.quantile if isinstance(law, Law) else law.ppf
-    levels = special.expit(np.linspace(-30, 25, 1101))
+    levels = scipy.special.expit(np.linspace(-30, 25, 1101))
     ages = np.unique([0, *quantile(levels), *landmarks(law)])
     return ages[ages < np.inf]  # Some parts may never fail.
 

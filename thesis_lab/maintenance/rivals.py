@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, ResultWarning
@@ -105,7 +105,7 @@ class _Part(NamedTuple):
     def has_on_its_edge(self, point: Floats) -> bool:
         height = self.surface.log_likelihood
         found = np.sqrt(2 * abs(height(self.surface.point) - height(point)))
-        radius = special.ndtri(0.5 + self.level / 2)
+        radius = scipy.special.ndtri(0.5 + self.level / 2)
         return abs(found - radius) < _RADIUS_ERROR * max(radius, 1)
 
 
@@ -128,7 +128,7 @@ def _parts(surface: ProblemSurface, level: float) -> list[_Part]:
     if "q" not in surface.problem.limits() or "q" not in names or len(names) == 1:
         return [_Part(surface, level)]
     index = names.index("q")
-    allowed = special.chdtri(1, 1 - level)
+    allowed = scipy.special.chdtri(1, 1 - level)
     low, high = surface.span(index, 0.999 * allowed / 2)
     top = surface.log_likelihood(surface.point)
     whole: Any = surface.problem
@@ -142,7 +142,7 @@ def _parts(surface: ProblemSurface, level: float) -> list[_Part]:
         left = allowed - 2 * (top - maximum.log_likelihood)
         if left > 0:
             part = ProblemSurface(problem, maximum.values, maximum.information)
-            parts.append(_Part(part, special.chdtr(1, left)))
+            parts.append(_Part(part, scipy.special.chdtr(1, left)))
     return parts
 
 

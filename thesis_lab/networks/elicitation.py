@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
@@ -138,8 +138,8 @@ def failure_rates(
         raise unknown("component", strangers[0], times.index, "the exposures")
     counts = names.value_counts().reindex(times.index, fill_value=0).rename_axis("component")
     tail = 0.5 - checks.levels(level, "The confidence level", ends=False) / 2
-    fewest = np.nan_to_num(special.gammaincinv(counts, tail))  # 0 where nothing failed
-    most = special.gammainccinv(counts + 1, tail)
+    fewest = np.nan_to_num(scipy.special.gammaincinv(counts, tail))  # 0 where nothing failed
+    most = scipy.special.gammainccinv(counts + 1, tail)
     table = counts.to_frame("failures")
     return table.assign(rate=counts / times, lower=fewest / times, upper=most / times)
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
@@ -163,7 +163,7 @@ class StateSpace:
         firings = self._graph.firings(self._states)
         silent = self._graph.rules.silent[firings.transitions]
         ends = (firings.sources[silent], firings.targets[silent])
-        adjacency = sparse.csr_array((np.ones(silent.sum()), ends), (len(self), len(self)))
+        adjacency = scipy.sparse.csr_array((np.ones(silent.sum()), ends), (len(self), len(self)))
         # Remove, layer by layer, the markings that no remaining silent firing leads to.
         in_degree = np.bincount(adjacency.indices, minlength=len(self))
         layer = np.flatnonzero(in_degree == 0)
@@ -175,7 +175,7 @@ class StateSpace:
             layers += 1
         return np.inf if in_degree.any() else layers
 
-    def generator(self) -> sparse.csr_array:
+    def generator(self) -> "scipy.sparse.csr_array":
         """Return the generator Q of the Markov chain, once vanishing markings are eliminated.
 
         Q[i, j] is the rate from marking i to marking j, and each row sums to 0.

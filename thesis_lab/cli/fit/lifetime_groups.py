@@ -6,7 +6,7 @@ from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.cli.fit import lifetime_answers, lifetime_comparisons, lifetime_covariates
 from thesis_lab.cli.fit.common import costs_of, law_named, parameter_units
@@ -173,7 +173,9 @@ def _add_goodness(summary: Summary, found: "GroupFits") -> None:
     elif rejected:
         named = shorten(", ".join(rejected), 120, placeholder=" ...")
         said = f"Of the groups, {len(rejected):,} of {tested} speak against the law: {named}. "
-        by_chance = special.bdtrc(len(rejected) - 1, p_values.count(), SIGNIFICANT) > SIGNIFICANT
+        by_chance = (
+            scipy.special.bdtrc(len(rejected) - 1, p_values.count(), SIGNIFICANT) > SIGNIFICANT
+        )
         if by_chance and p_values.min() * p_values.count() > SIGNIFICANT:
             said += "Chance alone does that to one group in twenty."
         else:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from thesis_lab.cli.fit.common import summarise
 from thesis_lab.cli.nets import (
     add_net_flags,
-    compilation_notice,
     load_net,
     noise_advice,
     noise_of,
@@ -66,7 +65,7 @@ def _fit(options: Namespace) -> Summary:
     fixed = [_held(net, word) for word in options.fixed]
     log, end = read_log(options, net)
     options.account.warnings[:0] = doubts
-    with noise_advice(options), compilation_notice():
+    with noise_advice(options):
         fit = petri.fit(
             net, log, end, start=options.start, fixed=fixed, noise=noise, rng=options.seed
         )

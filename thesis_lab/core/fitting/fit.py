@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
@@ -134,7 +134,7 @@ class Fit(Generic[Model]):
         >>> durations.fit(records, law=lifetimes.Exponential).confint(0.9).round(3).to_numpy()
         array([[0.055, 1.499]])
         """
-        z = special.ndtri(0.5 + checked_level(level) / 2)
+        z = scipy.special.ndtri(0.5 + checked_level(level) / 2)
         transforms = np.array([parameter.transform for parameter in parameters_of(self)], str)
         bounds = np.empty((len(transforms), 2))
         for transform in Transform:

@@ -8,7 +8,7 @@ So the hazards are independent, also under censoring, and their logits are the c
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting.parameters import Parameter
@@ -58,7 +58,7 @@ class Frequencies(Surface):
         self._hazards = np.divide(shares[self._free], left, np.zeros(len(left)), where=left > 0)
         self._at_risk = at_risk[self._free]
         self.parameters = parameters
-        self.point = special.logit(self._hazards).clip(-_REACH, _REACH)
+        self.point = scipy.special.logit(self._hazards).clip(-_REACH, _REACH)
         self.bounds = np.tile([-_REACH, _REACH], (len(self.point), 1))
         self.effort = len(self.point)
 
@@ -66,8 +66,8 @@ class Frequencies(Surface):
         """Return p_k = h_k Π (1 − h_j) over j < k."""
         stopping = self._certain.copy()
         passing = 1 - self._certain
-        stopping[self._free] = special.expit(point)
-        passing[self._free] = special.expit(-point)
+        stopping[self._free] = scipy.special.expit(point)
+        passing[self._free] = scipy.special.expit(-point)
         stopping[..., 1:] *= np.cumprod(passing[..., :-1], axis=-1)
         return stopping
 
@@ -105,17 +105,17 @@ class Frequencies(Surface):
 
     def log_likelihood(self, point: Floats) -> float:
         """Return Σ d log h + (n − d) log(1 − h)."""
-        stopping = self._hazards * special.log_expit(point)
-        passing = (1 - self._hazards) * special.log_expit(-point)
+        stopping = self._hazards * scipy.special.log_expit(point)
+        passing = (1 - self._hazards) * scipy.special.log_expit(-point)
         return float(self._at_risk @ (stopping + passing))
 
     def gradient(self, point: Floats) -> Floats:
         """Return d − n h."""
-        return self._at_risk * (self._hazards - special.expit(point))
+        return self._at_risk * (self._hazards - scipy.special.expit(point))
 
     def score(self, point: Floats, counts: Floats) -> Floats:
         """Return the gradient that these counts would give, in place of its own."""
-        return counts[self._free] - tails(counts)[self._free] * special.expit(point)
+        return counts[self._free] - tails(counts)[self._free] * scipy.special.expit(point)
 
     def information(self) -> Floats:
         """Return n h (1 − h), along the diagonal."""
@@ -131,5 +131,5 @@ class Frequencies(Surface):
         seen = (stopped > 0) & (passed > 0)
         points = np.tile(self.point, (size, 1))
         hazards = generator.beta(stopped[seen], passed[seen], (size, seen.sum()))
-        points[:, seen] = special.logit(hazards).clip(-_REACH, _REACH)
+        points[:, seen] = scipy.special.logit(hazards).clip(-_REACH, _REACH)
         return points

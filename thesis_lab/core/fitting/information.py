@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting.parameters import Parameter
@@ -78,9 +79,7 @@ def join(parts: Sequence[Curvature]) -> Curvature:
 
 def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     """Return the matrix of independent groups, of which there may be none."""
-    from scipy import linalg  # Slow to load, and not needed by `import thesis_lab`.
-
-    return linalg.block_diag(np.zeros((0, 0)), *blocks)
+    return scipy.linalg.block_diag(np.zeros((0, 0)), *blocks)
 
 
 def covariance(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, unknown, warn
@@ -178,7 +178,7 @@ def by_likelihood_ratio(quantity: Quantity, surface: Surface, level: float) -> F
 
 def by_wald(quantity: Quantity, surface: Surface, level: float) -> Floats:
     """Return g⁻¹(g(f) ± z · g′(f) · √(aᵀΣa)), where a is the gradient of f and Σ the covariance."""
-    z = special.ndtri(0.5 + level / 2)
+    z = scipy.special.ndtri(0.5 + level / 2)
     spread = surface.curvature.spread
     bounds = np.repeat(quantity.estimate.to_numpy()[:, None], 2, axis=1)
     for index, ascent in enumerate(quantity.slopes.T @ spread):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -39,7 +39,7 @@ class Region:
 
     def __init__(self, surface: "Surface", level: float) -> None:
         self.surface = surface
-        self.radius = float(special.ndtri(0.5 + level / 2))  # The root of the χ² quantile.
+        self.radius = float(scipy.special.ndtri(0.5 + level / 2))  # The root of the χ² quantile.
         self._top = surface.log_likelihood(surface.point)
         curvature = surface.curvature
         held_axes = np.diag(curvature.widths)[:, curvature.held]
@@ -157,19 +157,17 @@ class Region:
         self, cost: Any, slopes: Any, condition: Any, start: Floats, reach: float = np.inf
     ) -> Floats:
         """Return the move from `start` of least cost, under a condition and within the bounds."""
-        from scipy import optimize  # Slow to load, and not needed by `import thesis_lab`.
-
         size = len(start)
         low, high = (self.surface.bounds - start[:, None]).T
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            found = optimize.minimize(
+            found = scipy.optimize.minimize(
                 cost,
                 np.zeros(size),
                 jac=slopes,
                 method="SLSQP",
                 bounds=[(-reach, reach)] * size,
-                constraints=[condition, optimize.LinearConstraint(self._basis, low, high)],
+                constraints=[condition, scipy.optimize.LinearConstraint(self._basis, low, high)],
                 options={"ftol": 1e-8, "maxiter": 60},
             )
         return np.nan_to_num(found.x)
@@ -193,13 +191,11 @@ class Region:
 
     def _drawn_in(self, point: Floats) -> Floats:
         """Return the point, or else where the way to it from the maximum leaves the region."""
-        from scipy import optimize
-
         peak = self.surface.point
         point = point.clip(*self.surface.bounds.T)
         if self._inside(point):
             return point
-        share = optimize.brentq(
+        share = scipy.optimize.brentq(
             lambda share: self.deviance(peak + share * (point - peak)) - self.radius**2, 0, 1
         )
         return peak + share * (point - peak)

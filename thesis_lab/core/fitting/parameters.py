@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 
 class Transform(StrEnum):
@@ -20,13 +20,13 @@ class Transform(StrEnum):
         if self is Transform.NONE:
             return values
         with np.errstate(divide="ignore"):
-            return np.log(values) if self is Transform.LOG else special.logit(values)
+            return np.log(values) if self is Transform.LOG else scipy.special.logit(values)
 
     def inverse(self, values: Any) -> Any:
         """Return g⁻¹(x)."""
         if self is Transform.NONE:
             return values
-        return np.exp(values) if self is Transform.LOG else special.expit(values)
+        return np.exp(values) if self is Transform.LOG else scipy.special.expit(values)
 
     def unit(self, values: Any) -> Any:
         """Return 1 / g′(θ), the change in θ that moves g(θ) by one."""

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.remaining_life import RemainingLife
@@ -41,18 +41,20 @@ class ByProfile:
             weights = np.exp(self.log_weights)
             return infer(self.models, weights, self.evidence, smooth=True, ages=False).smoothed()
 
-        return special.logsumexp(self._log_joint(), axis=1) + self.evidence.taken_out(smoothed)
+        return scipy.special.logsumexp(self._log_joint(), axis=1) + self.evidence.taken_out(
+            smoothed
+        )
 
     def shares(self) -> Floats:
         """Return P(profile | all the evidence), with the axes (unit, profile)."""
-        return special.softmax(self._log_joint(), axis=1)
+        return scipy.special.softmax(self._log_joint(), axis=1)
 
     def running_shares(self) -> Floats:
         """Return P(profile | evidence up to each row), with the axes (row, profile)."""
         norms = np.transpose([each.norms for each in self.posteriors])
         by_unit = np.split(norms, self.timeline.starts[1:-1])
         so_far = np.concatenate([own.cumsum(axis=0) for own in by_unit])
-        return special.softmax(so_far + self.log_weights, axis=1)
+        return scipy.special.softmax(so_far + self.log_weights, axis=1)
 
     def filtered(self) -> Floats:
         """Return P(state | evidence up to each row), if the models filtered."""
@@ -99,7 +101,7 @@ def infer(
     stuck = np.array([each.impossible for each in posteriors])[weights > 0]  # (profile, unit)
     last_stuck = np.where((stuck >= 0).all(axis=0), stuck.max(axis=0), -1)
     fleet.refuse_impossible(evidence.timeline, last_stuck)
-    return ByProfile(models, special.xlogy(1, weights), evidence, posteriors)
+    return ByProfile(models, scipy.special.xlogy(1, weights), evidence, posteriors)
 
 
 def _reordered(values: Floats, have: tuple[Hashable, ...], want: tuple[Hashable, ...]) -> Floats:

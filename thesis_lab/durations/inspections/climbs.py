@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -121,10 +121,12 @@ class Hill:
     ) -> Peak:
         heights: list[float] = []
 
-        def peak(found: optimize.OptimizeResult) -> Peak:
+        def peak(found: "scipy.optimize.OptimizeResult") -> Peak:
             return Peak(found.x, -found.fun * self._readings)
 
-        def check(intermediate_result: optimize.OptimizeResult) -> None:  # SciPy reads the name.
+        def check(
+            intermediate_result: "scipy.optimize.OptimizeResult",
+        ) -> None:  # SciPy reads the name.
             here = peak(intermediate_result)
             heights.append(here.log_likelihood)
             earlier = heights[: -patience.iterations]
@@ -132,5 +134,7 @@ class Hill:
                 raise StopIteration
 
         return peak(
-            optimize.minimize(cost, start, method="L-BFGS-B", jac=True, callback=check, **settings)
+            scipy.optimize.minimize(
+                cost, start, method="L-BFGS-B", jac=True, callback=check, **settings
+            )
         )

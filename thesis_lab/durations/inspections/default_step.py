@@ -13,7 +13,7 @@ It is never so short that a life would pass 500 steps, before it is rounded down
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.lives import installation
@@ -54,7 +54,7 @@ def _intervals(rows: pd.DataFrame, design: Design) -> pd.DataFrame:
     before = before.mask(first, design.initial)
     gap = rows["time"] - rows.groupby("unit")["time"].shift().mask(first, rows["new"])
     known = (gap > 0) & before.notna() & found.notna()
-    fewest = csgraph.shortest_path(design.jumps, unweighted=True)
+    fewest = scipy.sparse.csgraph.shortest_path(design.jumps, unweighted=True)
     jumps = fewest[before[known].astype(int), found[known].astype(int)]
     intervals = pd.DataFrame({"gap": gap[known], "before": before[known], "jumps": jumps})
     return intervals[np.isfinite(jumps)]  # The others are misreadings or repairs.

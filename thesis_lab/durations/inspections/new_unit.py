@@ -14,7 +14,7 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
@@ -72,10 +72,10 @@ def life_table(
     steps = _STEP * surface.curvature.widths
     slopes = differences.slopes(at, surface.point, steps, surface.bounds)
     errors = np.linalg.norm(slopes.T @ surface.curvature.root, axis=1)
-    margins = special.ndtri(0.5 + level / 2) * errors[:, None] * [-1, 1]
+    margins = scipy.special.ndtri(0.5 + level / 2) * errors[:, None] * [-1, 1]
     with np.errstate(over="ignore"):
         times = estimates[:, None] * np.exp(margins)
-    bounds = np.where(is_time[:, None], times, special.expit(centre[:, None] + margins))
+    bounds = np.where(is_time[:, None], times, scipy.special.expit(centre[:, None] + margins))
 
     is_open = _moves_with_what_is_open(surface, at, errors)
     vague = ~(2 * _Z_95 * errors < np.log(WIDEST))
@@ -125,7 +125,7 @@ def _transformed(measures: Measures, estimates: Floats, model: DurationModel) ->
     lives = np.where(np.isfinite(quantiles), np.interp(measures.shares, failed, ages), np.nan)
     mean = _mean(model) if np.isfinite(estimates[len(quantiles)]) else np.nan
     working = 1 - np.interp(measures.ages, ages, failed)
-    return np.r_[np.log([*lives, mean]), special.logit(working.clip(_CERTAIN, 1 - _CERTAIN))]
+    return np.r_[np.log([*lives, mean]), scipy.special.logit(working.clip(_CERTAIN, 1 - _CERTAIN))]
 
 
 def _moves_with_what_is_open(
@@ -141,7 +141,7 @@ def _moves_with_what_is_open(
     if not len(held):
         return np.zeros(len(errors), bool)
     centre = at(surface.point)
-    moved = np.abs(centre) >= special.logit(1 - 2 * _CERTAIN)
+    moved = np.abs(centre) >= scipy.special.logit(1 - 2 * _CERTAIN)
     spread = surface.curvature.spread
     ridges = np.eye(len(surface.point)) - surface.information() @ spread @ spread.T
     for move in [*ridges[held], *-ridges[held]]:

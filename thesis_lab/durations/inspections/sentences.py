@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core.wording import evidence, percent, readable, rounded, with_unit
 
@@ -63,7 +63,7 @@ def of_markov(comparison: pd.DataFrame, *, is_open: bool) -> list[str]:
     gain = comparison.loc["fitted"] - comparison.loc["Markov"]
     if gain["free_parameters"] <= 0:
         return []
-    p_value = special.chdtrc(gain["free_parameters"], max(2 * gain["log_likelihood"], 0))
+    p_value = scipy.special.chdtrc(gain["free_parameters"], max(2 * gain["log_likelihood"], 0))
     test = evidence(p_value)
     if p_value >= _SIGNIFICANT:
         return [

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -127,7 +127,7 @@ class Destinations(Surface):
             return -height / stays, -gradient / stays
 
         options = {"ftol": 1e-15, "gtol": 1e-9, "maxcor": 30, "maxiter": 1000}
-        return optimize.minimize(cost, start, jac=True, bounds=self.bounds, options=options).x
+        return scipy.optimize.minimize(cost, start, jac=True, bounds=self.bounds, options=options).x
 
     def _start(self, outlook: Floats) -> Floats:
         """Guess a point, as if these shares of the running stays ended now in each destination."""
@@ -151,7 +151,7 @@ class Destinations(Surface):
         return kind(**dict(zip(names, np.exp(logs).tolist(), strict=True)))
 
     def _log_shares(self, point: Floats) -> Floats:
-        return special.log_softmax(np.r_[0, point[self._odds]])
+        return scipy.special.log_softmax(np.r_[0, point[self._odds]])
 
     def _terms(self, destination: Hashable, logs: Floats) -> tuple[float, Floats]:
         """Return log P(the stays that ended there), and log S_j of each running one."""

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats
@@ -120,7 +120,7 @@ def fit(
 
     first_counts = np.bincount(rows.state[np.roll(rows.last, 1)], minlength=len(states))
     firsts = {states[k]: float(first_counts[k]) for k in np.flatnonzero(first_counts)}
-    log_likelihood = special.xlogy(first_counts, first_counts / first_counts.sum()).sum()
+    log_likelihood = scipy.special.xlogy(first_counts, first_counts / first_counts.sum()).sum()
     jumps = {}
     shares = {}
     sojourns = {}
@@ -142,7 +142,7 @@ def fit(
         else:
             shares[state] = _shares(jumps[state])
             chances = list(shares[state].values())
-            log_likelihood += special.xlogy(jump_counts[k, targets], chances).sum()
+            log_likelihood += scipy.special.xlogy(jump_counts[k, targets], chances).sum()
             size = longest if prior and family is Table else (steps + censored).max()
             sojourns[state] = _sojourn(state, family, method, steps, censored, step, size, prior)
             log_likelihood += _log_likelihood(Sojourn(sojourns[state].law, step), steps, censored)

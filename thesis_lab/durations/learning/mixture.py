@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
@@ -121,7 +121,7 @@ def _stays(rows: Records, model: DurationModel) -> dict[Hashable, Stays]:
     return stays
 
 
-def _climb(mixture: Mixture, generator: np.random.Generator) -> optimize.OptimizeResult:
+def _climb(mixture: Mixture, generator: np.random.Generator) -> "scipy.optimize.OptimizeResult":
     """Search from profiles that are the pooled fit, each at a pace of its own."""
     log_paces = np.linspace(-1, 1, mixture.count) * generator.uniform(0.1, 0.7)
     stretch = np.outer(log_paces, [each.time_power for each in mixture.of_one])
@@ -133,4 +133,4 @@ def _climb(mixture: Mixture, generator: np.random.Generator) -> optimize.Optimiz
         return -height, -gradient
 
     options = {"ftol": 1e-13, "maxcor": 30}
-    return optimize.minimize(cost, start, jac=True, bounds=mixture.bounds, options=options)
+    return scipy.optimize.minimize(cost, start, jac=True, bounds=mixture.bounds, options=options)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.fitting import differences
@@ -69,8 +69,8 @@ class Mixture(Surface):
             spans, kinds = np.unique([own.lower, own.upper], axis=1, return_inverse=True)
             cells = np.ones(len(own.units)), (own.units, kinds.ravel())
             self._spans[state] = spans
-            blocks.append(sparse.csr_array(cells, (units, spans.shape[1])))
-        self._members = sparse.hstack(blocks, "csr")  # (unit, kind of sojourn)
+            blocks.append(scipy.sparse.csr_array(cells, (units, spans.shape[1])))
+        self._members = scipy.sparse.hstack(blocks, "csr")  # (unit, kind of sojourn)
         self._by_kind = self._members.T.tocsr()
         self.effort = count * sum(self._members.shape)
 
@@ -100,7 +100,7 @@ class Mixture(Surface):
 
     def log_likelihood(self, point: Floats) -> float:
         """Return the sum over the units."""
-        return float(special.logsumexp(self._joint(point), axis=1).sum())
+        return float(scipy.special.logsumexp(self._joint(point), axis=1).sum())
 
     def gradient(self, point: Floats) -> Floats:
         """Return that of `height_and_gradient`."""
@@ -141,7 +141,7 @@ class Mixture(Surface):
 
     def _split(self, point: Floats) -> tuple[Floats, Floats]:
         size = self.count * len(self.of_one)
-        return point[:size].reshape(self.count, -1), special.softmax(np.r_[0, point[size:]])
+        return point[:size].reshape(self.count, -1), scipy.special.softmax(np.r_[0, point[size:]])
 
     def _laws(self, logs: Floats) -> Laws:
         values: dict[Hashable, dict[str, float]] = {state: {} for state in self.pooled}

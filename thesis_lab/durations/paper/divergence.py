@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special
+import scipy
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.durations.sojourns.discretised import Sojourn, quantile, validated
@@ -69,7 +69,7 @@ def _over_steps(true: Sojourn, learned: Sojourn, longest: int) -> float:
     log_q = log_q[possible]
     if not possible.any() or log_q.min() == -np.inf:
         return np.inf
-    log_p -= special.logsumexp(log_p)
+    log_p -= scipy.special.logsumexp(log_p)
     return float(np.exp(log_p) @ (log_p - log_q))
 
 
@@ -81,7 +81,7 @@ def _between_weibulls(true: Weibull, learned: Weibull) -> float:
     r = learned.shape / true.shape
     s = learned.shape * np.log(true.scale / learned.scale)
     with np.errstate(over="ignore"):
-        moment = np.exp(s + special.gammaln(r + 1))
+        moment = np.exp(s + scipy.special.gammaln(r + 1))
     return float(np.euler_gamma * (r - 1) - np.log(r) - s + moment - 1)
 
 
@@ -94,4 +94,4 @@ def _by_quadrature(true: Any, learned: Any) -> float:
         time = quantile(true, level)
         return true.logpdf(time) - learned.logpdf(time)
 
-    return integrate.quad(log_ratio, 0, 1, limit=200, full_output=True)[0]
+    return scipy.integrate.quad(log_ratio, 0, 1, limit=200, full_output=True)[0]

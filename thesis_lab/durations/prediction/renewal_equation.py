@@ -14,7 +14,7 @@ O(T log² T) however heavy the tails, with an absolute error near 1e-15.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel
@@ -113,10 +113,10 @@ def _convolve(first: Floats, second: Floats) -> Floats:
         if len(left) * len(right) <= _DIRECT_STEPS**2:
             full = np.convolve(left, right)
         else:
-            length = fft.next_fast_len(len(left) + len(right), real=True)
-            spectrum = fft.rfft(left, length)
-            spectrum *= fft.rfft(right, length)
-            full = fft.irfft(spectrum, length, overwrite_x=True)
+            length = scipy.fft.next_fast_len(len(left) + len(right), real=True)
+            spectrum = scipy.fft.rfft(left, length)
+            spectrum *= scipy.fft.rfft(right, length)
+            full = scipy.fft.irfft(spectrum, length, overwrite_x=True)
         result[: len(full)] = full[: len(result)]
     return result
 
@@ -142,10 +142,10 @@ def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
             if recent.any():
                 spectrum = spectra.get((phase, span))
                 if spectrum is None:
-                    spectrum = fft.rfft(mass[phase, : 2 * span], 2 * span)
+                    spectrum = scipy.fft.rfft(mass[phase, : 2 * span], 2 * span)
                     if 16 * span < size:  # Longer ones serve too seldom to be worth their memory.
                         spectra[phase, span] = spectrum
-                future = fft.irfft(fft.rfft(recent, 2 * span) * spectrum)[span:]
+                future = scipy.fft.irfft(scipy.fft.rfft(recent, 2 * span) * spectrum)[span:]
                 exits[chain.branch_of[phase], stop : stop + span] += future[: size - stop]
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads scipy.stats, which is slow, only on first use.
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.durations.model import DurationModel
@@ -76,7 +75,7 @@ class Chain:
 
     def reach(self) -> Integers:
         """Return the number of steps that a sojourn hardly ever passes, by profile and state."""
-        multiple = special.gammainccinv(self.shapes, _TAIL) / self.shapes
+        multiple = scipy.special.gammainccinv(self.shapes, _TAIL) / self.shapes
         return np.ceil(self.stays * multiple).astype(np.int64) + 1
 
     def tables(self, longest: int) -> Tables:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.durations.readings.chain import Chain, Tables
@@ -58,7 +58,7 @@ def _widened(chain: Chain, failures: int) -> Chain:
     Student's interval for one more value.
     """
     count = max(failures, _FEWEST_TO_WIDEN)
-    factor = (special.stdtrit(count - 1, 0.95) / special.ndtri(0.95)) ** 2
+    factor = (scipy.special.stdtrit(count - 1, 0.95) / scipy.special.ndtri(0.95)) ** 2
     factor *= (count + 1) / (count - 1)
     middle = np.exp(chain.weights @ np.log(chain.stays))
     stays = middle * (chain.stays / middle) ** np.sqrt(factor)
@@ -110,7 +110,7 @@ def _carried_on(running: Floats, tables: Tables) -> Floats:
 def _paces(profiles: int) -> tuple[Floats, Floats]:
     """Return evenly spaced paces, and their weights under the normal law."""
     paces = np.linspace(-1, 1, profiles) * min(np.sqrt(profiles - 1), 3.0)
-    return paces, special.softmax(-(paces**2) / 2)
+    return paces, scipy.special.softmax(-(paces**2) / 2)
 
 
 def _first_guess(
@@ -123,7 +123,7 @@ def _first_guess(
     age = histories.steps[seen] / histories.ends[unit[seen]]  # As a share of the life.
     health = histories.health[seen]
     groups = np.array_split(np.argsort(age, kind="stable"), min(50, len(age)))
-    path = optimize.isotonic_regression([np.median(health[group]) for group in groups]).x
+    path = scipy.optimize.isotonic_regression([np.median(health[group]) for group in groups]).x
     grid = np.linspace(0, 1, 201)
     path = np.interp(grid, [age[group].mean() for group in groups], path)
     length = path - path[0] + grid
@@ -193,6 +193,6 @@ def _with_readings(chain: Chain, health: Floats, states: Floats) -> Chain:
     trust = states[seen] * (chain.degrees + 1) / (chain.degrees + (errors / chain.scale) ** 2)
     totals = trust.sum(axis=0) + 1e-3
     centres = chain.centres + (trust * errors).sum(axis=0) / totals
-    centres = optimize.isotonic_regression(centres, weights=totals).x
+    centres = scipy.optimize.isotonic_regression(centres, weights=totals).x
     variance = (trust * (health[:, None] - centres) ** 2).sum() / trust.sum()
     return replace(chain, centres=centres, scale=max(float(np.sqrt(variance)), 0.01))

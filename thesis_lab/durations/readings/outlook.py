@@ -7,7 +7,7 @@ The law of the second is tabulated once.
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # It loads scipy.signal, which is slow, only on first use.
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.compiled import inner_vector_kernel, kernel

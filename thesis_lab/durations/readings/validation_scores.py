@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy  # It loads scipy.stats, which is slow, only on first use.
+import scipy
 
 from thesis_lab.core.wording import readable
 

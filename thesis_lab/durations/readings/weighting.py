@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import scipy  # It loads scipy.stats, which is slow, only on first use.
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
@@ -129,7 +129,9 @@ class Sojourn:
         quantiles = quantile(self.law, [1e-9, 1e-4, 0.5, 1 - 1e-4, 1 - 1e-12])
         marks = np.log(np.maximum(quantiles / start, 1e-300))
         points = [mark for mark in (*marks, 0.01, 0.1, 1, 10) if 0 < mark < 500]
-        area = integrate.quad(integrand, 0, 500, points=points, limit=500, full_output=True)[0]
+        area = scipy.integrate.quad(integrand, 0, 500, points=points, limit=500, full_output=True)[
+            0
+        ]
         return first * area + 0.5 + (base - after) / 12
 
     def sample(self, size: int, rng: np.random.Generator) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import scipy  # It loads scipy.stats, which is slow, only on first use.
+import scipy
 
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations import Table

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
@@ -77,7 +77,7 @@ class LikelihoodFit(Fit[Model]):
         if method == "bootstrap":
             bounds = self.bootstrap(draws).quantile([0.5 - level / 2, 0.5 + level / 2]).T.to_numpy()
         else:
-            fall = special.gammaincinv(0.5, level)  # Half the point of χ²₁.
+            fall = scipy.special.gammaincinv(0.5, level)  # Half the point of χ²₁.
             bounds = [self._surface.span(index, fall) for index in range(len(self.params))]
         return pd.DataFrame(np.reshape(bounds, (-1, 2)), self.params.index, ["lower", "upper"])
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
@@ -82,9 +82,9 @@ def search(sample: Sample, fixed: Values, whole: Maximum) -> Maximum:
     values = {
         "scale": np.exp(point[0]),
         "shape": np.exp(point[1]),
-        "share": special.expit(point[2]),
+        "share": scipy.special.expit(point[2]),
     }
-    slopes = np.array([1, 1, special.expit(-point[2])])[free]  # Of log p against logit p.
+    slopes = np.array([1, 1, scipy.special.expit(-point[2])])[free]  # Of log p against logit p.
     maximum = Maximum(
         values | dict(fixed), height, information=information / np.outer(slopes, slopes)
     )
@@ -150,7 +150,9 @@ def _starts(terms: _Terms, whole: Maximum, size: int) -> list[Values]:
 
 
 def _point(values: Values) -> Floats:
-    return np.array([*np.log([values["scale"], values["shape"]]), special.logit(values["share"])])
+    return np.array(
+        [*np.log([values["scale"], values["shape"]]), scipy.special.logit(values["share"])]
+    )
 
 
 def _height_on(terms: _Terms) -> Callable[[Floats], float]:
@@ -161,8 +163,8 @@ def _height_and_slopes(terms: _Terms, point: Floats) -> tuple[float, Floats]:
     """Return the log-likelihood and its gradient."""
     log_scale, log_shape, logit = point
     shape = np.exp(log_shape)
-    log_share = special.log_expit(logit)
-    log_immune = special.log_expit(-logit)
+    log_share = scipy.special.log_expit(logit)
+    log_immune = scipy.special.log_expit(-logit)
 
     def exponents(logs: Floats) -> Floats:
         return (shape * (logs - log_scale)).clip(-1e12, _LARGEST_EXPONENT)
@@ -214,7 +216,7 @@ def _climb(terms: _Terms, start: Floats, free: Flags) -> Floats:
         height, slopes = _height_and_slopes(terms, _placed(start, free, start[free] + units * move))
         return -height, -slopes[free] * units
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         cost,
         np.zeros(len(units)),
         jac=True,

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Seed
@@ -263,7 +263,9 @@ def _crossing(excess: Excess, inner: float, outer: float) -> float:
     inner = inner or outer / _FAR  # An estimate of 0 has no logarithm.
     if excess(inner) <= 0:
         return inner
-    found = optimize.brentq(lambda u: excess(np.exp(u)), np.log(inner), np.log(outer), xtol=1e-7)
+    found = scipy.optimize.brentq(
+        lambda u: excess(np.exp(u)), np.log(inner), np.log(outer), xtol=1e-7
+    )
     return float(np.exp(found))
 
 

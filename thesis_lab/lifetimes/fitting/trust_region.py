@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -75,7 +75,7 @@ def _climb(
     def around(point: tuple[float, ...]) -> differences.Expansion:
         return differences.expansion(cost, np.array(point))
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda point: around(tuple(point)).value,
         np.zeros(len(free)),
         jac=lambda point: around(tuple(point)).gradient,

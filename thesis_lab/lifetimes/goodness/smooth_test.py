@@ -8,8 +8,8 @@ sides the law's own parameters move too, to the first order, which pays for thei
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy import special
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
@@ -59,7 +59,7 @@ def smooth_test(sample: Sample, surface: Surface) -> Outcome:
     free = wider.shape[1]
     statistic = ratio / (1 + free * (free + 2) / (6 * failures * degrees)) if degrees else np.nan
     seen, expected = np.cumsum(null.cells.failures(wider @ best), axis=1)
-    p_value = float(special.chdtrc(degrees, statistic))
+    p_value = float(scipy.special.chdtrc(degrees, statistic))
     return Outcome(statistic, degrees, p_value, null.cells.edges[1:], seen, expected)
 
 

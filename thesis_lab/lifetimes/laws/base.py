@@ -11,8 +11,8 @@ from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import integrate
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
@@ -207,7 +207,7 @@ class Law(ABC):
         if integrand(cuts[-1]) > 1e-9 * max(map(integrand, cuts)):
             return np.inf
         pieces = (
-            integrate.quad(integrand, a, b, epsabs=0, full_output=True)[0]
+            scipy.integrate.quad(integrand, a, b, epsabs=0, full_output=True)[0]
             for a, b in pairwise(cuts)
         )
         return float(np.exp(cuts[0]) + sum(pieces))

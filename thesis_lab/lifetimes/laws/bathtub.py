@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.parameters import Parameter
@@ -69,7 +69,7 @@ class Weibull3(Law):
         >>> round(Weibull3(scale=100, shape=1, shift=20).mean(), 2)
         120.0
         """
-        return self.shift + self.scale * float(special.gamma(1 + 1 / self.shape))
+        return self.shift + self.scale * float(scipy.special.gamma(1 + 1 / self.shape))
 
     @classmethod
     def _narrowing(cls) -> Collection[str]:
@@ -218,5 +218,5 @@ def _wear(ages: Floats, scale: float, shape: float) -> Floats:
 
 
 def _log_wear_rate(ages: Floats, scale: float, shape: float) -> Floats:
-    rates = np.log(shape / scale) + special.xlogy(shape - 1, np.maximum(ages, 0) / scale)
+    rates = np.log(shape / scale) + scipy.special.xlogy(shape - 1, np.maximum(ages, 0) / scale)
     return np.where(ages >= 0, rates, -np.inf)

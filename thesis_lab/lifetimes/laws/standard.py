@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.censored_data import Sample
@@ -105,7 +105,9 @@ class Weibull(Law):
         return (times / self.scale) ** self.shape
 
     def _log_hazard(self, times: Floats) -> Floats:
-        return np.log(self.shape / self.scale) + special.xlogy(self.shape - 1, times / self.scale)
+        return np.log(self.shape / self.scale) + scipy.special.xlogy(
+            self.shape - 1, times / self.scale
+        )
 
     def _inverse(self, cumulative_hazard: Floats) -> Floats:
         return self.scale * cumulative_hazard ** (1 / self.shape)
@@ -139,7 +141,7 @@ class Weibull(Law):
         >>> round(Weibull(scale=600, shape=20).mean(), 2)
         584.1
         """
-        return self.scale * float(special.gamma(1 + 1 / self.shape))
+        return self.scale * float(scipy.special.gamma(1 + 1 / self.shape))
 
 
 @dataclass(frozen=True)
@@ -167,15 +169,15 @@ class LogNormal(Law):
     _log_time = NORMAL
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
-        return -special.log_ndtr(-np.log(times / self.scale) / self.shape)
+        return -scipy.special.log_ndtr(-np.log(times / self.scale) / self.shape)
 
     def _log_hazard(self, times: Floats) -> Floats:
         z = np.log(times / self.scale) / self.shape
         log_density = -z * z / 2 - np.log(times * self.shape * np.sqrt(2 * np.pi))
-        return np.where(np.isfinite(z), log_density - special.log_ndtr(-z), -np.inf)
+        return np.where(np.isfinite(z), log_density - scipy.special.log_ndtr(-z), -np.inf)
 
     def _inverse(self, cumulative_hazard: Floats) -> Floats:
-        return self.scale * np.exp(-self.shape * special.ndtri_exp(-cumulative_hazard))
+        return self.scale * np.exp(-self.shape * scipy.special.ndtri_exp(-cumulative_hazard))
 
     @classmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
@@ -223,11 +225,11 @@ class Gamma(Law):
 
     def _cumulative_hazard(self, times: Floats) -> Floats:
         x = np.atleast_1d(times / self.scale)
-        sf = special.gammaincc(self.shape, x)
+        sf = scipy.special.gammaincc(self.shape, x)
         total = -np.log(sf)
         early = sf > 0.5
         late = (sf < 1e-280) & (x < np.inf)
-        total[early] = -np.log1p(-special.gammainc(self.shape, x[early]))
+        total[early] = -np.log1p(-scipy.special.gammainc(self.shape, x[early]))
         if late.any():
             total[late] = self._far_tail(x[late])
         return total.reshape(np.shape(times))
@@ -237,24 +239,24 @@ class Gamma(Law):
         fraction = np.zeros_like(x)
         for n in range(30, 0, -1):
             fraction = n * (self.shape - n) / (x + 2 * n + 1 - self.shape + fraction)
-        log_front = self.shape * np.log(x) - x - special.gammaln(self.shape)
+        log_front = self.shape * np.log(x) - x - scipy.special.gammaln(self.shape)
         return np.log(x + 1 - self.shape + fraction) - log_front
 
     def _log_hazard(self, times: Floats) -> Floats:
         x = times / self.scale
-        log_density = special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape)
+        log_density = scipy.special.xlogy(self.shape - 1, x) - x - scipy.special.gammaln(self.shape)
         ratio = np.where(x < np.inf, log_density + self._cumulative_hazard(times), 0.0)
         return ratio - np.log(self.scale)
 
     def _inverse(self, cumulative_hazard: Floats) -> Floats:
-        early = special.gammaincinv(self.shape, -np.expm1(-cumulative_hazard))
-        late = special.gammainccinv(self.shape, np.exp(-cumulative_hazard))
+        early = scipy.special.gammaincinv(self.shape, -np.expm1(-cumulative_hazard))
+        late = scipy.special.gammainccinv(self.shape, np.exp(-cumulative_hazard))
         return self.scale * np.where(cumulative_hazard < 1, early, late)
 
     @classmethod
     def _start(cls, log_mean: float, log_spread: float) -> Self:
         shape = 1 / log_spread**2 + 0.5
-        return cls(np.exp(log_mean - special.digamma(shape)), shape)
+        return cls(np.exp(log_mean - scipy.special.digamma(shape)), shape)
 
     def mean(self) -> float:
         """Return scale · shape.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
@@ -27,7 +26,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 # The tanh-sinh rule on (0, 1), which bears the singularities that powers have at its ends.
 _STEPS = np.linspace(-3, 3, 61)
-_LEVELS = special.expit(np.pi * np.sinh(_STEPS))
+_LEVELS = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
 _LEVEL_WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
 _LEVEL_WEIGHTS /= _LEVEL_WEIGHTS.sum()
 

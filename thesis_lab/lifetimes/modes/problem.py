@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError
@@ -265,7 +265,7 @@ def _climb(surface: ProblemSurface) -> Maximum:
     def point_at(move: Floats) -> Floats:
         return (start + widths * move).clip(*surface.bounds.T)
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda move: min(-surface.log_likelihood(point_at(move)), _WALL),
         np.zeros(len(start)),
         jac="3-point",

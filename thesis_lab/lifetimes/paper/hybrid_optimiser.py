@@ -7,7 +7,7 @@ The search works in the unit cube, which stands for the user's box.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Seed
@@ -28,7 +28,7 @@ def hybrid_search(
     generations: int = 60,
     simplex_steps: int = 40,
     rng: Seed = None,
-) -> optimize.OptimizeResult:
+) -> "scipy.optimize.OptimizeResult":
     """Minimise any function in a box, by genetic moves, differential evolution and a simplex.
 
     This is the method of Cabarbaye and Faure (2009), kept for comparison: the laws' own ``fit``
@@ -106,7 +106,7 @@ def hybrid_search(
     point, lowest = _simplex(
         cost, members[costs.argmin()], xatol=1e-9, fatol=1e-10, maxfev=500 * cost.variables
     )
-    return optimize.OptimizeResult(
+    return scipy.optimize.OptimizeResult(
         x=cost.in_box(point), fun=lowest, nfev=cost.calls, success=lowest < _WORST
     )
 
@@ -157,5 +157,5 @@ def _breed(members: Floats, generator: np.random.Generator) -> Floats:
 def _simplex(cost: _CubeCost, start: Floats, **options: float) -> tuple[Floats, float]:
     """Return the point that Nelder–Mead reaches within the cube, and its cost."""
     cube = [(0, 1)] * cost.variables
-    found = optimize.minimize(cost, start, method="Nelder-Mead", bounds=cube, options=options)
+    found = scipy.optimize.minimize(cost, start, method="Nelder-Mead", bounds=cube, options=options)
     return found.x, found.fun

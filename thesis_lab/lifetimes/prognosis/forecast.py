@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.counts import prediction_band
@@ -93,7 +93,7 @@ def _likelihood_path(surface: Surface, function: Callable[[Floats], float]) -> l
     below = [surface.point]
     above = [surface.point]
     for root in _ROOTS[_ROOTS > 0]:
-        region = Region(surface, 2 * special.ndtr(root) - 1)
+        region = Region(surface, 2 * scipy.special.ndtr(root) - 1)
         lowest = region.highest_point(lambda point: -function(point))
         highest = region.highest_point(function)
         below.append(below[-1] if lowest is None else lowest)

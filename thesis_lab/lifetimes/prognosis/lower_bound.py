@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import checked_level
@@ -73,7 +73,7 @@ def lower_bound(
             "No part is known to have worked for any time, so nothing bounds the life."
         )
     failures = sample.counts @ sample.failed
-    allowed = special.gammaincinv(failures + 1, checked_level(level))
+    allowed = scipy.special.gammaincinv(failures + 1, checked_level(level))
     oldest = sample.lower.max()
 
     def law_at(log_stretch: float) -> Law:
@@ -87,7 +87,7 @@ def lower_bound(
 
     if excess(-_REACH) < 0 or excess(_REACH) > 0:
         raise InputError(f"With {held}, the records set no bound on the {free.name}.")
-    return law_at(optimize.brentq(excess, -_REACH, _REACH, xtol=1e-12))
+    return law_at(scipy.optimize.brentq(excess, -_REACH, _REACH, xtol=1e-12))
 
 
 def _free_parameter(law: type[Law], held: Any) -> Any:

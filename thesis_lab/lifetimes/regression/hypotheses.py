@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Integers
 from thesis_lab.core.errors import InputError
@@ -38,7 +38,7 @@ def as_table(ratios: Mapping[str, Ratio | None]) -> pd.DataFrame:
     columns = {
         "statistic": statistics,
         "degrees": degrees,
-        "p_value": special.chdtrc(degrees, statistics),
+        "p_value": scipy.special.chdtrc(degrees, statistics),
     }
     return pd.DataFrame(columns, pd.Index(list(tested), name="hypothesis"))
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.differences import Expansion
@@ -41,7 +41,7 @@ def _extreme_value(w: Floats) -> Hazards:
 
 
 def _normal(w: Floats) -> Hazards:
-    cumulative = -special.log_ndtr(-w)
+    cumulative = -scipy.special.log_ndtr(-w)
     log_hazard = cumulative - w * w / 2 - _LOG_ROOT_TWO_PI
     hazard = np.exp(log_hazard)
     log_slope = hazard - w

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting.parameters import Transform
@@ -166,7 +166,7 @@ class RegressionSurface(ProblemSurface):
             inner = start
             for outer in start + (bound - start) * np.geomspace(1e-3, 1, 8):
                 if excess(outer) < 0:
-                    return optimize.brentq(excess, inner, outer, xtol=1e-9) / spread
+                    return scipy.optimize.brentq(excess, inner, outer, xtol=1e-9) / spread
                 inner = outer
             return np.sign(bound) * np.inf
 
@@ -180,7 +180,7 @@ class RegressionSurface(ProblemSurface):
         telling = problem.sample.exact | (by_row < -_CERTAIN)
         powers = np.array([each.time_power for each in problem.family._described()], float)
         # A stretch of all lives, and each coefficient, as moves of the whole point.
-        moves = linalg.block_diag(powers, np.eye(len(problem.terms)))
+        moves = scipy.linalg.block_diag(powers, np.eye(len(problem.terms)))
         allowed = ~moves[:, ~self._is_free].any(axis=1)
         shifts = np.vstack([np.ones(problem.rows), problem.terms])[np.ix_(allowed, telling)]
         sizes, axes = np.linalg.eigh(shifts @ shifts.T / max(telling.sum(), 1))

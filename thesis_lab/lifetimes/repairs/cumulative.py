@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats, Integers
@@ -84,7 +84,7 @@ def mean_cumulative(
 
 def cumulative_table(histories: Histories, level: float = 0.95) -> pd.DataFrame:
     """Return `mean_cumulative` of checked histories."""
-    z = special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
+    z = scipy.special.ndtri(0.5 + checks.levels(level, "The confidence level", ends=False) / 2)
     times, mean, variance = _nelson(histories)
     _warn_if_unwatched(histories)
     error = np.sqrt(variance.clip(0))

@@ -7,7 +7,7 @@ scale given both, exactly. The priors are flat in q up to 1, and in the logarith
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
@@ -52,7 +52,7 @@ def _over_q(problem: RepairProblem) -> tuple[list[Maximum], Floats]:
     peaks = [peak_at(q) for q in grid]
     widths = np.gradient(grid) / np.maximum(grid, 1) ** 2  # Beyond 1, the prior is flat in 1 / q.
     masses = np.nan_to_num([_log_mass(peak) for peak in peaks], neginf=-1e300)
-    return peaks, special.softmax(masses) * widths
+    return peaks, scipy.special.softmax(masses) * widths
 
 
 def _log_mass(peak: Maximum) -> float:

@@ -15,7 +15,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import LimitError
@@ -84,14 +84,14 @@ def exact_counts(law: Law, data: Histories, fixed: Values, horizons: Floats) -> 
         return power * np.log(shapes) + shapes * log_times - failures * np.log(seen)
 
     shapes = np.array([fixed["shape"]]) if "shape" in fixed else _likely_shapes(log_weight)
-    weights = special.softmax(log_weight(shapes))
+    weights = scipy.special.softmax(log_weight(shapes))
     seen = exposure(shapes, entries, ends)
     size = failures if number_chosen else failures + 0.5
 
     def cdf(ahead: Floats, k: int) -> float:
         if "scale" in fixed:
-            return weights @ special.gammaincc(k + 1.0, ahead)
-        return weights @ special.betainc(size, k + 1.0, seen / (seen + ahead))
+            return weights @ scipy.special.gammaincc(k + 1.0, ahead)
+        return weights @ scipy.special.betainc(size, k + 1.0, seen / (seen + ahead))
 
     counts = []
     for horizon in horizons:
@@ -189,6 +189,6 @@ def _unseen_repairs(
     law = process.law
     with np.errstate(invalid="ignore"):
         log_chances = law.logsf(ends[:, None] - taken_off) - law.logsf(entries[:, None] - taken_off)
-    chances = special.softmax(np.nan_to_num(log_chances, nan=-1e300, neginf=-1e300), axis=1)
+    chances = scipy.special.softmax(np.nan_to_num(log_chances, nan=-1e300, neginf=-1e300), axis=1)
     draws = [generator.choice(times, runs, p=p) for times, p in zip(latest, chances, strict=True)]
     return np.transpose(draws)

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
@@ -34,7 +34,7 @@ class Peak(NamedTuple):
     @classmethod
     def of(cls, height: Callable[[float], float]) -> "Peak":
         """Search the logarithm of the shape."""
-        found = optimize.minimize_scalar(lambda x: -height(x), bounds=_LOG_SHAPES)
+        found = scipy.optimize.minimize_scalar(lambda x: -height(x), bounds=_LOG_SHAPES)
         return cls(found.x, -found.fun)
 
     @property
@@ -76,12 +76,14 @@ class Ageing:
         """Return the likelihood-ratio bounds of the shape within systems. 0 and ∞ are open."""
         if not self._free_counts.any():
             return 0.0, np.inf
-        floor = self.within.height - special.chdtri(1, 1 - level) / 2
+        floor = self.within.height - scipy.special.chdtri(1, 1 - level) / 2
 
         def end(bound: float, otherwise: float) -> float:
             if self._within(bound) >= floor:
                 return otherwise
-            found = optimize.brentq(lambda x: self._within(x) - floor, self.within.log_shape, bound)
+            found = scipy.optimize.brentq(
+                lambda x: self._within(x) - floor, self.within.log_shape, bound
+            )
             return float(np.exp(found))
 
         return end(_LOG_SHAPES[0], 0.0), end(_LOG_SHAPES[1], np.inf)
@@ -92,11 +94,11 @@ class Ageing:
             return np.nan
         between = Peak.of(lambda x: self._pooled(x) - self._within(x))
         statistic = 2 * (self.within.height + between.height - self.pooled.height)
-        return float(special.chdtrc(1, max(statistic, 0)))
+        return float(scipy.special.chdtrc(1, max(statistic, 0)))
 
     def scale(self, shape: float) -> float:
         """Return the scale at which a shape expects as many failures as were seen."""
-        log_exposure = special.logsumexp(self._log_exposures(shape))
+        log_exposure = scipy.special.logsumexp(self._log_exposures(shape))
         return float(np.exp((log_exposure - np.log(self._failures)) / shape))
 
     def _log_exposures(self, shape: float) -> Floats:
@@ -184,7 +186,7 @@ def _is_near_a_power_law(problem: RepairProblem, model: Process) -> bool:
     except InputError:
         return False
     gain = problem.log_likelihood(fitted) - minimal.log_likelihood
-    return 2 * gain < special.chdtri(1, _LEVEL)
+    return 2 * gain < scipy.special.chdtri(1, _LEVEL)
 
 
 def _rates_p_value(data: Histories, model: Process) -> float:
@@ -207,4 +209,4 @@ def _rates_p_value(data: Histories, model: Process) -> float:
         third_moment = (4 * expected**2 + 8 * expected**3).sum()
         stretch = third_moment / (4 * variance)
         degrees = variance / (2 * stretch**2)
-        return float(special.chdtrc(degrees, np.maximum(degrees + score / stretch, 0)))
+        return float(scipy.special.chdtrc(degrees, np.maximum(degrees + score / stretch, 0)))

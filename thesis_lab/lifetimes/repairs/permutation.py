@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 
@@ -48,9 +48,9 @@ def permutation_test(gaps: Floats, systems: Integers) -> Outcome:
     variance, kurtosis = _moments(scores, shares, systems)
     statistic = total / np.sqrt(variance)
 
-    log_orders = special.gammaln(sizes + 1).sum()
+    log_orders = scipy.special.gammaln(sizes + 1).sum()
     ties = pd.DataFrame({"system": systems, "gap": gaps}).value_counts(sort=False).to_numpy()
-    least = 2 * np.exp(special.gammaln(ties + 1).sum() - log_orders)
+    least = 2 * np.exp(scipy.special.gammaln(ties + 1).sum() - log_orders)
     reached = abs(total) - 1e-7 * np.sqrt(variance)  # Equal totals may be rounded apart.
     p_value = _beta_tails(statistic, kurtosis)
     # With few gaps, or a few that dwarf the others, four moments do not settle the tails.
@@ -120,6 +120,6 @@ def _beta_tails(statistic: float, kurtosis: float) -> float:
     """
     shape = max(-3 / kurtosis - 1.5, 1e-9)
     half_range = np.sqrt(2 * shape + 1)
-    tails = 2 * special.betainc(shape, shape, max(1 - abs(statistic) / half_range, 0) / 2)
+    tails = 2 * scipy.special.betainc(shape, shape, max(1 - abs(statistic) / half_range, 0) / 2)
     # The beta law ends sooner than the true one, so far out the heavier normal tails are safer.
-    return max(tails, min(2 * special.ndtr(-abs(statistic)), 1e-3))
+    return max(tails, min(2 * scipy.special.ndtr(-abs(statistic)), 1e-3))

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.compiled import kernel
@@ -273,7 +273,7 @@ def _deepest(depth: Callable[[float], float], grid: Floats, depths: Floats) -> f
         just_inside = grid[i] + 1e-6 * (low + high - 2 * grid[i])
         if 0 < i < last or depth(just_inside) < depths[i]:
             options = {"xatol": 1e-7 * high}
-            found = optimize.minimize_scalar(depth, bounds=(low, high), options=options)
+            found = scipy.optimize.minimize_scalar(depth, bounds=(low, high), options=options)
             candidates.append((found.fun, found.x))
     _, q = min(candidates)
     return float(q)

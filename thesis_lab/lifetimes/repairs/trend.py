@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import evidence
@@ -101,7 +101,7 @@ def trend_test(
     outcome = permutation_test(histories.gaps[whole], histories.systems[whole])
     columns = {
         "statistic": [laplace, outcome.statistic],
-        "p_value": [2 * special.ndtr(-abs(laplace)), outcome.p_value],
+        "p_value": [2 * scipy.special.ndtr(-abs(laplace)), outcome.p_value],
     }
     table = pd.DataFrame(columns, pd.Index(["Laplace", "Lewis–Robinson"], name="test"))
     trend, verdict = _verdict(outcome)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.durations.interface import NOT_RATED, Fleet, OneOf
 
@@ -71,5 +71,5 @@ def _order_of_readings(problem: Any, point: Any) -> tuple[list[int], int]:
     if set(design.grades) == set(design.readings):
         rank = np.array([design.grades.index(reading) for reading in design.readings])
     elif design.direct:  # A state comes before those that it leads to. Ties keep the user's order.
-        rank = -np.isfinite(csgraph.shortest_path(design.jumps)).sum(axis=1)
+        rank = -np.isfinite(scipy.sparse.csgraph.shortest_path(design.jumps)).sum(axis=1)
     return np.lexsort((rank, failed)).tolist(), int((~failed).sum())

@@ -7,8 +7,7 @@ that wear most alike are put together, and all wear from now on like the most ty
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError
@@ -109,7 +108,7 @@ class Stock:
 
 
 def _has_loops(jumps: Flags) -> bool:
-    components, _ = csgraph.connected_components(jumps, connection="strong")
+    components, _ = scipy.sparse.csgraph.connected_components(jumps, connection="strong")
     return components < len(jumps)
 
 
@@ -122,7 +121,7 @@ def _own_weights(present: Any, down: Flags, working: Flags) -> Any:
     totals = np.bincount(entries.row, values, len(working))
     lost = totals[entries.row] == 0  # The model holds it for certain that they have failed.
     values = np.where(lost, entries.data, values / np.where(lost, 1, totals[entries.row]))
-    return sparse.csr_array((values, (entries.row, cells)), (len(working), phases * ages))
+    return scipy.sparse.csr_array((values, (entries.row, cells)), (len(working), phases * ages))
 
 
 def _classes(terms: Floats, sizes: Floats, tables: Any) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Seed
@@ -107,7 +107,7 @@ def fit(
     if complete:
         counts = observed_counts(named, start, cases)
         found = _normalised(counts, priors, start)
-        log_likelihood = sum(special.xlogy(counts[key], found[key]).sum() for key in found)
+        log_likelihood = sum(scipy.special.xlogy(counts[key], found[key]).sum() for key in found)
     else:
         expectation = Expectation(with_tables(named, start), cases)
         found = start

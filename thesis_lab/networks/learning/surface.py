@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting import differences
@@ -102,7 +102,7 @@ class IncompleteSurface(Surface):
         tables = self.counted.tables(point)
         _, height = self._expectation(tables)
         for key, allowed in self.counted.allowed.items():
-            height += special.xlogy(self.pseudo_count * allowed, tables[key]).sum()
+            height += scipy.special.xlogy(self.pseudo_count * allowed, tables[key]).sum()
         return height
 
     def gradient(self, point: Floats) -> Floats:

@@ -9,7 +9,7 @@ the next delay, however small n is.
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.lifetimes.laws.standard import LogNormal
@@ -89,7 +89,11 @@ def _shape(delays: Floats, tick: float) -> float:
     spread = _spread(delays, tick)
     if spread >= _VAGUE_SPREAD:
         return spread
-    widening = np.sqrt(1 + 1 / count) * special.stdtrit(count - 1, _LEVEL) / special.ndtri(_LEVEL)
+    widening = (
+        np.sqrt(1 + 1 / count)
+        * scipy.special.stdtrit(count - 1, _LEVEL)
+        / scipy.special.ndtri(_LEVEL)
+    )
     return float(min(spread * widening, _VAGUE_SPREAD))
 
 

@@ -11,7 +11,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, unknown
@@ -148,7 +148,7 @@ def _conflicts(net: Net) -> list[list[str]]:
     rivals = np.zeros((len(immediate), len(immediate)), bool)
     for (i, one), (j, other) in combinations(enumerate(immediate.values()), 2):
         rivals[i, j] = one.priority == other.priority and bool({*one.inputs} & {*other.inputs})
-    count, conflict_of = csgraph.connected_components(rivals, directed=False)
+    count, conflict_of = scipy.sparse.csgraph.connected_components(rivals, directed=False)
     names = np.array(list(immediate), object)
     return [names[conflict_of == conflict].tolist() for conflict in range(count)]
 

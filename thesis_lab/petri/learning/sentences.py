@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.wording import plural, readable, rounded
@@ -131,7 +131,7 @@ def _exchangeable_groups(surface: NetSurface, maximum: Maximum, named: list[Name
     linked = np.zeros((len(table.free),) * 2, bool)
     for pair in maximum.exchangeable:
         linked[pair] = True
-    count, group_of = csgraph.connected_components(linked, directed=False)
+    count, group_of = scipy.sparse.csgraph.connected_components(linked, directed=False)
     groups = []
     for members in (group_of == group for group in range(count)):
         names = [table.names[i] for i in table.free[members] if table.names[i] in named]

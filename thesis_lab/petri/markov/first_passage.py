@@ -8,7 +8,7 @@ frontier gathers more than a negligible probability.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
@@ -93,7 +93,7 @@ class FirstPassage(RemainingLife):
 
         if excess(low) * excess(high) > 0:  # Rounding has moved the root onto a bound.
             return high
-        return optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12)
+        return scipy.optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12)
 
     def mean(self) -> float:
         """Return E[L], which is infinite if the failure may never come."""

@@ -9,8 +9,7 @@ From weights x on a set S of states, the expected times τ spent in each before 
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph, linalg
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
@@ -27,9 +26,11 @@ def reachable_from(edges: Edges, origins: Flags) -> Flags:
     firsts = np.flatnonzero(origins)
     sources = np.r_[edges.sources, np.full(len(firsts), root)]
     targets = np.r_[edges.targets, firsts]
-    links = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (root + 1, root + 1))
+    links = scipy.sparse.csr_array(
+        (np.ones(len(sources)), (sources, targets)), (root + 1, root + 1)
+    )
     found = np.zeros(root + 1, bool)
-    found[csgraph.breadth_first_order(links, root, return_predecessors=False)] = True
+    found[scipy.sparse.csgraph.breadth_first_order(links, root, return_predecessors=False)] = True
     return found[:root]
 
 
@@ -38,7 +39,7 @@ def leading_to(edges: Edges, goal: Flags) -> Flags:
     return reachable_from(edges.transposed(), goal)
 
 
-def occupancy(matrix: sparse.csr_array, inside: Flags, start: Floats) -> Floats:
+def occupancy(matrix: "scipy.sparse.csr_array", inside: Flags, start: Floats) -> Floats:
     """Return the expected time in each state `inside` before leaving them: τ · Q = −start."""
     system = (-matrix[inside][:, inside].T).tocsr()
     right = start[inside]
@@ -53,12 +54,15 @@ def occupancy(matrix: sparse.csr_array, inside: Flags, start: Floats) -> Floats:
             return np.maximum(times, 0)
         if len(right) > _MAX_DIRECT:
             raise LimitError(f"The equations of these {len(right):,} markings did not converge.")
-    return np.maximum(linalg.spsolve(system.tocsc(), right), 0)
+    return np.maximum(scipy.sparse.linalg.spsolve(system.tocsc(), right), 0)
 
 
-def _solve_by_iteration(system: sparse.csr_array, right: Floats) -> Floats | None:
+def _solve_by_iteration(system: "scipy.sparse.csr_array", right: Floats) -> Floats | None:
     """Return a solution whose residual is of the size of rounding errors, if one is found."""
-    for method, precondition in ((linalg.bicgstab, _jacobi), (linalg.lgmres, _gauss_seidel)):
+    for method, precondition in (
+        (scipy.sparse.linalg.bicgstab, _jacobi),
+        (scipy.sparse.linalg.lgmres, _gauss_seidel),
+    ):
         times, _ = method(system, right, rtol=1e-13, maxiter=2000, M=precondition(system))
         residual = np.abs(system @ times - right).sum()
         jumps = np.abs(times * system.diagonal()).sum()
@@ -67,21 +71,21 @@ def _solve_by_iteration(system: sparse.csr_array, right: Floats) -> Floats | Non
     return None
 
 
-def _jacobi(system: sparse.csr_array) -> sparse.sparray:
-    return sparse.diags_array(1 / system.diagonal())
+def _jacobi(system: "scipy.sparse.csr_array") -> "scipy.sparse.sparray":
+    return scipy.sparse.diags_array(1 / system.diagonal())
 
 
-def _gauss_seidel(system: sparse.csr_array) -> linalg.LinearOperator:
+def _gauss_seidel(system: "scipy.sparse.csr_array") -> "scipy.sparse.linalg.LinearOperator":
     """Solve for the moves to later states, which are nearly all those of a chain of stages."""
-    forward = sparse.tril(system, format="csc")
-    factors = linalg.splu(forward, permc_spec="NATURAL", diag_pivot_thresh=0)
-    return linalg.LinearOperator(system.shape, factors.solve)
+    forward = scipy.sparse.tril(system, format="csc")
+    factors = scipy.sparse.linalg.splu(forward, permc_spec="NATURAL", diag_pivot_thresh=0)
+    return scipy.sparse.linalg.LinearOperator(system.shape, factors.solve)
 
 
 def limit(generator: Generator, start: Floats) -> Floats:
     """Return the distribution as time goes to infinity: π · Q = 0 in each closed class."""
     matrix = generator.matrix()
-    count, class_of = csgraph.connected_components(matrix, connection="strong")
+    count, class_of = scipy.sparse.csgraph.connected_components(matrix, connection="strong")
     source_class = class_of[generator.edges.sources]
     target_class = class_of[generator.edges.targets]
     is_open = np.zeros(count, bool)  # (class)
@@ -101,7 +105,9 @@ def limit(generator: Generator, start: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def _likely_states(matrix: sparse.csr_array, max_rate: float, class_of: np.ndarray) -> Flags:
+def _likely_states(
+    matrix: "scipy.sparse.csr_array", max_rate: float, class_of: np.ndarray
+) -> Flags:
     """Flag one likely state in each class. Times relative to an unlikely one could overflow."""
     step = matrix.T.tocsr() / (2 * max_rate or 1)
     guess = np.ones(len(class_of))

@@ -14,7 +14,7 @@ only gather weight, which bounds the error of the truncation.
 """
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
@@ -107,9 +107,11 @@ class TruncatedChain:
     ) -> tuple[Edges, Floats]:
         """Return the rates between tangible markings, and those at which they lose weight."""
         size = len(loss_rates)
-        firings = sparse.csr_array((edges.rates, (edges.sources, edges.targets)), (size, size))
-        vanishing = sparse.diags_array(is_vanishing.astype(float))  # V
-        tangible = sparse.diags_array((~is_vanishing).astype(float))  # T
+        firings = scipy.sparse.csr_array(
+            (edges.rates, (edges.sources, edges.targets)), (size, size)
+        )
+        vanishing = scipy.sparse.diags_array(is_vanishing.astype(float))  # V
+        tangible = scipy.sparse.diags_array((~is_vanishing).astype(float))  # T
         visits = _expected_visits(vanishing @ firings)  # N
         visit_rates = tangible @ firings @ visits  # R · N
 
@@ -122,9 +124,9 @@ class TruncatedChain:
         return moves.select(moves.sources != moves.targets), losses
 
 
-def _expected_visits(probabilities: sparse.csr_array) -> sparse.csr_array:
+def _expected_visits(probabilities: "scipy.sparse.csr_array") -> "scipy.sparse.csr_array":
     """Return N = (I + P)(I + P²)(I + P⁴)..., a product with no subtraction."""
-    visits = sparse.eye_array(probabilities.shape[0], format="csr")
+    visits = scipy.sparse.eye_array(probabilities.shape[0], format="csr")
     power = probabilities
     for _ in range(_MAX_SQUARINGS):
         if not power.nnz:
@@ -145,7 +147,7 @@ def _multiply(log_weights: Floats, matrix: Edges, backward: bool) -> Floats:
     return log_product(log_weights, matrix, len(log_weights))
 
 
-def _edges(matrix: sparse.sparray) -> Edges:
-    entries = sparse.coo_array(matrix)
+def _edges(matrix: "scipy.sparse.sparray") -> Edges:
+    entries = scipy.sparse.coo_array(matrix)
     entries.eliminate_zeros()
     return Edges(entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data)

@@ -15,8 +15,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel, vector_kernel
@@ -44,9 +43,9 @@ class Generator:
         self.exit_rates, self.max_rate = _exit_rates(edges.sources, edges.rates, loss_rates)
         self._powers = {} if powers is None else powers
 
-    def matrix(self) -> sparse.csr_array:
+    def matrix(self) -> "scipy.sparse.csr_array":
         """Return Q."""
-        return self._off_diagonal() - sparse.diags_array(self.exit_rates)
+        return self._off_diagonal() - scipy.sparse.diags_array(self.exit_rates)
 
     def advance(
         self, log_weights: Floats, time: float, *, backward: bool = False, floor: float = 0.0
@@ -66,10 +65,10 @@ class Generator:
                 result[members] = component._by_cheaper_method(own, time, backward, floor)
         return result
 
-    def _off_diagonal(self) -> sparse.csr_array:
+    def _off_diagonal(self) -> "scipy.sparse.csr_array":
         sources, targets, rates = self.edges
         size = len(self.loss_rates)
-        return sparse.csr_array((rates, (sources, targets)), shape=(size, size))
+        return scipy.sparse.csr_array((rates, (sources, targets)), shape=(size, size))
 
     def _series_work(self, time: float) -> float:
         return self.max_rate * time * (len(self.loss_rates) + len(self.edges.rates))
@@ -77,7 +76,9 @@ class Generator:
     @cached_property
     def _components(self) -> list[tuple[np.ndarray, "Generator"]]:
         """The states and the generator of each connected component."""
-        count, component = csgraph.connected_components(self._off_diagonal(), directed=False)
+        count, component = scipy.sparse.csgraph.connected_components(
+            self._off_diagonal(), directed=False
+        )
         states_of = _groups(component, count)
         edges_of = _groups(component[self.edges.sources], count)
         position = np.empty(len(component), np.uint32)  # Of each state in its component.

@@ -11,7 +11,7 @@ and every term is positive.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
@@ -53,7 +53,7 @@ def ticks_needed(mean: float, stages: int) -> int:
 def poisson(mean: float, count: int) -> Floats:
     """Return the probabilities of 0 to count − 1 ticks."""
     k = np.arange(count)
-    return np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
+    return np.exp(scipy.special.xlogy(k, mean) - mean - scipy.special.gammaln(k + 1))
 
 
 @kernel

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
 
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Flags
@@ -105,7 +105,7 @@ def inequalities(
 
     found = []
     for start in starts:
-        enabling = optimize.LinearConstraint(tokens_needed, ub=np.tile(start, steps))
+        enabling = scipy.optimize.LinearConstraint(tokens_needed, ub=np.tile(start, steps))
         allowed = _allowed_firings(game, start, events, int(h_max))
         for solution in _solutions([enabling, *ordering], allowed, budget, tick):
             fired = [tuple(np.nonzero(piece)[1].tolist()) for piece in solution]
@@ -115,17 +115,19 @@ def inequalities(
     return found
 
 
-def _tokens_needed(game: TokenGame, steps: int) -> sparse.sparray:
+def _tokens_needed(game: TokenGame, steps: int) -> "scipy.sparse.sparray":
     """Return the matrix of Pre · xₖ − W · (x₁ + ... + xₖ₋₁). Step k is enabled if that is ≤ M₀."""
     places = game.net.places
     pre = np.array([[t.inputs.get(place, 0) for t in game.transitions] for place in places])
     incidence = np.array([[t.change.get(place, 0) for t in game.transitions] for place in places])
-    same_step = sparse.eye_array(steps)
+    same_step = scipy.sparse.eye_array(steps)
     earlier_steps = np.tri(steps, k=-1)
-    return sparse.kron(same_step, pre) - sparse.kron(earlier_steps, incidence)
+    return scipy.sparse.kron(same_step, pre) - scipy.sparse.kron(earlier_steps, incidence)
 
 
-def _step_constraints(pieces: int, h_max: int, transitions: int) -> list[optimize.LinearConstraint]:
+def _step_constraints(
+    pieces: int, h_max: int, transitions: int
+) -> "list[scipy.optimize.LinearConstraint]":
     """Allow one firing a step at most, require each event, and put the empty steps first."""
     steps = pieces * h_max
     firings_in = np.kron(np.eye(steps), np.ones(transitions))  # (step, unknown)
@@ -133,8 +135,10 @@ def _step_constraints(pieces: int, h_max: int, transitions: int) -> list[optimiz
     is_event = ends_piece & (np.arange(steps) < steps - 1)
     before_silent = np.flatnonzero(~ends_piece[:-1] & ~ends_piece[1:])
     return [
-        optimize.LinearConstraint(firings_in, lb=is_event, ub=1),
-        optimize.LinearConstraint(firings_in[before_silent] - firings_in[before_silent + 1], ub=0),
+        scipy.optimize.LinearConstraint(firings_in, lb=is_event, ub=1),
+        scipy.optimize.LinearConstraint(
+            firings_in[before_silent] - firings_in[before_silent + 1], ub=0
+        ),
     ]
 
 
@@ -152,16 +156,16 @@ def _allowed_firings(game: TokenGame, start: Tokens, events: list[Event], h_max:
 
 
 def _solutions(
-    constraints: list[optimize.LinearConstraint],
+    constraints: "list[scipy.optimize.LinearConstraint]",
     allowed: Flags,
     budget: Budget,
     tick: Callable[[], None],
 ) -> Iterator[np.ndarray]:
     """Yield every binary solution, in the shape of `allowed`."""
-    bounds = optimize.Bounds(0, allowed.ravel())
+    bounds = scipy.optimize.Bounds(0, allowed.ravel())
     while True:
         tick()
-        result = optimize.milp(
+        result = scipy.optimize.milp(
             np.zeros(allowed.size),
             integrality=1,
             bounds=bounds,
@@ -174,5 +178,5 @@ def _solutions(
             raise LimitError(f"The solver stopped: {result.message} Raise the budget.")
         solution = result.x.round()
         yield solution.reshape(allowed.shape)
-        any_other = optimize.LinearConstraint(2 * solution - 1, ub=solution.sum() - 1)
+        any_other = scipy.optimize.LinearConstraint(2 * solution - 1, ub=solution.sum() - 1)
         constraints = [*constraints, any_other]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, reserve, start_clock
@@ -233,7 +233,7 @@ class Continuations:
         while self._risk(high) < level:
             high *= 2
         risk = self._risk_up_to(high)
-        return optimize.brentq(lambda time: risk(time) - level, 0, high)
+        return scipy.optimize.brentq(lambda time: risk(time) - level, 0, high)
 
 
 def _as_found(faulty: list[_Listed], cut: list[_Listed]) -> Found:

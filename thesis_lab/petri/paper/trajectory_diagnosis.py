@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from thesis_lab.core import checks
 from thesis_lab.core.budget import Budget, start_clock
@@ -114,7 +114,7 @@ class Trajectories:
             raise InputError(
                 "Every trajectory needs time between rows that have none. Use diagnose."
             )
-        self._probabilities = special.softmax(log_weights)
+        self._probabilities = scipy.special.softmax(log_weights)
 
         self.table = pd.DataFrame(
             {
@@ -225,7 +225,7 @@ class Trajectories:
             + erlang.log_stay(case.exit_rates[stage:], closes - time)
             for stage in range(len(case.exit_rates))
         ]
-        return float(special.softmax(log_running)[case.stage + 1 :].sum())
+        return float(scipy.special.softmax(log_running)[case.stage + 1 :].sum())
 
 
 def _shortest_first(trajectory: Trajectory) -> tuple[int, Trajectory]:

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.diagnosis.rows import NOTHING
 from thesis_lab.petri.firing_rule import record_type
 from thesis_lab.petri.particles import firing, pivots
 from thesis_lab.petri.particles.cloud import MAX_PIVOTS, Cloud, Particle, copy_particle, particle_at
-from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.sights import Sight, log_row_weight
 from thesis_lab.petri.particles.spells import note_end
@@ -71,7 +71,7 @@ class Arrival(NamedTuple):
     rank: int
 
 
-@subroutine
+@scalar_kernel
 def log_add(first: float, second: float) -> float:
     """Return log(exp(first) + exp(second))."""
     if not second > -np.inf:
@@ -79,7 +79,7 @@ def log_add(first: float, second: float) -> float:
     return max(first, second) + math.log1p(math.exp(-abs(first - second)))
 
 
-@inner_subroutine
+@inner_kernel
 def explain_at(
     plant: Plant,
     particle: Particle,
@@ -112,7 +112,7 @@ def explain_at(
             brood.log_flows[DENSITY, t] = log_add(brood.log_flows[DENSITY, t], log_flow)
 
 
-@inner_subroutine
+@inner_kernel
 def _log_quiet(plant: Plant, particle: Particle, time: float) -> float:
     """Return log P(no clock that was not drawn ends by a time)."""
     log_quiet = 0.0
@@ -124,7 +124,7 @@ def _log_quiet(plant: Plant, particle: Particle, time: float) -> float:
     return log_quiet
 
 
-@inner_subroutine
+@inner_kernel
 def _tally_solved(
     plant: Plant, particle: Particle, log_sooner: float, log_later: float, tally: Any
 ) -> None:
@@ -134,7 +134,7 @@ def _tally_solved(
     tally.log_solved_later = log_add(tally.log_solved_later, head.log_weight + log_later)
 
 
-@inner_subroutine
+@inner_kernel
 def explain_by(
     plant: Plant,
     particle: Particle,
@@ -163,14 +163,14 @@ def explain_by(
         _add_child(plant, sight, exact, brood, rng)
 
 
-@inner_subroutine
+@inner_kernel
 def hold(plant: Plant, sight: Sight, time: float, brood: Brood, rng: np.random.Generator) -> None:
     """Add the child in which a visible firing comes just after a silence or a reading."""
     rank = HELD if sight.silence and sight.resolution == 0 else DENSITY
     _add_child(plant, sight, Arrival(NOTHING, NO_CLOCK, time, 0.0, rank), brood, rng)
 
 
-@inner_subroutine
+@inner_kernel
 def _solve(
     plant: Plant, particle: Particle, firing_slot: int, target: float
 ) -> tuple[float, float, float]:
@@ -203,7 +203,7 @@ def _solve(
     return log_weight, log_sooner, log_later
 
 
-@subroutine
+@scalar_kernel
 def _add_child(
     plant: Plant, sight: Sight, arrival: Arrival, brood: Brood, rng: np.random.Generator
 ) -> None:
@@ -245,7 +245,7 @@ def _add_child(
         tally.size += 1
 
 
-@inner_subroutine
+@inner_kernel
 def _complete_clock(plant: Plant, particle: Particle, slot: int) -> None:
     """End a clock at the row. That holds the pivots of its start, unless it has no memory."""
     head = particle.head

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.petri.firing_rule import record_type
-from thesis_lab.petri.particles.compiled import inner_subroutine
 
 MAX_PIVOTS = 8
 MAX_ORDERS = 24
@@ -137,7 +136,7 @@ def _particle_at(cloud: Cloud, i: int) -> Particle:
 particle_at = kernel(_particle_at, inline="always")
 
 
-@inner_subroutine
+@inner_kernel
 def copy_particle(source: Cloud, i: int, target: Cloud, j: int) -> None:
     """Copy the slots in use of particle i into particle j."""
     head = source.heads[i]

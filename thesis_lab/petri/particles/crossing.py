@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.petri.particles import children, firing, pivots
 from thesis_lab.petri.particles.children import DONE, Arrival, Brood, log_add
 from thesis_lab.petri.particles.cloud import Cloud, Particle, copy_particle, particle_at
-from thesis_lab.petri.particles.compiled import inner_subroutine
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.proposals import NO_TRANSITION, choose_immediate, draw_ends
 from thesis_lab.petri.particles.sights import Sight, draw_time
@@ -57,7 +56,7 @@ def cross(
         _simulate(plant, particle, sight, bold, brood, rng)
 
 
-@inner_subroutine
+@inner_kernel
 def _simulate(
     plant: Plant,
     particle: Particle,
@@ -115,7 +114,7 @@ def _simulate(
             tally.status = children.TOO_MANY_FIRINGS
 
 
-@inner_subroutine
+@inner_kernel
 def _fire_unseen(
     plant: Plant,
     particle: Particle,
@@ -138,7 +137,7 @@ def _fire_unseen(
         tally.log_sooner = log_add(tally.log_sooner, log_lost)
 
 
-@inner_subroutine
+@inner_kernel
 def _reach(plant: Plant, particle: Particle, slot: int, time: float, target: float) -> None:
     """Go on to the end of a clock, which becomes a pivot if a row may depend on it."""
     clock = particle.clocks[slot]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import TIMED, enabling_degree, fire
 from thesis_lab.petri.particles.cloud import OF_ANY_AGE, Particle
-from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.pivots import add_pivot, keep_order
 from thesis_lab.petri.particles.plant import Plant
 from thesis_lab.petri.particles.spells import note_end
@@ -15,7 +15,7 @@ from thesis_lab.petri.timing.laws import FIXED, draw, draw_beyond, log_survival
 ROW = -1  # In place of a transition.
 
 
-@inner_subroutine
+@inner_kernel
 def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, float]:
     """Return the slot and end of the first clock to end, or NO_CLOCK and ∞. Ties are drawn."""
     winner = NO_CLOCK
@@ -28,7 +28,7 @@ def first_clock(particle: Particle, rng: np.random.Generator) -> tuple[int, floa
     return winner, max(first, particle.head.time)
 
 
-@inner_subroutine
+@inner_kernel
 def stamp(plant: Plant, particle: Particle, t: int) -> None:
     """Note the time of a firing, or for ROW of a row, which must stay after some earlier ones."""
     head = particle.head
@@ -40,7 +40,7 @@ def stamp(plant: Plant, particle: Particle, t: int) -> None:
     stamps[t].mask = head.mask
 
 
-@inner_subroutine
+@inner_kernel
 def spend(particle: Particle, slot: int) -> None:
     """Remove a clock."""
     particle.head.clocks -= 1
@@ -48,7 +48,7 @@ def spend(particle: Particle, slot: int) -> None:
         particle.clocks[i] = particle.clocks[i + 1]
 
 
-@inner_subroutine
+@inner_kernel
 def take_firing(plant: Plant, particle: Particle, t: int) -> None:
     """Move the tokens and the automata of the faults."""
     stamp(plant, particle, t)
@@ -61,7 +61,7 @@ def take_firing(plant: Plant, particle: Particle, t: int) -> None:
         fault.tag = plant.following[fault.tag, t]
 
 
-@inner_subroutine
+@inner_kernel
 def renew(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     """Match the clocks to the marking, as `timing.clocks` says. Say if they all had a slot."""
     head = particle.head
@@ -101,7 +101,7 @@ def renew(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     return True
 
 
-@subroutine
+@scalar_kernel
 def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> bool:
     """Give a particle its first clocks. If they are of any age, the last row started half."""
     head = particle.head
@@ -123,7 +123,7 @@ def start_clocks(plant: Plant, particle: Particle, rng: np.random.Generator) -> 
     return True
 
 
-@inner_subroutine
+@inner_kernel
 def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator) -> None:
     """Remove a clock that has lasted until now, as it must still do if a pivot moves."""
     head = particle.head
@@ -140,7 +140,7 @@ def _lose(plant: Plant, particle: Particle, slot: int, rng: np.random.Generator)
     spend(particle, slot)
 
 
-@inner_subroutine
+@inner_kernel
 def close_gap(plant: Plant, particle: Particle) -> None:
     """Weigh a particle by the survival of the clocks not drawn, and forget the ends of the rest."""
     head = particle.head

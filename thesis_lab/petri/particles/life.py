@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import kernel, scalar_kernel
 from thesis_lab.core.errors import LimitError, warn
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.fault_automata import OCCURRED
@@ -24,7 +24,6 @@ from thesis_lab.petri.particles.cloud import (
     empty_cloud,
     particle_at,
 )
-from thesis_lab.petri.particles.compiled import subroutine
 from thesis_lab.petri.particles.plant import Plant, more_clocks
 from thesis_lab.petri.timing.clocks import NO_CLOCK, SAME_INSTANT
 from thesis_lab.petri.timing.laws import draw_beyond
@@ -219,7 +218,7 @@ def _dates(
     return dates
 
 
-@subroutine
+@scalar_kernel
 def _date(
     plant: Plant,
     particle: Particle,
@@ -253,7 +252,7 @@ def _date(
     return head.time
 
 
-@subroutine
+@scalar_kernel
 def _draw_ends(plant: Plant, particle: Particle, rng: np.random.Generator) -> None:
     for slot in range(particle.head.clocks):
         clock = particle.clocks[slot]
@@ -263,7 +262,7 @@ def _draw_ends(plant: Plant, particle: Particle, rng: np.random.Generator) -> No
             clock.end = clock.start + delay / clock.speed
 
 
-@subroutine
+@scalar_kernel
 def _draw_immediate(plant: Plant, particle: Particle, rng: np.random.Generator) -> int:
     weights = plant.scratch
     fill_rates(plant.transitions, plant.arcs, particle.marking, weights)

@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.particles.cloud import MAX_ORDERS, MAX_PIVOTS, Particle
-from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.spells import move_spells, release_spells
 from thesis_lab.petri.timing.laws import Delays, age_at, draw_beyond, log_density, log_survival
 
@@ -28,7 +28,7 @@ NO_PIVOT = -1
 _AGEING = 0.999  # Of two pivots as wide, the later is preferred.
 
 
-@inner_subroutine
+@inner_kernel
 def widest(particle: Particle, mask: int) -> int:
     """Return the widest pivot of a mask, or NO_PIVOT."""
     best = NO_PIVOT
@@ -40,7 +40,7 @@ def widest(particle: Particle, mask: int) -> int:
     return best
 
 
-@subroutine
+@scalar_kernel
 def release(particle: Particle, mask: int) -> None:
     """Hold some pivots at their present values for good."""
     head = particle.head
@@ -61,7 +61,7 @@ def release(particle: Particle, mask: int) -> None:
         _merge_order(particle, order.gap, order.earlier & kept, order.later & kept)
 
 
-@inner_subroutine
+@inner_kernel
 def release_idle(particle: Particle) -> None:
     """Release the pivots that can move no future firing."""
     idle = particle.head.pivots & ~particle.head.mask
@@ -71,7 +71,7 @@ def release_idle(particle: Particle) -> None:
         release(particle, idle)
 
 
-@subroutine
+@scalar_kernel
 def _release_narrowest(particle: Particle) -> None:
     narrowest = NO_PIVOT
     for bit in range(MAX_PIVOTS):
@@ -82,7 +82,7 @@ def _release_narrowest(particle: Particle) -> None:
     release(particle, 1 << narrowest)
 
 
-@inner_subroutine
+@inner_kernel
 def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: float) -> None:
     """Make a pivot of a delay, drawn from one of the plant's laws, that moves a clock's end."""
     head = particle.head
@@ -107,7 +107,7 @@ def add_pivot(particle: Particle, clock: Any, law: int, delay: float, width: flo
     clock.mask |= 1 << free
 
 
-@subroutine
+@scalar_kernel
 def keep_order(particle: Particle, gap: float, earlier: int, later: int) -> None:
     """Note that a time with one mask must stay before a time with another."""
     head = particle.head
@@ -118,7 +118,7 @@ def keep_order(particle: Particle, gap: float, earlier: int, later: int) -> None
     _merge_order(particle, gap, earlier & head.pivots, later & head.pivots)
 
 
-@inner_subroutine
+@inner_kernel
 def _merge_order(particle: Particle, gap: float, earlier: int, later: int) -> None:
     shared = earlier & later
     earlier ^= shared
@@ -137,7 +137,7 @@ def _merge_order(particle: Particle, gap: float, earlier: int, later: int) -> No
     particle.head.orders += 1
 
 
-@inner_subroutine
+@inner_kernel
 def leeway(particle: Particle, bit: int) -> tuple[float, float]:
     """Return the least and greatest shifts of a pivot that keep the past firings in order."""
     least = -particle.pivots[bit].delay
@@ -151,7 +151,7 @@ def leeway(particle: Particle, bit: int) -> tuple[float, float]:
     return least, greatest
 
 
-@inner_subroutine
+@inner_kernel
 def can_return(particle: Particle, mask: int, shift: float) -> bool:
     """Return whether some pivot of a mask has room for a shift back in time."""
     for bit in range(MAX_PIVOTS):  # noqa: SIM110
@@ -160,7 +160,7 @@ def can_return(particle: Particle, mask: int, shift: float) -> bool:
     return False
 
 
-@subroutine
+@scalar_kernel
 def weigh_shift(
     delays: Delays, pivot: Any, shift: float, least: float, greatest: float
 ) -> tuple[float, float, float]:
@@ -183,12 +183,12 @@ def weigh_shift(
     )
 
 
-@subroutine
+@scalar_kernel
 def _log_difference(larger: float, smaller: float) -> float:
     return larger + math.log(-math.expm1(smaller - larger)) if larger > smaller else -np.inf
 
 
-@inner_subroutine
+@inner_kernel
 def move(particle: Particle, bit: int, shift: float) -> None:
     """Shift a pivot, with all the past times that descend from it."""
     head = particle.head
@@ -205,7 +205,7 @@ def move(particle: Particle, bit: int, shift: float) -> None:
         order.gap += shift * ((order.later >> bit & 1) - (order.earlier >> bit & 1))
 
 
-@inner_subroutine
+@inner_kernel
 def refresh(delays: Delays, particle: Particle, rng: np.random.Generator) -> None:
     """Draw each pivot again, given all else. This parts the copies of a particle.
 

@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from thesis_lab.core.checks import Flags
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.firing_rule import fill_rates
 from thesis_lab.petri.particles.cloud import Particle
-from thesis_lab.petri.particles.compiled import inner_subroutine, subroutine
 from thesis_lab.petri.particles.pivots import widest
 from thesis_lab.petri.particles.plant import HIGH, LOW, NARROW, TAIL_DEPTH, Plant
 from thesis_lab.petri.particles.spells import note_contest
@@ -38,7 +38,7 @@ _SPENT_UNIFORM = 1e-4
 _LOWEST = LOW * math.exp(-TAIL_DEPTH)
 
 
-@inner_subroutine
+@inner_kernel
 def _happens(head: Any, chance: float, rng: np.random.Generator) -> bool:
     """Draw an event from the particle's `uniform`, and stretch what is left to (0, 1) again."""
     if head.uniform_width < _SPENT_UNIFORM:
@@ -50,7 +50,7 @@ def _happens(head: Any, chance: float, rng: np.random.Generator) -> bool:
     return happens
 
 
-@inner_subroutine
+@inner_kernel
 def draw_ends(
     plant: Plant, particle: Particle, target: float, bold: bool, rng: np.random.Generator
 ) -> None:
@@ -81,7 +81,7 @@ def draw_ends(
             clock.end = clock.start + max(delay, age) / clock.speed
 
 
-@inner_subroutine
+@inner_kernel
 def _is_logged(
     plant: Plant, head: Any, clock: Any, target: float, rng: np.random.Generator
 ) -> bool:
@@ -100,7 +100,7 @@ def _is_logged(
     return True
 
 
-@inner_subroutine
+@inner_kernel
 def _draw_delay(
     plant: Plant, head: Any, clock: Any, target: float, bold: bool, rng: np.random.Generator
 ) -> float:
@@ -148,7 +148,7 @@ def _draw_delay(
     return delay
 
 
-@inner_subroutine
+@inner_kernel
 def _shares(
     role: Any, due: float, depth: float, exploration: float, bold: bool
 ) -> tuple[float, float, float]:
@@ -163,7 +163,7 @@ def _shares(
     return 2 * tail if due > (0 if bold else _NEGLIGIBLE) else 0.0, 0.0, 0.0
 
 
-@subroutine
+@scalar_kernel
 def choose_immediate(
     plant: Plant, particle: Particle, showing: Flags, may_show: bool, rng: np.random.Generator
 ) -> tuple[int, bool]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Integers
+from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.petri.diagnosis.rows import NOTHING, Explanations, Row, row_weight
-from thesis_lab.petri.particles.compiled import inner_subroutine
 from thesis_lab.petri.particles.plant import Plant
 
 _ROUNDING = 1e-11  # Of a time on the log's clock, relative to it.
@@ -56,7 +56,7 @@ def sight_of(plant: Plant, time: float, row: Row | None, resolution: float, scor
     )
 
 
-@inner_subroutine
+@inner_kernel
 def log_row_weight(plant: Plant, sight: Sight, t: int, marking: Integers) -> float:
     """Return the log weight of a row, given that t or NOTHING left a marking and was logged."""
     readings = plant.readings
@@ -68,7 +68,7 @@ def log_row_weight(plant: Plant, sight: Sight, t: int, marking: Integers) -> flo
     return math.log(weight if t == NOTHING else weight / (1 - plant.roles[t].unseen))
 
 
-@inner_subroutine
+@inner_kernel
 def draw_time(sight: Sight, now: float, rng: np.random.Generator) -> tuple[float, float]:
     """Return the true time of a row, and the log of the share of its tick that is still to come."""
     if sight.passive:

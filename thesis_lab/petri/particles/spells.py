@@ -3,11 +3,11 @@
 from typing import Any
 
 from thesis_lab.core.checks import Floats
+from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.petri.particles.cloud import Particle
-from thesis_lab.petri.particles.compiled import inner_subroutine
 
 
-@inner_subroutine
+@inner_kernel
 def note_end(particle: Particle, clock: Any, start_mask: int, fired: bool) -> None:
     """Record a clock that fires now, or is lost."""
     head = particle.head
@@ -22,7 +22,7 @@ def note_end(particle: Particle, clock: Any, start_mask: int, fired: bool) -> No
     head.spells += len(particle.spells) > 0
 
 
-@inner_subroutine
+@inner_kernel
 def note_contest(particle: Particle, weights: Floats, total: float, winner: int) -> None:
     """Record a choice of immediate transitions, as a race that lasts 1 / their total weight."""
     head = particle.head
@@ -38,7 +38,7 @@ def note_contest(particle: Particle, weights: Floats, total: float, winner: int)
         head.spells += weights[t] > 0
 
 
-@inner_subroutine
+@inner_kernel
 def release_spells(particle: Particle, kept: int) -> None:
     """Forget the pivots that are not in a mask."""
     for i in range(min(particle.head.spells, len(particle.spells))):
@@ -46,7 +46,7 @@ def release_spells(particle: Particle, kept: int) -> None:
         particle.spells[i].end_mask &= kept
 
 
-@inner_subroutine
+@inner_kernel
 def move_spells(particle: Particle, bit: int, shift: float) -> None:
     """Change the length of each spell of which a pivot moves one end."""
     for i in range(min(particle.head.spells, len(particle.spells))):

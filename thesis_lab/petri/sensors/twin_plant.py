@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.petri.firing_rule import FiringRules, check_net
@@ -164,14 +163,14 @@ class _TwinPlant:
         """Look for a pair, after the fault, at which the first copy halts or lies on a cycle."""
         sources, targets, first_fires, second_fires = np.array(self._edges, int).reshape(-1, 4).T
         size = len(self.pairs)
-        links = sparse.csr_array((np.ones(len(sources)), (sources, targets)), (size, size))
-        _, component = csgraph.connected_components(links, connection="strong")
+        links = scipy.sparse.csr_array((np.ones(len(sources)), (sources, targets)), (size, size))
+        _, component = scipy.sparse.csgraph.connected_components(links, connection="strong")
         after_fault = np.array([had_fault for _, _, had_fault in self.pairs])
         on_cycle = component[sources] == component[targets]  # (edge)
         hiding_edges = np.flatnonzero(on_cycle & after_fault[sources] & (first_fires != _STAYS))
 
         def shortest_path(start: int, end: int) -> list[int]:
-            _, predecessor = csgraph.breadth_first_order(links, start)
+            _, predecessor = scipy.sparse.csgraph.breadth_first_order(links, start)
             edges = []
             while end != start:
                 edges.append(int(((sources == predecessor[end]) & (targets == end)).argmax()))

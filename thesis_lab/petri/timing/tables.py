@@ -6,7 +6,6 @@ last ones are extended. The density and the draws are exactly those of this inte
 """
 
 import numpy as np
-from scipy import special
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
@@ -15,7 +14,7 @@ from thesis_lab.petri.firing_rule import record_type
 from thesis_lab.petri.timing.delay import describe_delay
 
 KNOT = record_type(log_age=np.float64, log_hazard=np.float64)  # The hazard is the cumulative one.
-_LEVELS = special.expit(np.linspace(-34, 34, 137))
+_LEVELS = 1 / (1 + np.exp(-np.linspace(-34, 34, 137)))
 _BEYOND = np.geomspace(1e-3, 25, 40)  # Added to the log age of the last quantile.
 _TOLERANCE = 2e-8  # On log H.
 _HALVINGS = 30

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Integers
@@ -73,14 +74,12 @@ class Present:
         A sojourn in which a steps are spent ends d steps later with probability
         ``mass[a + d] / survival[a]``.
         """
-        from scipy import sparse
-
         groups, phases, ages = self.shape
         bounds, youngest, values = self.runs
         heads = (self.groups[:, None] * phases + np.arange(phases)) * ages + youngest
         columns = np.arange(len(values)) + np.repeat(heads.ravel() - bounds[:-1], np.diff(bounds))
         shape = (len(self.groups), groups * phases * ages)
-        return sparse.csr_array((values, columns, bounds[::phases]), shape)
+        return scipy.sparse.csr_array((values, columns, bounds[::phases]), shape)
 
     def expect(self, values: Floats) -> Floats:
         """Return each cohort's mean of `values` (group, phase, steps spent, ...): (cohort, ...)."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.sparse import linalg
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.networks.machines.components import Component, copies
@@ -143,12 +143,18 @@ def _by_iteration(layout: Layout, until: int) -> float:
     (tolerated,) = whole.diagram.leading_to(whole.diagram.ends < until)
     alive = tolerated[whole.classes(0, joint)]
     size = joint.size
-    system = linalg.LinearOperator((size, size), lambda x: x - alive * joint.moved(x), dtype=float)
+    system = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda x: x - alive * joint.moved(x), dtype=float
+    )
     basis_size = min(200, 2**26 // size + 5)  # About 500 MB at most.
     start = alive * joint.initial
-    visits, failed = linalg.gmres(system, start, rtol=1e-9, restart=basis_size, maxiter=10)
+    visits, failed = scipy.sparse.linalg.gmres(
+        system, start, rtol=1e-9, restart=basis_size, maxiter=10
+    )
     if failed or visits.sum() > _LONGEST_ITERATED:
         raise limits.Tangled("The mean time did not converge.")
     if size <= _REFINED_STATES:  # Rounding may stop it short, but a residual never grows.
-        visits, _ = linalg.gmres(system, start, visits, rtol=1e-13, restart=basis_size, maxiter=1)
+        visits, _ = scipy.sparse.linalg.gmres(
+            system, start, visits, rtol=1e-13, restart=basis_size, maxiter=1
+        )
     return float(visits.sum())

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.networks.machines.components import Component, copies, links
@@ -117,6 +117,6 @@ def _by_last_outage(steps: Steps, spares: int) -> Iterator[Floats]:
     yield laws
     for table in steps.table_at[1:]:
         cells = (steps.values[table, 0], (steps.sources, steps.targets))
-        move = sparse.csr_array(cells, shape=(len(is_down), len(is_down)))
+        move = scipy.sparse.csr_array(cells, shape=(len(is_down), len(is_down)))
         laws = np.vstack([laws * ~is_down, laws.sum(axis=0) * is_down]) @ move
         yield laws

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
@@ -197,6 +197,6 @@ class _Passes:
         return (self.above[meeting][:, None] * below).sum(axis=(0, 2))
 
 
-def _merge(table: Integers) -> sparse.csr_array:
+def _merge(table: Integers) -> "scipy.sparse.csr_array":
     """Return the matrix that adds up the edges that lead to each node of the next level."""
-    return sparse.csr_array((np.ones(table.size), (table.ravel(), np.arange(table.size))))
+    return scipy.sparse.csr_array((np.ones(table.size), (table.ravel(), np.arange(table.size))))

@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
@@ -77,8 +77,8 @@ class Series:
         _sum_series(exits, self._growth, means, self._windows, self.densities)
 
         mode = self._windows.mode
-        log_fronts = np.cumsum(np.log(masses)) - special.gammaln(jump_counts + 1)
-        self.log_scales = log_fronts[mode] + special.xlogy(mode, means) - means
+        log_fronts = np.cumsum(np.log(masses)) - scipy.special.gammaln(jump_counts + 1)
+        self.log_scales = log_fronts[mode] + scipy.special.xlogy(mode, means) - means
 
     def adjoints(self, density_adjoints: Floats) -> tuple[Floats, Floats]:
         """Return the adjoints of the stays and of the chances, from those of the densities."""

@@ -6,7 +6,7 @@ derivatives come from the same steps in reverse.
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.learning.exact.series import Jumps
@@ -92,4 +92,4 @@ class Squaring:
 
 def _poisson(means: Floats) -> Floats:
     counts = np.arange(_TERMS)
-    return np.exp(-means[:, None]) * means[:, None] ** counts / special.factorial(counts)
+    return np.exp(-means[:, None]) * means[:, None] ** counts / scipy.special.factorial(counts)

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.petri.learning.paths.stencil import Stencil
@@ -100,7 +100,7 @@ class Slope:
         if not moving.any():
             return Directions(np.zeros((len(moving), 0)), np.zeros(0), np.zeros(0, bool))
         block = np.ix_(moving, moving)
-        shares, own = linalg.eigh(self._information[block], self._complete[block])
+        shares, own = scipy.linalg.eigh(self._information[block], self._complete[block])
         vectors = np.zeros((len(moving), len(shares)))
         vectors[moving] = own
         noise = np.square(self._noise @ vectors).sum(axis=0)
