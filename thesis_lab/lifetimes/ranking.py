@@ -16,12 +16,9 @@ from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
 from thesis_lab.lifetimes.goodness.verdict import LEVEL
 from thesis_lab.lifetimes.laws.base import Law
-from thesis_lab.lifetimes.laws.bathtub import Bertholon, ThreePhase, Weibull3
-from thesis_lab.lifetimes.laws.limited import LimitedWeibull
-from thesis_lab.lifetimes.laws.standard import Exponential, Gamma, LogNormal, Weibull
+from thesis_lab.lifetimes.laws.families import ALL_FAIL
+from thesis_lab.lifetimes.laws.families import LAWS as LAWS
 
-_ALL_FAIL = (Exponential, Weibull, LogNormal, Gamma, Weibull3, Bertholon, ThreePhase)
-LAWS = (*_ALL_FAIL, LimitedWeibull)
 _CRITERIA = ("log_likelihood", "aic", "bic")
 
 
@@ -32,7 +29,7 @@ def rank(
     counts: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     entry: ArrayLike | None = None,
-    laws: Sequence[type[Law]] = _ALL_FAIL,
+    laws: Sequence[type[Law]] = ALL_FAIL,
     by: str = "bic",
     rng: Seed = None,
 ) -> pd.DataFrame:

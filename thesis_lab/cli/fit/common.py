@@ -53,7 +53,7 @@ def costs_of(options: Namespace) -> tuple[float, float] | None:
 
 def law_named(name: str, **others: Any) -> Any:
     """Return the class of a law, or what `others` gives for that name."""
-    from thesis_lab.lifetimes.ranking import LAWS
+    from thesis_lab.lifetimes.laws.families import LAWS
 
     known = {law.__name__.lower(): law for law in LAWS} | others
     if name.lower() not in known:

@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from thesis_lab import networks
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import plural
-from thesis_lab.files.records.machines import machine_account
-from thesis_lab.networks import Machine
 
 _KEY = "account"
 _MOST_LISTED = 12
@@ -95,7 +94,7 @@ class Account:
         return f'<div class="tex2jax_ignore mathjax_ignore">{lines}</div>'
 
 
-def account(table: pd.DataFrame | Machine) -> Account:
+def account(table: "pd.DataFrame | networks.Machine") -> Account:
     """Return the account of how a table was read from its file, or of what a machine means.
 
     Parameters
@@ -116,7 +115,9 @@ def account(table: pd.DataFrame | Machine) -> Account:
     >>> files.account(files.read(data_file("examples/fans.csv"), "lifetimes")).summary
     '70 parts: 12 failed, 58 running; 450 to 11,500 hours'
     """
-    if isinstance(table, Machine):
+    if not isinstance(table, pd.DataFrame) and isinstance(table, networks.Machine):
+        from thesis_lab.files.records.machines import machine_account
+
         return Account(**machine_account(table))
     if not isinstance(table, pd.DataFrame) or _KEY not in table.attrs:
         raise InputError("Only a table that files.read returned has an account.")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from thesis_lab.petri import Net
+from thesis_lab import petri
 
 # The options that a file may have no use for, and why it would not.
 _IDLE_IF = {
@@ -37,7 +37,7 @@ class Options:
     named: Mapping[str, str]  # The header of some roles.
     ignore: Sequence[str]
     keep: Sequence[str]
-    net: Net | None
+    net: "petri.Net | None"
     is_log: bool
     time_unit: str | None
     given: Mapping[str, Any]

@@ -2,41 +2,34 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
 
+from thesis_lab import petri
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.core.wording import plural
 from thesis_lab.files.records import account, screening, unused
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.headers import Roles
-from thesis_lab.files.records.kinds import (
-    lifetimes,
-    logs,
-    readings,
-    remaining,
-    repairs,
-    snapshots,
-    sojourns,
-)
 from thesis_lab.files.records.options import Options
 from thesis_lab.files.records.statuses import checked_mapping
 from thesis_lab.files.records.units import SECONDS
 from thesis_lab.files.sheets.sheet import read_sheet
 from thesis_lab.lifetimes.censored_data import REMOVED
-from thesis_lab.petri import Net
 
+# As "module:function" in `kinds`, so that only the one in use is imported.
 _READERS = {
-    "lifetimes": lifetimes.read,
-    "repairs": repairs.read,
-    "sojourns": sojourns.read,
-    "sequences": snapshots.read_sequences,
-    "inspections": snapshots.read_inspections,
-    "readings": readings.read,
-    "remaining": remaining.read,
-    "log": logs.read,
+    "lifetimes": "lifetimes:read",
+    "repairs": "repairs:read",
+    "sojourns": "sojourns:read",
+    "sequences": "snapshots:read_sequences",
+    "inspections": "snapshots:read_inspections",
+    "readings": "readings:read",
+    "remaining": "remaining:read",
+    "log": "logs:read",
 }
 
 
@@ -48,7 +41,7 @@ def read(
     ignore: Sequence[str] = (),
     keep: Sequence[str] = (),
     states: Sequence[Any] | None = None,
-    net: Net | None = None,
+    net: "petri.Net | None" = None,
     failed: Any = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
@@ -193,7 +186,7 @@ def read(
         raise InputError(f"decimal must be ',' or '.', not {decimal!r}.")
     if time_unit not in (None, *SECONDS):
         raise unknown("time unit", time_unit, SECONDS)
-    if net is not None and not (kind == "log" and isinstance(net, Net)):
+    if net is not None and not (kind == "log" and isinstance(net, petri.Net)):
         raise InputError("A log, and only a log, is read with its net: give net= a petri.Net.")
     if not isinstance(columns, Mapping | None):
         raise InputError("`columns` must map each role to its header, as {'time': 'Hours'}.")
@@ -248,7 +241,8 @@ def _read(path: Path, kind: str, options: Options) -> tuple[pd.DataFrame, accoun
     screening.refuse_totals(columns)
     if kind not in ("log", "readings"):  # There, such a column is that of the readings.
         screening.refuse_units_by_row(columns)
-    table = _READERS[kind](columns)
+    read_kind = resolve_name(f"{__package__}.kinds.{_READERS[kind]}")
+    table = read_kind(columns)
     # A column that was left unused may be the cause of the faults.
     unused.account_for(columns, kind)
     columns.faults.report()

@@ -17,7 +17,7 @@ from thesis_lab.durations import (
     Profiles,
     Sensor,
 )
-from thesis_lab.files.storage.laws import FAMILIES, family_name, from_law, named, to_law
+from thesis_lab.files.storage.laws import family_name, family_named, from_law, to_law
 from thesis_lab.files.storage.schema import keys
 
 _CONDITIONAL: dict[str, Any] = {
@@ -57,7 +57,7 @@ def unpack(value: Any) -> Any:
         return wrappers[tag](unpack(inner))
     if tag == "list":
         return tuple(map(unpack, inner))
-    return named(inner, FAMILIES, "family") if tag == "class" else to_law(value)
+    return family_named(inner) if tag == "class" else to_law(value)
 
 
 def from_model(model: DurationModel) -> dict[str, Any]:
@@ -89,6 +89,16 @@ def to_model(content: dict[str, Any]) -> DurationModel:
     transitions, sojourns, initial = parts
     down = [unpack(state) for state in content.get("down", ())]
     return DurationModel(transitions, sojourns, initial, down, content.get("step", 1), context)
+
+
+def from_sensor(sensor: Sensor) -> dict[str, Any]:
+    """Describe a sensor with a table."""
+    return {"table": pack(sensor.table)}
+
+
+def to_sensor(content: dict[str, Any]) -> Sensor:
+    """Build a sensor with a table."""
+    return Sensor(unpack(content["table"]))
 
 
 def from_continuous_sensor(sensor: ContinuousSensor) -> dict[str, Any]:

@@ -9,34 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from thesis_lab import durations
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import Fit, estimate_fields, parameters_of, surface_of
 from thesis_lab.core.fitting.parameters import Parameter, Transform
 from thesis_lab.core.fitting.surface import Surface
-from thesis_lab.durations import InspectionFit
-from thesis_lab.durations.inspections.surface import InspectionSurface
-from thesis_lab.durations.learning.mixture_surface import ProfilesSurface
-from thesis_lab.durations.learning.surface import RecordsSurface
-from thesis_lab.files.storage import likelihoods, net_fits, regressions
-from thesis_lab.files.storage.likelihoods import as_label, as_name, positions
-from thesis_lab.files.storage.schema import keys
-from thesis_lab.lifetimes import (
-    CompetingModes,
-    LawFit,
-    LikelihoodFit,
-    ModesFit,
-    Process,
-    RegressionFit,
-    RepairFit,
-)
-from thesis_lab.lifetimes.fitting.law_fit import running_of
-from thesis_lab.lifetimes.fitting.likelihood_fit import seed_of, with_seed
-from thesis_lab.lifetimes.fitting.problem import ProblemSurface
-from thesis_lab.lifetimes.regression.interface import running_table_of
-from thesis_lab.lifetimes.regression.surface import RegressionSurface
-from thesis_lab.networks.learning.surface import CountsSurface, IncompleteSurface
-from thesis_lab.petri import NetFit
-from thesis_lab.petri.learning.surface import NetSurface
+from thesis_lab.files import storage
+from thesis_lab.files.storage.names import as_label, as_name, positions
+from thesis_lab.files.storage.schema import is_a, keys
 
 _PLAIN = ("log_likelihood", "free_parameters", "observations", "method")
 
@@ -44,26 +24,47 @@ _PLAIN = ("log_likelihood", "free_parameters", "observations", "method")
 class _Section(NamedTuple):
     """How one kind of likelihood is stored."""
 
-    surface: Any
+    surfaces: list[str]  # Their classes, as `is_a` takes them.
     describe: Callable[[Any], dict[str, Any]]
     build: Callable[[dict[str, Any], Any], Surface]
 
 
+# Through lambdas, so that a family is imported only for a fit of its own.
 _SECTIONS = {
-    "records": _Section(ProblemSurface, likelihoods.from_lifetimes, likelihoods.to_lifetimes),
+    "records": _Section(
+        ["lifetimes.ProblemSurface"],
+        lambda surface: storage.lifetime_fits.from_lifetimes(surface),
+        lambda saved, model: storage.lifetime_fits.to_lifetimes(saved, model),
+    ),
     "inspections": _Section(
-        InspectionSurface, likelihoods.from_inspections, likelihoods.to_inspections
+        ["durations.InspectionSurface"],
+        lambda surface: storage.duration_fits.from_inspections(surface),
+        lambda saved, model: storage.duration_fits.to_inspections(saved, model),
     ),
-    "tallies": _Section(RecordsSurface, likelihoods.from_sojourns, likelihoods.to_sojourns),
-    "mixture": _Section(ProfilesSurface, likelihoods.from_mixture, likelihoods.to_mixture),
+    "tallies": _Section(
+        ["durations.RecordsSurface"],
+        lambda surface: storage.duration_fits.from_sojourns(surface),
+        lambda saved, model: storage.duration_fits.to_sojourns(saved, model),
+    ),
+    "mixture": _Section(
+        ["durations.ProfilesSurface"],
+        lambda surface: storage.duration_fits.from_mixture(surface),
+        lambda saved, model: storage.duration_fits.to_mixture(saved, model),
+    ),
     "counts": _Section(
-        CountsSurface | IncompleteSurface, likelihoods.from_network, likelihoods.to_network
+        ["networks.CountsSurface", "networks.IncompleteSurface"],
+        lambda surface: storage.network_fits.from_network(surface),
+        lambda saved, model: storage.network_fits.to_network(saved, model),
     ),
-    "logs": _Section(NetSurface, net_fits.from_logs, net_fits.to_logs),
+    "logs": _Section(
+        ["petri.NetSurface"],
+        lambda surface: storage.net_fits.from_logs(surface),
+        lambda saved, model: storage.net_fits.to_logs(saved, model),
+    ),
 }
 
 
-def from_fit(fit: Fit) -> dict[str, Any]:
+def from_fit(fit: Any) -> dict[str, Any]:
     """Describe all of a fit but its model."""
     content: dict[str, Any] = {name: getattr(fit, name) for name in _PLAIN}
     content["notes"] = fit.notes
@@ -79,16 +80,12 @@ def from_fit(fit: Fit) -> dict[str, Any]:
         for parameter, estimate, error in rows
     ]
     for key, section in _SECTIONS.items():
-        if isinstance(surface_of(fit), section.surface):
+        if is_a(surface_of(fit), *section.surfaces):
             content[key] = section.describe(surface_of(fit))
-    if isinstance(fit, LikelihoodFit):
-        content["records"] = {"intervals": fit.intervals, "seed": seed_of(fit)} | content["records"]
-    if isinstance(fit, LawFit):
-        content["running"] = likelihoods.from_running(running_of(fit))
-    if isinstance(fit, RegressionFit):
-        content["running"]["columns"] = regressions.from_table(running_table_of(fit))
-    if isinstance(fit, NetFit):
-        content["unidentified"] = net_fits.from_causes(fit)
+    if is_a(fit, "lifetimes.LikelihoodFit"):
+        storage.lifetime_fits.add_own_fields(content, fit)
+    if is_a(fit, "petri.NetFit"):
+        content["unidentified"] = storage.net_fits.from_causes(fit)
     return content
 
 
@@ -109,20 +106,10 @@ def to_fit(content: dict[str, Any], model: Any) -> Fit:
     fields = {name: content[name] for name in _PLAIN} | _estimates(content, surface)
     fields |= {"model": model, "notes": tuple(content["notes"])}
     if "records" in content:
-        kind: Any = RepairFit
-        if not isinstance(model, Process):
-            kind = ModesFit if isinstance(model, CompetingModes) else LawFit
-            fields["_running"] = likelihoods.to_running(content.get("running"), content["records"])
-        if isinstance(surface, RegressionSurface):
-            kind = RegressionFit
-            fields["_running_table"] = regressions.to_table(
-                content["running"]["columns"], surface.problem.design, len(fields["_running"].ages)
-            )
-        saved = content["records"]
-        return with_seed(kind(intervals=saved["intervals"], **fields), saved["seed"])
+        return storage.lifetime_fits.to_fit(content, fields, surface)
     if "unidentified" in content:
-        return net_fits.to_fit(content["unidentified"], fields)
-    return InspectionFit(**fields) if "inspections" in content else Fit(**fields)
+        return storage.net_fits.to_fit(content["unidentified"], fields)
+    return durations.InspectionFit(**fields) if "inspections" in content else Fit(**fields)
 
 
 def _estimates(content: dict[str, Any], surface: Surface | None) -> dict[str, Any]:

@@ -6,25 +6,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from thesis_lab import petri
 from thesis_lab.core.errors import InputError, LimitError, located, unknown, warn
 from thesis_lab.core.fitting.fit import Fit
 from thesis_lab.core.reading import read_versioned_toml
 from thesis_lab.core.writing import write
-from thesis_lab.durations import ContinuousSensor, DurationModel, Profiles, ReadingsFit, Sensor
-from thesis_lab.files.storage import (
-    durations,
-    fits,
-    format_1,
-    groups,
-    laws,
-    networks,
-    petri,
-    readings,
-    toml,
-)
-from thesis_lab.lifetimes import GroupFits, Law, Process
-from thesis_lab.networks import DynamicNetwork, Machine, Network
-from thesis_lab.petri import Monitor, Net, NetFit, read_pnml
+from thesis_lab.files import storage
+from thesis_lab.files.storage import format_1, toml
+from thesis_lab.files.storage.schema import is_a
 
 FORMAT = 3
 MAX_MEGABYTES = 50
@@ -41,7 +30,7 @@ _XML_NETS = (".pnml", ".xml", ".tapn", ".pnpro")  # The last only to be refused 
 
 
 class _Kind(NamedTuple):
-    cls: type
+    cls: str  # As `is_a` takes it.
     describe: Callable[[Any], dict[str, Any]]
     build: Callable[[dict[str, Any]], Any]
     # The oldest that describes a content, so that older releases open all that they can.
@@ -52,41 +41,84 @@ def _fit_format(content: dict[str, Any]) -> int:
     return 3 if content["model"]["kind"] == "petri net" else 2
 
 
+# Through lambdas, so that a family is imported only for a model of its own.
 _KINDS = {
-    "law": _Kind(Law, laws.from_law, laws.to_law),
-    "repair model": _Kind(Process, laws.from_process, laws.to_process),
-    "duration model": _Kind(DurationModel, durations.from_model, durations.to_model),
-    "profiles": _Kind(Profiles, durations.from_profiles, durations.to_profiles),
+    "law": _Kind(
+        "lifetimes.Law",
+        lambda model: storage.laws.from_law(model),
+        lambda content: storage.laws.to_law(content),
+    ),
+    "repair model": _Kind(
+        "lifetimes.Process",
+        lambda model: storage.laws.from_process(model),
+        lambda content: storage.laws.to_process(content),
+    ),
+    "duration model": _Kind(
+        "durations.DurationModel",
+        lambda model: storage.durations.from_model(model),
+        lambda content: storage.durations.to_model(content),
+    ),
+    "profiles": _Kind(
+        "durations.Profiles",
+        lambda model: storage.durations.from_profiles(model),
+        lambda content: storage.durations.to_profiles(content),
+    ),
     "sensor": _Kind(
-        Sensor,
-        lambda s: {"table": durations.pack(s.table)},
-        lambda c: Sensor(durations.unpack(c["table"])),
+        "durations.Sensor",
+        lambda model: storage.durations.from_sensor(model),
+        lambda content: storage.durations.to_sensor(content),
     ),
     "continuous sensor": _Kind(
-        ContinuousSensor,
-        durations.from_continuous_sensor,
-        durations.to_continuous_sensor,
+        "durations.ContinuousSensor",
+        lambda model: storage.durations.from_continuous_sensor(model),
+        lambda content: storage.durations.to_continuous_sensor(content),
         format=lambda _: 2,
     ),
-    "fit to readings": _Kind(ReadingsFit, readings.from_fit, readings.to_fit, format=lambda _: 2),
+    "fit to readings": _Kind(
+        "durations.ReadingsFit",
+        lambda model: storage.readings.from_fit(model),
+        lambda content: storage.readings.to_fit(content),
+        format=lambda _: 2,
+    ),
     "fit": _Kind(
-        Fit,
-        lambda fit: fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
-        lambda content: fits.to_fit(content, build(content.pop("model"))),
+        "core.Fit",
+        lambda fit: storage.fits.from_fit(fit) | {"model": _nested(describe(fit.model))},
+        lambda content: storage.fits.to_fit(content, build(content.pop("model"))),
         format=_fit_format,
     ),
     "fits by group": _Kind(
-        GroupFits,
-        lambda found: groups.from_groups(found, describe),
-        lambda content: groups.to_groups(content, build),
+        "lifetimes.GroupFits",
+        lambda found: storage.groups.from_groups(found, describe),
+        lambda content: storage.groups.to_groups(content, build),
         format=lambda _: 2,
     ),
-    "petri net": _Kind(Net, petri.from_net, petri.to_net, petri.net_format),
-    "petri monitor": _Kind(Monitor, petri.from_monitor, petri.to_monitor, petri.net_format),
-    "machine": _Kind(Machine, networks.from_machine, networks.to_machine, networks.machine_format),
-    "network": _Kind(Network, networks.from_network, lambda c: Network(networks.to_nodes(c))),
+    "petri net": _Kind(
+        "petri.Net",
+        lambda model: storage.petri.from_net(model),
+        lambda content: storage.petri.to_net(content),
+        format=lambda content: storage.petri.net_format(content),
+    ),
+    "petri monitor": _Kind(
+        "petri.Monitor",
+        lambda model: storage.monitors.from_monitor(model),
+        lambda content: storage.monitors.to_monitor(content),
+        format=lambda content: storage.monitors.monitor_format(content),
+    ),
+    "machine": _Kind(
+        "networks.Machine",
+        lambda model: storage.networks.from_machine(model),
+        lambda content: storage.networks.to_machine(content),
+        format=lambda content: storage.networks.machine_format(content),
+    ),
+    "network": _Kind(
+        "networks.Network",
+        lambda model: storage.networks.from_network(model),
+        lambda content: storage.networks.to_network(content),
+    ),
     "dynamic network": _Kind(
-        DynamicNetwork, networks.from_network, lambda c: DynamicNetwork(networks.to_nodes(c))
+        "networks.DynamicNetwork",
+        lambda model: storage.networks.from_network(model),
+        lambda content: storage.networks.to_dynamic_network(content),
     ),
 }
 
@@ -127,14 +159,14 @@ def save(model: Any, path: str | Path, *, overwrite: bool = False) -> None:
     content = describe(model)
     content = {"format": _KINDS[content["kind"]].format(content)} | content
     text = toml.dumps(content).encode()
-    if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, NetFit):
-        text = toml.dumps(fits.without_records(content)).encode()
+    if len(text) > MAX_MEGABYTES * 1e6 and type(model) in (Fit, petri.NetFit):
+        text = toml.dumps(storage.fits.without_records(content)).encode()
         warn(
             f"The fit's records pass the limit of {MAX_MEGABYTES} MB and are left out of the file. "
             "Once loaded it will have its estimates and `confint`, but no `interval` or `models`."
         )
-    if len(text) > MAX_MEGABYTES * 1e6 and isinstance(model, ReadingsFit):
-        text = toml.dumps(readings.without_histories(content)).encode()
+    if len(text) > MAX_MEGABYTES * 1e6 and is_a(model, "durations.ReadingsFit"):
+        text = toml.dumps(storage.readings.without_histories(content)).encode()
         warn(
             f"The fit's readings pass the limit of {MAX_MEGABYTES} MB, so the failed units' are "
             "left out of the file. Once loaded it will predict as now, but not cross-validate."
@@ -175,7 +207,7 @@ def load(
     """
     path = Path(path)
     if path.suffix.lower() in _XML_NETS:
-        return read_pnml(path, labels=labels, ignore=ignore)
+        return petri.read_pnml(path, labels=labels, ignore=ignore)
     if labels or ignore:
         warn(
             f"{path} is not PNML, so the options for labels and for what to ignore have no effect."
@@ -199,7 +231,7 @@ def load(
 def describe(model: Any) -> dict[str, Any]:
     """Return a model as plain values."""
     for name, kind in _KINDS.items():
-        if isinstance(model, kind.cls):
+        if is_a(model, kind.cls):
             return {"kind": name} | kind.describe(model)
     raise InputError(f"A {type(model).__name__} cannot be saved. These can: {', '.join(_KINDS)}.")
 

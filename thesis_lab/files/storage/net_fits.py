@@ -9,7 +9,7 @@ import pandas as pd
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, located
 from thesis_lab.core.frozen import FrozenDict
-from thesis_lab.files.storage.likelihoods import as_name, positions
+from thesis_lab.files.storage.names import as_name, positions
 from thesis_lab.files.storage.petri import from_net, to_net
 from thesis_lab.files.storage.schema import built, keys
 from thesis_lab.petri import Net, NetFit, Noise

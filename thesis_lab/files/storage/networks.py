@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from thesis_lab import networks
 from thesis_lab.core.errors import InputError, located
 from thesis_lab.files.storage.laws import from_law, to_law
 from thesis_lab.files.storage.schema import built, changed, entries, keys
@@ -86,7 +87,17 @@ def from_network(network: Any) -> dict[str, Any]:
     return {"nodes": {name: changed(node, "name") for name, node in network.nodes.items()}}
 
 
-def to_nodes(content: dict[str, Any]) -> list[Node]:
+def to_network(content: dict[str, Any]) -> "networks.Network":
+    """Build a static network."""
+    return networks.Network(_to_nodes(content))
+
+
+def to_dynamic_network(content: dict[str, Any]) -> "networks.DynamicNetwork":
+    """Build a dynamic network."""
+    return networks.DynamicNetwork(_to_nodes(content))
+
+
+def _to_nodes(content: dict[str, Any]) -> list[Node]:
     """Build a network's nodes."""
     nodes = entries(keys(content, ["nodes"], []), "nodes")
     return [built(Node, given, f"node {name!r}", name=name) for name, given in nodes]

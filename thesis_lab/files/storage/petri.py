@@ -1,4 +1,4 @@
-"""Petri nets and their monitors as plain values."""
+"""Petri nets as plain values."""
 
 from typing import Any
 
@@ -6,10 +6,7 @@ from thesis_lab.core.errors import located
 from thesis_lab.files.storage.laws import from_law, to_law
 from thesis_lab.files.storage.schema import built, changed, entries, keys
 from thesis_lab.lifetimes import Law
-from thesis_lab.petri import Monitor, Net, Pattern, Transition
-from thesis_lab.petri.diagnosis.noise_snapshots import NOISE_KEYS
-from thesis_lab.petri.diagnosis.snapshots import EXACT_KEYS, MIDWAY, resume, snapshot
-from thesis_lab.petri.particles.snapshots import PARTICLE_KEYS
+from thesis_lab.petri import Net, Pattern, Transition
 
 
 def from_net(net: Net) -> dict[str, Any]:
@@ -25,10 +22,9 @@ def from_net(net: Net) -> dict[str, Any]:
 
 
 def net_format(content: dict[str, Any]) -> int:
-    """Return the oldest format for a net or a monitor. Delays, patterns and noise need 3."""
+    """Return the oldest format for a net. Delays and patterns need 3."""
     has_delays = any("delay" in transition for transition in content["transitions"].values())
-    has_later_keys = not set(content.get("monitor", ())) <= set(EXACT_KEYS)
-    return 3 if has_delays or content["patterns"] or has_later_keys else 1
+    return 3 if has_delays or content["patterns"] else 1
 
 
 def to_net(content: dict[str, Any]) -> Net:
@@ -57,17 +53,3 @@ def _to_transition(given: Any, place: str) -> Transition:
         with located(f"the delay of {place}"):
             given = given | {"delay": to_law(given["delay"])}
     return built(Transition, given, place, inputs={}, outputs={})
-
-
-def from_monitor(monitor: Monitor) -> dict[str, Any]:
-    """Describe a monitor: its net, and what it knows."""
-    return from_net(monitor.net) | {"monitor": snapshot(monitor)}
-
-
-def to_monitor(content: dict[str, Any]) -> Monitor:
-    """Resume a monitor."""
-    saved = content.pop("monitor", {})
-    net = to_net(content)
-    has_particles = isinstance(saved, dict) and "particles" in saved
-    keys(saved, PARTICLE_KEYS if has_particles else EXACT_KEYS, [*NOISE_KEYS, MIDWAY])
-    return resume(net, saved)

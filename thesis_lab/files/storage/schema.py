@@ -50,5 +50,14 @@ def changed(instance: Any, *skipped: str) -> Section:
     return section
 
 
+def is_a(value: Any, *classes: str) -> bool:
+    """Do as `isinstance` for our classes, given as in "petri.Net", without importing them."""
+    for cls in type(value).__mro__:
+        root, _, inside = cls.__module__.partition(".")
+        if root == "thesis_lab" and f"{inside.partition('.')[0]}.{cls.__name__}" in classes:
+            return True
+    return False
+
+
 def _default(field: Field) -> Any:
     return field.default if field.default_factory is MISSING else field.default_factory()

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import scipy
@@ -20,12 +20,11 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.core.frozen import set_fields
 from thesis_lab.lifetimes.censored_data import Sample, read_records
-from thesis_lab.lifetimes.fitting import trust_region
-from thesis_lab.lifetimes.fitting.law_fit import LawFit
-from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.laws import roles
-from thesis_lab.lifetimes.regression.fitting import fit_regression
+
+if TYPE_CHECKING:
+    from thesis_lab.lifetimes.fitting.law_fit import LawFit
 
 _ONE_SIGMA = -np.log([0.8413, 0.1587])  # The cumulative hazards at those two points.
 
@@ -70,7 +69,7 @@ class Law(ABC):
         relations: dict[str, str] | None = None,
         fixed: dict[str, float] | None = None,
         rng: Seed = None,
-    ) -> LawFit[Self]:
+    ) -> "LawFit[Self]":
         """Fit the law by maximum likelihood.
 
         A part adds log pdf(t), log sf(t) or log(sf(t) − sf(upper)), less log sf(entry).
@@ -116,8 +115,13 @@ class Law(ABC):
         >>> round(fit.model.shape, 4)
         1.2155
         """
+        # Imported here, as most users of a law, such as nets and machines, fit nothing.
+        from thesis_lab.lifetimes.fitting.law_problem import fit_law
+
         records = read_records(times, censored, counts, upper, entry)
         if covariates is not None:
+            from thesis_lab.lifetimes.regression.fitting import fit_regression
+
             return fit_regression(cls, records, covariates, relations, fixed, rng)
         if relations:
             raise InputError("relations say how covariates act. Give covariates= too.")
@@ -177,6 +181,8 @@ class Law(ABC):
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
+        from thesis_lab.lifetimes.fitting import trust_region
+
         return trust_region.search(cls, sample, fixed)
 
     @classmethod

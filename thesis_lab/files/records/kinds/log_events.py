@@ -5,11 +5,12 @@ import pandas as pd
 
 from thesis_lab.core.wording import plural, readable, with_unit
 from thesis_lab.files.records.columns import Columns
-from thesis_lab.petri.learning.counting import SAMPLING
 
 
 def merged(columns: Columns, table: pd.DataFrame, sensors: list[str]) -> pd.DataFrame:
     """Return each run's first row, a row for each event, and its last row if that is later."""
+    from thesis_lab.petri.learning.counting import SAMPLING  # Most logs are never merged.
+
     within = columns.options.use("merge") or 0.0
     if not len(table):
         return table

@@ -5,7 +5,6 @@ import pandas as pd
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import plural
-from thesis_lab.durations.interface import is_vague
 from thesis_lab.files.records import cells, instants
 from thesis_lab.files.records.account import sum_up_states
 from thesis_lab.files.records.columns import NO_VALUE, Columns
@@ -48,6 +47,8 @@ def _grades(columns: Columns) -> pd.Series:
     """Return the states. Blanks, "not rated" and "one of these" are left for the fit to judge."""
     if not columns.options.has("states"):
         return columns.states(blank="")
+    from thesis_lab.durations.interface import is_vague
+
     known = tuple(columns.options.use("states"))
     spell = cells.Speller(known, "state")
     return columns.convert(
