@@ -11,9 +11,10 @@ import re
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from thesis_lab import __version__
-from thesis_lab.cli import diagnose, exit_codes, experiments, fit, machine, workspace
+from thesis_lab.cli import console, diagnose, exit_codes, experiments, fit, machine, workspace
 from thesis_lab.cli.records import with_flags
 from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core.errors import InputError
@@ -59,19 +60,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     if arguments is None:
         _collect_garbage_seldom()
+    console.print_any_character()
     words = sys.argv[1:] if arguments is None else arguments
     # argparse takes a status such as -1=running for a flag, unless it holds a space.
     words = [f" {word}" if re.match(r"-\d+=", word) else word for word in words]
     words, jupyter_flags = workspace.split_off_jupyter_flags(words)
     options = _parser().parse_args(words, Namespace(jupyter_flags=jupyter_flags))
+    _expand_home(options)
     try:
-        return options.command(options)
+        code = options.command(options)
+        print(end="", flush=True)  # At exit, a closed pipe could no longer be caught.
+        return code
     except InputError as error:
         _complain(f"Error: {with_flags(str(error), options)}")
         if hasattr(options, "account"):  # A misreading may be the cause.
             _complain(f"\n{with_flags(repr(options.account), options)}")
         return exit_codes.REFUSED
-    except BrokenPipeError:  # As under `head`.
+    except OSError as error:
+        if not console.is_closed_pipe(error):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return exit_codes.SUCCESS
     except KeyboardInterrupt:
@@ -82,6 +89,19 @@ def _collect_garbage_seldom() -> None:
     """Spare a short process the sweeps over what it imports, which take a fifth of its time."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+
+
+def _expand_home(options: Namespace) -> None:
+    """Read ``~`` in a path as the home folder, which the shells of Windows leave to us."""
+
+    def expanded(value: object) -> object:
+        if isinstance(value, list):
+            return [expanded(item) for item in value]
+        if isinstance(value, Path) and value.parts[:1] == ("~",):
+            return value.expanduser()
+        return value
+
+    vars(options).update({name: expanded(value) for name, value in vars(options).items()})
 
 
 def _complain(text: str) -> None:

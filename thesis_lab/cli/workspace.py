@@ -15,7 +15,7 @@ from thesis_lab.core import copying, project
 from thesis_lab.core.wording import plural
 from thesis_lab.core.writing import write_json
 
-_HOME_PROJECT = Path("~", "thesis-lab")
+_HOME_PROJECT = "thesis-lab"
 _TOUR = "notebooks/tour.ipynb"
 _RENDERED_GUIDES = {
     "@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Markdown Preview"}}
@@ -55,7 +55,7 @@ def split_off_jupyter_flags(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _init(options: Namespace) -> int:
-    folder = options.folder.expanduser()  # The shells of Windows leave ~ as it is.
+    folder = options.folder
     if copying.is_source_tree(folder):
         print(f"{folder} is a clone of the project, and has every file already.")
         return exit_codes.SUCCESS
@@ -80,7 +80,7 @@ def _list_differences(names: list[str]) -> None:
 
 
 def _lab(options: Namespace) -> int:
-    folder = (options.folder or project.own() or _HOME_PROJECT).expanduser().resolve()
+    folder = (options.folder or project.own() or Path.home() / _HOME_PROJECT).resolve()
     if not copying.is_source_tree(folder):
         _complete(folder)
     print(f"Opening the tour in {folder}. Ctrl-C here stops JupyterLab.", flush=True)

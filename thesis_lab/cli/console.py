@@ -1,0 +1,64 @@
+"""Printing to a console or a pipe whose encoding lacks some characters, as is usual on Windows."""
+
+import codecs
+import errno
+import io
+import sys
+import unicodedata
+
+_HANDLER = "thesis_lab.spell"
+_SYMBOLS = {
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "→": "->",
+    "−": "-",
+    "–": "-",
+    "—": "--",
+    "·": "*",
+    "×": "x",
+    "²": "^2",
+    "³": "^3",
+    "√": "sqrt",
+    "∞": "inf",
+    "…": "...",
+    "“": '"',
+    "”": '"',
+    "’": "'",
+}
+
+
+def print_any_character() -> None:
+    """Have both standard streams spell out what they cannot encode, rather than raise."""
+    codecs.register_error(_HANDLER, _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_HANDLER)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Write a symbol in ASCII. A letter in a name is escaped, so that two names stay distinct."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object
+    place = error.start
+    character = text[place]
+    in_a_word = text[place - 1 : place].isalpha() or text[place + 1 : place + 2].isalpha()
+    name = unicodedata.name(character, "")
+    if character in _SYMBOLS:
+        spelling = _SYMBOLS[character]
+    elif name.startswith("GREEK SMALL LETTER") and len(name.split()) == 4 and not in_a_word:
+        spelling = name.split()[-1].lower().replace("lamda", "lambda")  # Unicode's spelling.
+    else:
+        spelling = character.encode("ascii", "backslashreplace").decode()
+    return spelling, place + 1
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Tell whether an error came from printing to a reader that has left, such as ``head``."""
+    if error.errno != errno.EINVAL:
+        return isinstance(error, BrokenPipeError)
+    try:  # Windows gives this code, which has other causes too.
+        print(flush=True)
+    except OSError:
+        return True
+    return False
