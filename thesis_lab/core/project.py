@@ -40,6 +40,13 @@ def current() -> Path:
     return own() or shipped()
 
 
+def names_an_example(path: Path) -> bool:
+    """Tell whether a path ends like that of a shipped file, such as ``data/examples/fans.csv``."""
+    root = shipped()
+    names = [file.relative_to(root).parts for file in (root / "data").rglob("*.*")]
+    return any(path.parts[-len(name) :] == name for name in names)
+
+
 def data_file(name: str) -> Path:
     """Return the path of a file under ``data/``: the project's own copy, or the shipped one.
 

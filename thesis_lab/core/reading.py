@@ -1,12 +1,15 @@
 """Reading a text file in whichever common encoding it was saved."""
 
 import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from thesis_lab.core import project
 from thesis_lab.core.errors import InputError, LimitError
+from thesis_lab.core.writing import CLOSE_IT
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +31,20 @@ def read_bytes(path: Path, megabytes: float) -> bytes:
             raise LimitError(f"{path} is larger than the limit of {megabytes:g} MB.")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read {path}: {_why_unreadable(path, error)}") from None
+
+
+def _why_unreadable(path: Path, error: OSError) -> str:
+    if os.path.isdir(path):  # noqa: PTH112 Windows says only "Permission denied".
+        return "it is a folder. Give a file in it."
+    if isinstance(error, PermissionError):
+        return f"{error.strerror}. {CLOSE_IT}"
+    if isinstance(error, FileNotFoundError) and project.names_an_example(path):
+        return (
+            f"{error.strerror}. An example of that name comes with thesis-lab: copy the examples "
+            "out with `thesis-lab init DIR`, and work in that folder."
+        )
+    return f"{error.strerror}."
 
 
 def read_text(path: Path, megabytes: float) -> str:
