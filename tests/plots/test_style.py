@@ -67,3 +67,17 @@ def test_dollar_signs_are_not_read_as_mathematics():
     plot = plots.Plot.of(ax, table)
     assert plot.figure is figure and plot.numbers is table
     assert plot._repr_png_().startswith(b"\x89PNG")
+
+
+def tick_labels(ax):
+    ax.figure.draw_without_rendering()
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+def test_thousands_are_grouped_but_not_years_decimals_or_names():
+    assert "12,000" in tick_labels(axes_with(pd.Series([0, 1], [0, 12_000])))
+    assert "2020" in tick_labels(axes_with(pd.Series([0, 1], [1980, 2040])))
+    assert "0.0004" in tick_labels(axes_with(pd.Series([0, 1], [0, 0.001])))
+    _, ax = plots.figure("Two pumps")
+    ax.bar(["12345", "spare"], [1, 2])
+    assert tick_labels(ax) == ["12345", "spare"]

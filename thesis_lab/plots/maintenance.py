@@ -9,7 +9,7 @@ from thesis_lab.core.wording import per, percent, rounded, with_unit
 from thesis_lab.maintenance import Optimum
 from thesis_lab.maintenance.interface import WORDS, cost_curve, is_worthwhile
 from thesis_lab.plots.periods import cost_by_period
-from thesis_lab.plots.style import COLOURS, Plot, axes, lines, literal, time_label
+from thesis_lab.plots.style import COLOURS, Plot, axes, legend_below, lines, literal, time_label
 
 
 def cost_rate(best: Optimum, *, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -73,7 +73,7 @@ def cost_rate(best: Optimum, *, unit: str = "", ax: Axes | None = None) -> Plot:
         _mark_optimum(ax, best, curve.index[-1])
     if best.oldest is not None and best.oldest < curve.index[-1]:
         ax.axvline(best.oldest, color="0.4", linestyle=":", label="oldest age in the records")
-    ax.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
+    legend_below(ax, columns=2)
     return Plot.of(ax, curve)
 
 

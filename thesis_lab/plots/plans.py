@@ -8,7 +8,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import percent, readable, rounded, with_unit
 from thesis_lab.maintenance import Plan
 from thesis_lab.maintenance.interface import every, lacking_budget, year_word
-from thesis_lab.plots.style import COLOURS, Plot, axes, lines, literal, time_label
+from thesis_lab.plots.style import COLOURS, Plot, axes, legend_below, lines, literal, time_label
 
 _PLAIN = FuncFormatter(lambda value, _: readable(value))
 
@@ -177,4 +177,4 @@ def _totals(plan: Plan, unit: str) -> str:
 
 def _finish(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(_PLAIN)
-    ax.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
+    legend_below(ax, columns=2)

@@ -6,7 +6,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import per, percent
 from thesis_lab.maintenance import Replay
 from thesis_lab.maintenance.interface import replay_headline
-from thesis_lab.plots.style import COLOURS, Plot, axes, literal
+from thesis_lab.plots.style import COLOURS, Plot, axes, legend_below, literal
 
 
 def replay(result: Replay, *, unit: str = "", ax: Axes | None = None) -> Plot:
@@ -52,5 +52,5 @@ def replay(result: Replay, *, unit: str = "", ax: Axes | None = None) -> Plot:
     ax.invert_yaxis()
     ax.grid(axis="y", visible=False)
     ax.set_xlabel(literal(f"Cost {per(unit)}"))
-    ax.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
+    legend_below(ax, columns=2)
     return Plot.of(ax, table)

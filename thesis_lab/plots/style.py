@@ -1,5 +1,6 @@
 """The look of every figure. Nothing here touches pyplot or the global settings."""
 
+import re
 from io import BytesIO
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 _PALETTE = sns.color_palette("colorblind").as_hex()
@@ -17,6 +19,7 @@ _PALETTE = sns.color_palette("colorblind").as_hex()
 COLOURS = tuple(_PALETTE[k] for k in (0, 3, 2, 4, 1, 9, 5, 7))
 MARKERS = "os^Dv<>P"
 _DASHES = ("-", "--", "-.", ":")
+_CALENDAR_YEARS = (1700, 2300)
 
 
 class Plot(NamedTuple):
@@ -137,7 +140,23 @@ def figure(
     with mpl.rc_context(style):
         fig = Figure(figsize=(width, height * rows + title_height), layout="constrained")
         fig.suptitle(literal(title), fontweight="bold", fontsize=11, wrap=True)
-        return fig, fig.subplots(rows, columns, **sharing)
+        panels = fig.subplots(rows, columns, **sharing)
+    for ax in fig.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(_Thousands())
+            axis.isDefault_majfmt = True  # So that names and dates still bring their own.
+    return fig, panels
+
+
+class _Thousands(ScalarFormatter):
+    """Writes 12,000 as the titles and the sentences do, unless the axis may be of years."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos)
+        first, last = _CALENDAR_YEARS
+        if self.axis is None or all(first < end < last for end in self.axis.get_view_interval()):
+            return label
+        return re.sub(r"(?<![\d.])\d{4,}", lambda whole: f"{int(whole[0]):,}", label)
 
 
 def lines(
