@@ -29,6 +29,7 @@ def test_every_experiment_runs_quickly_from_any_folder(tmp_path, root):
         cells = json.loads((folder / f"{path.stem}.ipynb").read_text())["cells"]
         outputs = [output for cell in cells for output in cell.get("outputs", [])]
         assert not [output["text"] for output in outputs if output.get("name") == "stderr"]
+        assert "ResultWarning: " not in json.dumps(outputs)
 
 
 def test_notebooks_are_stored_without_outputs(root):

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from html import escape
+from collections.abc import Callable, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from thesis_lab.core.errors import InputError
 from thesis_lab.core.project import data_file
 from thesis_lab.core.writing import to_csv, write, write_json
 from thesis_lab.workbench import ledger
-from thesis_lab.workbench.notebook import claims, claims_file
+from thesis_lab.workbench.notebook import claims, claims_file, markup, messages
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +24,9 @@ _PIXELS_PER_INCH = 96  # As in CSS.
 
 class Output:
     """Shows results in a notebook and, under ``thesis-lab run``, saves them with the run.
+
+    From then on, the notebook shows an `thesis_lab.InputError` by its message, with the whole
+    traceback left to ``%tb``, and a `thesis_lab.ResultWarning` as a note.
 
     Parameters
     ----------
@@ -53,13 +55,14 @@ class Output:
         chosen = os.environ.get(OUTPUT_VARIABLE) or folder
         self._folder = Path(chosen) if chosen else None
         self._captions: dict[str, dict[str, Any]] = {}
+        messages.show_plainly()
 
     def figure(
         self,
         name: str,
         figure: "Figure",
         numbers: pd.DataFrame | pd.Series,
-        caption: str,
+        caption: str | Sequence[str],
         *,
         timings: bool = False,
     ) -> None:
@@ -73,8 +76,9 @@ class Output:
             The figure, such as that of a `thesis_lab.plots.Plot`.
         numbers : pandas.DataFrame or pandas.Series
             What the figure shows, so that a reader can check it or draw it again.
-        caption : str
-            Plain text, shown under it in the notebook and in the report.
+        caption : str or list of str
+            Plain text, shown under it in the notebook and in the report. A list is a conclusion:
+            the answer in bold, then the other points.
         timings : bool, default False
             Whether the numbers depend on the machine. ``thesis-lab compare`` then leaves them out.
 
@@ -103,7 +107,12 @@ class Output:
         _show(caption, png=png, width=round(_PIXELS_PER_INCH * figure.get_figwidth()))
 
     def table(
-        self, name: str, table: pd.DataFrame | pd.Series, caption: str, *, timings: bool = False
+        self,
+        name: str,
+        table: pd.DataFrame | pd.Series,
+        caption: str | Sequence[str],
+        *,
+        timings: bool = False,
     ) -> None:
         """Show a table, and save it as ``name.csv``.
 
@@ -112,10 +121,11 @@ class Output:
         name : str
             The name of its files, without an ending: letters, digits, ``_``, ``-`` and ``.``.
         table : pandas.DataFrame or pandas.Series
-            At most 40 rows are shown, and all are saved. So is the index, unless it is made of
-            integers and has no name.
-        caption : str
-            Plain text, shown under it in the notebook and in the report.
+            Up to 500 rows are shown, to five digits, and all are saved in full. So is the index,
+            unless it is made of integers and has no name.
+        caption : str or list of str
+            Plain text, shown under it in the notebook and in the report. A list is a conclusion:
+            the answer in bold, then the other points.
         timings : bool, default False
             Whether the numbers depend on the machine. ``thesis-lab compare`` then leaves them out.
 
@@ -139,8 +149,7 @@ class Output:
         ['part,failures', 'seal,12', 'bearing,5']
         """
         self._save(name, caption, timings=timings, csv=to_csv(table))
-        html = pd.DataFrame(table).to_html(max_rows=40, na_rep="", float_format=_short)
-        _show(caption, html=html)
+        _show(caption, html=markup.table(pd.DataFrame(table)))
 
     def drawing(self, name: str, model: Any, caption: str) -> None:
         """Show a model that draws itself, and save the drawing as ``name.svg``.
@@ -288,7 +297,12 @@ class Output:
         claims.enforce(table)
 
     def _save(
-        self, name: str, caption: str, *, timings: bool = False, **contents: str | bytes
+        self,
+        name: str,
+        caption: str | Sequence[str],
+        *,
+        timings: bool = False,
+        **contents: str | bytes,
     ) -> None:
         """Write a file for each of `contents`, whose keys are the endings."""
         if not re.fullmatch(r"\w[\w.-]*", name):
@@ -298,7 +312,7 @@ class Output:
         saved_before = name in self._captions  # As when a cell is run again.
         for ending, content in contents.items():
             write(self._folder / f"{name}.{ending}", content, overwrite=saved_before)
-        self._captions[name] = {"caption": caption, "timings": timings}
+        self._captions[name] = {"caption": _in_a_row(caption), "timings": timings}
         if OUTPUT_VARIABLE in os.environ:
             write_json(self._folder / "captions.json", self._captions)
 
@@ -320,11 +334,15 @@ def _short(value: float) -> str:
     return f"{value:.7g}"
 
 
-def _show(caption: str, html: str = "", png: bytes | None = None, width: int = 0) -> None:
+def _in_a_row(caption: str | Sequence[str]) -> str:
+    return caption if isinstance(caption, str) else " ".join(filter(None, caption))
+
+
+def _show(
+    caption: str | Sequence[str], html: str = "", png: bytes | None = None, width: int = 0
+) -> None:
     from IPython.display import HTML, Image, display
 
     if png is not None:
-        display(Image(png, width=width, alt=caption))
-    # These classes keep MathJax away from dollar signs in the user's text.
-    block = f"{html}<p><em>{escape(caption)}</em></p>"
-    display(HTML(f'<div class="tex2jax_ignore mathjax_ignore">{block}</div>'))
+        display(Image(png, width=width, alt=_in_a_row(caption)))
+    display(HTML(markup.block(html + markup.caption(caption))))

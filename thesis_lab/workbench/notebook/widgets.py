@@ -1,12 +1,12 @@
 """A figure that follows some controls."""
 
 from collections.abc import Callable, Mapping
-from html import escape
 from typing import Any
 
 import ipywidgets
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.workbench.notebook import markup
 
 
 def panel(draw: Callable[..., Any], controls: Mapping[str, Any], caption: str) -> ipywidgets.VBox:
@@ -18,13 +18,13 @@ def panel(draw: Callable[..., Any], controls: Mapping[str, Any], caption: str) -
         values = {name: control.value for name, control in controls.items()}
         try:
             image.value = draw(**values)._repr_png_()
-            message = f"<em>{escape(caption)}</em>"
+            message = markup.caption(caption)
         except InputError as error:  # Such as readings that the model cannot produce.
-            message = f"<strong>{escape(str(error))}</strong>"
-        text.value = f'<div class="tex2jax_ignore mathjax_ignore">{message}</div>'
+            message = markup.caption([str(error)])
+        text.value = markup.block(message)
 
     for control in controls.values():
-        control.style.description_width = "11em"
+        control.style.description_width = "13em"
         control.layout.width = "28em"
         if control.has_trait("continuous_update"):
             control.continuous_update = False
