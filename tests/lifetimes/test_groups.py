@@ -48,7 +48,7 @@ def test_heat_exchangers_by_plant_agree_with_lifelines(public):
 @pytest.fixture
 def parts():
     times = [60, 85, 120, 130, 14, 22, 31, 500, 0]
-    with pytest.warns(ResultWarning, match=r"\[3, 4\] have no fit"):
+    with pytest.warns(ResultWarning, match="groups 3, 4 have no fit"):
         return fit_groups(times, [1, 1, 1, 1, 2, 2, 2, 3, 4], [0, 0, 0, 1, 0, 0, 0, 1, 1], rng=0)
 
 

@@ -25,6 +25,8 @@ SUM_TOLERANCE = 2e-6
 
 def number(value: Any, what: str, *, zero: bool = False) -> float:
     """Return a finite number that is positive, or zero if `zero` allows it."""
+    if type(value) is float and 0 < value < math.inf:  # Searches build laws by the thousand.
+        return value
     valid = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not valid or value < 0 or (value == 0 and not zero):
         kind = "a finite number, zero or more" if zero else "a finite positive number"

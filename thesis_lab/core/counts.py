@@ -75,5 +75,7 @@ def _cumulative(binomials: _Binomials, first: np.ndarray) -> Floats:
     for trials, probability in zip(binomials.trials.T, binomials.probability.T, strict=True):
         used = trials > 0
         of_one = 1 + probability[used, None] * np.expm1(-1j * frequencies)
-        logarithm[used] += trials[used, None] * np.log(of_one + 1e-300)
+        # By its parts, as a complex logarithm is very slow near the unit circle.
+        log_of_one = np.log(np.abs(of_one) + 1e-300) + 1j * np.angle(of_one)
+        logarithm[used] += trials[used, None] * log_of_one
     return np.fft.irfft(np.exp(logarithm), _WINDOW).cumsum(axis=1)

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning, warn
 from thesis_lab.lifetimes.censored_data import read_records
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
 from thesis_lab.lifetimes.fitting.limited_search import NOT_SHOWN
+from thesis_lab.lifetimes.fitting.onset_search import single_fits
 from thesis_lab.lifetimes.goodness.verdict import LEVEL
 from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.families import ALL_FAIL
@@ -74,7 +76,9 @@ def rank(
     if not listed or not all(isinstance(law, type) and issubclass(law, Law) for law in laws):
         raise InputError(f"laws must list classes of laws, such as [Weibull], not {laws!r}.")
     records = read_records(times, censored, counts, upper, entry)
-    rows = {law.__name__: _row(law, records, rng) for law in laws}
+    with single_fits():
+        steps = progress.counted(laws, "Ranking the laws")
+        rows = {law.__name__: _row(law, records, rng) for law in steps}
     table = pd.DataFrame.from_dict(rows, orient="index")
     if len(laws) > 1:
         table.loc[table["notes"].str.contains(NOT_SHOWN, regex=False), ["aic", "bic"]] = np.nan

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.fitting.fit import Fit, checked_level, surface_of
 from thesis_lab.core.fitting.surface import Surface
-from thesis_lab.maintenance.optimum import Optimum
+from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.rivals import Costing, Rival, cost_share, extreme_rivals
 from thesis_lab.maintenance.sentences import beyond_the_records, is_worthwhile
 
@@ -47,7 +47,7 @@ def assess(
         return best
     times = np.linspace(0, span_to_show(best), _BAND_POINTS + 1)[1:]
     by_draws = draws is not None or not surface.smooth
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), progress.task("Testing how firm the decision is"):
         if by_draws:
             size = _affordable_draws(surface) if draws is None else checked_draws(draws)
             if not size:
@@ -59,6 +59,14 @@ def assess(
             tail = 0.0
         found = _with_ranges(Rival(fit.model, best), costing, rivals, times, tail)
     return replace(found, level=level, method="bootstrap" if by_draws else "likelihood ratio")
+
+
+def cost_curve(best: Optimum) -> pd.DataFrame:
+    """Return the cost rate over the ages or periods of interest, with its band if there is one."""
+    time_name(best)
+    if best.band is not None:
+        return best.band
+    return best.table.loc[: span_to_show(best), ["cost_rate"]]
 
 
 def span_to_show(best: Optimum) -> float:

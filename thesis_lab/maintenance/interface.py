@@ -1,11 +1,8 @@
 """What other packages need of an `Optimum` and a `Plan`, beyond their public methods."""
 
-import pandas as pd
-
-from thesis_lab.maintenance.firmness import span_to_show
+from thesis_lab.maintenance.firmness import cost_curve
 from thesis_lab.maintenance.held_out.sentences import headline as replay_headline
 from thesis_lab.maintenance.next_action import NOTHING
-from thesis_lab.maintenance.optimum import Optimum, time_name
 from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
 from thesis_lab.maintenance.planning.words import (
     every,
@@ -29,11 +26,3 @@ __all__ = [
     "year_in",
     "year_word",
 ]
-
-
-def cost_curve(best: Optimum) -> pd.DataFrame:
-    """Return the cost rate over the ages or periods of interest, with its band if there is one."""
-    time_name(best)
-    if best.band is not None:
-        return best.band
-    return best.table.loc[: span_to_show(best), ["cost_rate"]]

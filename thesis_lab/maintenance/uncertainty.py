@@ -53,7 +53,7 @@ def sensitivity(
         raise InputError(
             f"A {type(fit).__name__} cannot draw models. Give a fit, or a list of models."
         )
-    rows = seeded_map(partial(_row, search), models, 0)
+    rows = seeded_map(partial(_row, search), models, 0, "Deciding under each plausible model")
     if errors := [row.pop("error") for row in rows if "error" in row]:
         if len(errors) == len(rows):
             raise InputError(errors[0])

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.likelihood_ratio import Region
 from thesis_lab.core.fitting.surface import Surface
@@ -28,6 +29,7 @@ def can_be_traced(surface: Surface) -> bool:
     return len(surface.point) == 2 and not surface.curvature.unidentified.any()
 
 
+@progress.task("Tracing the confidence band")
 def intervals(region: Region, function: Callable[[Floats], Floats], size: int) -> Floats:
     """Return the two ends of each of a function's numbers, or NaN where the edge cannot tell."""
     edge = _edge(region)

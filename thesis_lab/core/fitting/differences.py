@@ -29,7 +29,7 @@ def slopes(
 ) -> Floats:
     """Return ∂function / ∂coordinate, a row for each coordinate, without leaving the bounds."""
     rows = []
-    for axis, step in enumerate(np.broadcast_to(steps, len(point))):
+    for axis, step in enumerate(np.full(len(point), steps)):
         low, high = (-np.inf, np.inf) if bounds is None else bounds[axis]
         below = point.copy()
         above = point.copy()

@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting import intervals
@@ -301,7 +301,8 @@ class Fit(Generic[Model]):
         surface = self._likelihood().part_with(parameter)
         wanted = None if values is None else checks.floats(values, "The values").ravel()
         position = list(surface.parameters).index(parameter)
-        wanted, falls = surface.profile(position, wanted)
+        with progress.task("Profiling the likelihood"):
+            wanted, falls = surface.profile(position, wanted)
         index = pd.Index(wanted, name=title(parameter.name))
         return pd.Series(self.log_likelihood - falls, index, name="log_likelihood")
 

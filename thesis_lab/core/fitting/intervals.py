@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting import contour, differences, likelihood_ratio
@@ -169,7 +170,8 @@ def by_likelihood_ratio(quantity: Quantity, surface: Surface, level: float) -> F
         bounds[:] = np.nan
         if len(bounds) > contour.WORTH_TRACING and contour.can_be_traced(surface):
             bounds = contour.intervals(region, quantity.at, len(bounds))
-        for index in np.flatnonzero(np.isnan(bounds).any(axis=1)).tolist():
+        left = np.flatnonzero(np.isnan(bounds).any(axis=1)).tolist()
+        for index in progress.counted(left, "Finding the likelihood-ratio bounds"):
             bounds[index] = region.interval(partial(_number, quantity, index))
     if np.isnan(bounds).any():
         warn("An end of an interval is blank: the search for it left the models that can be used.")
@@ -198,7 +200,8 @@ def by_wald(quantity: Quantity, surface: Surface, level: float) -> Floats:
 
 def by_percentiles(quantity: Quantity, models: list[Any], level: float) -> Floats:
     """Return percentiles of each number over drawn models."""
-    values = np.array([quantity.of(model) for model in models]).reshape(-1, len(quantity.estimate))
+    drawn = progress.counted(models, "Evaluating the drawn models")
+    values = np.array([quantity.of(model) for model in drawn]).reshape(-1, len(quantity.estimate))
     lost = np.isnan(values).sum(axis=0)
     if lost.any():
         warn(f"The function has no value for {lost.max()} of {len(models)} models, left out.")

@@ -62,6 +62,7 @@ class Region:
 
     def highest_point(self, function: Function) -> Floats | None:
         """Return the point of the region at which a function is greatest, if the search settles."""
+        function = _remembering(function)
         peak = self.surface.point
         ascent = self._slopes(function, peak)
         directions = [self._basis @ ascent / (_length(ascent) or 1)]
@@ -93,6 +94,8 @@ class Region:
     def _upper_end(self, function: Function) -> float:
         def guarded(point: Floats) -> float:
             value = function(point)
+            if math.isfinite(value):
+                return float(value)
             if not value < np.inf and self._inside(point):
                 raise _NoEndError(value)
             return float(np.nan_to_num(value, nan=-1e300, posinf=1e300, neginf=-1e300))
@@ -158,7 +161,6 @@ class Region:
     ) -> Floats:
         """Return the move from `start` of least cost, under a condition and within the bounds."""
         size = len(start)
-        low, high = (self.surface.bounds - start[:, None]).T
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = scipy.optimize.minimize(
@@ -167,10 +169,19 @@ class Region:
                 jac=slopes,
                 method="SLSQP",
                 bounds=[(-reach, reach)] * size,
-                constraints=[condition, scipy.optimize.LinearConstraint(self._basis, low, high)],
+                constraints=[condition, self._within_bounds(start)],
                 options={"ftol": 1e-8, "maxiter": 60},
             )
         return np.nan_to_num(found.x)
+
+    def _within_bounds(self, start: Floats) -> dict[str, Any]:
+        """Return the condition on a move. scipy is slow to convert its own `LinearConstraint`."""
+        low, high = self.surface.bounds.T
+        room = np.concatenate([start - low, high - start])
+        limited = room < np.inf
+        rows = np.concatenate([self._basis, -self._basis])[limited]
+        room = room[limited]
+        return {"type": "ineq", "fun": lambda move: rows @ move + room, "jac": lambda _: rows}
 
     def _far_points(self) -> list[Floats]:
         """Return points that a climb from the maximum would miss.
@@ -201,12 +212,27 @@ class Region:
         return peak + share * (point - peak)
 
     def _moved(self, start: Floats, move: Floats) -> Floats:
-        return (start + self._basis @ np.nan_to_num(move)).clip(*self.surface.bounds.T)
+        if not np.isfinite(move).all():
+            move = np.nan_to_num(move)
+        return (start + self._basis @ move).clip(*self.surface.bounds.T)
 
     def _slopes(self, function: Function, point: Floats) -> Floats:
         steps = FUNCTION_STEP * self.surface.curvature.widths
         with np.errstate(over="ignore", invalid="ignore"):
             return differences.slopes(function, point, steps, self.surface.bounds) @ self._basis
+
+
+def _remembering(function: Function) -> Function:
+    """Evaluate a function once at each point, as a search comes back to many."""
+    known: dict[bytes, float] = {}
+
+    def remembered(point: Floats) -> float:
+        key = point.tobytes()
+        if key not in known:
+            known[key] = function(point)
+        return known[key]
+
+    return remembered
 
 
 def _length(vector: Floats) -> float:

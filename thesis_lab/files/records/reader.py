@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab import petri
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.errors import InputError, located, unknown, warn
 from thesis_lab.core.wording import plural
 from thesis_lab.files.records import account, screening, unused
@@ -216,7 +216,7 @@ def read(
             "merge": None if merge is None else checks.number(merge, "`merge`", zero=True),
         },
     )
-    with located(str(path)):
+    with located(str(path)), progress.task(f"Reading {Path(path).name}"):
         table, found = _read(Path(path), kind, options)
     account.attach(table, found)
     for doubt in found.warnings:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.files.sheets import table_start
 from thesis_lab.files.sheets.grid import (
@@ -153,9 +154,11 @@ class WorkbookBody:
         self._indices = [array("i") for _ in range(MAX_COLUMNS)]  # Of each column's filled rows.
         self._values: list[list[Any]] = [[] for _ in range(MAX_COLUMNS)]
         self._overlays: dict[int, list[tuple[range, Any]]] = {}  # What merged cells cover.
-        for number, cells in _rows(page):
-            if number >= start.first_row:
-                self._add(number, cells, max_rows)
+        with progress.task("Rows of the sheet") as work:
+            for number, cells in _rows(page):
+                if number >= start.first_row:
+                    self._add(number, cells, max_rows)
+                    work.advance()
         self.numbers = np.array(self._numbers, int)
         if start.has_header:
             self._extend_header(page.merges, start)

@@ -1,6 +1,7 @@
 """A fit of lifetimes or repairs, which can be profiled and resampled."""
 
 import secrets
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import unknown, warn
 from thesis_lab.core.fitting.fit import Fit, Model, checked_level, estimate_fields
 from thesis_lab.lifetimes.fitting.problem import Problem, ProblemSurface, assess
 
+_QUICK_ROWS = 2000  # Smaller fits, often made by the thousand, show no progress of their own.
 _METHODS = ("wald", "profile", "bootstrap")
 
 
@@ -78,7 +80,8 @@ class LikelihoodFit(Fit[Model]):
             bounds = self.bootstrap(draws).quantile([0.5 - level / 2, 0.5 + level / 2]).T.to_numpy()
         else:
             fall = scipy.special.gammaincinv(0.5, level)  # Half the point of χ²₁.
-            bounds = [self._surface.span(index, fall) for index in range(len(self.params))]
+            indices = progress.counted(range(len(self.params)), "Profiling the parameters")
+            bounds = [self._surface.span(index, fall) for index in indices]
         return pd.DataFrame(np.reshape(bounds, (-1, 2)), self.params.index, ["lower", "upper"])
 
     def bootstrap(self, draws: int = 200) -> pd.DataFrame:
@@ -148,7 +151,8 @@ class LikelihoodFit(Fit[Model]):
 
 def conclude(kind: Any, problem: Problem, observations: int, rng: Seed, **fields: Any) -> Any:
     """Solve a problem, warn of its doubts, and return a fit of this `kind` with these `fields`."""
-    maximum = problem.solve(problem.fixed)
+    with progress.task("Fitting") if problem.rows > _QUICK_ROWS else nullcontext():
+        maximum = problem.solve(problem.fixed)
     model = problem.build(maximum.values)
     surface = ProblemSurface(problem, maximum.values, maximum.information)
     errors, maximum = assess(surface, maximum)

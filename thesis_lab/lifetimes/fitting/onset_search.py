@@ -8,13 +8,18 @@ phase, it moves the onset and the end of that phase in turn until neither gains.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Integers
 from thesis_lab.core.errors import InputError
 from thesis_lab.lifetimes.censored_data import Sample
+from thesis_lab.lifetimes.fitting import onset_arrays, onset_kernels
 from thesis_lab.lifetimes.fitting.maximum import Maximum, Values
 from thesis_lab.lifetimes.fitting.onset_cells import (
     FEWEST,
@@ -27,10 +32,9 @@ from thesis_lab.lifetimes.fitting.onset_cells import (
     Point,
 )
 from thesis_lab.lifetimes.fitting.onset_guesses import Guesses
-from thesis_lab.lifetimes.fitting.onset_kernels import ascend
 from thesis_lab.lifetimes.fitting.onset_notes import notes
 
-__all__ = ["FEWEST", "MAX_SHAPE", "MIN_EARLY_SHAPE", "Sweep"]
+__all__ = ["FEWEST", "MAX_SHAPE", "MIN_EARLY_SHAPE", "Sweep", "single_fits"]
 
 # Differences of log-likelihood.
 _ROUGH = 1e-4  # The gain that ends a climb, while cells are compared.
@@ -41,6 +45,30 @@ _FIRST_CELLS = 24  # About how many a scan starts with, at most.
 
 # (shape, delay share), for the cells at either end, where a peak can lie far from the usual start.
 _FURTHER_STARTS = ((1.3, 0.05), (4.0, 1.0), (30.0, 1.0))
+
+# Up to these sizes, three laws are fitted in numpy sooner than numba loads.
+_FEW_FAILURE_TIMES = 15
+_FEW_ROWS = 200
+
+_single_fits = ContextVar("single_fits", default=False)
+
+
+@contextmanager
+def single_fits() -> Iterator[None]:
+    """Say that each law is fitted once, and not again and again as for an interval."""
+    token = _single_fits.set(True)
+    try:
+        yield
+    finally:
+        _single_fits.reset(token)
+
+
+def _route(cells: Cells) -> tuple[Callable[..., tuple[float, bool]], Any]:
+    """Return the ascent that suits the size of the work, and the records as it takes them."""
+    is_small = len(cells.failure_times) <= _FEW_FAILURE_TIMES and len(cells.records) <= _FEW_ROWS
+    if is_small and _single_fits.get() and not cells.has_intervals:
+        return onset_arrays.ascend, onset_arrays.Likelihood(cells.records)
+    return onset_kernels.ascend, cells.records
 
 
 class Sweep:
@@ -54,8 +82,10 @@ class Sweep:
     ) -> None:
         self.cells = Cells(sample, fixed, early=early, shifted=shifted)
         self.guesses = Guesses(self.cells)
+        self.ascend, self.records = _route(self.cells)
         self.dated_failures = sample.counts[sample.exact].sum()
 
+    @progress.task("Searching for the onset")
     def run(self) -> Maximum:
         """Return the best of all cells, with the constraints that it lies on."""
         cells = self.cells
@@ -146,8 +176,8 @@ class Sweep:
         """Return the peak above a point, within its cells."""
         low, high = self.cells.bounds(start, jump=jump)
         x = np.clip(start.x, low, high)
-        log_likelihood, converged = ascend(
-            x, start.frame, low, high, self.cells.records, tolerance, max_steps
+        log_likelihood, converged = self.ascend(
+            x, start.frame, low, high, self.records, tolerance, max_steps
         )
         return Peak(start._replace(x=x), log_likelihood, converged)
 

@@ -177,7 +177,8 @@ class ProblemSurface(Surface):
     def refits(self, draws: int, rng: Seed) -> list[Values]:
         """Return the estimates from data drawn again, for each draw that could be fitted."""
         task = partial(_refit, self.problem, self.problem.build(self._values))
-        found = [values for values in seeded_map(task, range(draws), rng) if values]
+        refitted = seeded_map(task, range(draws), rng, "Refitting for the bootstrap")
+        found = [values for values in refitted if values]
         if len(found) < 0.95 * draws:
             warn(f"Only {len(found)} of {draws} bootstrap samples could be fitted.")
         return found

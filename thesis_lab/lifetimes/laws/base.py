@@ -7,6 +7,7 @@ pdf = h · sf. Working from H keeps the far tail accurate where sf itself underf
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
+from functools import cache
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -27,6 +28,16 @@ if TYPE_CHECKING:
     from thesis_lab.lifetimes.fitting.law_fit import LawFit
 
 _ONE_SIGMA = -np.log([0.8413, 0.1587])  # The cumulative hazards at those two points.
+
+
+@cache
+def _fields_to_check(family: Any) -> list[tuple[str, str, bool]]:
+    """Return each field's name, its name in a message, and whether it may be zero."""
+    may_be_zero = [each.name for each in family._parameters if each.may_be_zero]
+    return [
+        (name, f"The {name} of a {family.__name__} law", name in may_be_zero)
+        for name in (field.name for field in fields(family))
+    ]
 
 
 @dataclass(frozen=True)
@@ -50,11 +61,11 @@ class Law(ABC):
     _gentle: ClassVar[bool] = False  # Whether the hazard is known to be smooth at every age.
 
     def __post_init__(self) -> None:
-        may_be_zero = [each.name for each in self._parameters if each.may_be_zero]
-        for name in (field.name for field in fields(self)):
-            what = f"The {name} of a {type(self).__name__} law"
-            value = checks.number(getattr(self, name), what, zero=name in may_be_zero)
-            set_fields(self, **{name: value})
+        for name, what, may_be_zero in _fields_to_check(type(self)):
+            given = getattr(self, name)
+            value = checks.number(given, what, zero=may_be_zero)
+            if value is not given:
+                set_fields(self, **{name: value})
 
     @classmethod
     def fit(

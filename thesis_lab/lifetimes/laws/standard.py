@@ -14,7 +14,7 @@ from thesis_lab.lifetimes.laws.base import Law
 from thesis_lab.lifetimes.laws.roles import RATE, SCALE, SHAPE
 from thesis_lab.lifetimes.regression.log_time import EXTREME_VALUE, NORMAL
 
-_MOST_ROWS_FOR_KERNEL = 300_000  # Past this, condensing the rows first is faster.
+_MOST_ROWS_FOR_PROFILE = 300_000  # Past this, condensing the rows first is faster.
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Weibull(Law):
 
     @classmethod
     def _search(cls, sample: Sample, fixed: Values) -> Maximum:
-        if sample.between.any() or len(sample.counts) > _MOST_ROWS_FOR_KERNEL:
+        if sample.between.any() or len(sample.counts) > _MOST_ROWS_FOR_PROFILE:
             return super()._search(sample, fixed)
         ages = sample.lower
         counts = sample.counts

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.counts import prediction_band
 from thesis_lab.core.fitting import differences
@@ -64,6 +65,7 @@ def representatives(risks: Floats, counts: Floats) -> tuple[Integers, Floats]:
     return rows, times_picked * share / risks[rows]
 
 
+@progress.task("Forecasting the failures")
 def band(
     surface: Surface,
     hazard_at: Callable[[Floats], Floats],
@@ -76,16 +78,35 @@ def band(
 
     A `straight` path takes the likelihood to be normal, which spares every evaluation of it.
     """
-    from scipy.interpolate import PchipInterpolator  # Slow to load, and seldom needed.
 
     def expected(point: Floats) -> float:
         return float(counts @ risk(hazard_at(point)))
 
     find = _straight_path if straight else _likelihood_path
     hazards = np.array([hazard_at(point) for point in find(surface, expected)])  # (root, row)
-    log_hazards = PchipInterpolator(_ROOTS, np.log(hazards.clip(1e-300, 1e3)))(_FINE_ROOTS)
+    log_hazards = _between_roots(np.log(hazards.clip(1e-300, 1e3)))
     weights = np.exp(-(_FINE_ROOTS**2) / 2)
     return prediction_band(risk(np.exp(log_hazards)), counts, level, weights)
+
+
+def _between_roots(values: Floats) -> Floats:
+    """Interpolate each column at `_FINE_ROOTS`, as scipy's PCHIP does, which is slow to import."""
+    rises = np.diff(values, axis=0)
+    product = rises[:-1] * rises[1:]
+    inner = np.zeros_like(product)
+    np.divide(2 * product, rises[:-1] + rises[1:], out=inner, where=product > 0)
+    slopes = np.vstack([_end_slope(*rises[:2]), inner, _end_slope(rises[-1], rises[-2])])
+
+    piece = np.minimum(_FINE_ROOTS - _ROOTS[0], len(rises) - 1).astype(int)
+    share = (_FINE_ROOTS - _ROOTS[piece])[:, None]
+    rise = rises[piece]
+    bend = (slopes[piece] - rise) * (1 - share) + (rise - slopes[piece + 1]) * share
+    return values[piece] + share * (rise + (1 - share) * bend)
+
+
+def _end_slope(last: Floats, before: Floats) -> Floats:
+    """Return the slope of the parabola with these two rises, within what keeps a cubic monotone."""
+    return np.clip((3 * last - before) / 2, np.minimum(3 * last, 0), np.maximum(3 * last, 0))
 
 
 def _likelihood_path(surface: Surface, function: Callable[[Floats], float]) -> list[Floats]:

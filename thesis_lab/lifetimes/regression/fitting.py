@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, plain, unknown, warn
 from thesis_lab.core.fitting.fit import estimate_fields
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _COLLINEAR = 1e-10  # The variance left to a combination of standardised terms.
 
 
+@progress.task("Fitting the covariates")
 def fit_regression(
     family: "type[Law]", records: Records, covariates: Any, relations: Any, fixed: Any, rng: Seed
 ) -> RegressionFit:

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, LimitError, ResultWarning, unknown, warn
 from thesis_lab.core.fitting.fit import checked_level
 from thesis_lab.core.frozen import FrozenDict
-from thesis_lab.core.wording import rounded
+from thesis_lab.core.wording import listed, rounded
 from thesis_lab.lifetimes.censored_data import Records, Running, Sample, read_records
 from thesis_lab.lifetimes.fitting.law_fit import LawFit, sample_of
 from thesis_lab.lifetimes.fitting.law_problem import fit_law
@@ -88,7 +88,7 @@ class GroupFits:
         """
         level = checked_level(level)
         lives = {}
-        for group, fit in self.fits.items():
+        for group, fit in progress.counted(self.fits.items(), "Bounding each group's life"):
             with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 lives[group] = fit.interval(lambda law: law.quantile(0.1), level).to_numpy()[0]
         columns = ["b10", "b10_lower", "b10_upper"]
@@ -194,7 +194,7 @@ def fit_groups(
     generator = checks.generator(rng)
     fits = {}
     reasons = {}
-    for group, own in parts.items():
+    for group, own in progress.counted(parts.items(), "Fitting each group"):
         try:
             with warnings.catch_warnings(action="ignore", category=ResultWarning):
                 fits[group] = fit_law(law, own, fixed, generator)
@@ -265,5 +265,4 @@ def _tally(records: Records) -> dict[str, int]:
 
 def _warn_of(groups: list[Hashable], what: str) -> None:
     if groups:
-        others = f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else ""
-        warn(f"The groups {groups[:_MOST_NAMED]}{others} {what}. Their notes say why.")
+        warn(f"The groups {listed(groups, _MOST_NAMED)} {what}. Their notes say why.")

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import LimitError
 from thesis_lab.lifetimes.fitting.maximum import Values
@@ -140,14 +141,16 @@ def simulated_counts(
         return ordered.searchsorted(k, side="right") / len(ordered)
 
     try:
-        central = futures(model, runs)  # (run, horizon)
+        with progress.task("Simulating the failures to come"):
+            central = futures(model, runs)  # (run, horizon)
     except LimitError:
         raise LimitError(
             f"This forecast passes the limit of {MAX_FAILURES:,} simulated failures, or "
             f"{MAX_EACH:,} for a system. Shorten the horizon, lower runs, or fit the power law, "
             "whose forecast is exact."
         ) from None
-    spread = np.sort(np.concatenate([futures_of_other(each) for each in others] or [central]), 0)
+    drawn = progress.counted(others, "Simulating under each plausible model")
+    spread = np.sort(np.concatenate([futures_of_other(each) for each in drawn] or [central]), 0)
     return [
         Count(own.mean(), own.std() / np.sqrt(runs), partial(share_up_to, ordered))
         for own, ordered in zip(central.T, spread.T, strict=True)

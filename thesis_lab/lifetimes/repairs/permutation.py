@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Integers
 
 MOST_ENUMERATED = 50_000  # Orders of the whole fleet.
@@ -82,7 +83,7 @@ def _every_total(scores: Floats, shares: Floats, systems: Integers) -> Floats:
 def _sampled_totals(scores: Floats, shares: Floats, systems: Integers) -> Floats:
     generator = np.random.default_rng(0)  # The same orders each time, as in a quadrature rule.
     totals = np.zeros(SAMPLED)
-    for system in range(systems[-1] + 1):
+    for system in progress.counted(range(systems[-1] + 1), "Shuffling the gaps of each system"):
         own = systems == system
         totals += generator.permuted(np.tile(shares[own], (SAMPLED, 1)), axis=1) @ scores[own]
     return totals

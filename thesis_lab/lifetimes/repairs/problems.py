@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.compiled import kernel
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.parameters import Parameter
 from thesis_lab.lifetimes.censored_data import Sample
@@ -279,10 +278,22 @@ def _deepest(depth: Callable[[float], float], grid: Floats, depths: Floats) -> f
     return float(q)
 
 
-@kernel
 def virtual_ages(gaps: Floats, first: Flags, of_age: float, of_gap: float) -> Floats:
-    """Return the virtual age at the start of each gap, given the shares that a repair keeps."""
+    """Return the virtual age at the start of each gap, given the shares that a repair keeps.
+
+    Each is of_age · (the age before) + of_gap · (the gap before). The sums are made by doubling:
+    after a pass, each row holds the terms of twice as many earlier gaps.
+    """
     ages = np.zeros(len(gaps))
-    for i in range(1, len(gaps)):
-        ages[i] = 0.0 if first[i] else of_age * ages[i - 1] + of_gap * gaps[i - 1]
+    ages[1:] = of_gap * gaps[:-1]
+    ages[first] = 0.0
+    unfinished = ~first  # The rows whose system has gaps before those summed so far.
+    share = np.float64(of_age)
+    reach = 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        while share and unfinished[reach:].any():
+            ages[reach:] += np.where(unfinished[reach:], share * ages[:-reach], 0.0)
+            unfinished[reach:] &= unfinished[:-reach].copy()
+            share *= share
+            reach *= 2
     return ages

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning, warn
 from thesis_lab.lifetimes.repairs import histories
@@ -94,7 +95,7 @@ def rank_repairs(
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         fits = {"power-law": PowerLaw.fit(times, **records, rng=rng)}
         others = [] if obstacle else [name for name in _LEAST_FAILURES if name not in unranked]
-        for name in others:
+        for name in progress.counted(others, "Ranking the repair models"):
             with suppress(InputError):
                 fits[name] = FITS[name](times, **records, rng=rng)
     if obstacle:
