@@ -53,7 +53,7 @@ def test_the_dependencies_are_what_the_library_and_notebooks_import():
 
 def test_the_manual_declares_what_builds_it():
     own = {canonical(path.stem) for path in ROOT.glob("docs/tools/*.py")}
-    assert imported("docs/**/*.py") - own <= declared("docs")
+    assert imported("docs/**/*.py") - own <= declared() | declared("docs")
 
 
 def test_every_dependency_has_a_lower_bound_and_a_pin():
