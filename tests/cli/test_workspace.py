@@ -66,7 +66,7 @@ def test_an_old_folder_keeps_its_files_and_the_advice_renews_one(tmp_path, root,
     assert main(["init", str(tmp_path)]) == 0
     assert before.items() <= contents(tmp_path).items()
     said = capsys.readouterr().out
-    assert "tour.ipynb" in said and "fans.csv" not in said and "rename or delete" in said
+    assert "tour.ipynb" in said and "fans.csv" not in said and "new folder" in said
 
     (tmp_path / "notebooks/tour.ipynb").unlink()
     assert main(["init", str(tmp_path)]) == 0
@@ -92,6 +92,11 @@ def test_a_file_is_no_folder(served, command, capsys):
     Path("notes").write_text("mine")
     assert main([command, "notes"]) == 2
     assert "notes is a file" in capsys.readouterr().err
+
+
+def test_a_port_out_of_range_is_refused_before_any_copy(served, tmp_path):
+    assert main(["lab", "--port", "99999"]) == 2
+    assert not contents(tmp_path)
 
 
 def test_lab_starts_a_folder_at_home_and_says_so(served, tmp_path, capsys):

@@ -12,10 +12,12 @@ from thesis_lab.cli import exit_codes
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core import copying, project
+from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import plural
 from thesis_lab.core.writing import write_json
 
 _HOME_PROJECT = "thesis-lab"
+_HIGHEST_PORT = 65535
 _TOUR = "notebooks/tour.ipynb"
 _RENDERED_GUIDES = {
     "@jupyterlab/docmanager-extension:plugin": {"defaultViewers": {"markdown": "Markdown Preview"}}
@@ -55,7 +57,7 @@ def split_off_jupyter_flags(words: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _init(options: Namespace) -> int:
-    folder = options.folder
+    folder = options.folder.resolve()
     if copying.is_source_tree(folder):
         print(f"{folder} is a clone of the project, and has every file already.")
         return exit_codes.SUCCESS
@@ -75,11 +77,16 @@ def _list_differences(names: list[str]) -> None:
     for parent, inside in itertools.groupby(paths, lambda path: path.parent):
         line = f"{parent}: {', '.join(path.name for path in inside)}"
         print(*wrap(line, indent="  ", hanging="    "), sep="\n")
-    print("To get the new version of one, rename or delete yours and run this command again.")
-    print("To get them all, run it on a new folder.")
+    advice = (
+        "To get all the new versions, run this command on a new folder. For some only, rename or "
+        "delete yours and run it here again: a notebook goes with its experiment and its data."
+    )
+    print(*wrap(advice, hanging=""), sep="\n")
 
 
 def _lab(options: Namespace) -> int:
+    if not 0 <= (options.port or 0) <= _HIGHEST_PORT:
+        raise InputError(f"--port must be from 0 to {_HIGHEST_PORT}, not {options.port}.")
     folder = (options.folder or project.own() or Path.home() / _HOME_PROJECT).resolve()
     if not copying.is_source_tree(folder):
         _complete(folder)
@@ -102,7 +109,7 @@ def _complete(folder: Path) -> None:
     if copy.written:
         print(f"Wrote {plural(len(copy.written), 'file')} in {folder}.")
     if copy.different:
-        print(f"Kept {plural(len(copy.different), 'file')} of yours, unlike this release's.")
+        print(f"Kept your edited or older version of {plural(len(copy.different), 'file')}.")
         print("In that folder, `thesis-lab init .` says which, and how to get the new ones.")
 
 
