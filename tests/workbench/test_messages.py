@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
-from thesis_lab import files, networks
+from thesis_lab import InputError, files, networks
 
 CELLS = {
     "start": "import warnings\n"
@@ -63,12 +63,17 @@ def test_the_advice_on_noise_works_as_a_setting(root, tmp_path, monkeypatch):
     (tmp_path / "log.csv").write_text("\n".join([header, first, *rows[1:6]]))
     notebook = root / "notebooks" / "my_event_log.ipynb"
     given = {"path": str(tmp_path / "log.csv")}
-    with pytest.raises(ValueError, match="impossible") as error:
+    with pytest.raises(InputError, match="impossible") as error:
         run_template(notebook, tmp_path / "refused", monkeypatch, **given)
     (advice,) = re.findall(r"noise ?=.*?\)", str(error.value))
     exec(advice, {}, given)
     run_template(notebook, tmp_path / "followed", monkeypatch, **given)
     assert (tmp_path / "followed" / "alarms.csv").exists()
+
+
+def test_a_misspelt_law_is_bad_input(root, tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="no law 'weibull'"):
+        run_template(root / "notebooks/my_lifetimes.ipynb", tmp_path, monkeypatch, law="weibull")
 
 
 @pytest.mark.parametrize("horizon", [5, 500])

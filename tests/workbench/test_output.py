@@ -46,6 +46,14 @@ def test_a_lost_claim_fails(check, changes):
         check(**changes)
 
 
+def test_the_verdicts_are_shown_with_their_numbers_and_reasons(check, monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", shown.append)
+    check()
+    for words in ("1.5 ± 0.05", ">1.55<", "at most 1<", "Table 3: Row [#2", "differs. A misprint."):
+        assert words in shown[0].data
+
+
 def test_other_settings_leave_a_claim_untested(check):
     assert set(check(k=3, bound=5, mean={700: 1})["verdict"][:2]) == {"not tested"}
 

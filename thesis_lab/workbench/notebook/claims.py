@@ -80,6 +80,29 @@ def enforce(table: pd.DataFrame) -> None:
         raise ClaimError(f"No longer reproduced: {'; '.join(details)}.")
 
 
+def in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `compare` in few enough columns to be read in a notebook."""
+    rows = [
+        {
+            "kind": row.kind,
+            "claim": f"{row.source}: {row.claim}" + (f" [{row.entry}]" if row.entry else ""),
+            "published or expected": _target(row),
+            "ours": "" if math.isnan(row.ours) else f"{row.ours:.7g}",
+            "verdict": f"{row.verdict}. {row.reason}" if row.reason else row.verdict,
+        }
+        for row in table.itertuples()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _target(row: Any) -> str:
+    if math.isnan(row.published):
+        return ""
+    bound = f"{row.relation} " if row.relation in ("at most", "at least") else ""
+    margin = f" ± {row.tolerance:.3g}" if row.tolerance > 0 else ""
+    return f"{bound}{row.published:.7g}{margin}"
+
+
 def _untested_row(name: str, claim: Claim) -> dict[str, Any]:
     return {
         "id": name,

@@ -37,14 +37,14 @@ def caption(words: str | Sequence[str]) -> str:
     return f"{answer}<ul>{points}</ul>" if points else answer
 
 
-def table(frame: pd.DataFrame) -> str:
+def table(frame: pd.DataFrame, *, scroll: bool = True) -> str:
     """Return a table with its words to the left and its numbers to the right. A long one scrolls.
 
     The index is shown if it would be saved: unless it is made of integers and has no name.
     """
     if not len(frame):
         return ""
-    shown = frame.head(_MOST_ROWS)
+    shown = frame.head(_MOST_ROWS) if scroll else frame
     index = shown.index
     is_labelled = any(index.names) or not pd.api.types.is_integer_dtype(index)
     levels = [index.get_level_values(k) for k in range(index.nlevels)] if is_labelled else []
@@ -57,7 +57,7 @@ def table(frame: pd.DataFrame) -> str:
         f'<table style="margin-left: 0"><thead style="{_PINNED}">{head}</thead>'
         f"<tbody>{body}</tbody></table>"
     )
-    if len(frame) <= _MOST_UNSCROLLED:
+    if not scroll or len(frame) <= _MOST_UNSCROLLED:
         return f'<div style="overflow: auto">{html}</div>'
     count = f"{len(frame):,} rows: scroll for more."
     if len(shown) < len(frame):

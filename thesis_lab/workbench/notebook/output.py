@@ -290,10 +290,7 @@ class Output:
         table = claims.compare(published, ours, tolerances or {}, settings or {})
         caption = ledger.describe(table.to_dict("records"))
         self._save("claims", caption, csv=to_csv(table))
-        columns = ["kind", "source", "claim", "entry", "published", "relation", "ours"]
-        shown = table[[*columns, "tolerance", "verdict", "reason"]]
-        shown = shown.rename(columns={"published": "published or expected"})
-        _show(caption, html=shown.to_html(index=False, na_rep="", float_format=_short))
+        _show(caption, html=markup.table(claims.in_words(table), scroll=False))
         claims.enforce(table)
 
     def _save(
@@ -328,10 +325,6 @@ def _png_and_pdf(figure: "Figure") -> tuple[bytes, bytes]:
     finally:
         figure.set_layout_engine(engine)
     return png.getvalue(), pdf.getvalue()
-
-
-def _short(value: float) -> str:
-    return f"{value:.7g}"
 
 
 def _in_a_row(caption: str | Sequence[str]) -> str:
