@@ -5,7 +5,8 @@ import gc
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from thesis_lab.core import progress
 
 _COMPILING = "Compiling, for this first use only"
+_NEWEST_TRIED = (0, 68)  # The last version of numba on which `numba_shortcuts` was tested.
 _creation = threading.Lock()
 
 
@@ -45,19 +47,34 @@ class Kernel:
         return self._from_python(*arguments, **keywords)
 
     def _cached(self) -> Any:
-        numba = _numba()
-        try:
-            return numba.njit(cache=True, **self.targetoptions)(self.py_func)
-        except RuntimeError:
-            return numba.njit(**self.targetoptions)(self.py_func)
+        dispatcher = _numba().njit(**self.targetoptions)(self.py_func)
+        if dispatcher is self.py_func:  # NUMBA_DISABLE_JIT is set.
+            return dispatcher
+        with suppress(RuntimeError):  # No folder is writable.
+            if shortcuts := _shortcuts():
+                dispatcher._cache = shortcuts.QuickCache(self.py_func)
+            else:
+                dispatcher.enable_caching()
+        return dispatcher
 
     @property
     def _numba_type_(self) -> Any:
         numba = _numba()
         if self._from_kernels is None:
-            compile_inner = numba.njit(no_cpython_wrapper=True, **self.targetoptions)
-            self._from_kernels = compile_inner(self.py_func)
+            options = {"no_cpython_wrapper": True, **self.targetoptions}
+            if shortcuts := _shortcuts():
+                options["pipeline_class"] = shortcuts.CalleeCompiler
+            self._from_kernels = numba.njit(**options)(self.py_func)
         return numba.typeof(self._from_kernels)
+
+
+def _shortcuts() -> ModuleType | None:
+    """Return `numba_shortcuts`, or None if numba is too new to trust them."""
+    if _numba().version_info.short > _NEWEST_TRIED:
+        return None
+    from thesis_lab.core import numba_shortcuts
+
+    return numba_shortcuts
 
 
 @functools.cache
