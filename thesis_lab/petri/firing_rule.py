@@ -131,7 +131,9 @@ def enabling_degree(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> i
         taken = arcs[i].tokens
         if held < taken:
             return 0
-        degree = min(degree, held if taken == 1 else held // taken)  # Division is slow.
+        allowed = held if taken == 1 else held // taken  # Division is slow.
+        if allowed < degree:
+            degree = allowed
     for i in range(transition.first_inhibitor, transition.first_change):
         if marking[arcs[i].place] >= arcs[i].tokens:
             return 0
@@ -141,7 +143,8 @@ def enabling_degree(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> i
 @inner_kernel
 def busy_servers(transition: Any, arcs: np.ndarray, marking: np.ndarray) -> int:
     """Return how many clocks a timed transition has."""
-    return int(min(enabling_degree(transition, arcs, marking), transition.servers))
+    degree = enabling_degree(transition, arcs, marking)
+    return degree if degree < transition.servers else np.int64(transition.servers)  # type: ignore[return-value]
 
 
 @inner_kernel
@@ -157,18 +160,16 @@ def fill_rates(
 ) -> bool:
     """Give each transition its rate, or its weight if the marking is vanishing, and say which."""
     busy = rates  # The same memory, until the second loop.
-    top_priority = float(TIMED)
+    top_priority = np.float64(TIMED)
     for t in range(len(rates)):
-        degree = enabling_degree(transitions[t], arcs, marking)
-        busy[t] = min(degree, transitions[t].servers)
-        if degree > 0:
-            top_priority = max(top_priority, transitions[t].priority)
+        transition = transitions[t]
+        degree = enabling_degree(transition, arcs, marking)
+        busy[t] = degree if degree < transition.servers else transition.servers
+        if degree > 0 and transition.priority > top_priority:
+            top_priority = transition.priority
     vanishing = top_priority != TIMED
     for t in range(len(rates)):
-        if transitions[t].priority != top_priority:
-            rates[t] = 0
-        elif vanishing:
-            rates[t] = transitions[t].rate * min(busy[t], 1)
-        else:
-            rates[t] = transitions[t].rate * busy[t]
+        transition = transitions[t]
+        share = busy[t] > 0 if vanishing else busy[t]
+        rates[t] = transition.rate * share if transition.priority == top_priority else 0.0
     return vanishing

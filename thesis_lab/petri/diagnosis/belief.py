@@ -5,12 +5,14 @@ every exit rate but only the silent firings. E holds the rates of the firings th
 row. Smoothing applies the same map to a column: β becomes exp(Q_silent · Δ) · E · β.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.event_log import Readings
+from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.markov.log_weights import Edges, log_product, log_sum
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 
@@ -31,6 +33,25 @@ class Belief(NamedTuple):
         if self.log_pruned is None:
             return 0.0
         return float(np.exp(min(log_sum(self.log_pruned), 0)))
+
+
+class FaultCounter:
+    """Sums the probabilities of states by class of fault. Each class `watched` has its copy."""
+
+    def __init__(self, rules: FiringRules, watched: Sequence[int]) -> None:
+        self._outcome_of = 2 * rules.automata.fault.astype(int) + rules.automata.accepting  # (tag)
+        self._unknown = np.full(len(rules.net.faults), np.nan)  # (class)
+        self._unknown[list(watched)] = 0
+        self._is_idle = not watched
+
+    def probabilities(self, tags: np.ndarray, log_probabilities: Floats) -> Floats:
+        """Return the probability that each class has occurred, or NaN if it is not watched."""
+        if self._is_idle:
+            return self._unknown.copy()
+        outcomes = self._outcome_of.take(tags)
+        weights = np.bincount(outcomes, np.exp(log_probabilities), 2 * len(self._unknown))
+        faulty = weights[1::2]
+        return faulty / (weights[::2] + faulty + self._unknown)
 
 
 class Step(NamedTuple):

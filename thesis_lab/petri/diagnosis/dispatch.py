@@ -1,7 +1,7 @@
 """The choice of a filter for a net."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from thesis_lab.core.checks import Seed
 from thesis_lab.petri.diagnosis.exact_tracker import ExactTracker
@@ -11,9 +11,11 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import InitialLaw
 from thesis_lab.petri.net import Net
 from thesis_lab.petri.noise import Noise
-from thesis_lab.petri.particles.tracker import ParticleTracker
 from thesis_lab.petri.stores import with_frozen
 from thesis_lab.petri.timing.affordable import is_affordable
+
+if TYPE_CHECKING:
+    from thesis_lab.petri.particles.tracker import ParticleTracker
 
 
 class Settings(NamedTuple):
@@ -39,6 +41,8 @@ def new_follower(
     if is_exact(settings):
         tracker = ExactTracker(rules, settings.start, watched, settings.prune, settings.noise)
     else:
+        from thesis_lab.petri.particles.tracker import ParticleTracker
+
         tracker = ParticleTracker(
             rules, settings.start, settings.noise, settings.particles, settings.rng
         )
@@ -52,5 +56,5 @@ def is_exact(settings: Settings) -> bool:
 
 def check_particles(tracker: Tracker) -> None:
     """Warn if a particle filter has degenerated since it was last checked."""
-    if isinstance(tracker, ParticleTracker):
-        tracker.warn_if_thin()
+    if tracker.method != "exact":
+        cast("ParticleTracker", tracker).warn_if_thin()

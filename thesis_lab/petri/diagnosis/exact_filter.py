@@ -22,9 +22,8 @@ import numpy as np
 
 from thesis_lab.core import checks
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.diagnosis import pruning
-from thesis_lab.petri.diagnosis.belief import Belief, Step
+from thesis_lab.petri.diagnosis.belief import Belief, FaultCounter, Step
 from thesis_lab.petri.diagnosis.impossible_rows import impossible
 from thesis_lab.petri.diagnosis.rows import Gap, Row
 from thesis_lab.petri.event_log import Readings, common_readings, describe
@@ -74,6 +73,7 @@ class ExactFilter:
         self.graph = MarkingGraph(rules)
         self.prune = float(checks.levels(checks.number(prune, "prune", zero=True), "prune"))
         self._log_prune = float(np.log(prune)) if prune else -np.inf
+        self._fault_counter = FaultCounter(rules, watched)
         self._powers: PowerCache = {}
         self._chains: dict[tuple, TruncatedChain] = {}  # By their seeds.
         self._next_size = 0  # How many states the next chain may expand, at first.
@@ -115,9 +115,7 @@ class ExactFilter:
     def fault_probabilities(self, belief: Belief) -> Floats:
         """Return the probability that each class of fault has occurred."""
         tags = self.graph.tags(belief.states)
-        class_of = self.rules.automata.fault
-        classes = len(self.rules.net.faults)
-        return _fault_probabilities(tags, belief.log_probabilities, class_of, classes)
+        return self._fault_counter.probabilities(tags, belief.log_probabilities)
 
     def restart(self) -> None:
         """Forget which faults have occurred."""
@@ -196,9 +194,7 @@ class ExactFilter:
         event = None
         reached = chain.states
         if row is not None and not row.is_reading:
-            showing = np.zeros(len(self.rules.silent), bool)
-            showing[row.explanations.transitions] = True
-            event, reached = self.graph.edges_from(chain.states[: chain.expanded], showing)
+            event, reached = chain.exits(row.explanations.transitions)
         length = gap.time - self.belief.time
 
         # At the same instant, an immediate firing is infinitely likelier than a timed one.
@@ -278,16 +274,3 @@ class ExactFilter:
         log_likelihood = self.belief.log_likelihood + log_total
         states = step.reached[kept]
         return Belief(states, log_probabilities, time, readings, log_likelihood, log_pruned)
-
-
-@kernel
-def _fault_probabilities(
-    tags: np.ndarray, log_probabilities: Floats, class_of: np.ndarray, classes: int
-) -> Floats:
-    weights = np.zeros(2 * classes)  # (2 · class + occurred)
-    for i in range(len(tags)):
-        if tags[i] >= 0:  # Some class is watched.
-            weights[2 * class_of[tags[i]] + (tags[i] & OCCURRED)] += np.exp(log_probabilities[i])
-    sound = weights[::2]
-    faulty = weights[1::2]
-    return faulty / (sound + faulty)

@@ -12,7 +12,7 @@ from thesis_lab.petri.diagnosis.belief import Belief
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter, Update
 from thesis_lab.petri.diagnosis.fault_dates import Interval, first_occurrence, interval_of
 from thesis_lab.petri.diagnosis.follower import Follower
-from thesis_lab.petri.diagnosis.noisy_filter import NoisyFilter, positions
+from thesis_lab.petri.diagnosis.noisy_filter import NoisyFilter
 from thesis_lab.petri.diagnosis.rows import Gap, Row, RowModel
 from thesis_lab.petri.diagnosis.tracker import Evidence
 from thesis_lab.petri.event_log import EventLog, Readings
@@ -167,11 +167,9 @@ class ExactTracker:
         return [*parts, (start, self._intervals, self.filter.belief)]
 
     def _evidence(self, update: Update) -> Evidence:
-        chain = update.step.chain
-        expanded = chain.states[: chain.expanded]
-        firings = self.filter.graph.firings(expanded)
+        firings = update.step.chain.firings()
         log_silence = log_sum(update.log_after_gap)
-        log_sources = update.log_before_event[positions(firings.sources, expanded)]
+        log_sources = update.log_before_event[firings.sources]
         flows = np.exp(log_sources - log_silence) * firings.rates
         silent = self.filter.rules.silent
         rates = np.bincount(firings.transitions, flows, len(silent)) * ~silent

@@ -114,9 +114,9 @@ class NoisyFilter(ExactFilter):
     def _event(self, chain: TruncatedChain, row: Row) -> tuple[Edges, np.ndarray]:
         """Return E, from the chain's states to those reached."""
         expanded = chain.states[: chain.expanded]
-        firings = self.graph.firings(expanded)
+        firings = chain.firings()
         tangible = np.flatnonzero(~self.graph.vanishing(expanded))
-        sources = np.concatenate([positions(firings.sources, expanded), tangible])
+        sources = np.concatenate([firings.sources, tangible])
         targets = np.concatenate([firings.targets, expanded[tangible]])
         fired = np.concatenate([firings.transitions, np.full(len(tangible), NOTHING)])
         readings = self.rules.readings(self.graph.markings(targets))
@@ -127,9 +127,3 @@ class NoisyFilter(ExactFilter):
         reached, arrivals = np.unique(targets[possible], return_inverse=True)
         ends = (sources[possible].astype(np.uint32), arrivals.astype(np.uint32))
         return Edges(*ends, rates[possible]), reached
-
-
-def positions(members: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Return where each of some states is in a list of distinct ones."""
-    order = np.argsort(states)
-    return order[np.searchsorted(states, members, sorter=order)]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.compiled import kernel
 from thesis_lab.petri.markov.log_weights import log_sum
 
 _LIGHT = 7  # Survivors within exp(7), about 1,000, times the lightest stand for those dropped.
@@ -24,15 +23,17 @@ def spread_on_lightest(weight: float, log_probabilities: Floats, log_threshold: 
     return log_shares + (np.log(weight) - log_sum(log_shares))
 
 
-@kernel
 def normalise_and_prune(
     log_weights: Floats, log_total: float, log_threshold: float
 ) -> tuple[Flags, Floats, float]:
     """Return which states are kept, their log probabilities, and the probability dropped."""
     log_probabilities = log_weights - log_total
-    kept = (log_probabilities >= log_threshold) & (log_probabilities > -np.inf)
+    if log_threshold == -np.inf:
+        kept = log_probabilities > -np.inf
+        return kept, log_probabilities[kept], 0.0
+    kept = log_probabilities >= log_threshold
     log_dropped = log_sum(log_probabilities[~kept])
     dropped = 0.0
     if log_dropped > -np.inf:
-        dropped = max(np.exp(log_dropped), 1e-300)  # It never counts as exactly 0.
+        dropped = max(float(np.exp(log_dropped)), 1e-300)  # It never counts as exactly 0.
     return kept, log_probabilities[kept] - np.log1p(-dropped), dropped

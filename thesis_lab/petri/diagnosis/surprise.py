@@ -18,7 +18,6 @@ the density of the row after a gap t. Under the net that is seldom the smaller o
 import math
 
 import numpy as np
-import scipy
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.rows import Row, RowModel
@@ -115,5 +114,6 @@ def joint_surprise(surprises: Floats) -> float:
     if total == 0:
         return 0.0
     counts = np.arange(len(surprises))
-    log_terms = counts * math.log(total) - scipy.special.gammaln(counts + 1)
+    log_factorials = np.array([math.lgamma(count + 1) for count in range(len(surprises))])
+    log_terms = counts * math.log(total) - log_factorials
     return max(0.0, float(total - np.logaddexp.reduce(log_terms)))

@@ -10,7 +10,7 @@ from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import busy_servers, fill_rates, fire
 from thesis_lab.petri.markov.state_store import UNSET, Store, state_number
 from thesis_lab.petri.net import MAX_TOKENS
-from thesis_lab.petri.timing.stages import MAX_GROUPS, TOO_MANY, drop_lost_clocks, fill_groups
+from thesis_lab.petri.timing.stages import TOO_MANY, drop_lost_clocks, fill_groups
 
 UNWATCHED = -4  # The tag of no automaton. Stored monitors hold it.
 
@@ -22,38 +22,39 @@ TOO_MANY_STAGES = 3
 
 
 class Dynamics(NamedTuple):
-    """All that decides where a state leads."""
+    """All that decides where a state leads, but for stages."""
 
     transitions: np.ndarray
     arcs: np.ndarray
-    erlangs: np.ndarray
     next_tags: np.ndarray  # (tag, transition)
     absorbing: bool  # Whether nothing fires once the watched fault has occurred.
+    most_arcs: int  # A bound on the firings and advances of one state.
 
 
-@inner_kernel
-def most_arcs(dynamics: Dynamics) -> int:
-    """Return a bound on the firings and advances of one state."""
-    return len(dynamics.transitions) + MAX_GROUPS * len(dynamics.erlangs)
+class Stages(NamedTuple):
+    """A net's Erlang delays. A net that has none gives None instead, and compiles less."""
+
+    erlangs: np.ndarray
+    groups: np.ndarray  # Working space.
 
 
 @inner_kernel
 def expand(
     dynamics: Dynamics,
+    stages: Stages | None,
     store: Store,
     state: int,
     successor: np.ndarray,
     rates: Floats,
-    groups: np.ndarray,
 ) -> int:
-    """Store the arcs from a state. `successor`, `rates` and `groups` are working space."""
+    """Store the arcs from a state. `successor` and `rates` are working space."""
     used = store.used[0]
-    most = most_arcs(dynamics)
+    most = dynamics.most_arcs
     if used.states + most > len(store.rows) or used.firings + most > len(store.firings):
         return NO_ROOM
     row = store.rows[state]
-    for tokens in row:
-        if tokens > MAX_TOKENS:
+    for i in range(len(row)):
+        if row[i] > MAX_TOKENS:
             return TOO_MANY_TOKENS
 
     node = store.nodes[state]
@@ -67,29 +68,30 @@ def expand(
     divisor = 1.0
     if node.vanishing:  # Weights become probabilities.
         divisor = 0.0
-        for weight in rates:
-            divisor += weight
+        for t in range(len(rates)):
+            divisor += rates[t]
     for t in range(len(rates)):
         if rates[t] > 0:
             _copy(row, successor)
-            _fire(dynamics, t, successor)
+            _fire(dynamics, stages, t, successor)
             _store_arc(store, successor, t, rates[t] / divisor)
-    has_stages = len(dynamics.erlangs) > 0 and not node.vanishing
-    if has_stages and not _end_stages(dynamics, store, row, successor, groups):
-        node.first_firing = UNSET
-        return TOO_MANY_STAGES
+    if stages is not None:  # noqa: SIM102 (numba drops the branch only if this test stands alone)
+        if not node.vanishing and not _end_stages(dynamics, stages, store, row, successor):
+            node.first_firing = UNSET
+            return TOO_MANY_STAGES
     node.end_firing = used.firings
     return DONE
 
 
 @scalar_kernel
 def _end_stages(
-    dynamics: Dynamics, store: Store, row: np.ndarray, successor: np.ndarray, groups: np.ndarray
+    dynamics: Dynamics, stages: Stages, store: Store, row: np.ndarray, successor: np.ndarray
 ) -> bool:
     """Store an arc for each stage that can end, and return whether every code fits."""
-    places = len(row) - 1 - len(dynamics.erlangs)
-    for e in range(len(dynamics.erlangs)):
-        erlang = dynamics.erlangs[e]
+    erlangs, groups = stages
+    places = len(row) - 1 - len(erlangs)
+    for e in range(len(erlangs)):
+        erlang = erlangs[e]
         t = erlang.transition
         clocks = busy_servers(dynamics.transitions[t], dynamics.arcs, row)
         size = fill_groups(erlang, np.int64(row[places + e]), clocks, groups)
@@ -100,7 +102,7 @@ def _end_stages(
             successor[places + e] = groups[i].code_after
             is_last = groups[i].done == erlang.stages - 1
             if is_last:
-                _fire(dynamics, t, successor)
+                _fire(dynamics, stages, t, successor)
             _store_arc(store, successor, t if is_last else ~t, groups[i].clocks * erlang.rate)
     return True
 
@@ -112,12 +114,12 @@ def _copy(row: np.ndarray, successor: np.ndarray) -> None:
 
 
 @inner_kernel
-def _fire(dynamics: Dynamics, t: int, row: np.ndarray) -> None:
+def _fire(dynamics: Dynamics, stages: Stages | None, t: int, row: np.ndarray) -> None:
     """Change the tokens, the codes and the tag of a row."""
     fire(dynamics.transitions[t], dynamics.arcs, row)
-    if len(dynamics.erlangs) > 0:
-        places = len(row) - 1 - len(dynamics.erlangs)
-        drop_lost_clocks(dynamics.transitions, dynamics.arcs, dynamics.erlangs, row, places)
+    if stages is not None:
+        places = len(row) - 1 - len(stages.erlangs)
+        drop_lost_clocks(dynamics.transitions, dynamics.arcs, stages.erlangs, row, places)
     if row[-1] != UNWATCHED:
         row[-1] = dynamics.next_tags[row[-1], t]
 
@@ -125,7 +127,7 @@ def _fire(dynamics: Dynamics, t: int, row: np.ndarray) -> None:
 @inner_kernel
 def _store_arc(store: Store, successor: np.ndarray, transition: int, rate: float) -> None:
     firing = store.firings[store.used[0].firings]
-    firing.target = state_number(store, successor)
+    firing.target = state_number(store.rows, store.slots, store.used, successor)
     firing.transition = transition
     firing.rate = rate
     store.used[0].firings += 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import kernel, scalar_kernel
 
 _NEGLIGIBLE = 40  # exp(−40) is under the rounding error of 1.
 
@@ -25,22 +25,23 @@ class Edges(NamedTuple):
         """Return the same edges, each the other way."""
         return Edges(self.targets, self.sources, self.rates)
 
-    def select(self, chosen: np.ndarray) -> "Edges":
+    def select(self, chosen: np.ndarray | slice) -> "Edges":
         """Return some of the edges."""
         return Edges(self.sources[chosen], self.targets[chosen], self.rates[chosen])
 
 
-@kernel
+@scalar_kernel
 def log_sum(log_weights: Floats) -> float:
     """Return the logarithm of the total weight."""
     largest = -np.inf
-    for value in log_weights:
-        largest = max(largest, value)
+    for i in range(len(log_weights)):
+        if log_weights[i] > largest:
+            largest = log_weights[i]
     total = 0.0
-    for value in log_weights:
-        if value > largest - _NEGLIGIBLE:
-            total += math.exp(value - largest)
-    return largest + np.log(total)
+    for i in range(len(log_weights)):
+        if log_weights[i] > largest - _NEGLIGIBLE:
+            total += math.exp(log_weights[i] - largest)
+    return largest + math.log(total)
 
 
 def merge(states: np.ndarray, log_weights: Floats) -> tuple[np.ndarray, Floats]:
@@ -53,21 +54,30 @@ def merge(states: np.ndarray, log_weights: Floats) -> tuple[np.ndarray, Floats]:
 
 def log_product(log_weights: Floats, matrix: Edges, size: int) -> Floats:
     """Return log(x · M), for a matrix of `size` columns."""
-    return _log_product(log_weights, matrix.sources, matrix.targets, matrix.rates, size)
+    log_result = np.empty(size)
+    log_result.fill(-np.inf)
+    _fill_product(log_weights, *matrix, np.zeros(size), log_result)
+    return log_result
 
 
-@kernel
-def _log_product(
-    log_weights: Floats, sources: np.ndarray, targets: np.ndarray, rates: Floats, size: int
-) -> Floats:
-    largest = np.full(size, -np.inf)  # (target)
+@scalar_kernel
+def _fill_product(
+    log_weights: Floats,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    rates: Floats,
+    total: Floats,
+    log_result: Floats,
+) -> None:
+    largest = log_result  # The same memory, until the last loop.
     for e in range(len(sources)):
-        largest[targets[e]] = max(largest[targets[e]], log_weights[sources[e]])
-    total = np.zeros(size)  # (target)
+        if log_weights[sources[e]] > largest[targets[e]]:
+            largest[targets[e]] = log_weights[sources[e]]
     for e in range(len(sources)):
         if log_weights[sources[e]] > -np.inf:
             total[targets[e]] += rates[e] * math.exp(log_weights[sources[e]] - largest[targets[e]])
-    return largest + np.log(total)
+    for i in range(len(total)):
+        log_result[i] += math.log(total[i])
 
 
 def log_square(log_matrix: Floats) -> Floats:

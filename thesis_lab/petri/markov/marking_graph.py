@@ -12,19 +12,17 @@ end of a stage that is not the last is an *advance*: it moves no token, shows no
 search follows it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.compiled import inner_kernel, kernel
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.fault_automata import OCCURRED
 from thesis_lab.petri.firing_rule import FiringRules
-from thesis_lab.petri.markov import expansion, state_store
-from thesis_lab.petri.markov.expansion import DONE, UNWATCHED, Dynamics, expand, most_arcs
+from thesis_lab.petri.markov import expansion, state_store, walks
+from thesis_lab.petri.markov.expansion import DONE, UNWATCHED, Dynamics, Stages
 from thesis_lab.petri.markov.log_weights import Edges
-from thesis_lab.petri.markov.state_store import UNSET, Store
 from thesis_lab.petri.net import MAX_TOKENS
 from thesis_lab.petri.timing.stages import GROUP, MAX_GROUPS, erlangs_of, too_many_stages
 
@@ -69,7 +67,9 @@ class MarkingGraph:
         self.erlangs = erlangs_of(rules.net)
         self.width = len(rules.places) + len(self.erlangs)  # Of a marking with its codes.
         self._absorbing = absorbing
-        self._groups = np.empty(MAX_GROUPS, GROUP)
+        self._most_arcs = len(rules.transitions) + MAX_GROUPS * len(self.erlangs)
+        groups = np.empty(MAX_GROUPS, GROUP)
+        self._stages = Stages(self.erlangs, groups) if len(self.erlangs) else None
         self._store = state_store.empty_store(self.width)
         self._make_room(256)
 
@@ -106,24 +106,32 @@ class MarkingGraph:
         Return the states met, seeds first, and how many of them were expanded.
         """
         rules = self.rules
-        dynamics = (rules.transitions, rules.arcs, self.erlangs, rules.automata.following)
+        most = self._most_arcs
+        tags = rules.automata.following
+        dynamics = Dynamics(rules.transitions, rules.arcs, tags, self._absorbing, most)
+        successor = np.empty(self.width + 1, np.int32)
+        rates = np.empty(len(rules.transitions))
         while True:
-            states, expanded, status = _search(
-                *dynamics,
-                self._absorbing,
-                self._groups,
+            queue = np.empty(min(len(self._store.nodes), len(seeds) + size * most), np.int32)
+            queue[: len(seeds)] = seeds
+            met, expanded, status = walks.search(
+                dynamics,
+                self._stages,
                 self._store,
-                seeds,
+                successor,
+                rates,
                 follow,
+                queue,
+                len(seeds),
                 size,
             )
             if status == DONE:
-                return states, expanded
+                return queue[:met].copy(), expanded
             if status == expansion.TOO_MANY_STAGES:
                 raise too_many_stages()
             if status == expansion.TOO_MANY_TOKENS:
                 raise LimitError(f"A place passes the limit of {MAX_TOKENS:,} tokens. {_ADVICE}")
-            self._make_room(len(follow) + MAX_GROUPS * len(self.erlangs))
+            self._make_room(most)
 
     def edges_within(
         self, states: np.ndarray, expanded: int, follow: Flags
@@ -133,31 +141,38 @@ class MarkingGraph:
         Return the firings that it followed, each state's total rate of other firings, and whether
         each state is vanishing.
         """
-        store = self._store
-        sources, targets, rates, loss_rates, vanishing = _edges_within(
-            store.nodes, store.firings, states, expanded, follow
-        )
-        return Edges(sources, targets, rates), loss_rates, vanishing
+        vanishing = np.zeros(len(states), bool)
+        vanishing[:expanded] = self.vanishing(states[:expanded])
+        edges, loss_rates, _ = walks.edges(self._store, states[:expanded], follow, within=states)
+        return edges, loss_rates, vanishing
 
     def edges_from(self, states: np.ndarray, chosen: Flags) -> tuple[Edges, np.ndarray]:
         """Return the firings of the `chosen` transitions from expanded states, and those reached.
 
         The edges lead from positions in `states` to positions in the states reached.
         """
-        store = self._store
-        sources, targets, rates, reached = _edges_from(store.nodes, store.firings, states, chosen)
-        return Edges(sources, targets, rates), reached
+        edges, _, reached = walks.edges(self._store, states, chosen)
+        return edges, reached
 
     def firings(self, states: np.ndarray) -> Firings:
         """Return every firing of some expanded states."""
-        return Firings(*_firings_of(self._store.nodes, self._store.firings, states, False))
+        return self._arcs(states, advances=False)
 
     def advances(self, states: np.ndarray) -> Firings:
         """Return every advance of some expanded states, with the transition whose stage it ends.
 
         Like a firing's, its rate is a whole multiple of that transition's rate of stages.
         """
-        return Firings(*_firings_of(self._store.nodes, self._store.firings, states, True))
+        return self._arcs(states, advances=True)
+
+    def _arcs(self, states: np.ndarray, *, advances: bool) -> Firings:
+        sources, arcs = walks.arcs_from(self._store, states)
+        if advances or self._stages is not None:
+            wanted = (arcs["transition"] < 0) == advances
+            sources = sources[wanted]
+            arcs = arcs.compress(wanted)
+        transitions = ~arcs["transition"] if advances else arcs["transition"].copy()
+        return Firings(sources, arcs["target"].copy(), transitions, arcs["rate"].copy())
 
     def _make_room(self, more: int) -> None:
         """Make sure that `more` states, and as many firings, can be added."""
@@ -180,148 +195,3 @@ class MarkingGraph:
 
 def _capacity(present: int, needed: int) -> int:
     return present if needed <= present else 3 * needed // 2
-
-
-@kernel
-def _search(
-    transitions: np.ndarray,
-    arcs: np.ndarray,
-    erlangs: np.ndarray,
-    next_tags: np.ndarray,
-    absorbing: bool,
-    groups: np.ndarray,
-    store: Store,
-    seeds: np.ndarray,
-    follow: Flags,
-    size: int,
-) -> tuple[np.ndarray, int, int]:
-    dynamics = Dynamics(transitions, arcs, erlangs, next_tags, absorbing)
-    nodes = store.nodes
-    firings = store.firings
-    successor = np.empty(store.rows.shape[1], np.int32)
-    rates = np.empty(len(transitions))
-    queue = np.empty(min(len(nodes), len(seeds) + size * most_arcs(dynamics)), np.int32)
-    met = len(seeds)
-    for position in range(met):
-        queue[position] = seeds[position]
-        nodes[seeds[position]].position = position
-
-    expanded = 0
-    status = DONE
-    while expanded < min(met, size):
-        state = queue[expanded]
-        if nodes[state].first_firing == UNSET:
-            status = expand(dynamics, store, state, successor, rates, groups)
-            if status != DONE:
-                break
-        for i in range(nodes[state].first_firing, nodes[state].end_firing):
-            target = firings[i].target
-            if _is_followed(firings[i], follow) and nodes[target].position == UNSET:
-                queue[met] = target
-                nodes[target].position = met
-                met += 1
-        expanded += 1
-
-    for position in range(met):
-        nodes[queue[position]].position = UNSET
-    return queue[:met].copy(), expanded, status
-
-
-@inner_kernel
-def _is_followed(firing: Any, follow: Flags) -> bool:
-    return firing.transition < 0 or follow[firing.transition]
-
-
-@inner_kernel
-def _count_firings(nodes: np.ndarray, states: np.ndarray) -> int:
-    count = 0
-    for state in states:
-        count += nodes[state].end_firing - nodes[state].first_firing
-    return count
-
-
-@kernel
-def _firings_of(
-    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, advances: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Floats]:
-    size = _count_firings(nodes, states)
-    sources = np.empty(size, np.int32)
-    targets = np.empty(size, np.int32)
-    transitions = np.empty(size, np.int32)
-    rates = np.empty(size)
-    count = 0
-    for state in states:
-        for i in range(nodes[state].first_firing, nodes[state].end_firing):
-            t = firings[i].transition
-            if (t < 0) != advances:
-                continue
-            sources[count] = state
-            targets[count] = firings[i].target
-            transitions[count] = ~t if advances else t
-            rates[count] = firings[i].rate
-            count += 1
-    return sources[:count], targets[:count], transitions[:count], rates[:count]
-
-
-@kernel
-def _edges_within(
-    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, expanded: int, follow: Flags
-) -> tuple[np.ndarray, np.ndarray, Floats, Floats, Flags]:
-    most = _count_firings(nodes, states[:expanded])
-    sources = np.empty(most, np.uint32)
-    targets = np.empty(most, np.uint32)
-    rates = np.empty(most)
-    loss_rates = np.zeros(len(states))
-    vanishing = np.zeros(len(states), np.bool_)
-    for position in range(len(states)):
-        nodes[states[position]].position = position
-
-    count = 0
-    for position in range(expanded):
-        state = states[position]
-        vanishing[position] = nodes[state].vanishing
-        for i in range(nodes[state].first_firing, nodes[state].end_firing):
-            firing = firings[i]
-            if not _is_followed(firing, follow):
-                loss_rates[position] += firing.rate
-            elif vanishing[position] or firing.target != state:  # A timed loop moves no weight.
-                sources[count] = position
-                targets[count] = nodes[firing.target].position
-                rates[count] = firing.rate
-                count += 1
-
-    for state in states:
-        nodes[state].position = UNSET
-    return sources[:count], targets[:count], rates[:count], loss_rates, vanishing
-
-
-@kernel
-def _edges_from(
-    nodes: np.ndarray, firings: np.ndarray, states: np.ndarray, chosen: Flags
-) -> tuple[np.ndarray, np.ndarray, Floats, np.ndarray]:
-    most = _count_firings(nodes, states)
-    sources = np.empty(most, np.uint32)
-    targets = np.empty(most, np.uint32)
-    rates = np.empty(most)
-    reached = np.empty(most, np.int32)
-
-    count = 0
-    met = 0
-    for position in range(len(states)):
-        node = nodes[states[position]]
-        for i in range(node.first_firing, node.end_firing):
-            firing = firings[i]
-            if firing.transition < 0 or not chosen[firing.transition]:
-                continue
-            if nodes[firing.target].position == UNSET:
-                reached[met] = firing.target
-                nodes[firing.target].position = met
-                met += 1
-            sources[count] = position
-            targets[count] = nodes[firing.target].position
-            rates[count] = firing.rate
-            count += 1
-
-    for state in reached[:met]:
-        nodes[state].position = UNSET
-    return sources[:count], targets[:count], rates[:count], reached[:met]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.petri.firing_rule import record_type
 
 UNSET = -1
@@ -63,14 +63,25 @@ def with_room_for_firings(store: Store, count: int) -> Store:
 
 def with_room_for_states(store: Store, count: int) -> Store:
     """Return the store with room for `count` states in all. It then needs `with_new_slots`."""
-    return store._replace(rows=_grown(store.rows, count), nodes=_grown(store.nodes, count))
+    nodes = _grown(store.nodes, count)
+    nodes[len(store.nodes) :].view(np.int32)[:] = UNSET
+    return store._replace(rows=_grown(store.rows, count), nodes=nodes)
 
 
 def with_new_slots(store: Store) -> Store:
     """Return the store with a hash table that its states can fill to two thirds at most."""
-    slots = np.full(1 << (3 * len(store.rows) // 2).bit_length(), UNSET)
-    _fill_slots(store.rows[: store.used["states"][0]], slots)
-    return store._replace(slots=slots)
+    store = store._replace(slots=np.full(1 << (3 * len(store.rows) // 2).bit_length(), UNSET))
+    known = store.rows[: store.used["states"][0]]
+    store.used["states"] = 0
+    state_numbers(store, known)  # In the same order, they get the same numbers.
+    return store
+
+
+def state_numbers(store: Store, rows: np.ndarray) -> np.ndarray:
+    """Return `state_number` for each row."""
+    numbers = np.empty(len(rows), np.int32)
+    _fill_numbers(store.rows, store.slots, store.used, rows, numbers)
+    return numbers
 
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:
@@ -84,21 +95,10 @@ def _grown(array: np.ndarray, size: int) -> np.ndarray:
 def _hash(row: np.ndarray) -> int:
     """Mix a row into 31 bits."""
     value = np.uint64(0)
-    for item in row:
-        value = (value + np.uint64(item)) * np.uint64(0x9E3779B97F4A7C15)
+    for i in range(len(row)):
+        value = (value + np.uint64(row[i])) * np.uint64(0x9E3779B97F4A7C15)
         value ^= value >> np.uint64(29)
     return np.int64((value * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(33))  # type: ignore[return-value]
-
-
-@kernel
-def _fill_slots(rows: np.ndarray, slots: Integers) -> None:
-    mask = len(slots) - 1  # The size is a power of 2.
-    for state in range(len(rows)):
-        code = _hash(rows[state])
-        slot = code & mask
-        while slots[slot] != UNSET:
-            slot = (slot + 1) & mask
-        slots[slot] = code << 32 | state
 
 
 @inner_kernel
@@ -110,34 +110,28 @@ def _holds(rows: np.ndarray, state: int, row: np.ndarray) -> bool:
 
 
 @inner_kernel
-def state_number(store: Store, row: np.ndarray) -> int:
+def state_number(rows: np.ndarray, slots: Integers, used: np.ndarray, row: np.ndarray) -> int:
     """Return the number of a state, which is added if it is new. There must be room."""
-    slots = store.slots
-    mask = len(slots) - 1
+    mask = len(slots) - 1  # The size is a power of 2.
     code = _hash(row)
     slot = code & mask
     while slots[slot] != UNSET:
         state = slots[slot] & 0xFFFFFFFF
-        if slots[slot] >> 32 == code and _holds(store.rows, state, row):
+        if slots[slot] >> 32 == code and _holds(rows, state, row):
             return state
         slot = (slot + 1) & mask
 
-    state = store.used[0].states
-    store.used[0].states += 1
+    state = used[0].states
+    used[0].states += 1
     slots[slot] = code << 32 | state
     for i in range(len(row)):
-        store.rows[state, i] = row[i]
-    node = store.nodes[state]
-    node.first_firing = UNSET
-    node.end_firing = UNSET
-    node.position = UNSET
+        rows[state, i] = row[i]
     return state
 
 
-@kernel
-def state_numbers(store: Store, rows: np.ndarray) -> np.ndarray:
-    """Return `state_number` for each row."""
-    numbers = np.empty(len(rows), np.int32)
-    for i in range(len(rows)):
-        numbers[i] = state_number(store, rows[i])
-    return numbers
+@scalar_kernel
+def _fill_numbers(
+    rows: np.ndarray, slots: Integers, used: np.ndarray, wanted: np.ndarray, numbers: np.ndarray
+) -> None:
+    for i in range(len(wanted)):
+        numbers[i] = state_number(rows, slots, used, wanted[i])

@@ -16,10 +16,10 @@ only gather weight, which bounds the error of the truncation.
 import numpy as np
 import scipy
 
-from thesis_lab.core.checks import Flags, Floats
+from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.markov.log_weights import Edges, log_product
-from thesis_lab.petri.markov.marking_graph import MarkingGraph
+from thesis_lab.petri.markov.marking_graph import Firings, MarkingGraph
 from thesis_lab.petri.markov.uniformisation import Generator, PowerCache
 
 _MAX_SQUARINGS = 60
@@ -53,6 +53,9 @@ class TruncatedChain:
         missed: float = 0.0,
     ) -> None:
         self.size = size
+        self._graph = graph
+        self._firings: Firings | None = None
+        self._exits: dict[bytes, tuple[Edges, np.ndarray]] = {}
         searched = np.ones_like(follow) if missed else follow
         self.states, self.expanded = graph.search(seeds, searched, size)
         self.truncated = self.expanded < len(self.states)
@@ -74,6 +77,25 @@ class TruncatedChain:
         if self.has_vanishing:
             edges, loss_rates = self._eliminate(edges, loss_rates, vanishing)
         self.generator = Generator(edges, loss_rates, powers)
+
+    def firings(self) -> Firings:
+        """Return every firing of the expanded states, with its source as a position among them."""
+        if self._firings is None:
+            expanded = self.states[: self.expanded]
+            firings = self._graph.firings(expanded)
+            order = np.argsort(expanded)
+            sources = order[np.searchsorted(expanded, firings.sources, sorter=order)]
+            self._firings = firings._replace(sources=sources)
+        return self._firings
+
+    def exits(self, transitions: Integers) -> tuple[Edges, np.ndarray]:
+        """Return the firings of some transitions from the chain, and the states that they reach."""
+        key = transitions.tobytes()
+        if key not in self._exits:
+            chosen = np.zeros(len(self._graph.rules.transitions), bool)
+            chosen[transitions] = True
+            self._exits[key] = self._graph.edges_from(self.states[: self.expanded], chosen)
+        return self._exits[key]
 
     def from_seeds(self, log_weights: Floats) -> Floats:
         """Return weights on the seeds as weights on all the states."""

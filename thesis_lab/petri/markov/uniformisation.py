@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.compiled import kernel, vector_kernel
+from thesis_lab.core.compiled import scalar_kernel, vector_kernel
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.markov.log_weights import Edges, log_dot, log_square
 
@@ -40,7 +40,10 @@ class Generator:
     def __init__(self, edges: Edges, loss_rates: Floats, powers: PowerCache | None = None) -> None:
         self.edges = edges
         self.loss_rates = loss_rates  # (state)
-        self.exit_rates, self.max_rate = _exit_rates(edges.sources, edges.rates, loss_rates)
+        self.exit_rates = loss_rates.copy()
+        np.add.at(self.exit_rates, edges.sources, edges.rates)
+        self.max_rate = float(self.exit_rates.max(initial=0))  # Λ
+        self._diagonal = self.max_rate - self.exit_rates  # Of Q + Λ I.
         self._powers = {} if powers is None else powers
 
     def matrix(self) -> "scipy.sparse.csr_array":
@@ -109,13 +112,31 @@ class Generator:
         edges = self.edges
         if backward:
             edges = Edges(*(column[::-1].copy() for column in edges.transposed()))
-        sources, targets, rates = edges
         pieces = math.ceil(self.max_rate * time / _MAX_JUMPS)
         for _ in range(pieces):  # In Python, so that Ctrl-C is heard.
-            log_weights = _series(
-                sources, targets, rates, self.exit_rates, log_weights, time / pieces, floor
-            )
+            log_weights = self._series(edges, log_weights, time / pieces, floor)
         return log_weights
+
+    def _series(self, edges: Edges, log_weights: Floats, time: float, floor: float) -> Floats:
+        """Sum the series on weights divided by a scale."""
+        sources, targets, rates = edges
+        finite = log_weights[log_weights > -np.inf]
+        if not len(finite):
+            return log_weights
+        log_scales = finite[finite.argmax()]  # On few states, five times faster than max().
+        if floor == 0 and finite[finite.argmin()] < log_scales - _SCALE_STEP:
+            log_scales = _log_scales(edges, log_weights)
+            rates = rates * np.exp(log_scales[sources] - log_scales[targets])
+
+        jumps = self.max_rate * time
+        tolerance = floor * math.exp(jumps)
+        product = np.exp(log_weights - log_scales)
+        term = np.empty(len(product))
+        total = np.zeros(len(product))
+        _log_series(
+            sources, targets, rates, self._diagonal, product, term, total, time, jumps, tolerance
+        )
+        return total + (log_scales - jumps)
 
     def _by_powers(self, log_weights: Floats, time: float, backward: bool, floor: float) -> Floats:
         """Write t = n · h + rest, and multiply by exp(Q · h · 2ᵏ) for each bit k of n."""
@@ -162,60 +183,17 @@ def _groups(labels: np.ndarray, count: int) -> list[np.ndarray]:
     return np.split(np.argsort(labels, kind="stable"), cuts)
 
 
-@kernel
-def _exit_rates(sources: np.ndarray, rates: Floats, loss_rates: Floats) -> tuple[Floats, float]:
-    """Return each state's exit rate, and the largest, Λ."""
-    exit_rates = loss_rates.copy()
-    for e in range(len(sources)):
-        exit_rates[sources[e]] += rates[e]
-    largest = exit_rates.max() if len(exit_rates) else 0.0
-    return exit_rates, largest
-
-
-@kernel
-def _series(
-    sources: np.ndarray,
-    targets: np.ndarray,
-    rates: Floats,
-    exit_rates: Floats,
-    log_weights: Floats,
-    time: float,
-    floor: float,
-) -> Floats:
-    """Sum the series on weights divided by a scale, until a term changes no state's total."""
-    heaviest = log_weights.max()
-    if heaviest == -np.inf:
-        return log_weights
-    far_apart = np.any((log_weights < heaviest - _SCALE_STEP) & (log_weights > -np.inf))
-    if floor == 0 and far_apart:
-        log_scales = _log_scales(sources, targets, log_weights)
-        rates = rates * np.exp(log_scales[sources] - log_scales[targets])
-    else:
-        log_scales = np.full(len(log_weights), heaviest)
-
-    max_rate = exit_rates.max()
-    jumps = max_rate * time
-    tolerance = floor * math.exp(jumps)
-    diagonal = max_rate - exit_rates  # Of Q + Λ I.
-    term = np.exp(log_weights - log_scales)
-    total = term.copy()
-    product = diagonal * term  # Becomes term · (Q + Λ I).
-    k = 0
-    while True:
-        k += 1
-        for e in range(len(sources)):
-            product[targets[e]] += rates[e] * term[sources[e]]
-        changing = _add_term(product, time / k, diagonal, term, total, tolerance)
-        if changing == 0 and k >= jumps:
-            return np.log(total) + (log_scales - jumps)
-
-
-@kernel
-def _log_scales(sources: np.ndarray, targets: np.ndarray, log_weights: Floats) -> Floats:
+def _log_scales(edges: Edges, log_weights: Floats) -> Floats:
     """Scale each state like the heaviest that leads to it, so weights may be any way apart."""
     heaviest = log_weights.max()
     below = np.maximum(log_weights - heaviest, -1e300)
     log_scales = heaviest + _SCALE_STEP * np.ceil(below / _SCALE_STEP)
+    _hand_on_scales(edges.sources, edges.targets, log_scales)
+    return log_scales
+
+
+@scalar_kernel
+def _hand_on_scales(sources: np.ndarray, targets: np.ndarray, log_scales: Floats) -> None:
     changed = True
     while changed:
         changed = False
@@ -223,7 +201,34 @@ def _log_scales(sources: np.ndarray, targets: np.ndarray, log_weights: Floats) -
             if log_scales[targets[e]] < log_scales[sources[e]]:
                 log_scales[targets[e]] = log_scales[sources[e]]
                 changed = True
-    return log_scales
+
+
+@scalar_kernel
+def _log_series(
+    sources: np.ndarray,
+    targets: np.ndarray,
+    rates: Floats,
+    diagonal: Floats,
+    product: Floats,
+    term: Floats,
+    total: Floats,
+    time: float,
+    jumps: float,
+    tolerance: float,
+) -> None:
+    """Add terms until one changes no state's total, and leave its logarithm in `total`.
+
+    `product` comes with the first term, and then holds term · (Q + Λ I).
+    """
+    k = 0
+    factor = 1.0
+    while _add_term(product, factor, diagonal, term, total, tolerance) > 0 or k < jumps:
+        for e in range(len(sources)):
+            product[targets[e]] += rates[e] * term[sources[e]]
+        k += 1
+        factor = time / k
+    for i in range(len(total)):
+        total[i] = math.log(total[i])
 
 
 @vector_kernel
