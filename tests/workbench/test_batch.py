@@ -14,13 +14,21 @@ from thesis_lab.workbench import Output
 Output().table("squares", pd.DataFrame({"square": [n * n]}), "A square.")"""
 # The kernel starts a child, and notes both of their ids.
 SPAWN = """import os, pathlib, subprocess, sys, time
-child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"],
+                         start_new_session=True)
 pathlib.Path("part" + str(os.getpid())).write_text(f"{os.getpid()} {child.pid}")
 os.rename("part" + str(os.getpid()), f"{os.getpid()}.pids")"""
 
 
 def runs(folder):
     return sorted(path.name for path in folder.iterdir() if path.is_dir())
+
+
+def wait_for_spawn(project, runner):
+    deadline = time.monotonic() + 300
+    while not list(project.rglob("*.pids")) and runner.poll() is None:
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def survivors(project):
@@ -35,7 +43,10 @@ def survivors(project):
     deadline = time.monotonic() + 20
     while any(map(alive, pids)) and time.monotonic() < deadline:
         time.sleep(0.1)
-    return list(filter(alive, pids))
+    left = list(filter(alive, pids))
+    for pid in left:
+        psutil.Process(pid).kill()
+    return left
 
 
 def test_each_failure_is_named_and_spares_the_rest(tmp_path):
@@ -101,19 +112,59 @@ def test_earlier_results_and_the_users_files_outlive_reruns(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_stopping_the_runner_leaves_no_kernel(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "victims"),
+    [
+        ("SIGINT", "runner"),
+        ("SIGINT", "worker runner"),
+        ("SIGKILL", "runner"),
+        ("SIGKILL", "worker runner"),
+    ],
+)
+def test_stopping_the_runner_leaves_no_kernel(tmp_path, name, victims):
     projects.add(tmp_path, "first", [f"{SPAWN}\ntime.sleep(600)"])
     projects.add(tmp_path, "second", ["n"])
     command = [*projects.COMMAND, "run", "--jobs", "1"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as runner:
-        deadline = time.monotonic() + 120
-        while not list(tmp_path.rglob("*.pids")) and time.monotonic() < deadline:
-            time.sleep(0.1)
-        runner.send_signal(getattr(signal, name))
+        wait_for_spawn(tmp_path, runner)
+        (worker,) = psutil.Process(runner.pid).children()
+        for victim in victims.split():
+            {"runner": runner, "worker": worker}[victim].send_signal(getattr(signal, name))
         errors = runner.communicate(timeout=60)[1]
     assert not survivors(tmp_path)
     if name == "SIGINT":
         assert runner.returncode == 130
         assert "first: interrupted in cell 2" in errors and "second: not started" in errors
         assert runs(tmp_path / "results") == ["first.failed"]
+        assert (tmp_path / "results/first.failed/first.ipynb").exists()
+
+
+def test_a_cluster_sees_outside_files_and_stops_when_the_runner_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    project, outside = tmp_path / "project", tmp_path / "outside.txt"
+    project.mkdir()
+    outside.write_text("0")
+    cell = f"""import os
+os.path.exists("../data/missing.txt")
+os.chdir({str(project)!r})
+if open({str(outside)!r}).read() == "1":
+    exec({SPAWN!r})
+    time.sleep(600)"""
+    projects.add(project, "demo", [cell])
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        local_directory=str(tmp_path / "dask"),
+    ) as cluster:
+        arguments = ["run", "--scheduler", cluster.scheduler_address]
+        assert projects.run(project, *arguments).returncode == 0
+        assert "up to date" in projects.run(project, *arguments).stdout
+        outside.write_text("1")
+        with subprocess.Popen([*projects.COMMAND, *arguments], cwd=project) as runner:
+            wait_for_spawn(project, runner)
+            runner.kill()
+        assert not survivors(project)
+    assert projects.record(project / "results/demo")["digests"]["tested"]["data/missing.txt"]

@@ -4,10 +4,11 @@ Each imports the runner itself, so that the other commands do not wait for it.
 """
 
 import csv
+import os
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from thesis_lab.workbench.runner import batch, experiment_file
 
 _CLUSTER_JOBS = 256  # Handed to a scheduler at once.
+_MOST_REASONS = 3  # Named for an experiment that runs again.
 _LONGEST_MESSAGE = 400  # The run record has the whole of it.
 
 
@@ -38,12 +40,12 @@ def _list(options: Namespace) -> int:
     experiments = _load_valid(paths)
     width = max((len(path.stem) for path in paths), default=0)
     for plan in experiment_file.plan(experiments, quick=False, overrides=[]):
-        print(f"{plan.experiment.name:{width}}  {plan.experiment.title}")
+        _say(f"{plan.experiment.name:{width}}  {plan.experiment.title}")
         if options.parameters:
             for name, value in plan.fixed.items():
-                print(f"    {name} = {value!r}")
+                _say(f"    {name} = {value!r}")
             for name, values in plan.experiment.grid.items():
-                print(f"    {name} in {values!r}")
+                _say(f"    {name} in {values!r}")
     return exit_codes.REFUSED if len(experiments) < len(paths) else exit_codes.SUCCESS
 
 
@@ -89,10 +91,10 @@ def _run(options: Namespace) -> int:
     if not experiments:
         return exit_codes.REFUSED
     plans = experiment_file.plan(experiments, options.quick, options.parameter)
-    print(f"Running {len(plans)} from {_short(paths[0].parent)}", flush=True)
+    _say(f"Running {len(plans)} from {_short(paths[0].parent)}")
 
     def say_waiting() -> None:
-        print(f"Waiting for another batch in {options.out}.", flush=True)
+        _say(f"Waiting for another batch in {options.out}.")
 
     with ExitStack() as stack:
         cluster = None
@@ -101,31 +103,63 @@ def _run(options: Namespace) -> int:
         stack.enter_context(folders.exclusive(options.out, say_waiting))
         jobs = options.jobs or (_CLUSTER_JOBS if cluster else batch.cores())
         outcomes = batch.run(
-            plans, options.out, jobs, _print_outcome, force=options.force, cluster=cluster
+            plans,
+            options.out,
+            jobs,
+            batch.Listener(ended=_print_outcome, runs_again=_print_reasons),
+            force=options.force,
+            cluster=cluster,
         )
         statuses = [outcome.record["status"] for outcome in outcomes]
         completed = statuses.count("completed")
-        print(f"{completed} of {len(paths)} completed.")
+        _say(f"{completed} of {len(paths)} completed.")
         if totals := ledger.describe(row for outcome in outcomes for row in _claims(outcome)):
-            print(totals)
+            _say(totals)
         try:
-            print(f"Report: {_short(report.write_report(options.out))}")
+            _say(f"Report: {_short(report.write_report(options.out))}")
         except InputError as error:
-            print(error, file=sys.stderr)
+            _say(str(error), error=True)
     if "interrupted" in statuses or "not started" in statuses:
         return exit_codes.INTERRUPTED
-    return exit_codes.FAILED if completed < len(paths) else exit_codes.SUCCESS
+    all_in_place = completed == len(paths) and not any(outcome.obstacle for outcome in outcomes)
+    return exit_codes.SUCCESS if all_in_place else exit_codes.FAILED
+
+
+def _print_reasons(rerun: "batch.Rerun") -> None:
+    reasons = [f"Changed: {_some(rerun.changes)}."] if rerun.changes else []
+    if rerun.doubts:
+        reasons.append(f"Its inputs cannot be known: {_some(rerun.doubts)}.")
+    if rerun.points_kept:
+        reasons.append(f"{rerun.points_kept:,} of {rerun.points:,} points are kept.")
+    _say(f"{rerun.name}: runs again. {' '.join(reasons)}")
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_REASONS
+    return ", ".join(names[:_MOST_REASONS]) + (f" and {more} more" if more > 0 else "")
 
 
 def _print_outcome(outcome: "batch.Outcome") -> None:
     record = outcome.record
     where = f" See {_short(outcome.folder)}" if outcome.folder else ""
-    if outcome.skipped:
-        print(f"{record['experiment']}: up to date.{where}", flush=True)
+    if outcome.obstacle:
+        _say(_describe_obstacle(outcome), error=True)
+    elif outcome.skipped:
+        _say(f"{record['experiment']}: up to date.{where}")
     elif record["status"] == "completed":
-        print(_describe_success(outcome) + where, flush=True)
+        _say(_describe_success(outcome) + where)
     else:
-        print(_describe_failure(record) + where, file=sys.stderr, flush=True)
+        _say(_describe_failure(record) + where, error=True)
+
+
+def _describe_obstacle(outcome: "batch.Outcome") -> str:
+    record = outcome.record
+    assert outcome.folder
+    kept = f"It is kept in {_short(outcome.folder)}, since {outcome.obstacle}."
+    if record["status"] != "completed":
+        return f"{_describe_failure(record)} {kept}"
+    remedy = "Close any of its files that are open, and the next run will move it into place."
+    return f"{record['experiment']}: completed. {kept} {remedy}"
 
 
 def _describe_success(outcome: "batch.Outcome") -> str:
@@ -171,8 +205,8 @@ def _compare(options: Namespace) -> int:
     first, second = options.folders
     differences, compared = comparison.compare(first, second, tolerance)
     for difference in differences:
-        print(difference)
-    print(f"{compared} tables compared, timings aside: {len(differences)} differences.")
+        _say(difference)
+    _say(f"{compared} tables compared, timings aside: {len(differences)} differences.")
     return exit_codes.FAILED if differences else exit_codes.SUCCESS
 
 
@@ -185,8 +219,18 @@ def _load_valid(paths: list[Path]) -> list["experiment_file.Experiment"]:
         try:
             experiments.append(experiment_file.load(path))
         except InputError as error:
-            print(f"{path.stem}: refused. {error}", file=sys.stderr)
+            _say(f"{path.stem}: refused. {error}", error=True)
     return experiments
+
+
+def _say(text: str, *, error: bool = False) -> None:
+    """Print a line. If nobody reads any more, as under ``head``, the work goes on in silence."""
+    stream = sys.stderr if error else sys.stdout
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:  # Windows calls a broken pipe an invalid argument.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _short(path: Path) -> Path:

@@ -67,8 +67,8 @@ def _difference(first: Path, second: Path, tolerance: float) -> str:
     if first.read_bytes() == second.read_bytes():
         return ""
     try:
-        left = pd.read_csv(first, dtype=str, keep_default_na=False)
-        right = pd.read_csv(second, dtype=str, keep_default_na=False)
+        left = pd.read_csv(first, dtype=str, keep_default_na=False, encoding="utf-8")
+        right = pd.read_csv(second, dtype=str, keep_default_na=False, encoding="utf-8")
     except ValueError as error:
         return f"cannot be read: {error}"
     if list(left) != list(right) or len(left) != len(right):

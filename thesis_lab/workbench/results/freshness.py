@@ -1,35 +1,20 @@
 """Whether a run's results still stand: digests of all that they depend on."""
 
-import hashlib
-import json
 import os
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from thesis_lab.core import project
-from thesis_lab.workbench.runner.experiment_file import Plan
+from thesis_lab.workbench.results import digests, file_names, literals
 
-_ABSENT = "absent"
+if TYPE_CHECKING:
+    from thesis_lab.workbench.runner.experiment_file import Plan
+
 _LONGEST_PATH = 249  # A longer text is not taken for the name of a file.
-
-
-def digest(path: Path) -> str:
-    """Return the SHA-256 of a file or of the names in a folder, or "absent"."""
-    try:
-        if path.is_dir():
-            return _digest_of_value(sorted(each.name for each in path.glob("[!._~]*")))
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return _ABSENT
-
-
-def _digest_of_value(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, default=repr).encode()).hexdigest()
 
 
 @cache
@@ -37,7 +22,8 @@ def library() -> str:
     """Return a digest of the package's Python source."""
     root = project.PACKAGE_ROOT
     sources = sorted(root.rglob("*.py"))
-    return _digest_of_value([(path.relative_to(root).as_posix(), digest(path)) for path in sources])
+    named = [(path.relative_to(root).as_posix(), digests.digest(path)) for path in sources]
+    return digests.of_value(named)
 
 
 @cache
@@ -48,65 +34,119 @@ def packages() -> list[str]:
 
 def _installation() -> dict[str, str]:
     setting = platform.python_version(), platform.machine(), os.environ.get("NUMBA_DISABLE_JIT")
-    return {"library": library(), "environment": _digest_of_value([setting, packages()])}
+    return {"library": library(), "environment": digests.of_value([setting, packages()])}
 
 
 def named_file(value: Any) -> Path | None:
     """Return the file that a parameter's value names, if there is one."""
     if not isinstance(value, str) or not 0 < len(value) <= _LONGEST_PATH:
         return None
-    path = Path(value).expanduser()
-    return path.resolve() if os.path.isfile(path) else None  # noqa: PTH113 - it never raises
+    try:
+        path = Path(file_names.on_disk(value)).expanduser()
+        return path.resolve() if path.is_file() else None
+    except (OSError, ValueError, RuntimeError):  # The last for text such as "~5 mm".
+        return None
 
 
-def _recorded_name(path: Path) -> str:
-    """Name a file from the project's folder if it is inside, so that the project can be moved."""
-    root = project.current().resolve()
-    return (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
+class Disk:
+    """The inputs as they are now. Each is looked at once, however many points of a grid share it.
+
+    Files are named from the project's folder if they are inside, so that the project can be moved.
+    """
+
+    def __init__(self) -> None:
+        self._root = project.current().resolve()
+        self.digest: Callable[[str], str] = cache(lambda name: digests.digest(self._root / name))
+        self.kind: Callable[[str], str] = cache(lambda name: digests.kind(self._root / name))
+        self._named_file = cache(named_file)
+        self._installation = _installation()
+
+    def name(self, path: Path) -> str:
+        """Return the name under which a file is recorded."""
+        inside = path.is_relative_to(self._root)
+        return file_names.as_text((path.relative_to(self._root) if inside else path).as_posix())
+
+    def stamp(self, plan: "Plan") -> dict[str, Any]:
+        """Return the digests that are known before a run."""
+        values = [*plan.fixed.values(), *(each for point in plan.points for each in point.values())]
+        files = [plan.experiment.path.resolve(), plan.experiment.notebook]
+        return self._stamp([plan.quick, dict(plan.fixed), plan.points], values, files)
+
+    def point_stamp(self, plan: "Plan", point: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the same for one point of a grid, whatever the other points are."""
+        chosen = {**plan.fixed, **point}
+        return self._stamp(sorted(chosen.items()), chosen.values(), [plan.experiment.notebook])
+
+    def _stamp(self, parameters: Any, values: Iterable[Any], files: list[Path]) -> dict[str, Any]:
+        named = (self._named_file(value) for value in values if isinstance(value, str))
+        names = map(self.name, dict.fromkeys([*files, *filter(None, named)]))
+        return self._installation | {
+            "parameters": digests.of_value(literals.source(parameters)),
+            "inputs": {name: self.digest(name) for name in names},
+        }
+
+    def named(self, reads: Mapping[str, Any]) -> dict[str, Any]:
+        """Return what a worker saw a notebook read, under the names that records use."""
+        renamed = {
+            part: {
+                self.name(Path(file_names.on_disk(name))): found
+                for name, found in reads.get(part, {}).items()
+            }
+            for part in ("inputs", "tested")
+        }
+        return {**reads, **renamed}
+
+    def changes(self, recorded: Mapping[str, Any]) -> list[str]:
+        """Return the inputs that are no longer as these digests say."""
+        found = [name for name, now in self._installation.items() if recorded.get(name) != now]
+        for part, look in (("inputs", self.digest), ("tested", self.kind)):
+            found += [name for name, then in recorded.get(part, {}).items() if look(name) != then]
+        return found
 
 
-def stamp(plan: Plan) -> dict[str, Any]:
-    """Return the digests that are known before a run."""
-    paths = [plan.experiment.path.resolve(), plan.experiment.notebook.resolve()]
-    for point in plan.points:
-        for value in {**plan.fixed, **point}.values():
-            if path := named_file(value):
-                paths.append(path)
-    return _installation() | {
-        "parameters": _digest_of_value([plan.quick, dict(plan.fixed), plan.points]),
-        "inputs": {_recorded_name(path): digest(path) for path in paths},
-    }
-
-
-def with_reads(before: Mapping[str, Any], reads: Iterable[str], started: float) -> dict[str, Any]:
-    """Add to a `stamp` the files that a run read. One that changed meanwhile will never match."""
-    inputs = {}
-    for path in map(Path, reads):
-        if path.exists():
-            untouched = path.stat().st_mtime <= started
-            inputs[_recorded_name(path)] = digest(path) if untouched else "changed"
-    return {**before, "inputs": inputs | before["inputs"]}
+def merged(stamp: Mapping[str, Any], reads: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Add to a stamp what notebooks read. A file that they found different will never match."""
+    parts: dict[str, dict[str, str]] = {"inputs": dict(stamp["inputs"]), "tested": {}}
+    unknown = set()
+    for each in reads:
+        unknown.update(each.get("unknown", ()))
+        for part, known in parts.items():
+            for name, found in each.get(part, {}).items():
+                if known.setdefault(name, found) != found:
+                    known[name] = digests.CHANGED
+    return {**stamp, **parts, "unknown": sorted(unknown)}
 
 
 def edited(record: Mapping[str, Any], folder: Path) -> list[str]:
     """Return the files of a run that are no longer as it wrote them."""
     outputs = (record.get("digests") or {}).get("outputs", {})
-    return [name for name, then in outputs.items() if digest(folder / name) not in (then, _ABSENT)]
+    return [
+        file_names.on_disk(name)
+        for name, then in outputs.items()
+        if digests.digest(folder / name) not in (then, digests.ABSENT)
+    ]
 
 
 def changes(
     record: Mapping[str, Any], folder: Path, wanted: Mapping[str, Any] | None = None
 ) -> list[str]:
-    """Return what has changed since a run and, given a `stamp`, what that would do otherwise."""
+    """Return what has changed since a run and, given a stamp, what that would do otherwise."""
     recorded = record.get("digests") or {}
-    inputs = recorded.get("inputs", {})
-    found = [name for name, now in _installation().items() if recorded.get(name) != now]
-    found += [name for name, then in inputs.items() if digest(project.current() / name) != then]
+    found = Disk().changes(recorded)
     found += [f"{name} (missing)" for name in record["files"] if not (folder / name).exists()]
     # JupyterLab saves a notebook that was merely opened.
     found += [f"{name} (edited)" for name in edited(record, folder) if not name.endswith(".ipynb")]
-    if wanted:
-        new_inputs = wanted["inputs"].keys() - inputs.keys()
-        if new_inputs or wanted["parameters"] != recorded.get("parameters"):
-            found.append("parameters")
+    if wanted and not answers(recorded, wanted):
+        found.append("parameters")
     return found
+
+
+def answers(recorded: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    """Return whether a run had the parameters of a stamp, and the files that they name."""
+    same_files = wanted["inputs"].keys() <= recorded.get("inputs", {}).keys()
+    return same_files and wanted["parameters"] == recorded.get("parameters")
+
+
+def doubts(record: Mapping[str, Any]) -> list[str]:
+    """Return why a run may have had inputs that we did not see."""
+    return list((record.get("digests") or {}).get("unknown", ()))

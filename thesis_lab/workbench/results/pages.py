@@ -3,6 +3,7 @@
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 if TYPE_CHECKING:
     import jinja2
@@ -34,7 +35,7 @@ def notebook_page(notebook: Any, title: str) -> str:
 def _templates() -> "jinja2.Environment":
     import jinja2  # Only `thesis-lab run` needs it.
 
-    return jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -42,3 +43,5 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    templates.filters["urlencode"] = lambda name: quote(str(name), errors="surrogateescape")
+    return templates

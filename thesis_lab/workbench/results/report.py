@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.writing import write
 from thesis_lab.workbench import ledger
-from thesis_lab.workbench.results import folders, freshness, pages
+from thesis_lab.workbench.results import file_names, folders, freshness, pages, placing
 
 NAME = "index.html"
 _MOST_POINTS = 12  # Of a grid, whose figures are shown.
@@ -83,7 +83,7 @@ def write_report(out: Path) -> Path:
     path = out / NAME
     if path.exists() and not pages.is_ours(path):
         raise InputError(f"{path} is not ours to replace, so there is no report. Move it.")
-    runs = [_describe(folder) for folder in folders.run_folders(out)]
+    runs = [_describe(folder) for folder in folders.run_folders(out) if not _superseded(folder)]
     by_paper = defaultdict(list)
     environments = defaultdict(list)
     for run in sorted(runs, key=lambda run: run.paper):
@@ -97,8 +97,14 @@ def write_report(out: Path) -> Path:
         kinds=ledger.KINDS,
         environments=environments,
     )
-    write(path, page, overwrite=True)
+    write(path, file_names.as_utf8(page), overwrite=True)
     return path
+
+
+def _superseded(folder: Path) -> bool:
+    """Return whether a later run is shown in place of this one, whose claims must not count."""
+    later = placing.waiting_run(folder)
+    return later is not None and not later.name.startswith(".")
 
 
 def _rank(paper: str, runs: list[_Run]) -> int:
@@ -150,7 +156,8 @@ def _describe(folder: Path) -> _Run:
     files = [name for name in record["files"] if (folder / name).is_file()]
     notebooks = [name for name in files if name.endswith((".html", ".ipynb"))]
     listings = [name for name in files if name.endswith(folders.CAPTIONS)]
-    parameters = [f"{name} = {value!r}" for name, value in record.get("parameters", {}).items()]
+    values = {name: repr(value) for name, value in record.get("parameters", {}).items()}
+    parameters = [f"{name} = {text}" for name, text in record.get("literals", values).items()]
     versions = [f"{name} {version}" for name, version in record.get("versions", {}).items()]
     return _Run(
         name=folder.name,
@@ -181,6 +188,8 @@ def _state(folder: Path, record: Mapping[str, Any]) -> tuple[str, str]:
         return "stale", f"Changed since this run: {', '.join(changed[:_MOST_CHANGES])}."
     if _failed_later(folder, record):
         return "stale", "A later run failed. These are the results of an earlier one."
+    if doubts := freshness.doubts(record):
+        return "completed", f"Its inputs may have changed unseen: {'; '.join(doubts)}."
     return "completed", ""
 
 
@@ -188,7 +197,7 @@ def _failed_later(folder: Path, record: Mapping[str, Any]) -> bool:
     # An earlier failure stays if the user has put files in it.
     with suppress(InputError):
         if failure := folders.read_record(folders.failed_folder(folder)):
-            return failure.get("started", "") >= record.get("started", "")
+            return folders.finished(failure) >= folders.finished(record)
     return False
 
 

@@ -1,76 +1,43 @@
 """Running experiments in parallel, each to its own end."""
 
 import os
-import shutil
+import queue
 import signal
-import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from thesis_lab.core.errors import InputError
-from thesis_lab.core.project import CALLER_VARIABLE, PROJECT_VARIABLE
-from thesis_lab.workbench.notebook.output import OUTPUT_VARIABLE
-from thesis_lab.workbench.results import folders, freshness
+from thesis_lab.workbench.results import folders, freshness, placing
 from thesis_lab.workbench.runner.dask_pool import Cluster
 from thesis_lab.workbench.runner.experiment_file import Plan
-from thesis_lab.workbench.runner.local_pool import THREAD_VARIABLES, Workers
-from thesis_lab.workbench.runner.notebook_parameters import read_cells
+from thesis_lab.workbench.runner.local_pool import THREAD_VARIABLES, Workers, stop_signals
+from thesis_lab.workbench.runner.tasks import Outcome, Task
 
 _GRACE = 10.0  # Seconds that a worker gets to stop by itself.
+_PULSE = 0.2  # Seconds between two looks for a request to stop.
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """How an experiment ended: its run record, and the folder that holds it, if any."""
+class Rerun(NamedTuple):
+    """Why an experiment that has run before runs again, and how much of it."""
 
-    record: Mapping[str, Any]
-    folder: Path | None
-    skipped: bool = False
-
-
-@dataclass(frozen=True)
-class _Task:
-    """An experiment that is out of date."""
-
-    plan: Plan
-    stamp: Mapping[str, Any]  # The digests of its inputs, taken before it starts.
-    folder: Path
-    draft: Path
-    cells: int  # In its notebook.
+    name: str
+    changes: Sequence[str]
+    doubts: Sequence[str]
+    points_kept: int
+    points: int
 
 
-@dataclass(frozen=True)
-class _PointRun:
-    """How a notebook ended at one point of its grid, or at its only point."""
+class Listener(NamedTuple):
+    """What hears of each experiment."""
 
-    point: Mapping[str, Any]
-    folder: str  # Inside the experiment's.
-    ending: Mapping[str, Any]  # The status; for a failure, its message and cell too.
-    reads: Sequence[str]
-    environment: Mapping[str, Any] | None  # Given by a cluster.
-    started: float
-    duration: float
-
-    @property
-    def status(self) -> str:
-        return self.ending["status"]
-
-    def entry(self) -> dict[str, Any]:
-        """Return what the run record lists for this point."""
-        return {
-            "point": self.point,
-            "folder": self.folder,
-            **self.ending,
-            "duration": self.duration,
-        }
+    ended: Callable[[Outcome], None]
+    runs_again: Callable[[Rerun], None]
 
 
 def cores() -> int:
@@ -82,70 +49,116 @@ def run(
     plans: Sequence[Plan],
     out: Path,
     jobs: int,
-    report: Callable[[Outcome], None],
+    listener: Listener,
     *,
     force: bool = False,
     cluster: Cluster | None = None,
 ) -> list[Outcome]:
     """Run the plans whose results are out of date, `jobs` notebooks at a time.
 
-    Each experiment is passed to `report` as it ends. The caller holds `folders.exclusive`.
+    The caller holds `folders.exclusive`.
     """
+    places = [out.resolve() / plan.experiment.name for plan in plans]
+    for folder in places:  # A folder of the user's is refused before anything is written.
+        folders.read_record(folder)
+        folders.read_record(folders.failed_folder(folder))
     outcomes = []
-    outdated = []
-    for plan in plans:
-        folder = out.resolve() / plan.experiment.name
-        stamp = freshness.stamp(plan)
-        record = folders.read_record(folder)
-        folders.read_record(folders.failed_folder(folder))  # Refuses a folder that is the user's.
-        if force or not record or freshness.changes(record, folder, stamp):
-            outdated.append((plan, stamp, folder))
-        else:
-            folders.forget_failure(folder)
-            outcomes.append(Outcome(record, folder, skipped=True))
-            report(outcomes[-1])
-    # No draft is opened until every folder has been checked.
-    tasks = [_open_task(plan, stamp, folder) for plan, stamp, folder in outdated]
+    tasks = []
+
+    def ended(outcome: Outcome) -> None:
+        outcomes.append(outcome)
+        with tqdm.external_write_mode():
+            listener.ended(outcome)
+
+    disk = freshness.Disk()
+    for plan, folder in zip(plans, places, strict=True):
+        latest = _latest(folder)
+        if force:
+            tasks.append(Task(plan, folder, disk))
+            continue
+        changes, doubts = _objections(latest, disk.stamp(plan))
+        if latest and not changes and not doubts:
+            placing.forget_failures(folder)
+            ended(latest)
+            continue
+        tasks.append(Task(plan, folder, disk))
+        kept = tasks[-1].resume()
+        if latest or kept:
+            name = plan.experiment.name
+            listener.runs_again(Rerun(name, changes, doubts, kept, len(plan.points)))
     if tasks:
-        outcomes += _run_tasks(tasks, cluster or Workers(), jobs, report)
+        _run_tasks(tasks, cluster or Workers(), jobs, ended)
     return outcomes
 
 
-def _open_task(plan: Plan, stamp: Mapping[str, Any], folder: Path) -> _Task:
-    cells = len(read_cells(plan.experiment.notebook))
-    return _Task(plan, stamp, folder, folders.open_draft(folder), cells)
+def _latest(folder: Path) -> Outcome | None:
+    """Return an experiment's last completed run, and move it to its place if it was waiting."""
+    placed = placing.Placed(folder)
+    if waiting := placing.waiting_run(folder):
+        placed = placing.place(waiting, folder, completed=True)
+    record = folders.read_record(placed.folder)
+    if not record or record["status"] != "completed":
+        return None
+    return Outcome(record, *placed, skipped=True)
+
+
+def _objections(latest: Outcome | None, stamp: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """Return what has changed since a run, and why more may have."""
+    if not latest or not latest.folder:
+        return [], []
+    return freshness.changes(latest.record, latest.folder, stamp), freshness.doubts(latest.record)
 
 
 def _run_tasks(
-    tasks: Sequence[_Task], workers: Workers | Cluster, jobs: int, report: Callable[[Outcome], None]
-) -> list[Outcome]:
-    jobs = min(jobs, sum(len(task.plan.points) for task in tasks))
+    tasks: Sequence[Task], workers: Workers | Cluster, jobs: int, ended: Callable[[Outcome], None]
+) -> None:
+    points = [(task, index) for task in tasks for index in task.missing()]
+    left = Counter(task for task, _ in points)
+    jobs = max(min(jobs, len(points)), 1)
     share_of_cores = str(max(cores() // jobs, 1))
     threads = {name: os.environ.get(name, share_of_cores) for name in THREAD_VARIABLES}
-    all_cells = sum(task.cells * len(task.plan.points) for task in tasks)
-    outcomes = []
+    all_cells = sum(task.cells for task, _ in points)
+    done: queue.SimpleQueue[Future[Task]] = queue.SimpleQueue()
     with (
         _stop_requests() as stop_times,
         tqdm(total=all_cells, unit="cell", leave=False, disable=None) as bar,
         ThreadPoolExecutor(jobs) as pool,
     ):
 
-        def submit(task: _Task) -> list[Future[_PointRun]]:
-            return [
-                pool.submit(_run_point, workers, task, number, point, threads, bar)
-                for number, point in enumerate(task.plan.points, start=1)
-            ]
+        def run_point(task: Task, index: int) -> Task:
+            if stop_times:
+                workers.stop()
+            with _progress(bar, task) as progress:
+                task.run(index, lambda job, own: workers.run(job, {**threads, **own}, progress))
+            return task
 
         try:
-            futures = [submit(task) for task in tasks]
-            for index in _as_finished(futures, stop_times, workers):
-                outcome = _finish(tasks[index], [future.result() for future in futures[index]])
-                outcomes.append(outcome)
-                with tqdm.external_write_mode():
-                    report(outcome)
+            for task, index in points:
+                pool.submit(run_point, task, index).add_done_callback(done.put)
+            for task in tasks:
+                if not left[task]:  # All of its points were kept.
+                    ended(task.finish())
+            for _ in points:
+                task = _next_done(done, stop_times, workers).result()
+                left[task] -= 1
+                if not left[task]:
+                    ended(task.finish())
         finally:
             workers.stop()
-    return outcomes
+
+
+def _next_done(
+    done: "queue.SimpleQueue[Future[Task]]", stop_times: list[float], workers: Workers | Cluster
+) -> Future[Task]:
+    """Wait for a point to end, and meanwhile pass on any request to stop."""
+    while True:
+        if stop_times:
+            workers.stop()
+            asked_twice = len(stop_times) > 1
+            if asked_twice or time.monotonic() > stop_times[0] + _GRACE:
+                workers.kill()
+        with suppress(queue.Empty):
+            return done.get(timeout=_PULSE)
 
 
 @contextmanager
@@ -156,7 +169,7 @@ def _stop_requests() -> Iterator[list[float]]:
     def note(*_: Any) -> None:
         times.append(time.monotonic())
 
-    handlers_before = {number: signal.signal(number, note) for number in _stop_signals()}
+    handlers_before = {number: signal.signal(number, note) for number in stop_signals()}
     try:
         yield times
     finally:
@@ -164,123 +177,17 @@ def _stop_requests() -> Iterator[list[float]]:
             signal.signal(number, handler)
 
 
-def _stop_signals() -> list[signal.Signals]:
-    if threading.current_thread() is not threading.main_thread():
-        return []  # Only the main thread may handle signals.
-    signals = [signal.SIGINT, signal.SIGTERM]
-    # Windows has no hang-up. Under nohup it is ignored, and must stay so.
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signals.append(signal.SIGHUP)
-    return signals
+@contextmanager
+def _progress(bar: tqdm, task: Task) -> Iterator[Callable[[int], None]]:
+    """Yield what moves the bar to a cell of one notebook. At the end, all of its cells count."""
+    shown = 0
 
-
-def _as_finished(
-    futures: Sequence[Sequence[Future]], stop_times: list[float], workers: Workers | Cluster
-) -> Iterator[int]:
-    """Yield the position of each group of futures once all of it is done."""
-    groups = dict(enumerate(futures))
-    while groups:
-        pending = [future for group in groups.values() for future in group if not future.done()]
-        wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
-        if stop_times:
-            workers.stop()
-            asked_twice = len(stop_times) > 1
-            if asked_twice or time.monotonic() > stop_times[0] + _GRACE:
-                workers.kill()
-        for index, group in list(groups.items()):
-            if all(future.done() for future in group):
-                del groups[index]
-                yield index
-
-
-def _run_point(
-    workers: Workers | Cluster,
-    task: _Task,
-    number: int,
-    point: Mapping[str, Any],
-    threads: Mapping[str, str],
-    bar: tqdm,
-) -> _PointRun:
-    experiment = task.plan.experiment
-    folder = folders.point_folder(number, point) if task.plan.gridded else "."
-    # A default goes in untouched, since papermill would turn a tuple into text.
-    parameters = {
-        name: value
-        for name, value in {**task.plan.fixed, **point}.items()
-        if value is not experiment.declared[name].default
-    }
-    job = {
-        "notebook": str(experiment.notebook),
-        "executed": str(task.draft / folder / experiment.notebook.name),
-        "parameters": parameters,
-        "timeout": experiment.timeout,
-    }
-    variables = {
-        **threads,
-        OUTPUT_VARIABLE: str(task.draft / folder),
-        PROJECT_VARIABLE: str(experiment.project),
-        CALLER_VARIABLE: str(Path.cwd()),
-    }
-    cells_shown = 0
-
-    def progress(cell: int) -> None:
-        nonlocal cells_shown
+    def reach(cell: int) -> None:
+        nonlocal shown
         with bar.get_lock():
-            bar.set_description(experiment.name, refresh=False)
-            bar.update(max(cell - cells_shown, 0))
-        cells_shown = max(cell, cells_shown)
+            bar.set_description(task.plan.experiment.name, refresh=False)
+            bar.update(max(cell - shown, 0))
+        shown = max(cell, shown)
 
-    started = time.time()
-    ending = dict(workers.run(job, variables, progress))
-    progress(task.cells)
-    reads = ending.pop("reads", ())
-    environment = ending.pop("environment", None)
-    duration = round(time.time() - started, 2)
-    return _PointRun(point, folder, ending, reads, environment, started, duration)
-
-
-def _finish(task: _Task, runs: list[_PointRun]) -> Outcome:
-    """Put an experiment's results in their place, with its record."""
-    record = _record(task, runs)
-    if all(run.status == "not started" for run in runs):
-        shutil.rmtree(task.draft)
-        return Outcome(record, None)
-    try:
-        if task.plan.gridded and record["status"] == "completed":
-            folders.gather(task.draft, [(run.folder, run.point) for run in runs])
-        record["claims"] = folders.count_verdicts(task.draft)
-        return Outcome(record, folders.publish(task.draft, task.folder, record))
-    except (InputError, OSError) as error:
-        record["status"] = "failed"
-        message = f"Its results could not be saved: {error}"
-        record["error"] = {"message": message, "cell": None, "point": {}}
-        return Outcome(record, task.draft)
-
-
-def _record(task: _Task, runs: list[_PointRun]) -> dict[str, Any]:
-    plan = task.plan
-    failures = [run.entry() for run in runs if run.status != "completed"]
-    status = "completed"
-    error = None
-    if failures:
-        status = failures[0]["status"]
-        error = {key: failures[0][key] for key in ("message", "cell", "point")}
-    started = min(run.started for run in runs)
-    reads = {name for run in runs for name in run.reads}
-    inputs = sorted(name for name in reads if not Path(name).is_relative_to(task.draft))
-    return {
-        "experiment": plan.experiment.name,
-        "title": plan.experiment.title,
-        "paper": plan.experiment.paper,
-        "notebook": plan.experiment.notebook.name,
-        "status": status,
-        "error": error,
-        "quick": plan.quick,
-        "parameters": dict(plan.fixed),
-        "seed": plan.fixed.get("seed"),
-        "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
-        "duration": round(sum(run.duration for run in runs), 2),
-        "points": [run.entry() for run in runs] if plan.gridded else [],
-        **(runs[0].environment or folders.environment()),
-        "digests": freshness.with_reads(task.stamp, inputs, started),
-    }
+    yield reach
+    reach(task.cells)

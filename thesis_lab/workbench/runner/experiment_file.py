@@ -13,7 +13,9 @@ import yaml
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.project import experiment_files
 from thesis_lab.core.reading import check_format, read_text
+from thesis_lab.workbench.results import file_names
 from thesis_lab.workbench.runner.notebook_parameters import Parameter, declared
+from thesis_lab.workbench.runner.parameter_types import Quoted
 
 FORMAT = 1
 MAX_POINTS = 10_000
@@ -58,6 +60,10 @@ class _TextLoader(yaml.BaseLoader):
     """Reads every value as text, and refuses a key given twice."""
 
     aliases = 0
+
+    def construct_scalar(self, node: Any) -> Any:
+        text = super().construct_scalar(node)
+        return Quoted(text) if node.style else text
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
@@ -156,6 +162,7 @@ def plan(
     experiments: Sequence[Experiment], quick: bool, overrides: Sequence[tuple[str, str]]
 ) -> list[Plan]:
     """Apply the quick values, then each override to the experiments that have its parameter."""
+    overrides = [(file_names.as_text(name), file_names.as_text(text)) for name, text in overrides]
     names = dict.fromkeys(name for experiment in experiments for name in experiment.declared)
     for name, _ in overrides:
         if name not in names:
@@ -188,7 +195,7 @@ def _override(experiment: Experiment, name: str, text: str) -> list[Any]:
     axis = name in experiment.grid
     where = f"-p for {experiment.name}"
     bracketed = text.lstrip().startswith(("[", "{"))
-    plain_text = isinstance(parameter.default, str) and not axis
+    plain_text = parameter.is_text and not axis
     raw = _parse(text, where) if bracketed and not plain_text else text
     return _values(parameter, raw, axis, where)
 
@@ -203,7 +210,7 @@ def _timeout(raw: Any, path: Path) -> float:
 def _notebook(name: Any, path: Path, project: Path) -> Path:
     if not isinstance(name, str) or not name:
         raise InputError(f"{path} names no notebook. Add a line `notebook: NAME.ipynb`.")
-    name = name if name.endswith(".ipynb") else f"{name}.ipynb"
+    name = file_names.on_disk(name if name.endswith(".ipynb") else f"{name}.ipynb")
     for folder in (project / "notebooks", project, path.parent):
         if (folder / name).is_file():
             return (folder / name).resolve()
@@ -227,8 +234,7 @@ def _section(content: dict, key: str, path: Path, known: Mapping[str, Parameter]
 
 def _values(parameter: Parameter, raw: Any, axis: bool, where: str) -> list[Any]:
     """Read one value or, for an axis of the grid, one or a list of them."""
-    if axis and isinstance(raw, list) and raw:
-        takes_a_list = isinstance(parameter.default, list | tuple)
-        if not takes_a_list or isinstance(raw[0], list):
-            return [parameter.read(item, where) for item in raw]
-    return [parameter.read(raw, where)]
+    several = axis and isinstance(raw, list) and bool(raw)
+    if several and parameter.takes_a_list:
+        several = any(isinstance(item, list) for item in raw)
+    return [parameter.read(item, where) for item in (raw if several else [raw])]

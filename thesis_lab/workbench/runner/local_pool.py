@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -10,16 +11,31 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import psutil
-
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 INTERRUPTED = {"status": "interrupted", "message": "The batch was stopped.", "cell": None}
 NOT_STARTED = INTERRUPTED | {"status": "not started"}
+# What keeps a new process from the terminal's Ctrl-C, which is the runner's to handle.
+APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 # jsonschema loads this optional checker of IRIs if it can. That takes 3 s, and notebooks need none.
 _START = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "  # Until the worker heeds it.
     "import sys; sys.modules['rfc3987_syntax'] = None; "
     "from thesis_lab.workbench.runner.worker import main; main()"
 )
+
+
+def stop_signals() -> list[signal.Signals]:
+    """Return the signals that ask this process to stop, if this thread may handle them."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    signals = [signal.SIGINT, signal.SIGTERM]
+    for name in ("SIGHUP", "SIGBREAK"):  # Under nohup a hang-up is ignored, and must stay so.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signals.append(getattr(signal, name))
+    return signals
 
 
 class Workers:
@@ -73,7 +89,7 @@ class Workers:
                 self._idle.pop().end()
 
     def kill(self) -> None:
-        """Kill the workers that did not stop, and all that they started."""
+        """Kill the workers that did not stop."""
         with self._lock:
             for worker in self._running:
                 worker.kill()
@@ -87,8 +103,8 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),  # Each job sets its kernel's.
-            start_new_session=True,  # Ctrl-C is ours to handle.
+            env=_environment(),
+            **APART,
         )
         assert self._process.stdin and self._process.stdout
         self._orders = self._process.stdin
@@ -96,7 +112,7 @@ class _Worker:
 
     def send(self, job: Mapping[str, Any]) -> None:
         with contextlib.suppress(OSError):
-            self._orders.write(json.dumps(job).encode() + b"\n")
+            self._orders.write(json.dumps(job).encode("ascii") + b"\n")
             self._orders.flush()
 
     def outcome(self, progress: Callable[[int], None]) -> dict[str, Any]:
@@ -119,13 +135,16 @@ class _Worker:
         code = self._process.wait()
         with self._answers, self._log:
             self._log.seek(0)
-            log = self._log.read().decode(errors="replace")
+            log = self._log.read().decode("utf-8", errors="replace")
         last_line = log.strip().split("\n")[-1]
         return f"Its process ended with code {code}. {last_line}".strip()
 
     def kill(self) -> None:
-        with contextlib.suppress(psutil.Error):
-            for child in psutil.Process(self._process.pid).children(recursive=True):
-                with contextlib.suppress(psutil.Error):
-                    child.kill()
-        self._process.kill()
+        self._process.kill()  # Its guard does the rest.
+
+
+def _environment() -> dict[str, str]:
+    variables = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")  # Each job sets its kernel's.
+    if sys.getfilesystemencoding() == "ascii":  # A notebook could not open a file named Łódź.
+        variables["PYTHONUTF8"] = "1"
+    return variables
