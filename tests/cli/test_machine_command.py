@@ -1,9 +1,12 @@
+import subprocess
+import sys
+
 import pytest
 
 from thesis_lab import files, maintenance
 from thesis_lab.cli import main
 from thesis_lab.networks import Component, Machine
-from thesis_lab.networks.machines.groups import mean_time
+from thesis_lab.networks.machines.groups import limits, mean_time
 from thesis_lab.workbench import data_file
 
 STATION = data_file("examples/pumping_station.toml")
@@ -91,3 +94,25 @@ def test_culprits_need_no_costs(ask):
 def test_bad_flags(flags, message, capsys):
     assert main(["machine", str(STATION), "--horizon", "120", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("most_states", [limits.MAX_STATES, 100], ids=["exact", "simulated"])
+def test_figures_change_no_number(ask, tmp_path, monkeypatch, most_states):
+    monkeypatch.setattr(limits, "MAX_STATES", most_states)
+    words = ["machine", STATION, "--horizon", 480, "--runs", 100]
+    found = ask(*words)
+    assert ("reliability_error" in found["curves"][0]) == (most_states == 100)
+    assert found == ask(*words, "--figures", tmp_path)
+
+
+def test_a_decision_without_figures_loads_only_what_it_needs():
+    words = ["machine", str(STATION), "--horizon", "240", *COSTS, "--repair-cost", "2500"]
+    code = f"""
+import sys
+from thesis_lab.cli import main
+assert main({[*words, "--seen", "120:machine=stopped"]}) == 0
+unused = ["matplotlib", "scipy.optimize", "scipy.stats", "thesis_lab.petri.net"]
+sys.exit(", ".join(name for name in unused if name in sys.modules) or 0)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
+from thesis_lab import plots
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.machine_flags import add_decision_flags, entries_of, workshop_of
 from thesis_lab.cli.options import Commands, add_command
@@ -109,13 +110,15 @@ def _note_simulation(what: str, runs: int) -> None:
 
 def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     """Return how the machine fares with no planned action."""
-    from thesis_lab import plots
     from thesis_lab.networks.interface import quick_mttf
 
     horizon, unit = checks.number(options.horizon, "The horizon"), options.account.time_unit
     runs = _MORE_RUNS * options.runs
-    plot = plots.availability(machine, horizon, method="auto", runs=runs, rng=options.seed)
-    curves = plot.numbers
+    if options.figures:
+        plot = plots.availability(machine, horizon, method="auto", runs=runs, rng=options.seed)
+        curves = plot.numbers
+    else:
+        curves = _curves(machine, horizon, runs, options.seed)
     if simulated := [name for name in curves if f"{name}_error" in curves]:
         _note_simulation(", ".join(simulated), runs)
     # Once it is nearly sure to be down, no one part matters, and a ranking would mislead.
@@ -153,6 +156,19 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     )
 
 
+def _curves(machine: "Machine", horizon: float, runs: int, seed: int) -> pd.DataFrame:
+    """Return the numbers of `plots.availability`, whose libraries take a second to import."""
+    queries = [machine.availability, machine.scrap_rate, machine.reliability]
+    curves = {}
+    for name, query in zip(["availability", "scrap", "reliability"], queries, strict=True):
+        try:
+            curves[name] = query(horizon)
+        except LimitError:
+            drawn = query(horizon, method="simulation", runs=runs, rng=seed)
+            curves |= {name: drawn.iloc[:, 0], f"{name}_error": drawn.iloc[:, 1]}
+    return pd.DataFrame(curves)
+
+
 def _first_three(table: pd.DataFrame, measure: str) -> str:
     """Quote the first components in points, with two standard errors if they were simulated."""
     quoted = []
@@ -164,8 +180,6 @@ def _first_three(table: pd.DataFrame, measure: str) -> str:
 
 
 def _add_culprits(summary: Summary, culprits: pd.DataFrame, time: float, status: str) -> None:
-    from thesis_lab import plots
-
     what = f"the {'stop' if status == 'stopped' else status} at {readable(time)}"
     summary.tables["culprits"] = culprits.drop(columns="effect").rename_axis("component")
     summary.titles["culprits"] = f"Culprits of {what}"
@@ -176,8 +190,6 @@ def _add_culprits(summary: Summary, culprits: pd.DataFrame, time: float, status:
 
 
 def _add_plan(summary: Summary, shop: "Workshop", options: Namespace) -> "Optimum":
-    from thesis_lab import plots
-
     best = _answer("plan", lambda **how: replace(shop, **how).optimize(options.periods), options)
     plan = pd.DataFrame(best.policy.values(), list(best.policy), ["period", "action"])
     summary.tables["plan"] = plan.rename_axis("component")
@@ -201,8 +213,6 @@ def _add_plan(summary: Summary, shop: "Workshop", options: Namespace) -> "Optimu
 
 
 def _add_next_action(summary: Summary, ranking: "NextAction") -> None:
-    from thesis_lab import plots
-
     summary.tables["options"] = ranking.table.drop(columns="schedule")
     summary.tables["next_action"] = pd.DataFrame(ranking.best, columns=["time", "on", "action"])
     summary.values["next_action_proven"] = ranking.proven

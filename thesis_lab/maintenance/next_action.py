@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.wording import percent, plural, readable, rounded, shortened
 from thesis_lab.maintenance.ledger import Ledger, standard_error
@@ -155,14 +156,22 @@ def rank(ledger: Ledger, later: Work, exhaustive: int, understood: list[str]) ->
     def starts() -> list[Candidate]:
         return [min([idle, *singles], key=key), everything]
 
-    best, all_tried = cheapest(
-        choices, key, starts, exhaustive, is_dear=ledger.sampling is not None
-    )
+    with progress.task("Trying combinations of actions") as trying:
+
+        def counted_key(candidate: Candidate) -> tuple[float, int]:
+            trying.advance()
+            return key(candidate)
+
+        best, all_tried = cheapest(
+            choices, counted_key, starts, exhaustive, is_dear=ledger.sampling is not None
+        )
     options = list(dict.fromkeys([idle, best, *singles]))
     # The luckiest of several noisy estimates is too low, so the options are evaluated afresh.
     judge = ledger.afresh()
     judge.warn_if_rare(later)
-    batches = {each: judge.totals(work(each)) for each in options}
+    batches = {
+        each: judge.totals(work(each)) for each in progress.counted(options, "Costing the options")
+    }
     if judge.sampling is None:
         options.sort(key=key)
     else:

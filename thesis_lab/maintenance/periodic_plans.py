@@ -7,9 +7,10 @@ from functools import cache
 
 import pandas as pd
 
+from thesis_lab import lifetimes
+from thesis_lab.core import progress
 from thesis_lab.core.errors import LimitError
 from thesis_lab.core.wording import listed, percent
-from thesis_lab.lifetimes import Exponential
 from thesis_lab.maintenance.ledger import Ledger, standard_error
 from thesis_lab.maintenance.optimum import SAME_COST, Optimum, feasible
 from thesis_lab.maintenance.search import Candidate, changed, cheapest
@@ -70,9 +71,15 @@ def best_plan(
         common = [_with_common_period(choices, period) for period in periods]
         return [min([idle, *common], key=plans.key)]
 
-    best, all_tried = cheapest(
-        choices, plans.key, starts, exhaustive, is_dear=ledger.sampling is not None
-    )
+    with progress.task("Trying plans") as trying:
+
+        def key(candidate: Candidate) -> tuple[float, float]:
+            trying.advance(candidate not in plans.results)
+            return plans.key(candidate)
+
+        best, all_tried = cheapest(
+            choices, key, starts, exhaustive, is_dear=ledger.sampling is not None
+        )
     table = pd.DataFrame(plans.results.values()).assign(plan=list(map(plans.plan, plans.results)))
     table.attrs["unit"] = unit_of(ledger.machine)
     feasible(table, floor)  # Refuses a floor that none meets.
@@ -89,6 +96,7 @@ def best_plan(
     return Optimum(plans.plan(best), cost, baseline, table, proven, doubts=tuple(doubts))
 
 
+@progress.task("Checking the plan on other runs")
 def _judged_afresh(
     plans: _Plans, best: Candidate, exhaustive: int
 ) -> tuple[Candidate, float, float, list[str]]:
@@ -132,7 +140,7 @@ def _by_cheap_repairs(plans: _Plans, best: Candidate) -> list[str]:
 
 
 def _is_memoryless(part: Component) -> bool:
-    return isinstance(part.life, Exponential) if part.life else len(part.states) == 2
+    return isinstance(part.life, lifetimes.Exponential) if part.life else len(part.states) == 2
 
 
 def _with_common_period(choices: Sequence[list[Choice]], period: int) -> Candidate:
@@ -165,6 +173,7 @@ def _at_the_edge(plans: _Plans, best: Candidate, periods: Sequence[int]) -> list
     return doubts
 
 
+@progress.task("Checking the plan over twice the horizon")
 def _by_the_horizon(
     plans: _Plans, best: Candidate, periods: Sequence[int], choices: Sequence[list[Choice]]
 ) -> list[str]:

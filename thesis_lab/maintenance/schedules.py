@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.frozen import set_fields
@@ -150,7 +150,10 @@ class Workshop:
         if not isinstance(schedules, Mapping) or not schedules:
             raise InputError("Give the schedules by name, such as {'none': []}.")
         ledger = self._ledger()
-        results = {name: self._evaluate(ledger, schedule) for name, schedule in schedules.items()}
+        results = {
+            name: self._evaluate(ledger, schedule)
+            for name, schedule in progress.counted(schedules.items(), "Costing the schedules")
+        }
         return pd.DataFrame(results).T.rename_axis("schedule").sort_values("cost_rate")
 
     def periodic(self, plan: Plan, *, start: float = 0) -> list[tuple[float, str, str]]:

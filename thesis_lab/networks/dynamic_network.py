@@ -4,7 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import unknown
 from thesis_lab.networks.frontier.inference import Exact, Factored
@@ -247,7 +247,7 @@ class DynamicNetwork(Graph):
         with advising(_instead(method, _COUNT_HISTORIES)):
             engine = self._engine(method)
         scenario = build_scenario(self.nodes, horizon, evidence, actions)
-        with advising(_NO_SMOOTHING):
+        with advising(_NO_SMOOTHING), progress.task("Computing the network over time"):
             marginals, _ = engine.marginals(scenario, smooth=smooth)
         times = pd.RangeIndex(int(horizon) + 1, name="time")  # The evidence may go on after it.
         return pd.DataFrame(marginals[: len(times)], times, self._columns)

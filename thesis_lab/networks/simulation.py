@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.errors import LimitError
 from thesis_lab.networks.node import Node, in_order, tables
 from thesis_lab.networks.scenario import MAX_CELLS, Timeline, build_scenario
@@ -28,7 +29,7 @@ def draw_histories(
     action_on = dict(zip(nodes, action_codes.T, strict=True))
     drawn = {name: np.zeros((steps, runs), np.int32) for name in nodes}  # (time, run)
     order = in_order(nodes)
-    for t in range(steps):
+    for t in progress.counted(range(steps), "Simulating the network"):
         for name in order:
             given = [drawn[other][t] for other in nodes[name].parents]
             if t == 0:

@@ -6,6 +6,8 @@
     actions      (time, node)    0 for a node's own table, or k for that of its k-th action
     marginals    (time, column)  P(state | evidence), which the passes fill
     work         (cell,)         the frontiers α of one slice, end to end
+    betas        (2, cell)       room for the β on each side of any stage
+    families     (cell,)         room for the counts of any one table, or empty if none are wanted
 
 A kernel of one slice takes a single row of those that have a time axis. α and β are known only up
 to a factor, and are rescaled wherever evidence could make them underflow.
@@ -17,16 +19,17 @@ import numpy as np
 from numpy import uint64  # Unsigned indices spare a test for sign, which blocks vectorisation.
 
 from thesis_lab.core.checks import Floats
-from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel, vector_kernel
 
 _TINY = 1e-280  # Dropping what is smaller keeps slow subnormal numbers out.
 
 
-@kernel
+@scalar_kernel
 def forward(
     stages: np.ndarray,
     terms: np.ndarray,
     tables: Floats,
+    betas: Floats,
     likelihoods: Floats,
     actions: np.ndarray,
     work: Floats,
@@ -34,16 +37,15 @@ def forward(
     alphas: Floats,  # (time, joint state)
     marginals: Floats,
     log_likelihoods: Floats,  # (time,)
-) -> tuple[Floats, int, int]:
+) -> tuple[int, int]:
     """Run a slice for each row of evidence, starting from `alpha`.
 
     `alphas` gets the α that enters each, and `marginals` the filtered laws, if they have rows.
-    Return the last α, then the row and the node at which the evidence is impossible, or −1.
+    The last α ends `work`. Return the row and the node at which the evidence is impossible, or −1.
     """
-    last = stages[-1]
+    last = stages[len(stages) - 1]
     outgoing = work[last.target : last.end]
-    betas = _two_betas(stages if len(marginals) else stages[:1])
-    no_counts = np.empty(0)
+    no_counts = work[:0]
     _copy(alpha, work)
     for t in range(len(likelihoods)):
         if len(alphas):
@@ -52,9 +54,9 @@ def forward(
             stages, terms, tables, likelihoods[t], actions[t], work
         )
         if impossible_node >= 0:
-            return alpha, t, impossible_node
+            return t, impossible_node
         if len(marginals):
-            betas[0, : len(outgoing)] = 1  # Filtering knows of no later evidence.
+            _fill(betas[0][: len(outgoing)], 1.0)  # Filtering knows of no later evidence.
             _backward_slice(
                 stages,
                 terms,
@@ -65,35 +67,43 @@ def forward(
                 betas,
                 marginals[t],
                 no_counts,
+                no_counts,
             )
         if t + 1 < len(likelihoods):
             _copy(outgoing, work)
-    return outgoing.copy(), -1, -1
+    return -1, -1
 
 
-@kernel
+@scalar_kernel
 def backward(
     stages: np.ndarray,
     terms: np.ndarray,
     tables: Floats,
+    betas: Floats,
     likelihoods: Floats,
     actions: np.ndarray,
     work: Floats,
     alphas: Floats,  # (time, joint state)
-    beta: Floats,  # (joint state,)
     marginals: Floats,
     counts: Floats,  # laid out as `tables`, or empty
-) -> Floats:
-    """Fill the smoothed `marginals`, add to any expected `counts`, and return the first β."""
-    betas = _two_betas(stages)
-    _copy(beta, betas[0])
+    families: Floats,
+) -> None:
+    """Take ``betas[0]`` back, fill the smoothed `marginals`, and add to any expected `counts`."""
     for t in range(len(likelihoods) - 1, -1, -1):
         _copy(alphas[t], work)
         _forward_slice(stages, terms, tables, likelihoods[t], actions[t], work)
         _backward_slice(
-            stages, terms, tables, likelihoods[t], actions[t], work, betas, marginals[t], counts
+            stages,
+            terms,
+            tables,
+            likelihoods[t],
+            actions[t],
+            work,
+            betas,
+            marginals[t],
+            counts,
+            families,
         )
-    return betas[0, : alphas.shape[1]].copy()
 
 
 @vector_kernel
@@ -122,7 +132,7 @@ def _forward_slice(
     return log_likelihood, -1
 
 
-@kernel
+@scalar_kernel
 def _backward_slice(
     stages: np.ndarray,
     terms: np.ndarray,
@@ -133,11 +143,11 @@ def _backward_slice(
     betas: Floats,
     marginals: Floats,
     counts: Floats,
+    families: Floats,
 ) -> None:
     """Take ``betas[0]`` back through a filled slice, in place. Add to any expected `counts`."""
     later = betas[0]
     earlier = betas[1]
-    family_buffer = np.empty(stages["cells"].max() if len(counts) else 0)
     for s in range(len(stages) - 1, -1, -1):
         stage = stages[s]
         table = table_in_force(stage, actions)
@@ -145,12 +155,12 @@ def _backward_slice(
         marginal = marginals[stage.column : stage.column + stage.states]
         alpha = work[stage.source : stage.target]
         beta = earlier[: len(alpha)]
-        family = family_buffer[: stage.cells]
-        family[:] = 0
+        family = families[: stage.cells]
+        _fill(family, 0.0)
         backward_stage(stage, terms, tables[table:], evidence, alpha, later, beta, marginal, family)
         total = normalise(marginal)
         if total == 0:
-            marginal[:] = np.nan
+            _fill(marginal, np.nan)
         if table == stage.table:  # A step under an action says nothing of the node's own table.
             for cell in range(len(family)):
                 counts[table + cell] += family[cell] / total
@@ -160,7 +170,7 @@ def _backward_slice(
             normalise(beta)
         later, earlier = earlier, later
     if len(stages) % 2 == 1:
-        _copy(betas[1, : stages[0].target], betas[0])
+        _copy(later[: stages[0].target], earlier)
 
 
 @vector_kernel
@@ -239,15 +249,6 @@ def normalise(values: Floats) -> float:
     return total
 
 
-@kernel
-def _two_betas(stages: np.ndarray) -> Floats:
-    """Return room for the β on each side of any stage."""
-    widest = stages[0].target
-    for stage in stages:
-        widest = max(widest, stage.end - stage.target)
-    return np.ones((2, widest))
-
-
 @inner_kernel
 def table_in_force(stage: Any, actions: np.ndarray) -> int:
     """Return where the node's own table begins, or that of the action taken on it."""
@@ -262,6 +263,12 @@ def is_informative(evidence: Floats) -> bool:
     for likelihood in evidence:
         found |= likelihood != 1
     return found
+
+
+@inner_kernel
+def _fill(values: Floats, value: float) -> None:
+    for k in range(len(values)):
+        values[k] = value
 
 
 @inner_kernel

@@ -38,28 +38,75 @@ class Program(NamedTuple):
     stages: np.ndarray  # of STAGE
     terms: np.ndarray  # of TERM
     tables: Floats  # all of them, flattened
+    carried: int  # the size of the joint law that it ends with
+    work_size: int  # of all its frontiers together
+    widest: int  # of its frontiers
+    largest_table: int
 
-    @property
-    def carried(self) -> int:
-        """The size of the joint law that it ends with."""
-        last = self.stages[-1]
-        return int(last["end"] - last["target"])
+    def forward(
+        self, likelihoods: Floats, actions: np.ndarray, work: Floats, *arrays: Floats
+    ) -> tuple[Floats, int, int]:
+        """Run `kernels.forward`. Return the last α, and then what that returns."""
+        row, node = kernels.forward(
+            self.stages,
+            self.terms,
+            self.tables,
+            self._two_betas(),
+            likelihoods,
+            actions,
+            work,
+            *arrays,
+        )
+        return work[self.work_size - self.carried : self.work_size].copy(), row, node
 
-    @property
-    def work_size(self) -> int:
-        """The size of all its frontiers together."""
-        return int(self.stages[-1]["end"])
+    def backward(
+        self,
+        likelihoods: Floats,
+        actions: np.ndarray,
+        work: Floats,
+        alphas: Floats,
+        beta: Floats,
+        marginals: Floats,
+        counts: Floats,
+    ) -> Floats:
+        """Run `kernels.backward` from `beta`, and return the first β."""
+        betas = self._two_betas()
+        betas[0, : len(beta)] = beta
+        families = np.empty(self.largest_table if len(counts) else 0)
+        kernels.backward(
+            self.stages,
+            self.terms,
+            self.tables,
+            betas,
+            likelihoods,
+            actions,
+            work,
+            alphas,
+            marginals,
+            counts,
+            families,
+        )
+        return betas[0, : alphas.shape[1]].copy()
 
-    def forward(self, *arrays: np.ndarray) -> tuple[Floats, int, int]:
-        """Run `kernels.forward`."""
-        return kernels.forward(*self, *arrays)
-
-    def backward(self, *arrays: np.ndarray) -> Floats:
-        """Run `kernels.backward`."""
-        return kernels.backward(*self, *arrays)
+    def _two_betas(self) -> Floats:
+        """Return room for the β on each side of any stage."""
+        return np.empty((2, self.widest))
 
 
 Slice = Program | TiledProgram
+
+
+def _program(stages: np.ndarray, terms: np.ndarray, flat_tables: Floats) -> Program:
+    frontiers = [int(stages[0]["target"]), *(stages["end"] - stages["target"]).tolist()]
+    return Program(
+        stages,
+        terms,
+        flat_tables,
+        carried=frontiers[-1],
+        work_size=int(stages[-1]["end"]),
+        widest=max(frontiers),
+        largest_table=int(stages["cells"].max()),
+    )
 
 
 def table_cells(program: Slice) -> list[tuple[int, slice]]:
@@ -97,7 +144,7 @@ def compile_slice(nodes: Mapping[str, Node], *, first: bool, factored: bool) -> 
     flat_tables = np.concatenate([table.ravel() for step in steps for table in step.tables])
     if sum(frontier_sizes) < _LARGE * len(steps):
         check_memory(sum(frontier_sizes) + 4 * widest, widest, method)
-        return Program(*lay_out(steps, sizes), flat_tables)
+        return _program(*lay_out(steps, sizes), flat_tables)
     groups = group_steps(steps, sizes)
     stored = sum(joint_size(group[-1].after, sizes) for group in groups)
     check_memory(stored + 4 * widest, widest, method)

@@ -6,16 +6,18 @@
 
 `collect` gives up if a product could underflow. The caller then starts again with the logarithms of
 the tables, which is slower, but in which no amount of evidence makes a state look impossible.
+Until then `logs` is None, and not False, so that numba does not compile what is for logarithms.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy import uint64
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel, scalar_kernel, vector_kernel
+from thesis_lab.core.compiled import scalar_kernel, vector_kernel
 
+Logs = Literal[True] | None  # Whether `values` and `work` hold logarithms.
 _FAINT = 1e-250  # A product that may be smaller calls for logarithms.
 
 
@@ -31,15 +33,14 @@ class Layout(NamedTuple):
 class Workspace(NamedTuple):
     """What the passes write in. Cell (row, k) of a clique is rows[row] + along[k] of an input."""
 
-    in_logs: bool  # Whether `values` and `work` hold logarithms.
     values: Floats
     work: Floats
     rows: np.ndarray
     along: np.ndarray
 
 
-@kernel
-def collect(layout: Layout, space: Workspace, likelihoods: Floats) -> float:
+@scalar_kernel
+def collect(layout: Layout, space: Workspace, likelihoods: Floats, logs: Logs) -> float:
     """Send each clique's sum over its variable to its parent.
 
     Return log P(evidence), or NaN if that takes logarithms.
@@ -47,20 +48,20 @@ def collect(layout: Layout, space: Workspace, likelihoods: Floats) -> float:
     log_likelihood = 0.0
     for c in range(len(layout.cliques)):
         clique = layout.cliques[c]
-        if not space.in_logs and _least_product(layout, space, clique, likelihoods) < _FAINT:
+        if logs is None and _least_product(layout, space, clique, likelihoods) < _FAINT:
             return np.nan
         message = space.values[clique.message : clique.message + clique.cells // clique.states]
         for cell in range(len(message)):
-            message[cell] = 0.0 if space.in_logs else 1.0
-        _multiply(layout, space, clique, likelihoods, message)
+            message[cell] = 1.0 if logs is None else 0.0
+        _multiply(layout, space, clique, likelihoods, message, logs)
         work = space.work[: clique.cells]
-        log_likelihood += _sum_logs(work, message) if space.in_logs else _sum(work, message)
+        log_likelihood += _sum(work, message) if logs is None else _sum_logs(work, message)
         if log_likelihood == -np.inf:
             break
     return log_likelihood
 
 
-@kernel
+@scalar_kernel
 def distribute(
     layout: Layout,
     space: Workspace,
@@ -68,6 +69,7 @@ def distribute(
     marginals: Floats,
     counts: Floats,
     sums: Floats,
+    logs: Logs,
 ) -> None:
     """After `collect`, fill the `marginals`, and any `counts` with P(table cell | evidence).
 
@@ -76,19 +78,19 @@ def distribute(
     for c in range(len(layout.cliques) - 1, -1, -1):
         clique = layout.cliques[c]
         message = space.values[clique.message : clique.message + clique.cells // clique.states]
-        _multiply(layout, space, clique, likelihoods, message)
+        _multiply(layout, space, clique, likelihoods, message, logs)
         work = space.work[: clique.cells]
-        if space.in_logs:
+        if logs is not None:
             _exponentiate(work)
         total = _own_law(work, marginals[clique.column : clique.column + clique.states])
         for position in range(clique.first_input, clique.end_input):
             source = layout.inputs[position]
+            if source.is_message or len(counts):
+                _project(layout, space, clique, source, sums)
             if source.is_message:
-                _project(layout, space, clique, source, sums)
                 sent = space.values[source.start : source.start + source.cells]
-                _answer(sent, sums, total, space.in_logs)
+                _answer(sent, sums, total, logs)
             elif len(counts):
-                _project(layout, space, clique, source, sums)
                 for cell in range(source.cells):
                     counts[source.start + cell] = sums[cell] / total
 
@@ -107,20 +109,25 @@ def _least_product(layout: Layout, space: Workspace, clique: Any, likelihoods: F
 def _least(values: Floats) -> float:
     least = 1.0
     for cell in range(len(values)):
-        least = min(least, values[cell] if values[cell] > 0 else 1.0)
+        least = values[cell] if 0 < values[cell] < least else least
     return least
 
 
 @scalar_kernel
 def _multiply(
-    layout: Layout, space: Workspace, clique: Any, likelihoods: Floats, from_parent: Floats
+    layout: Layout,
+    space: Workspace,
+    clique: Any,
+    likelihoods: Floats,
+    from_parent: Floats,
+    logs: Logs,
 ) -> None:
     """Fill `work` with evidence · the parent's message · every input."""
     work = space.work
     width = uint64(len(from_parent))
     for state in range(uint64(clique.states)):
         likelihood = likelihoods[uint64(clique.column) + state]
-        if space.in_logs:
+        if logs is not None:
             likelihood = np.log(likelihood)
             for cell in range(width):
                 work[state * width + cell] = likelihood + from_parent[cell]
@@ -133,7 +140,7 @@ def _multiply(
         rows, length = _align(layout, space, clique, source)
         for row in range(rows):
             start = space.rows[row]
-            if space.in_logs:
+            if logs is not None:
                 for k in range(length):
                     work[row * length + k] += values[start + space.along[k]]
             else:
@@ -212,7 +219,7 @@ def _sum_logs(work: Floats, message: Floats) -> float:
 def _largest(values: Floats) -> float:
     largest = -np.inf
     for cell in range(len(values)):
-        largest = max(largest, values[cell])
+        largest = values[cell] if values[cell] > largest else largest
     return largest
 
 
@@ -241,9 +248,9 @@ def _own_law(work: Floats, marginal: Floats) -> float:
 
 
 @scalar_kernel
-def _answer(message: Floats, sums: Floats, total: float, in_logs: bool) -> None:
+def _answer(message: Floats, sums: Floats, total: float, logs: Logs) -> None:
     """Replace a message by sums / total / message, where 0 / 0 is 0."""
-    if in_logs:
+    if logs is not None:
         for cell in range(len(message)):
             message[cell] = np.log(sums[cell]) - message[cell] if sums[cell] > 0 else -np.inf
     else:

@@ -17,7 +17,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.networks.junction import kernels
-from thesis_lab.networks.junction.kernels import Layout, Workspace
+from thesis_lab.networks.junction.kernels import Layout, Logs, Workspace
 from thesis_lab.networks.limits import MAX_BYTES, check_memory
 from thesis_lab.networks.node import Node
 from thesis_lab.networks.scenario import columns_of
@@ -90,7 +90,7 @@ class JunctionTree:
 
     def log_likelihood(self, likelihoods: Floats) -> float:
         """Return log P(evidence)."""
-        _, log_likelihood = self._collect_possible(likelihoods)
+        _, _, log_likelihood = self._collect_possible(likelihoods)
         return log_likelihood
 
     def marginals(self, likelihoods: Floats, counts: Floats = _NO_COUNTS) -> tuple[Floats, float]:
@@ -98,37 +98,35 @@ class JunctionTree:
 
         Any `counts` get P(cell | evidence) for the cells of all the tables, end to end.
         """
-        space, log_likelihood = self._collect_possible(likelihoods)
+        space, logs, log_likelihood = self._collect_possible(likelihoods)
         marginals = np.empty(len(likelihoods))
         sums = np.empty(self._widest_input)
-        kernels.distribute(self._layout, space, likelihoods, marginals, counts, sums)
+        kernels.distribute(self._layout, space, likelihoods, marginals, counts, sums, logs)
         return marginals, log_likelihood
 
-    def _collect(self, likelihoods: Floats) -> tuple[Workspace, float]:
-        """Return the messages towards the roots, and log P(evidence)."""
+    def _collect(self, likelihoods: Floats) -> tuple[Workspace, Logs, float]:
+        """Return the messages towards the roots, whether in logarithms, and log P(evidence)."""
         space = Workspace(
-            in_logs=False,
             values=np.empty(self._value_cells),
             work=np.empty(self._widest),
             rows=np.empty(self._most_rows, np.uint64),
             along=np.empty(self._longest_row, np.uint64),
         )
         space.values[: len(self._tables)] = self._tables
-        log_likelihood = kernels.collect(self._layout, space, likelihoods)
-        if math.isnan(log_likelihood):
-            space = space._replace(in_logs=True)
-            with np.errstate(divide="ignore"):
-                space.values[: len(self._tables)] = np.log(self._tables)
-            log_likelihood = kernels.collect(self._layout, space, likelihoods)
-        return space, log_likelihood
+        log_likelihood = kernels.collect(self._layout, space, likelihoods, None)
+        if not math.isnan(log_likelihood):
+            return space, None, log_likelihood
+        with np.errstate(divide="ignore"):
+            space.values[: len(self._tables)] = np.log(self._tables)
+        return space, True, kernels.collect(self._layout, space, likelihoods, True)
 
-    def _collect_possible(self, likelihoods: Floats) -> tuple[Workspace, float]:
-        space, log_likelihood = self._collect(likelihoods)
+    def _collect_possible(self, likelihoods: Floats) -> tuple[Workspace, Logs, float]:
+        space, logs, log_likelihood = self._collect(likelihoods)
         if log_likelihood == -np.inf:
             del space  # The search needs its memory.
             name = self._first_contradiction(likelihoods)
             raise InputError(f"The evidence on node {name!r} is impossible, given the rest.")
-        return space, log_likelihood
+        return space, logs, log_likelihood
 
     def _first_contradiction(self, likelihoods: Floats) -> str:
         """Return the first node whose evidence is impossible with that on the nodes before it."""
@@ -136,7 +134,7 @@ class JunctionTree:
         def is_impossible_up_to(name: str) -> bool:
             so_far = likelihoods.copy()
             so_far[self._columns[name].stop :] = 1
-            _, log_likelihood = self._collect(so_far)
+            _, _, log_likelihood = self._collect(so_far)
             return log_likelihood == -np.inf
 
         seen = [name for name, own in self._columns.items() if not likelihoods[own].all()]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.fitting.fit import Fit, estimate_fields
@@ -110,15 +110,8 @@ def fit(
         log_likelihood = sum(scipy.special.xlogy(counts[key], found[key]).sum() for key in found)
     else:
         expectation = Expectation(with_tables(named, start), cases)
-        found = start
-        counts, log_likelihood = expectation(found)
-        for _ in range(_MAX_ROUNDS):
-            before = log_likelihood
-            found = _normalised(counts, priors, found)
-            counts, log_likelihood = expectation(found)
-            if abs(log_likelihood - before) < 1e-6:
-                break
-        else:
+        found, counts, log_likelihood, converged = _by_em(expectation, start, priors)
+        if not converged:
             notes.append(f"EM had not converged after {_MAX_ROUNDS} rounds")
     totals = {key: np.asarray(counts[key].sum(axis=-1)) for key in priors}
     unmet = sorted({key.node for key in totals if not key.first and totals[key].min() == 0})
@@ -144,6 +137,22 @@ def fit(
         method=_METHODS[method] + ("" if complete else " (EM)"),
         notes=tuple(notes),
     )
+
+
+def _by_em(
+    expectation: Expectation, found: Tables, priors: Tables
+) -> tuple[Tables, Tables, float, bool]:
+    """Return the last tables, their counts, their log-likelihood, and whether it had settled."""
+    with progress.task("Fitting the network") as rounds:
+        counts, log_likelihood = expectation(found)
+        for _ in range(_MAX_ROUNDS):
+            before = log_likelihood
+            found = _normalised(counts, priors, found)
+            counts, log_likelihood = expectation(found)
+            rounds.advance()
+            if abs(log_likelihood - before) < 1e-6:
+                return found, counts, log_likelihood, True
+    return found, counts, log_likelihood, False
 
 
 def _starting_tables(

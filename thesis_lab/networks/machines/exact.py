@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.networks.dynamic_network import DynamicNetwork
@@ -31,6 +32,7 @@ class ExactAnswers:
     def __init__(self, design: Design, network: Callable[[], DynamicNetwork]) -> None:
         self.design, self.clock, self.network = design, design.clock, network
 
+    @progress.task("Computing each component's state")
     def marginals(
         self, horizon: float, evidence: Timeline, actions: Timeline, method: str
     ) -> pd.DataFrame:
@@ -65,6 +67,7 @@ class ExactAnswers:
         with self.recorded(steps, seen, done) as record:
             return curves.statuses(self.design, record, memory)[: steps + 1]
 
+    @progress.task("Computing the machine's status")
     def status(
         self, name: str, horizon: float, evidence: Timeline, actions: Timeline, method: str
     ) -> pd.Series:
@@ -75,6 +78,7 @@ class ExactAnswers:
         law = self.statuses(steps, seen, done, method, Memory())
         return pd.Series(law[:, STATUSES.index(name)], self.clock.index(steps))
 
+    @progress.task("Computing the reliability")
     def reliability(
         self, horizon: float, evidence: Timeline, actions: Timeline, until: int
     ) -> pd.Series:
@@ -87,11 +91,13 @@ class ExactAnswers:
                 curve = curves.survival(self.design, record, until, Memory())
         return pd.Series(curve[: steps + 1], self.clock.index(steps))
 
+    @progress.task("Computing the mean time to failure")
     def mttf(self, until: int, *, quick: bool = False) -> float:
         """Return the mean time to a status as bad as `until`."""
         with self.recorded(0, [], []):
             return self.clock.step * mean_time.mean_steps(self.design, until, quick=quick)
 
+    @progress.task("Looking for the culprits")
     def culprits(
         self, time: float, status: str, evidence: Timeline, actions: Timeline
     ) -> pd.DataFrame:
@@ -101,6 +107,7 @@ class ExactAnswers:
             blames = ranking.culprits(self.design, record, step, STATUSES.index(status))
         return self._by_copy(blames)
 
+    @progress.task("Ranking the components")
     def importance(self, time: float, actions: Timeline) -> pd.DataFrame:
         """Return the measures of importance by copy."""
         step, _, done = self._in_steps(time, None, actions, "The time")

@@ -12,6 +12,7 @@ from thesis_lab.networks.machines.groups import limits, split
 from thesis_lab.networks.machines.groups.diagram import expected, paired
 from thesis_lab.networks.machines.groups.layout import Layout, Memory
 from thesis_lab.networks.machines.groups.observed import Masks, Observed, observed
+from thesis_lab.networks.machines.groups.passage import surviving_counts
 from thesis_lab.networks.machines.record import Record
 
 Answer = TypeVar("Answer")
@@ -119,6 +120,10 @@ def _class_laws(
     """Return P(class | history), by step and then by pairs of them."""
     joint = layout.joint(level)
     classes = layout.classes(level, joint)
+    if alive is not None and not layout.record.seen:
+        surviving = surviving_counts(joint, alive[classes], layout.design.components)
+        if surviving is not None:
+            return surviving @ np.eye(classes.max() + 1)[layout.diagram.classes[level]]
     kept = None if alive is None else alive[classes].astype(float)
     laws = np.zeros((joint.steps + 1, len(histories), classes.max() + 1))
     for k in np.flatnonzero(posterior):

@@ -81,7 +81,7 @@ class Joint:
         if self.work > max_work:
             raise too_large(block, f"{self.size:.3g} joint states over {self.steps:,} steps")
 
-        self._program = matrices or compiled(stages, components)
+        self._moves = (None, matrices) if matrices else (compiled(stages, components), None)
         self._scratch = np.empty((2, widest))
         self.initial: Floats = np.ones(1)
         self.counts = np.zeros(1, np.int64)  # Each state's place in an array of `counts_shape`.
@@ -97,7 +97,7 @@ class Joint:
     def moved(self, law: Floats) -> Floats:
         """Return any vector times the matrix of the first step."""
         law = np.array(law, float)
-        kernels.move(self._program, 1, law, self._scratch, False)
+        kernels.move(*self._moves, 1, law, self._scratch, False)
         return law
 
     def advance(self, law: Floats, times: range, seen: Sequence[Weights]) -> tuple[Floats, float]:
@@ -191,9 +191,7 @@ class Joint:
             for time in filter(times.__contains__, at):
                 weights = weights if len(weights) else np.ones(rows.shape)
                 weights[time - times.start] *= at[time][labels]
-        kernels.sweep(
-            self._program, times.start, law, weights, rows, logs, self._scratch, backwards
-        )
+        kernels.sweep(*self._moves, times.start, law, weights, rows, logs, self._scratch, backwards)
         return rows, logs
 
 

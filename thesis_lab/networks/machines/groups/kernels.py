@@ -2,7 +2,8 @@
 
 A step is a sequence of stages. Each sees the joint law as (outer, axis, inner), and moves one axis
 by a sparse table, which is chosen by the time and by the *regime* that the other axes set. A small
-chain with many cycles is quicker by its whole matrix.
+chain with many cycles is quicker by its whole matrix. Of a `program` and `matrices`, one is None,
+and numba then compiles nothing for it.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, kernel, vector_kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel, vector_kernel
 
 _FIELDS = ("outer", "before", "after", "inner", "cell", "cells", "regime", "value")
 STAGE = np.dtype([(name, np.uint64) for name in _FIELDS])
@@ -18,7 +19,7 @@ _TINY = 1e-290  # Not far below it numbers turn subnormal, which is a hundred ti
 
 
 class Program(NamedTuple):
-    """All the steps of a chain: by `matrices` if there are any, and otherwise by `stages`."""
+    """All the steps of a chain, by stages."""
 
     stages: np.ndarray  # of STAGE
     sources: np.ndarray  # by cell
@@ -26,8 +27,13 @@ class Program(NamedTuple):
     regimes: np.ndarray
     values: Floats
     offsets: np.ndarray  # (time, stage): where the table of that time begins
-    matrices: Floats  # (kind of step, state, next state)
-    matrix_at: Integers  # by time
+
+
+class Matrices(NamedTuple):
+    """All the steps of a chain, by whole matrices."""
+
+    kinds: Floats  # (kind of step, state, next state)
+    kind_at: Integers  # by time
 
 
 @inner_kernel
@@ -77,13 +83,20 @@ def _by_matrix(matrix: Floats, law: Floats, x: Floats, backwards: bool) -> None:
                 law[j] += weight * row[j]
 
 
-@kernel
-def move(program: Program, time: int, law: Floats, work: Floats, backwards: bool) -> None:
+@inner_kernel
+def move(
+    program: Program | None,
+    matrices: Matrices | None,
+    time: int,
+    law: Floats,
+    work: Floats,
+    backwards: bool,
+) -> None:
     """Replace `law` by its product with the matrix that leads to a time, or with the transpose."""
-    if len(program.matrices):
-        _by_matrix(program.matrices[program.matrix_at[time]], law, work[0], backwards)
-    else:
+    if program is not None:
         _by_stages(program, time, law, work, backwards)
+    if matrices is not None:
+        _by_matrix(matrices.kinds[matrices.kind_at[time]], law, work[0], backwards)
 
 
 @vector_kernel
@@ -102,9 +115,10 @@ def _weigh(law: Floats, weights: Floats, row: int) -> float:
     return -np.log(scale) if scale else -np.inf
 
 
-@kernel
+@scalar_kernel
 def sweep(
-    program: Program,
+    program: Program | None,
+    matrices: Matrices | None,
     start: int,
     law: Floats,
     weights: Floats,
@@ -124,14 +138,14 @@ def sweep(
                 rows[row, s] = law[s]
             logs[row] = _weigh(law, weights, row)
         if start + row > 0:
-            move(program, start + row, law, work, backwards)
+            move(program, matrices, start + row, law, work, backwards)
         if not backwards:
             logs[row] = _weigh(law, weights, row)
             for s in range(len(law)):
                 rows[row, s] = law[s]
 
 
-@kernel
+@scalar_kernel
 def tally(rows: Floats, labels: Integers, sums: Floats) -> None:
     """Add each row's entries up by their labels."""
     for row in range(len(rows)):

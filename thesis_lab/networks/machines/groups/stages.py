@@ -9,7 +9,7 @@ import numpy as np
 from thesis_lab.core.checks import Integers
 from thesis_lab.networks.machines.components import Component
 from thesis_lab.networks.machines.groups.diagram import distinct
-from thesis_lab.networks.machines.groups.kernels import STAGE, Program
+from thesis_lab.networks.machines.groups.kernels import STAGE, Matrices, Program
 from thesis_lab.networks.machines.groups.pools import Pool, Steps
 
 _MATRIX_CELLS = 2**22
@@ -112,14 +112,12 @@ def compiled(stages: Sequence[Stage], components: Mapping[str, Component]) -> Pr
         regimes=np.concatenate(regimes),
         values=np.concatenate([stage.steps.values.ravel() for stage in stages]),
         offsets=np.column_stack(offsets).astype(np.uint64, order="C"),
-        matrices=np.empty((0, 0, 0)),
-        matrix_at=np.empty(0, np.int64),
     )
 
 
 def by_matrices(
     pools: Sequence[Pool], tables: Sequence[Steps], components: Mapping[str, Component]
-) -> Program | None:
+) -> Matrices | None:
     """Return the whole matrix of each kind of step, unless there are too many kinds."""
     shape = tuple(len(steps.initial) for steps in tables)
     size = math.prod(shape)
@@ -135,9 +133,7 @@ def by_matrices(
         dense[..., steps.sources, steps.targets] = steps.values[steps.table_at[times]]
         rows = dense[:, regimes.ravel(), own.ravel()]  # (kind, joint state, this pool's next)
         matrices = (matrices[..., None] * rows[:, :, None]).reshape(len(times), size, -1)
-    none = np.empty(0, np.uint64)
-    unused = np.empty(0, STAGE), none, none, np.empty(0, np.uint16), np.empty(0), none.reshape(0, 0)
-    return Program(*unused, np.ascontiguousarray(matrices), matrix_at)
+    return Matrices(np.ascontiguousarray(matrices), matrix_at)
 
 
 def _regimes(stage: Stage, components: Mapping[str, Component]) -> np.ndarray:

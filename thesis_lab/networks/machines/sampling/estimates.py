@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import LimitError, warn
 from thesis_lab.networks.machines.sampling.kernels import advance
@@ -34,6 +35,7 @@ def share_error(share: Floats, runs: Floats | float) -> Floats:
     return np.sqrt(adjusted * (1 - adjusted) / (runs + 4))
 
 
+@progress.task("Simulating the machine")
 def shares(population: Population, steps: int) -> Shares:
     """Return the law of everything that can be seen, up to a step, given all the evidence.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Integers, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.networks.machines.design import STATUSES, Design
@@ -38,6 +39,7 @@ def mttf(design: Design, runs: int, rng: Seed, until: str = "scrap") -> pd.Serie
     return pd.Series({"mttf": times.mean(), ERROR: error})
 
 
+@progress.task("Simulating the machine to its failure")
 def _failure_steps(design: Design, moving: set[int], halt: int, runs: int, seed: int) -> Integers:
     """Return when each run fails, or NEVER for one that surely never does.
 

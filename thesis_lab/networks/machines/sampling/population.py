@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Flags, Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, LimitError
 from thesis_lab.networks.machines.design import STATUS, STATUSES, Design
@@ -91,6 +91,7 @@ class Population:
         """Return the seed of each run over a leg."""
         return np.random.PCG64([self._seed, 1, leg.start]).random_raw(self.size)
 
+    @progress.task("Simulating the machine")
     def move(
         self, leg: Leg, runs: Runs, tallies: Tallies = SILENT, only: Integers | None = None
     ) -> None:
@@ -128,7 +129,7 @@ class Population:
             return [Stage(self.leg(0, self.last), None)], weights
         rng = np.random.default_rng([self._seed, 2])
         runs, stages, start = self.start(), [], 0
-        for end in sorted({*self.seen, self.last}):
+        for end in progress.counted(sorted({*self.seen, self.last}), "Weighing the evidence"):
             parents = None
             if effective(weights) < self.size / 2:
                 parents = systematic(weights, self.size, rng)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Integers, Seed
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.networks.machines.chain import NEW
@@ -49,7 +50,8 @@ def importance(
 
     rows, unmeasured = {}, []
     behind = dependents(design)
-    for position, (copy, name) in enumerate(design.component_of.items()):
+    owners = design.component_of.items()
+    for position, (copy, name) in enumerate(progress.counted(owners, "Ranking the components")):
         part = design.components[name]
         without = if_working = down_with({copy: False})
         if behind[name]:

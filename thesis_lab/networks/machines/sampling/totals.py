@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.networks.machines.design import STATUSES, Design
 from thesis_lab.networks.machines.sampling.estimates import warn_if_degenerate
@@ -48,6 +49,7 @@ class SampledFuture:
         self.runs = picked(states, kept)
         self.family = ancestors[kept] % _BATCHES
 
+    @progress.task("Simulating the machine")
     def totals(self, planned: Sequence[Entry]) -> tuple[Floats, Floats]:
         """Return the steps by (batch, status) and the repairs by (batch, copy).
 
