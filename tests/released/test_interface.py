@@ -3,7 +3,7 @@
 import pytest
 from probes import claims, commands, queries, signatures
 from probes.answers import COMPUTED, SEARCHED, check, differences, each, plain
-from probes.corrections import with_the_corrected_trend, with_the_simulations_error
+from probes.corrections import corrected, with_the_corrected_trend, with_the_simulations_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
 
@@ -39,7 +39,7 @@ def broken_calls(module, name, then, now):
     yield from differences(expected, now["defaults"], (0, 0), "default")
 
 
-@pytest.mark.parametrize(**each("signatures"))
+@pytest.mark.parametrize(**each("signatures", once=True))
 def test_names_keep_their_arguments_and_defaults(release, name, then):
     broken = [
         f"{public} {problem}"
@@ -68,15 +68,15 @@ def with_the_thesis_statistic(recorded):
     return recorded | {"weibull_regression": regression | {"statistic": 0.0937902462}}
 
 
-@pytest.mark.parametrize(**each("queries"))
+@pytest.mark.parametrize(**each("queries", once=True))
 def test_queries_keep_their_columns_and_values(release, name, then):
     query = queries.QUERIES[name]
     tolerance = SEARCHED if query in queries.SEARCHES else COMPUTED
-    then = with_the_corrected_trend(with_the_thesis_statistic(then))
+    then = corrected(release, then, with_the_thesis_statistic, with_the_corrected_trend)
     check(with_pumps_alike(then), with_pumps_alike(plain(query(release))), tolerance)
 
 
-@pytest.mark.parametrize(**each("flags"))
+@pytest.mark.parametrize(**each("flags", once=True))
 def test_commands_keep_their_flags(release, name, then):
     now = commands.flags()[name]
     check(then, now, (0, 0))
@@ -85,12 +85,12 @@ def test_commands_keep_their_flags(release, name, then):
     assert not [argument for argument in added if argument["required"]]
 
 
-@pytest.mark.parametrize(**each("calls"))
+@pytest.mark.parametrize(**each("calls", once=True))
 def test_calls_keep_their_exit_code_json_and_files(release, name, then, tmp_path):
-    then = with_the_corrected_trend(with_the_simulations_error(then))
+    then = corrected(release, then, with_the_simulations_error, with_the_corrected_trend)
     check(then, commands.call(release, name, tmp_path), SEARCHED)
 
 
-@pytest.mark.parametrize(**each("verdicts"))
+@pytest.mark.parametrize(**each("verdicts", once=True))
 def test_claims_files_keep_their_verdicts(release, name, then, tmp_path):
     check(then, claims.verdicts(release, name, tmp_path))

@@ -11,13 +11,17 @@ import pandas as pd
 
 from thesis_lab import RemainingLife
 
-RELEASES = sorted(path.parent for path in Path(__file__).parents[1].glob("*/signatures.json"))
+FOLDER = Path(__file__).parents[1]
 
 # Relative and absolute tolerances. Where a search stops depends on the machine's arithmetic.
 COMPUTED = (1e-6, 1e-10)
 SEARCHED = (1e-3, 1e-6)
 
 KEPT_ROWS = 16  # Of a longer table: so many evenly spread rows, and each column's total.
+
+# These stand in a record for sentences, which any release may word differently.
+ANY_TEXT = "any text"
+ANY_TEXTS = "any list of texts"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +69,16 @@ def _object(value):
     return f"a {type(value).__name__}"
 
 
+def without_sentences(value, key=None):
+    """Return a plain value in which each sentence, or list of them, may be any other."""
+    if isinstance(value, dict):
+        return {name: without_sentences(item, name) for name, item in value.items()}
+    is_prose = key in ("conclusion", "assumptions", "warnings", "doubts")
+    if isinstance(value, list):
+        return ANY_TEXTS if is_prose else [without_sentences(item) for item in value]
+    return ANY_TEXT if isinstance(value, str) and (is_prose or len(value.split()) > 3) else value
+
+
 def attributes(value, *names):
     return {name: getattr(value, name) for name in names}
 
@@ -110,6 +124,10 @@ def differences(then, now, tolerance=COMPUTED, where=""):
 
 
 def _same(then, now, tolerance):
+    if then == ANY_TEXT:
+        return isinstance(now, str)
+    if then == ANY_TEXTS:
+        return isinstance(now, list) and all(isinstance(item, str) for item in now)
     if isinstance(then, Between):
         return type(now) in (int, float) and then.low <= now <= then.high
     if type(then) in (int, float) and type(now) in (int, float):
@@ -126,16 +144,21 @@ def check(then, now, tolerance=COMPUTED):
 
 
 def recorded(file):
-    """Return the folder, name and answer of every case in a file of each release."""
+    """Return the folder, name and answer of every case in a file of each release that has it."""
     return [
-        (release, name, answer)
-        for release in RELEASES
-        for name, answer in json.loads((release / f"{file}.json").read_text("utf-8")).items()
+        (path.parent, name, answer)
+        for path in sorted(FOLDER.glob(f"*/{file}.json"))
+        for name, answer in json.loads(path.read_text("utf-8")).items()
     ]
 
 
-def each(file):
-    """Return the arguments of `pytest.mark.parametrize` for `recorded`."""
+def each(file, *, once=False):
+    """Return the arguments of `pytest.mark.parametrize` for `recorded`.
+
+    With `once`, leave out a case to which another release gave the very same answer.
+    """
     cases = recorded(file)
+    if once:
+        cases = list({json.dumps(case[1:]): case for case in reversed(cases)}.values())[::-1]
     ids = [f"{release.name}-{name}" for release, name, _ in cases]
     return {"argnames": ("release", "name", "then"), "argvalues": cases, "ids": ids}

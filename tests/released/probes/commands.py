@@ -8,7 +8,7 @@ import shlex
 import shutil
 from unittest import mock
 
-from probes.answers import plain
+from probes.answers import FOLDER, plain
 from thesis_lab.cli import main
 
 PUMPS = "records/inspections.csv --ignore misread --step 0.5"
@@ -43,6 +43,33 @@ CALLS = {
     "existing_file": "fit lifetimes data/examples/fans.csv --save records/parts.csv",
     "no_jobs": "run --jobs 0",
     "init": "init copy",
+}
+
+EXAMPLES = "data/examples"
+COSTS = "--preventive-cost 20 --failure-cost 100"
+PRESS_LOG = f"{EXAMPLES}/press_log.csv --origin first --time-unit seconds"
+# The commands and flags that came after 0.1.0. Their tables are long, so only outlines are kept.
+LATER_CALLS = {
+    "lifetimes_decision": f"fit lifetimes {EXAMPLES}/fans.csv --fixed shape=2 --b-life 10 "
+    f"--reliability-at 5000 --horizon 1000 {COSTS} --json",
+    "lifetimes_by": "fit lifetimes records/lives.csv --ignore mode --by site --json",
+    "lifetimes_modes": "fit lifetimes records/lives.csv --ignore site --modes --json",
+    "lifetimes_covariates": "fit lifetimes records/lives.csv --ignore mode --covariates site "
+    "--at site=coast --json",
+    "repairs_overhaul": f"fit repairs records/repairs.csv --model power-law {COSTS} --json",
+    "sojourns_by_next": "fit sojourns records/sojourns.csv --by-next --json",
+    "inspections_plan": f"fit inspections {PUMPS} --covariates load --grades ok worn failed "
+    f"--inspection-cost 1 {COSTS} --periods 1 2 --json",
+    "readings": f"fit readings {EXAMPLES}/compressors.csv --states 4 --profiles 1 --folds 2 "
+    f"--predict {EXAMPLES}/compressors_in_service.csv --horizon 200 {COSTS} --json",
+    "net_counted": f"fit net {EXAMPLES}/press_sound.csv --save out/net.toml --json",
+    "net_fitted": f"fit net {SORTER} --json",
+    "diagnose_with_noise": f"diagnose {SORTER} --noise missed=0.01 --threshold 0.8 --json",
+    "diagnose_with_delays": f"diagnose {EXAMPLES}/press.toml {PRESS_LOG} --noise missed=0.005 "
+    "--restart part=0 --particles 200 --json",
+    "machine": f"machine {EXAMPLES}/pumping_station.toml --horizon 1440 --stop-cost 200 "
+    "--scrap-cost 40 --action-cost AGAN=600 --repair-cost 2500 --periods 480 720 "
+    "--seen 600:machine=stopped --done 240:doser=AGAN --figures out --json",
 }
 
 
@@ -92,20 +119,35 @@ def call(release, name, folder):
     shutil.copytree(release / "project", folder, dirs_exist_ok=True)
     shutil.copytree(release / "records", folder / "records")
     for copy in ("runs", "edited"):
-        shutil.copytree(release.parent / "format-1" / "runs", folder / copy)
+        shutil.copytree(FOLDER / "format-1" / "runs", folder / copy)
     for table in (folder / "edited").rglob("squares.csv"):
         table.write_text(table.read_text().replace("9", "10"))
 
+    words = shlex.split((CALLS | LATER_CALLS)[name])
     printed = io.StringIO()
     with contextlib.chdir(folder), contextlib.redirect_stdout(printed):
         try:
-            code = main(shlex.split(CALLS[name]))
+            code = main(words)
         except SystemExit as stop:
             code = stop.code
     answer = {"exit code": code, "files": {path.name: True for path in folder.glob("out/*")}}
-    if "--json" in CALLS[name]:
-        answer["json"] = _lasting(json.loads(printed.getvalue()))
+    if "--json" in words:
+        keep = _outline if name in LATER_CALLS else _lasting
+        answer["json"] = keep(json.loads(printed.getvalue()))
     return answer
+
+
+def _outline(content):
+    """Keep of each table its length and its columns' totals, which no order of ties changes."""
+    for key, value in content.items():
+        if value and isinstance(value, list) and isinstance(value[0], dict):
+            totals = {column: _total([row[column] for row in value]) for column in value[0]}
+            content[key] = {"rows": len(value), "totals": totals}
+    return content | {"notes": type(content["notes"])}
+
+
+def _total(cells):
+    return sum(abs(cell) for cell in cells if isinstance(cell, int | float))
 
 
 def _lasting(content):

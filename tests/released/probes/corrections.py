@@ -8,6 +8,13 @@ from probes.answers import Between
 ANY_NUMBER = Between(-math.inf, math.inf)
 
 
+def corrected(release, then, *corrections):
+    """Apply corrections to an answer of 0.1.0. Those of later releases stand as recorded."""
+    for correct in corrections if release.name == "0.1.0" else ():
+        then = correct(then)
+    return then
+
+
 def with_the_corrected_trend(then):
     """Leave out Lewis and Robinson's numbers, which found trends in fleets that had none.
 

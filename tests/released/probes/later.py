@@ -2,7 +2,9 @@
 
 import pandas as pd
 
+from probes.answers import attributes
 from probes.predictions import TIMES, estimates, predict
+from thesis_lab import petri
 
 
 def _regression(fit):
@@ -31,6 +33,43 @@ def _grades(fit):
     return estimates(fit) | {"model": predict(fit.model), "fleet": fit.fleet(2).sort_index()}
 
 
+def _machine(machine):
+    actions = {16: {"diesel": "ASGO", "belt": "AGAN"}}
+    return attributes(machine, "components", "step", "unit") | {
+        "availability": machine.availability(80, actions),
+        "scrap_rate": machine.scrap_rate(80, actions),
+        "reliability": machine.reliability(80),
+        "marginals": machine.marginals(40, {24: {"machine": "stopped"}}).iloc[-1],
+        "mttf": machine.mttf(),
+    }
+
+
+def _net(net):
+    parts = attributes(net, "marking", "transitions", "sensors", "patterns", "faults")
+    return parts | {"simulate": petri.simulate(net, firings=8, rng=0)}
+
+
+def _monitor(time, label, readings=None):
+    """Ask where a monitor stands, and again after one more event."""
+
+    def questions(monitor):
+        before = attributes(monitor, "time", "events") | {"faults": monitor.at(time).faults}
+        monitor.observe(time, label, readings)
+        estimate = monitor.at(time + 0.5)
+        return before | {"after": attributes(estimate, "faults", "log_likelihood", "unexplained")}
+
+    return questions
+
+
+def _net_fit(fit):
+    return estimates(fit) | {
+        "transitions": fit.model.transitions,
+        "confint": fit.confint(0.9),
+        "profile": fit.profile(fit.params.index[-1], fit.params.iloc[-1] * pd.Series([0.9, 1.1])),
+        "unidentified": set(fit.unidentified),
+    }
+
+
 QUESTIONS = {
     "continuous_sensor": _continuous_sensor,
     "fit_groups": _groups,
@@ -41,4 +80,14 @@ QUESTIONS = {
     "fit_repaired_grades": _grades,
     "limited_weibull": lambda law: {"sf": law.sf(TIMES), "hazard": law.hazard(TIMES)},
     "model_by_destination": lambda model: {"reliability": model.reliability(12)},
+    "machine_with_gates": _machine,
+    "net_with_delays": _net,
+    "net_with_patterns": _net,
+    "monitor_of_patterns": _monitor(9, "go", {"loaded": 1}),
+    "monitor_from_any_marking": _monitor(3, None, {"loaded": 0}),
+    "monitor_with_noise": _monitor(9, "go", {"loaded": 1}),
+    "monitor_with_particles": _monitor(9, "out"),
+    "fit_net": _net_fit,
+    "fit_net_with_noise": _net_fit,
+    "fit_net_with_delays": _net_fit,
 }

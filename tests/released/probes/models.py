@@ -166,7 +166,14 @@ def draw_records():
         "sequences": sequences.reset_index(),
         "inspections": inspections,
         "alarms": dynamic_network().simulate(8, runs=12, rng=rng).reset_index(),
+        "lives": _with_modes(parts.round(3)),
     }
+
+
+def _with_modes(parts):
+    modes = np.where(parts["time"] < 6, "seal", np.resize(["seal", "wear", "wear"], len(parts)))
+    sites = np.resize(["coast", "hill"], len(parts))
+    return parts.assign(mode=np.where(parts["censored"], "", modes), site=sites)
 
 
 def _inspections(rng):
