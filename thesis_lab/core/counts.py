@@ -72,9 +72,12 @@ def _cumulative(binomials: _Binomials, first: np.ndarray) -> Floats:
     """Return P(count ≤ first + k) as (scenario, k), by inverting E[exp(−iωK)]."""
     frequencies = 2 * np.pi * np.arange(_WINDOW // 2 + 1) / _WINDOW
     logarithm = 1j * frequencies * first[:, None]
+    turn = np.expm1(-1j * frequencies)
     for trials, probability in zip(binomials.trials.T, binomials.probability.T, strict=True):
         used = trials > 0
-        of_one = 1 + probability[used, None] * np.expm1(-1j * frequencies)
+        if not used.any():
+            continue
+        of_one = 1 + probability[used, None] * turn
         # By its parts, as a complex logarithm is very slow near the unit circle.
         log_of_one = np.log(np.abs(of_one) + 1e-300) + 1j * np.angle(of_one)
         logarithm[used] += trials[used, None] * log_of_one

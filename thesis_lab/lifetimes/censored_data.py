@@ -1,5 +1,6 @@
 """Lifetimes as they are recorded: exact, censored on either side, or seen only from some age."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,6 +47,11 @@ class Sample:
         return self.failed & ~self.exact
 
     @cached_property
+    def _kinds(self) -> tuple[Integers, Integers, Integers]:
+        """The positions of the exact failures, of the intervals and of the late entries."""
+        return np.flatnonzero(self.exact), np.flatnonzero(self.between), np.flatnonzero(self.entry)
+
+    @cached_property
     def size(self) -> int:
         """The number of parts."""
         return int(self.counts.sum())
@@ -62,21 +68,20 @@ class Sample:
         """Return Σ count · log(pdf, sf or sf(lower) − sf(upper)), less Σ count · log sf(entry)."""
         with np.errstate(all="ignore"):
             total = float(self.counts @ self.log_terms(law))
-        return total if np.isfinite(total) else -np.inf
+        return total if math.isfinite(total) else -np.inf
 
     def log_terms(self, law: Any) -> Floats:
         """Return what one part of each row adds to the log-likelihood."""
-        exact = self.exact
-        between = self.between
-        late = self.entry > 0
+        exact, between, late = self._kinds
         with np.errstate(all="ignore"):
             terms = -law._cumulative_hazard(self.lower)
             terms[exact] += law._log_hazard(self.lower[exact])
-            if between.any():
+            if len(between):
                 terms[between] = _log_within(
                     law, self.lower[between], self.upper[between], -terms[between]
                 )
-            terms[late] += law._cumulative_hazard(self.entry[late])
+            if len(late):
+                terms[late] += law._cumulative_hazard(self.entry[late])
         return terms
 
 

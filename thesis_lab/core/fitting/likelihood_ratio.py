@@ -41,6 +41,7 @@ class Region:
         self.surface = surface
         self.radius = float(scipy.special.ndtri(0.5 + level / 2))  # The root of the χ² quantile.
         self._top = surface.log_likelihood(surface.point)
+        self._low, self._high = surface.bounds.T
         curvature = surface.curvature
         held_axes = np.diag(curvature.widths)[:, curvature.held]
         # Searches run along these directions, in which the region is about a ball.
@@ -176,8 +177,7 @@ class Region:
 
     def _within_bounds(self, start: Floats) -> dict[str, Any]:
         """Return the condition on a move. scipy is slow to convert its own `LinearConstraint`."""
-        low, high = self.surface.bounds.T
-        room = np.concatenate([start - low, high - start])
+        room = np.concatenate([start - self._low, self._high - start])
         limited = room < np.inf
         rows = np.concatenate([self._basis, -self._basis])[limited]
         room = room[limited]
@@ -212,9 +212,9 @@ class Region:
         return peak + share * (point - peak)
 
     def _moved(self, start: Floats, move: Floats) -> Floats:
-        if not np.isfinite(move).all():
+        if not math.isfinite(move.dot(move)):
             move = np.nan_to_num(move)
-        return (start + self._basis @ move).clip(*self.surface.bounds.T)
+        return np.minimum(np.maximum(start + self._basis.dot(move), self._low), self._high)
 
     def _slopes(self, function: Function, point: Floats) -> Floats:
         steps = FUNCTION_STEP * self.surface.curvature.widths
