@@ -16,12 +16,12 @@ The ascent moves a vector `x` of seven variables, in a `Frame` that holds the th
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.checks import Floats
+from thesis_lab.core.compiled import inner_kernel, kernel, scalar_kernel
 
 # The position of each variable in x, in its bounds and in a gradient.
 EARLY_LEVEL = 0  # a₁
@@ -40,6 +40,23 @@ _RECORD = np.dtype(
     [
         (name, np.float64)
         for name in ("count", "lower", "upper", "entry", "log_lower", "log_upper", "log_entry")
+    ]
+)
+
+
+#: The arrays that the kernels work in. Allocating them there would double the time to compile.
+_ROOM = np.dtype(
+    [
+        (name, np.float64, VARIABLES)
+        for name in (
+            *("x", "gradient", "trial", "trial_gradient"),
+            *("d_lower", "d_upper", "d_entry", "d_hazard"),  # Of H at a record's times, and of h.
+        )
+    ]
+    + [
+        ("free", np.int64, VARIABLES),
+        ("curvature", np.float64, (VARIABLES, VARIABLES)),
+        ("system", np.float64, (VARIABLES, VARIABLES + 1)),
     ]
 )
 
@@ -92,7 +109,7 @@ def _hazards(
     d_hazard[RATE] = 1.0
 
     if phases.early_end > 0 and time > 0:
-        log_age = min(log_time, phases.log_early_end)
+        log_age = phases.log_early_end if phases.log_early_end < log_time else log_time
         exponent = phases.early_shape * (log_age - phases.frame.log_early_pivot)
         early = math.exp(phases.early_level + exponent)
         cumulative += early
@@ -123,8 +140,10 @@ def _hazards(
     return cumulative, hazard
 
 
-@kernel
-def log_likelihood(x: Floats, frame: Frame, records: np.ndarray, gradient: Floats) -> float:
+@scalar_kernel
+def _log_likelihood(
+    x: Floats, frame: Frame, records: np.ndarray, gradient: Floats, room: Any
+) -> float:
     """Return the log-likelihood, and fill its gradient in x.
 
     Each part adds H(entry) − H(lower). A dated failure also adds log h(lower), and a failure
@@ -141,10 +160,13 @@ def log_likelihood(x: Floats, frame: Frame, records: np.ndarray, gradient: Float
         delay=math.exp(x[LOG_DELAY]),
         frame=frame,
     )
-    # The gradients of H at a record's three times, and of h. One allocation is faster than four.
-    d_lower, d_upper, d_entry, d_hazard = np.empty((4, VARIABLES))
+    d_lower = room.d_lower
+    d_upper = room.d_upper
+    d_entry = room.d_entry
+    d_hazard = room.d_hazard
     value = 0.0
-    gradient[:] = 0
+    for k in range(VARIABLES):
+        gradient[k] = 0.0
     for i in range(len(records)):
         record = records[i]
         count = record.count
@@ -176,6 +198,12 @@ def log_likelihood(x: Floats, frame: Frame, records: np.ndarray, gradient: Float
 
 
 @kernel
+def log_likelihood(x: Floats, frame: Frame, records: np.ndarray, gradient: Floats) -> float:
+    """Return the log-likelihood, and fill its gradient in x, outside an ascent."""
+    return _log_likelihood(x, frame, records, gradient, np.empty(1, _ROOM)[0])
+
+
+@kernel
 def law_log_likelihood(parameters: Floats, records: np.ndarray) -> float:
     """Return the log-likelihood of a law's own parameters, for optimisers that know no cells.
 
@@ -194,7 +222,6 @@ def law_log_likelihood(parameters: Floats, records: np.ndarray) -> float:
     return log_likelihood(x, frame, records, np.empty(VARIABLES))
 
 
-@kernel
 def ascend(
     x: Floats,
     frame: Frame,
@@ -209,25 +236,37 @@ def ascend(
     The steps are Levenberg and Marquardt's: Newton's, damped more after a step that fails and less
     after one that gains. They stop when a lightly damped step gains less than `tolerance`.
     """
-    gradient = np.empty(VARIABLES)
-    value = log_likelihood(x, frame, records, gradient)
+    rooms = np.empty(1, _ROOM)
+    rooms["x"] = x
+    outcome = _ascend(rooms, frame, low, high, records, tolerance, max_steps)
+    x[:] = rooms["x"][0]
+    return outcome
+
+
+@scalar_kernel
+def _ascend(
+    rooms: np.ndarray,
+    frame: Frame,
+    low: Floats,
+    high: Floats,
+    records: np.ndarray,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[float, bool]:
+    room = rooms[0]
+    value = _log_likelihood(room.x, frame, records, room.gradient, room)
     if value == -np.inf:
         return value, False
 
-    trial = np.empty(VARIABLES)
-    trial_gradient = np.empty(VARIABLES)
     damping = 1e-4
     for _ in range(max_steps):
-        free = _free_variables(x, gradient, low, high)
-        curvature = _curvature(x, frame, records, gradient, free)
+        size = _find_free_variables(room, low, high)
+        _find_curvature(room, size, frame, records)
         while True:
-            step = _damped_step(curvature, gradient, free, damping)
+            _find_damped_step(room, size, damping)
             reached = -np.inf
-            if np.isfinite(step.sum()):
-                _copy(x, trial)
-                for j, k in enumerate(free):
-                    trial[k] = min(max(x[k] + step[j], low[k]), high[k])
-                reached = log_likelihood(trial, frame, records, trial_gradient)
+            if _place_trial(room, size, low, high):
+                reached = _log_likelihood(room.trial, frame, records, room.trial_gradient, room)
             if reached > value:
                 break
             damping *= 8
@@ -237,11 +276,11 @@ def ascend(
 
         gain = reached - value
         value = reached
-        _copy(trial, x)
-        _copy(trial_gradient, gradient)
+        _copy(room.trial, room.x)
+        _copy(room.trial_gradient, room.gradient)
         if gain < tolerance and damping < 1e-2:
             return value, True
-        damping = max(damping / 8, 1e-9)
+        damping = damping / 8 if damping > 8e-9 else 1e-9
     return value, False
 
 
@@ -252,52 +291,48 @@ def _copy(source: Floats, target: Floats) -> None:
         target[k] = source[k]
 
 
-@kernel
-def _free_variables(x: Floats, gradient: Floats, low: Floats, high: Floats) -> Integers:
-    """Return the positions of the variables that can move uphill without leaving their bounds."""
-    free = np.empty(VARIABLES, np.int64)
-    count = 0
+@scalar_kernel
+def _find_free_variables(room: Any, low: Floats, high: Floats) -> int:
+    """List the variables that can move uphill without leaving their bounds, and count them."""
+    size = 0
     for k in range(VARIABLES):
-        can_rise = gradient[k] > 0 and x[k] < high[k]
-        can_fall = gradient[k] < 0 and x[k] > low[k]
+        can_rise = room.gradient[k] > 0 and room.x[k] < high[k]
+        can_fall = room.gradient[k] < 0 and room.x[k] > low[k]
         if can_rise or can_fall:
-            free[count] = k
-            count += 1
-    return free[:count]
+            room.free[size] = k
+            size += 1
+    return size
 
 
-@kernel
-def _curvature(
-    x: Floats, frame: Frame, records: np.ndarray, gradient: Floats, free: Integers
-) -> Floats:
-    """Return minus the Hessian in the free variables, by forward differences of the gradient."""
-    curvature = np.empty((len(free), len(free)))
-    moved = np.empty(VARIABLES)
-    moved_gradient = np.empty(VARIABLES)
-    for row, k in enumerate(free):
+@scalar_kernel
+def _find_curvature(room: Any, size: int, frame: Frame, records: np.ndarray) -> None:
+    """Fill minus the Hessian in the free variables, by forward differences of the gradient."""
+    for row in range(size):
+        k = room.free[row]
         width = 1e-6
         if k in (RATE, EARLY_END):  # The others are logarithms, so their step is already relative.
-            width *= x[k] + 1e-3
-        _copy(x, moved)
-        moved[k] += width
-        log_likelihood(moved, frame, records, moved_gradient)
-        for column, m in enumerate(free):
-            curvature[row, column] = (gradient[m] - moved_gradient[m]) / width
-    return curvature
+            width *= room.x[k] + 1e-3
+        _copy(room.x, room.trial)
+        room.trial[k] += width
+        _log_likelihood(room.trial, frame, records, room.trial_gradient, room)
+        for column in range(size):
+            m = room.free[column]
+            room.curvature[row, column] = (room.gradient[m] - room.trial_gradient[m]) / width
 
 
-@kernel
-def _damped_step(curvature: Floats, gradient: Floats, free: Integers, damping: float) -> Floats:
+@scalar_kernel
+def _find_damped_step(room: Any, size: int, damping: float) -> None:
     """Solve (curvature + damping · D) step = gradient, where D is diagonal and gives the scale.
 
-    The step is NaN if that matrix is not positive definite.
+    The step is left in the column `size` of the system. It is NaN if that matrix is not positive
+    definite.
     """
-    size = len(free)
-    system = np.empty((size, size + 1))  # The last column is the right-hand side.
+    curvature = room.curvature
+    system = room.system
     for row in range(size):
         for column in range(size):
             system[row, column] = (curvature[row, column] + curvature[column, row]) / 2
-        slope = gradient[free[row]]
+        slope = room.gradient[room.free[row]]
         system[row, row] += damping * (abs(curvature[row, row]) + abs(slope) + 1e-12)
         system[row, size] = slope
 
@@ -311,4 +346,17 @@ def _damped_step(curvature: Floats, gradient: Floats, free: Integers, damping: f
                 factor = system[row, j]
                 for column in range(size + 1):
                     system[row, column] -= factor * system[j, column]
-    return system[:, size].copy()
+
+
+@scalar_kernel
+def _place_trial(room: Any, size: int, low: Floats, high: Floats) -> bool:
+    """Take the step from x, as far as the bounds allow. Return whether there is one."""
+    _copy(room.x, room.trial)
+    for row in range(size):
+        step = room.system[row, size]
+        if not math.isfinite(step):
+            return False
+        k = room.free[row]
+        moved = room.x[k] + step
+        room.trial[k] = low[k] if moved < low[k] else high[k] if moved > high[k] else moved
+    return True
