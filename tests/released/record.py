@@ -73,7 +73,8 @@ def store_and_ask(release, name):
 
 
 def call(release, name):
-    return without_sentences(plain(in_scratch(commands.call, release, name)))
+    with contextlib.redirect_stderr(io.StringIO()):  # Some calls are meant to be refused.
+        return without_sentences(plain(in_scratch(commands.call, release, name)))
 
 
 def write_project(release, parts):
