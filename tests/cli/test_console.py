@@ -93,6 +93,15 @@ def test_a_reader_that_has_left_is_no_error(tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+def test_a_failure_is_still_one_when_its_last_lines_are_not_read(monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    monkeypatch.setattr(workspace, "_init", lambda _: print("They differ.") or 1)
+    with open(writer, "w", encoding="utf-8") as pipe:  # noqa: PTH123
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(["init", "mine"]) == 1
+
+
 def test_the_code_that_windows_gives_is_a_closed_pipe_only_if_printing_fails(monkeypatch):
     def fail(*_):
         raise OSError(errno.EINVAL, "Invalid argument")

@@ -67,6 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words, jupyter_flags = workspace.split_off_jupyter_flags(words)
     options = _parser().parse_args(words, Namespace(jupyter_flags=jupyter_flags))
     _expand_home(options)
+    code = exit_codes.SUCCESS
     try:
         code = options.command(options)
         print(end="", flush=True)  # At exit, a closed pipe could no longer be caught.
@@ -80,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not console.is_closed_pipe(error):
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return exit_codes.SUCCESS
+        return code
     except KeyboardInterrupt:
         return exit_codes.INTERRUPTED
 
