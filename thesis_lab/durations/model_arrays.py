@@ -9,6 +9,8 @@ Contexts, previous states and next states then need no special case: they only c
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +60,18 @@ class Chain:
     def initial(self) -> Floats:
         """The probability of starting in each phase."""
         return self.jumps(0)[self.outside]
+
+    @cached_property
+    def progression(self) -> list[int] | None:
+        """The branches, each after all that lead to it, or None if one can be entered twice."""
+        order: TopologicalSorter[int] = TopologicalSorter({self.outside: ()})
+        following = self.branch_of[self.target]
+        for source, target in zip(self.source.tolist(), following.tolist(), strict=True):
+            order.add(target, source)
+        try:
+            return list(order.static_order())
+        except CycleError:
+            return None
 
     def jumps(self, step: int) -> Floats:
         """Return P(enters a phase | leaves a branch) at `step`. The last row is the initial law."""

@@ -9,7 +9,7 @@ from thesis_lab.core.compiled import in_threads
 from thesis_lab.core.errors import InputError
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.data.evidence import Evidence, Timeline
-from thesis_lab.durations.inference import forward_backward, log_convolution, viterbi
+from thesis_lab.durations.inference import few_readings, forward_backward, log_convolution, viterbi
 from thesis_lab.durations.model_arrays import Ages, Chain
 
 
@@ -37,6 +37,9 @@ def attempt(
     chain: Chain, evidence: Evidence, *, smooth: bool = False, ages: bool = False
 ) -> Posterior:
     """Do as `infer`, but give a unit the probability 0 from its first impossible step on."""
+    if not smooth and (found := few_readings.attempt(chain, evidence)):
+        total = found.norms.sum(keepdims=True)
+        return Posterior(found.probabilities, found.norms, total, np.array([-1]), [found.ages])
     timeline = evidence.timeline
     edges, laws = _arrays(chain, timeline.longest)
     result = Posterior(

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.durations.inference.log_convolution import (
     Laws,
     Window,
@@ -55,21 +55,43 @@ class Trace(NamedTuple):
     norms: Floats  # of the step's own evidence
 
 
-@kernel
+class _Step(NamedTuple):
+    """What the backward pass holds at step t."""
+
+    beta_entry: Floats  # by phase
+    beta_exit: Floats  # by branch, and for the start
+    beta_stay: Floats  # by branch, given that it holds from t to the end
+    gamma: Floats  # by branch
+
+
 def forward(
     edges: Edges, laws: Laws, evidence: Floats, window: Window, trace: Trace, filtered: Floats
 ) -> int:
     """Fill `filtered` and `trace`. Return the first impossible step, or −1."""
     size, branches = evidence.shape
-    phases = len(edges.branch_of)
+    window.stop[:] = window.first
+    trace.entries[:size] = -np.inf
+    trace.exits[:size] = -np.inf
+    trace.exits[0, branches] = 0.0  # The start is a jump from outside.
+    filtered[:] = 0.0
+    present = np.empty(len(edges.branch_of))
+    return _forward(edges, laws, evidence, window, trace, filtered, present)
+
+
+@scalar_kernel
+def _forward(
+    edges: Edges,
+    laws: Laws,
+    evidence: Floats,
+    window: Window,
+    trace: Trace,
+    filtered: Floats,
+    present: Floats,
+) -> int:
+    size = len(evidence)
+    phases = len(present)
     entries = trace.entries
     exits = trace.exits
-    present = np.empty(phases)
-    window.stop[:] = window.first
-    entries[:size] = -np.inf
-    exits[:size] = -np.inf
-    filtered[:] = 0.0
-    exits[0, branches] = 0.0  # The start is a jump from outside.
     for t in range(size):
         now = size - 1 - t  # The position of step t in the window.
         row = edges.regime[min(t, len(edges.regime) - 1)]
@@ -98,18 +120,34 @@ def forward(
     return -1
 
 
-@kernel
 def backward(
     edges: Edges, laws: Laws, evidence: Floats, window: Window, trace: Trace, filtered: Floats
 ) -> None:
     """Turn `filtered` into the smoothed probabilities."""
+    branches = evidence.shape[1]
+    window.stop[:] = window.first
+    step = _Step(
+        beta_entry=np.empty(len(edges.branch_of)),
+        beta_exit=np.empty(branches + 1),
+        beta_stay=np.zeros(branches),
+        gamma=filtered[-1].copy(),
+    )
+    _backward(edges, laws, evidence, window, trace, filtered, step)
+
+
+@scalar_kernel
+def _backward(
+    edges: Edges,
+    laws: Laws,
+    evidence: Floats,
+    window: Window,
+    trace: Trace,
+    filtered: Floats,
+    step: _Step,
+) -> None:
     size, branches = evidence.shape
     phases = len(edges.branch_of)
-    beta_entry = np.empty(phases)
-    beta_exit = np.empty(branches + 1)
-    beta_stay = np.zeros(branches)  # Given that the branch holds from t to the end.
-    gamma = filtered[size - 1].copy()
-    window.stop[:] = window.first
+    beta_entry, beta_exit, beta_stay, gamma = step
     for t in range(size - 1, -1, -1):
         total = 0.0
         for k in range(branches):
@@ -128,7 +166,8 @@ def backward(
                 scale(window, p, evidence[t, k] - trace.norms[t])
                 beta_entry[p] = log_add(beta_entry[p], leaving(window, laws, p, t + 1))
             gamma[k] -= math.exp(trace.entries[t, p] + beta_entry[p])
-        beta_exit[:] = -np.inf
+        for k in range(branches + 1):
+            beta_exit[k] = -np.inf
         row = edges.regime[min(t, len(edges.regime) - 1)]
         for edge in range(len(edges.source)):
             flow = edges.log_probability[row, edge] + beta_entry[edges.target[edge]]

@@ -9,6 +9,9 @@ With f and sf the sojourn's probabilities and survival in phase p, k a branch an
 Short horizons are summed directly, which keeps the relative accuracy of tiny probabilities. Long
 ones are cut into blocks, and each finished block is convolved by FFT into the future. That takes
 O(T log² T) however heavy the tails, with an absolute error near 1e-15.
+
+Where no state is entered twice, a short horizon needs no loop over the steps: each branch's exits
+are a convolution of its entries, which earlier branches have settled.
 """
 
 from dataclasses import dataclass
@@ -59,7 +62,10 @@ def renew(chain: Chain, ages: Ages, last: int) -> Flows:
         occupancy[branch] += _ahead(weights, log_sf, log_sf, size)
         exits[branch, 1:] += _ahead(weights, log_sf, log_mass[1:], last)
         del log_sf, log_mass
-    _solve(chain, mass, entries, exits)
+    if size <= _DIRECT_STEPS and chain.progression:
+        _solve_in_order(chain, chain.progression, mass, entries, exits)
+    else:
+        _solve(chain, mass, entries, exits)
     del mass  # The transforms below are the peak of memory.
     for phase, branch in enumerate(chain.branch_of):
         if chain.sojourns[phase].law is None:
@@ -119,6 +125,21 @@ def _convolve(first: Floats, second: Floats) -> Floats:
             full = scipy.fft.irfft(spectrum, length, overwrite_x=True)
         result[: len(full)] = full[: len(result)]
     return result
+
+
+def _solve_in_order(
+    chain: Chain, order: list[int], mass: Floats, entries: Floats, exits: Floats
+) -> None:
+    """Do as `_solve`, a branch at a time."""
+    regime = chain.regime[: entries.shape[1]]
+    if len(regime) > 1:
+        regime = np.pad(regime, (0, entries.shape[1] - len(regime)), mode="edge")
+    for branch in order:
+        edges = np.flatnonzero(chain.source == branch)
+        if len(edges):
+            for phase in np.flatnonzero(chain.branch_of == branch):
+                exits[branch] += _convolve(entries[phase], mass[phase])
+            entries[chain.target[edges]] += exits[branch] * chain.probability[:, edges][regime].T
 
 
 def _solve(chain: Chain, mass: Floats, entries: Floats, exits: Floats) -> None:
