@@ -36,6 +36,7 @@ def path_likelihoods(evidence, paths):
     return np.column_stack([evidence.loc[t, paths[:, t]] for t in evidence.index])
 
 
+@pytest.mark.usefixtures("route")
 @settings(max_examples=120)
 @pytest.mark.parametrize("by_next", [False, True])
 @given(rng=seeds)
@@ -143,6 +144,7 @@ def test_100_000_steps_match_a_markov_smoother():
     assert scores[0] == pytest.approx(scores[1], abs=1e-6) and scores[0] > scores[2]
 
 
+@pytest.mark.usefixtures("route")
 def test_one_late_reading_updates_the_prediction():
     model = cycle(Weibull(300, 2), LogNormal(20, 1))
     evidence = pd.DataFrame({"up": [0.1], "down": [0.9]}, index=[20_000])

@@ -15,7 +15,10 @@ from thesis_lab.durations import fit_inspections
 from thesis_lab.lifetimes import Exponential
 from thesis_lab.studies import pumps
 
-pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning"),
+    pytest.mark.usefixtures("route"),
+]
 LINE = {"ok": ["worn", "failed"], "worn": ["failed"]}
 
 

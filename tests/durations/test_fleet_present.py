@@ -10,7 +10,10 @@ from thesis_lab.durations.interface import fleet_of
 from thesis_lab.lifetimes import Exponential, Weibull
 from thesis_lab.studies import pumps
 
-pytestmark = pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::thesis_lab.ResultWarning"),
+    pytest.mark.usefixtures("route"),
+]
 JUMPS = {"ok": ["worn", "failed"], "worn": ["failed"]}
 MISREAD = {"ok": ["worn"], "worn": ["ok"]}
 

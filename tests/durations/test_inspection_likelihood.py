@@ -13,7 +13,7 @@ from pytest import approx
 from thesis_lab import InputError, files
 from thesis_lab.core.fitting import differences
 from thesis_lab.durations import ByNext, DurationModel, fit_inspections
-from thesis_lab.durations.inspections import likelihood, search
+from thesis_lab.durations.inspections import likelihood, search, sweep
 from thesis_lab.lifetimes import Exponential, Gamma, LogNormal, Weibull
 from thesis_lab.studies import pumps
 
@@ -84,6 +84,7 @@ def short_records(rng, unknown_ages):
     return pd.DataFrame(rows, columns=["unit", "time", "state", "installed", "load"])
 
 
+@pytest.mark.usefixtures("route")
 @settings(max_examples=14, phases=[Phase.generate])
 @given(
     seed=st.integers(0, 999),
@@ -96,6 +97,7 @@ def test_likelihood_sums_every_history_and_the_gradient_is_its_slope(seed, laws,
 
 
 @pytest.mark.parametrize("laws", [(Exponential, Exponential), (Weibull, Exponential)])
+@pytest.mark.usefixtures("route")
 def test_every_option_at_once(laws):
     check_against_enumeration(0, laws, True, True, True, True)
 
@@ -126,6 +128,7 @@ def check_against_enumeration(seed, laws, by_next, unknown_ages, exact, shared_e
 
 
 def test_neither_threads_nor_batches_change_the_result(monkeypatch):
+    monkeypatch.setattr(sweep, "MOST_WORK", 0)
     table = pumps.inspections(120, rng=0).assign(load=lambda rows: rows["unit"] % 3)
 
     def fit(threads):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting import differences
 from thesis_lab.durations.inspections.likelihood import Likelihood
@@ -124,17 +125,18 @@ class Hill:
         def peak(found: "scipy.optimize.OptimizeResult") -> Peak:
             return Peak(found.x, -found.fun * self._readings)
 
-        def check(
-            intermediate_result: "scipy.optimize.OptimizeResult",
-        ) -> None:  # SciPy reads the name.
+        # SciPy reads the name of the argument.
+        def check(intermediate_result: "scipy.optimize.OptimizeResult") -> None:
             here = peak(intermediate_result)
             heights.append(here.log_likelihood)
+            work.advance()
             earlier = heights[: -patience.iterations]
             if (earlier and heights[-1] - earlier[-1] < patience.gain) or (until and until(here)):
                 raise StopIteration
 
-        return peak(
-            scipy.optimize.minimize(
-                cost, start, method="L-BFGS-B", jac=True, callback=check, **settings
+        with progress.task("Climbing the likelihood") as work:
+            return peak(
+                scipy.optimize.minimize(
+                    cost, start, method="L-BFGS-B", jac=True, callback=check, **settings
+                )
             )
-        )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import warn
 from thesis_lab.core.fitting.fit import estimate_fields, title
@@ -155,6 +155,7 @@ def fit_inspections(
     return _conclude(InspectionSurface(problem, *search.maxima(problem, starts, generator)))
 
 
+@progress.task("Finding the standard errors")
 def _conclude(surface: InspectionSurface) -> InspectionFit:
     """Return the fit at the maximum, and warn of its doubts."""
     problem = surface.problem

@@ -48,7 +48,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, inner_vector_kernel, kernel
+from thesis_lab.core.compiled import inner_kernel, inner_vector_kernel, scalar_kernel
 from thesis_lab.durations.inspections.tables import Tables
 from thesis_lab.durations.inspections.tree import ROOT, Forest
 
@@ -85,7 +85,6 @@ class _Backward(NamedTuple):
     beta_entry: Floats  # (phase,): β_entry[p, t]
 
 
-@kernel
 def evaluate(
     forest: Forest, tables: Tables, memoryless: Flags, found: Readings, by: Tables, gradient: bool
 ) -> None:
@@ -111,6 +110,21 @@ def evaluate(
         gamma=np.zeros((levels, phases)),
         beta_entry=np.zeros(phases),
     )
+    _walk(forest, tables, memoryless, forward, backward, found, by, gradient)
+
+
+@scalar_kernel
+def _walk(
+    forest: Forest,
+    tables: Tables,
+    memoryless: Flags,
+    forward: _Forward,
+    backward: _Backward,
+    found: Readings,
+    by: Tables,
+    gradient: bool,
+) -> None:
+    """Go forward into each node, and back out of it once its children are done."""
     nodes = len(forest.parents)
     for node in range(nodes):
         if forest.parents[node] == ROOT:
@@ -124,16 +138,16 @@ def evaluate(
         done = node
         still_open = forest.parents[node + 1] if node + 1 < nodes else ROOT
         while gradient and done != still_open:
-            _go_back(forest, done, forest.steps[done], tables, memoryless, forward, backward, by)
-            if forest.parents[done] == ROOT:
+            parent = forest.parents[done]
+            for own in (done, parent):
+                if own != ROOT:
+                    until = forest.steps[done]
+                    _go_back(forest, own, until, tables, memoryless, forward, backward, by)
+            if parent == ROOT:
                 _close_root(forest, done, tables, memoryless, forward, backward, by)
             else:
-                parent = forest.parents[done]
-                _go_back(
-                    forest, parent, forest.steps[done], tables, memoryless, forward, backward, by
-                )
                 _hand_to_parent(forest, done, tables, found, backward, by)
-            done = forest.parents[done]
+            done = parent
 
 
 @inner_kernel
@@ -348,9 +362,11 @@ def _close_root(
 ) -> None:
     """Take the backward pass through the entries at step 0, and empty it for the next root."""
     group = forest.groups[root]
+    level = forest.levels[root]
+    t = forest.steps[root]
     for p in range(len(memoryless)):
-        entry = forward.entries[0, 0, p]
-        beta_entry = _by_entry(group, 0, p, 0, entry, tables, memoryless, backward, by)
+        entry = forward.entries[level, t, p]
+        beta_entry = _by_entry(group, level, p, t, entry, tables, memoryless, backward, by)
         by.starts[group, forest.columns[root], p] += entry * beta_entry
-        _forget(backward, 0, p, 0)
-        backward.gamma[0, p] = 0.0
+        _forget(backward, level, p, t)
+        backward.gamma[level, p] = 0.0

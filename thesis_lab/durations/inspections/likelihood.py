@@ -1,7 +1,8 @@
 """The log-likelihood of inspected lives, and its gradient.
 
 The lives are cut into *batches*, which threads share. The cuts and the order of every sum depend on
-the records alone, so the result is the same on any number of threads.
+the records alone, so the result is the same on any number of threads. Small records need
+no kernel: see `sweep`.
 """
 
 from collections import Counter
@@ -13,7 +14,7 @@ import numpy as np
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import in_threads
 from thesis_lab.core.errors import LimitError
-from thesis_lab.durations.inspections import kernels, markov_kernels, tree
+from thesis_lab.durations.inspections import kernels, markov_kernels, sweep, sweep_likelihood, tree
 from thesis_lab.durations.inspections.assumptions import Design
 from thesis_lab.durations.inspections.lives import ADDED, UNKNOWN, Life
 from thesis_lab.durations.inspections.parameters import Layout
@@ -45,6 +46,8 @@ class _Batch(NamedTuple):
 class Likelihood:
     """Lives in the kernels' form. What they have in common is computed once.
 
+    Unless `compiled` is asked for, few and short lives are computed by a `sweep`.
+
     Attributes
     ----------
     terms : array (group, term)
@@ -58,7 +61,15 @@ class Likelihood:
         The times at which sojourn laws are tabulated.
     """
 
-    def __init__(self, lives: list[Life], terms: Floats, design: Design, step: float) -> None:
+    def __init__(
+        self,
+        lives: list[Life],
+        terms: Floats,
+        design: Design,
+        step: float,
+        *,
+        compiled: bool = False,
+    ) -> None:
         self.terms, groups = np.unique(terms, axis=0, return_inverse=True)
         self.groups = groups.ravel()
         weights: Counter[Case] = Counter()
@@ -89,6 +100,12 @@ class Likelihood:
             )
         self._batches, paths = _batches(weights)
         self._nodes = np.array([node for case in cases for node in paths[case]], np.int64)
+        self._small = None if compiled else self._if_small(cases, copies * len(design.branches))
+
+    @property
+    def compiled(self) -> bool:
+        """Whether the kernels compute it."""
+        return self._small is None
 
     @property
     def steps_of_a_pass(self) -> int:
@@ -99,19 +116,33 @@ class Likelihood:
         """Evaluate at a point."""
         times = self.times[:2] if layout.phases.memoryless.all() else self.times
         tabulation = Tabulation(layout, x, self.terms, times)
-        found, derivatives = self._run(layout, tabulation.tables, gradient)
-        chances = found.chances[self._nodes]
-        predicted = (found.predicted @ layout.phases.in_state)[self._nodes]
+        if self._small:
+            derivatives = _zeros_like(tabulation.tables)
+            found = sweep_likelihood.evaluate(self._small, tabulation.tables, derivatives, gradient)
+        else:
+            found, derivatives = self._run(layout, tabulation.tables, gradient)
+        chances = found.chances
+        predicted = found.predicted @ layout.phases.in_state
         if not chances.all():
             return Outcome(-np.inf, np.zeros(len(x)), predicted, int(chances.argmin()))
         value = float((self.counts * np.log(chances)).sum())
         slopes = tabulation.gradient(derivatives) if gradient else np.zeros(0)
         return Outcome(value, slopes, predicted, -1)
 
+    def _if_small(self, cases: list[Case], phases: int) -> sweep_likelihood.Cases | None:
+        """Return the cases as a sweep takes them, unless they are work for the kernels."""
+        firsts = np.flatnonzero(self.firsts)
+        groups = np.array([case.group for case in cases], np.int64)
+        rounds = sweep.if_small(np.append(firsts, len(self.steps)), self.steps, groups, phases)
+        if rounds is None:
+            return None
+        starts = np.array([case.start for case in cases])
+        return sweep_likelihood.Cases(rounds, starts, self.counts[firsts], self.columns)
+
     def _run(
         self, layout: Layout, tables: Tables, gradient: bool
     ) -> tuple[kernels.Readings, Tables]:
-        """Return what the kernel finds at every node, and its derivatives."""
+        """Return what the kernel finds at every observation, and its derivatives."""
         memoryless = layout.phases.memoryless
         evaluate = markov_kernels.evaluate if memoryless.all() else kernels.evaluate
         nodes = self._batches[-1].nodes.stop if self._batches else 0
@@ -133,7 +164,7 @@ class Likelihood:
         for batch, by in zip(self._batches, shares if gradient else (), strict=False):
             for total, share in zip(derivatives.of_groups(batch.groups), by, strict=True):
                 total += share
-        return found, derivatives
+        return kernels.Readings(*(array[self._nodes] for array in found)), derivatives
 
 
 def _batches(weights: Counter[Case]) -> tuple[list[_Batch], dict[Case, list[int]]]:

@@ -13,31 +13,51 @@ A product u · Q_i · v adds u vᵀ to D_i = ∂ℓ/∂Q_i. Since Q_{i+1} = Q_i�
 D_{i+1} · Q_iᵀ + Q_iᵀ · D_{i+1}, down to D_0 = ∂ℓ/∂A.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import inner_kernel, scalar_kernel
 from thesis_lab.durations.inspections.kernels import TINY, Readings
 from thesis_lab.durations.inspections.tables import Tables
 from thesis_lab.durations.inspections.tree import ROOT, Forest
 
 
-@kernel
+class _Room(NamedTuple):
+    """The arrays that the kernel works in."""
+
+    squares: Floats  # (digit, phase, phase): Q_i
+    by_squares: Floats  # (digit, phase, phase): D_i
+    carried: Floats  # (digit + 1, phase): see `_carry`
+    alpha: Floats  # (node, phase)
+    beta: Floats  # (node, phase)
+
+
 def evaluate(
     forest: Forest, tables: Tables, memoryless: Flags, found: Readings, by: Tables, gradient: bool
 ) -> None:
     """Do as `kernels.evaluate`."""
     nodes = len(forest.parents)
     phases = len(memoryless)
-    digits = 1
-    while forest.reach.max() >> digits:
-        digits += 1
-    squares = np.empty((digits, phases, phases))
-    by_squares = np.empty((digits, phases, phases))
-    carried = np.empty((digits + 1, phases))
-    alpha = np.zeros((nodes, phases))
-    beta = np.zeros((nodes, phases))
+    digits = max(int(forest.reach.max()).bit_length(), 1)
+    room = _Room(
+        squares=np.empty((digits, phases, phases)),
+        by_squares=np.zeros((digits, phases, phases)),
+        carried=np.empty((digits + 1, phases)),
+        alpha=np.zeros((nodes, phases)),
+        beta=np.zeros((nodes, phases)),
+    )
+    _walk(forest, tables, room, found, by, gradient)
 
+
+@scalar_kernel
+def _walk(
+    forest: Forest, tables: Tables, room: _Room, found: Readings, by: Tables, gradient: bool
+) -> None:
+    """Go forward through each tree, and then back."""
+    squares, by_squares, carried, alpha, beta = room
+    nodes, phases = alpha.shape
     root = 0
     while root < nodes:
         stop = root + 1
@@ -52,7 +72,6 @@ def evaluate(
             _carry(forest, node, alpha, squares, carried)
             _observe(forest, node, tables, carried, alpha, found)
         if gradient:
-            by_squares.fill(0.0)
             for node in range(stop - 1, root, -1):
                 _carry(forest, node, alpha, squares, carried)
                 _unobserve(forest, node, tables, found, alpha, beta, by)
@@ -155,7 +174,7 @@ def _carry_back(
 
 @inner_kernel
 def _unsquare(squares: Floats, by_squares: Floats, by_matrix: Floats) -> None:
-    """Fold each D_i into the one below, and add D_0 to the derivative by A."""
+    """Fold each D_i into the one below, add D_0 to the derivative by A, and clear them all."""
     phases = len(by_matrix)
     for i in range(len(squares) - 2, -1, -1):
         for p in range(phases):
@@ -166,3 +185,5 @@ def _unsquare(squares: Floats, by_squares: Floats, by_matrix: Floats) -> None:
     for p in range(phases):
         for q in range(phases):
             by_matrix[p, q] += by_squares[0, p, q]
+            for i in range(len(squares)):
+                by_squares[i, p, q] = 0.0

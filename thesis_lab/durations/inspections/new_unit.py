@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
 from thesis_lab.core.fitting import differences
@@ -56,6 +57,7 @@ def unreached(surface: InspectionSurface) -> list[Hashable]:
     return list(compress(design.states, design.down))
 
 
+@progress.task("Bounding the life of a new unit")
 def life_table(
     surface: InspectionSurface, model_at: ModelAt, measures: Measures, level: float
 ) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.parameters import Transform
 from thesis_lab.durations.inspections.assumptions import Branch
@@ -33,6 +34,7 @@ _COARSE_STEPS_OF_A_SOJOURN = 2
 _FAR_BELOW = 30.0  # In log L: more than a finer grid would make up.
 
 
+@progress.task("Fitting the inspections")
 def maxima(
     problem: InspectionProblem, starts: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats]:
@@ -137,7 +139,8 @@ def _coarse_hill(problem: InspectionProblem, layout: Layout, markov_point: Float
     room = Room(problem.design)
     merged = [0, *(max(round(at / in_one), 1) for at in range(1, len(fine.times)))]
     lives = [room.spaced(life, [merged[at] for at in life.steps]) for life in problem.lives]
-    coarse = Likelihood(lives, fine.terms[fine.groups], problem.design, problem.step * in_one)
+    terms = fine.terms[fine.groups]
+    coarse = Likelihood(lives, terms, problem.design, problem.step * in_one, compiled=fine.compiled)
     return Hill(coarse, layout, search_bounds(problem, layout))
 
 

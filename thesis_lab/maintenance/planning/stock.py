@@ -73,7 +73,7 @@ class Stock:
         """Return how the classes wear over so many steps, by default at the fit's estimate."""
         surface = self.fleet.surface
         point = surface.point if point is None else point
-        tables = self.fleet.at(point, steps + self.shape[1], self._typical).tables
+        tables = self.fleet.tables(point, steps + self.shape[1], self._typical)
         emissions = surface.problem.layout.emissions(point)
         classes = [self._wear(tables, k) for k in range(len(self._typical))]
         return Wearing(classes, emissions[tables.state_of][:, self.history.columns])

@@ -24,9 +24,9 @@ from thesis_lab.core import checks
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError, LimitError, plain
 from thesis_lab.durations import time_grid
-from thesis_lab.durations.inspections import lives
+from thesis_lab.durations.inspections import lives, sweep
 from thesis_lab.durations.inspections.lives import MAX_STEPS, Life
-from thesis_lab.durations.inspections.outlook import kernels
+from thesis_lab.durations.inspections.outlook import kernels, sweeps
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables, phase_tables
 from thesis_lab.durations.inspections.problem import InspectionProblem
 from thesis_lab.durations.inspections.surface import InspectionSurface
@@ -98,7 +98,8 @@ class Present:
         if steps[0] < 0 or steps[-1] > self.ahead or (np.diff(steps) < 0).any():
             raise ValueError(f"The steps must rise from 0 to {self.ahead} at most.")
         tables = tables or self.tables
-        by_phase = kernels.run_ahead(self.runs, self.groups, tables, np.asarray(steps, np.int64))
+        route = sweeps if sweeps.is_small(self.groups, tables, steps[-1], len(steps)) else kernels
+        by_phase = route.run_ahead(self.runs, self.groups, tables, np.asarray(steps, np.int64))
         return by_phase @ np.eye(self.last_seen.shape[1])[tables.state_of]
 
 
@@ -161,6 +162,7 @@ class Fleet:
         self.cohort_of = np.array([position[cohort] for cohort in own])
         self.sizes = np.bincount(self.cohort_of).astype(float)
         self._histories = _laid_out(self._cohorts)
+        self._rounds = self._if_small(self._histories)
         self.groups = self._histories.groups
         self.ages = np.array([cohort.steps[-1] for cohort in self._cohorts])
         self.steps_read = self.ages - self._histories.steps[self._histories.bounds[:-1]]
@@ -175,23 +177,30 @@ class Fleet:
         With `cohorts`, only those are run, and their groups are numbered afresh.
         """
         histories = self._histories
+        rounds = self._rounds
         terms = self.terms
         sizes = self.sizes
         if cohorts is not None:
             histories = _laid_out([self._cohorts[k] for k in cohorts])
             used, groups = np.unique(histories.groups, return_inverse=True)
             histories = histories._replace(groups=groups)
+            rounds = self._if_small(histories)
             terms = terms[used]
             sizes = sizes[cohorts]
-        problem = self.surface.problem
-        states = len(problem.design.states)
-        size = int(histories.steps.max()) + ahead + 2
-        _check_size(len(terms), states, size)
-        tables = phase_tables(problem, point, terms, size)
+        tables = self._tables(point, terms, int(histories.steps.max()) + ahead)
         emissions = np.ascontiguousarray(self._emissions(point)[:, tables.state_of])
-        runs, by_phase, log_likelihoods = kernels.filter_cohorts(histories, tables, emissions)
-        last_seen = by_phase @ np.eye(states)[tables.state_of]
+        if rounds:
+            filtered = sweeps.filter_cohorts(rounds, histories, tables, emissions)
+        else:
+            filtered = kernels.filter_cohorts(histories, tables, emissions)
+        runs, by_phase, log_likelihoods = filtered
+        last_seen = by_phase @ np.eye(len(self.surface.problem.design.states))[tables.state_of]
         return Present(tables, histories.groups, sizes, last_seen, log_likelihoods, runs, ahead)
+
+    def tables(self, point: Floats, ahead: int, cohorts: Integers) -> PhaseTables:
+        """Return those of `at` for the same arguments, without running any cohort."""
+        terms = self.terms[np.unique(self.groups[cohorts])]
+        return self._tables(point, terms, int(self.ages[cohorts].max()) + ahead)
 
     def open_sojourns(self) -> Flags:
         """Return whether a sojourn has a parameter that is not identified, as (group, state)."""
@@ -202,6 +211,15 @@ class Fleet:
             acting = self.terms[:, unidentified[layout.effects[branch.state]]].any(axis=1)
             is_open[:, branch.state] |= unidentified[own].any() | acting
         return is_open
+
+    def _tables(self, point: Floats, terms: Floats, last: int) -> PhaseTables:
+        problem = self.surface.problem
+        _check_size(len(terms), len(problem.design.states), last + 2)
+        return phase_tables(problem, point, terms, last + 2)
+
+    def _if_small(self, histories: kernels.Histories) -> list[sweep.Rounds] | None:
+        phases = len(self.surface.problem.layout.phases.states)
+        return sweep.if_small(histories.bounds, histories.steps, histories.groups, phases)
 
     def _check_that_they_last(self) -> None:
         impossible = np.isinf(self.at(self.surface.point).log_likelihoods)[self.cohort_of]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.surface import Surface
 
@@ -32,6 +33,7 @@ class _Side(NamedTuple):
         return self.direction * float(np.interp(z, self.roots, self.distances))
 
 
+@progress.task("Drawing models that the records allow")
 def allowed_points(surface: Surface, size: int, generator: np.random.Generator) -> Floats:
     """Return points as (draw, coordinate)."""
     axes = surface.spread().T

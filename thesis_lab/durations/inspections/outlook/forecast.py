@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks, counts
+from thesis_lab.core import checks, counts, progress
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.fitting.fit import checked_level
@@ -49,12 +49,13 @@ def forecast(fleet: Fleet, horizons: Any, level: float, draws: int, rng: Seed) -
 
     estimate = _probabilities(fleet, fleet.surface.point, wanted)
     scenarios = []
-    for point in allowed_points(fleet.surface, draws, generator):
+    points = allowed_points(fleet.surface, draws, generator)
+    for point in progress.counted(points, "Forecasting under each drawn model"):
         found = _probabilities(fleet, point, wanted)
         found = np.where(np.isnan(found), estimate, found)
         scenarios.append([counts.pooled(row, fleet.sizes) for row in found])
     rows = []
-    for k, row in enumerate(estimate):
+    for k, row in enumerate(progress.counted(estimate, "Finding the forecast's bands")):
         chance = counts.prediction_band([row], fleet.sizes, level)
         lower, upper = counts.mixed_band([each[k] for each in scenarios], fleet.sizes.sum(), level)
         rows.append((row @ fleet.sizes, min(lower, chance[0]), max(upper, chance[1]), *chance))

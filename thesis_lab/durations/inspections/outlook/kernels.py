@@ -17,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel, vector_kernel
+from thesis_lab.core.compiled import scalar_kernel, vector_kernel
 from thesis_lab.durations.inspections.outlook.phases import PhaseTables
 
 TINY = 1e-290  # Less counts as zero: subnormal numbers are slow and inexact.
 U = np.uint64  # Unsigned indices let the loops vectorise.
+_FIRST_ROOM = 2**16  # For weights. It doubles each time that it is full.
 
 
 class Histories(NamedTuple):
@@ -62,29 +63,63 @@ class _Track(NamedTuple):
     entries: Floats  # (phase,): room to work
 
 
-@kernel
 def filter_cohorts(histories: Histories, tables: PhaseTables, emissions: Floats) -> Filtered:
     """Run each cohort to its present. `emissions` is P(reading | phase) as (column, phase)."""
     _, phases, size = tables.mass.shape
     cohorts = len(histories.starts)
-    last_seen = np.zeros((cohorts, phases))
-    log_likelihoods = np.zeros(cohorts)
     bounds = np.zeros(cohorts * phases + 1, np.int64)
-    youngest = np.zeros((cohorts, phases), np.int64)
-    values = np.empty(phases * size)
+    weights = Weights(bounds, np.zeros((cohorts, phases), np.int64), np.empty(0))
+    found = Filtered(weights, np.zeros((cohorts, phases)), np.zeros(cohorts))
     unread = _track(phases, size)
     track = _track(phases, size)
+    done = 0
+    while done < cohorts:
+        values = np.empty(max(2 * len(weights.values), phases * size, _FIRST_ROOM))
+        values[: len(weights.values)] = weights.values
+        weights = weights._replace(values=values)
+        found = found._replace(weights=weights)
+        done = _filter(histories, tables, emissions, done, unread, track, found)
+    return found._replace(weights=weights._replace(values=values[: bounds[-1]]))
+
+
+def run_ahead(weights: Weights, groups: Integers, tables: PhaseTables, steps: Integers) -> Floats:
+    """Return P(phase) as (cohort, step, phase), at rising `steps` from the present."""
+    _, phases, size = tables.mass.shape
+    found = np.zeros((len(groups), len(steps), phases))
+    _run_ahead(weights, groups, tables, steps, _track(phases, size), found)
+    return found
+
+
+def _track(phases: int, size: int) -> _Track:
+    oldest = np.zeros(phases, np.int64)
+    return _Track(np.zeros((phases, size)), oldest, oldest - 1, np.zeros(phases))
+
+
+@scalar_kernel
+def _filter(
+    histories: Histories,
+    tables: PhaseTables,
+    emissions: Floats,
+    done: int,
+    unread: _Track,
+    track: _Track,
+    found: Filtered,
+) -> int:
+    """Run the cohorts after those `done`, while there is room. Return how many are then done."""
+    phases, size = track.alpha.shape
     reached = 0  # The step of `unread`.
-    for i in range(cohorts):
+    for i in range(done, len(histories.starts)):
+        if found.weights.bounds[i * phases] + phases * size > len(found.weights.values):
+            return i
         group = histories.groups[i]
         start = histories.starts[i]
         first = histories.bounds[i]
         stop = histories.bounds[i + 1]
         t = histories.steps[first]
-        if i == 0 or group != histories.groups[i - 1] or start != histories.starts[i - 1]:
+        if i == done or group != histories.groups[i - 1] or start != histories.starts[i - 1]:
             _begin(unread, tables.starts[group, start])
             reached = 0
-        _advance(unread, tables, group, reached, t)
+        _advance(unread, tables, group, np.int64(reached), t)  # Else compiled anew for a 0.
         reached = max(reached, t)
         _copy_until(unread, track, tables, t)
 
@@ -93,37 +128,31 @@ def filter_cohorts(histories: Histories, tables: PhaseTables, emissions: Floats)
             t = histories.steps[k]
             chance = _read(track, tables, group, t, emissions[histories.columns[k]])
             if k < stop - 1 or chance == 0:
-                log_likelihoods[i] += np.log(chance)
+                found.log_likelihoods[i] += np.log(chance)
             if k == stop - 2:
-                _phase_probabilities(track, tables, group, t, last_seen[i])
-
-        if bounds[i * phases] + phases * size > len(values):
-            values = np.concatenate((values, np.empty(len(values))))
-        _store(track, tables.survival[group], t, Weights(bounds, youngest, values), i)
-    return Filtered(Weights(bounds, youngest, values[: bounds[-1]]), last_seen, log_likelihoods)
+                _phase_probabilities(track, tables, group, t, found.last_seen[i])
+        _store(track, tables.survival[group], t, found.weights, i)
+    return len(histories.starts)
 
 
-@kernel
-def run_ahead(weights: Weights, groups: Integers, tables: PhaseTables, steps: Integers) -> Floats:
-    """Return P(phase) as (cohort, step, phase), at rising `steps` from the present."""
-    _, phases, size = tables.mass.shape
-    found = np.zeros((len(groups), len(steps), phases))
-    track = _track(phases, size)
-    present = size - 1 - steps[-1]
-    for i, group in enumerate(groups):
+@scalar_kernel
+def _run_ahead(
+    weights: Weights,
+    groups: Integers,
+    tables: PhaseTables,
+    steps: Integers,
+    track: _Track,
+    found: Floats,
+) -> None:
+    present = track.alpha.shape[1] - 1 - steps[-1]
+    for i in range(len(groups)):
+        group = groups[i]
         _load(track, tables.survival[group], present, weights, i)
         t = present
-        for k, ahead in enumerate(steps):
-            _advance(track, tables, group, t, present + ahead)
-            t = present + ahead
+        for k in range(len(steps)):
+            _advance(track, tables, group, t, present + steps[k])
+            t = present + steps[k]
             _phase_probabilities(track, tables, group, t, found[i, k])
-    return found
-
-
-@kernel
-def _track(phases: int, size: int) -> _Track:
-    oldest = np.zeros(phases, np.int64)
-    return _Track(np.zeros((phases, size)), oldest, oldest - 1, np.zeros(phases))
 
 
 @vector_kernel

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import kernel, vector_kernel
-from thesis_lab.durations.inspections.outlook.cohorts import Fleet
+from thesis_lab.core.compiled import vector_kernel
+from thesis_lab.durations.inspections.outlook import sweeps
+from thesis_lab.durations.inspections.outlook.cohorts import Fleet, Present
 from thesis_lab.durations.inspections.outlook.kernels import TINY, Weights
-from thesis_lab.durations.inspections.outlook.phases import PhaseTables
+from thesis_lab.durations.inspections.outlook.phases import PhaseTables, stopped
 
 _FIRST_STEPS = 256
 _GROWTH = 3
@@ -24,6 +26,7 @@ _MOST_WORK = 3e10  # Products in one round: a few seconds.
 _MOST_STEPS = 10**7
 _CELLS_AT_ONCE = 10**7
 _ROUNDING = 1e-12
+_PASSES = 30  # The search is made once, so it may cost as much as this many draws of a forecast.
 U = np.uint64
 
 
@@ -34,6 +37,16 @@ class TimeLeft(NamedTuple):
     quantiles: Floats  # (cohort, level)
 
 
+class _Room(NamedTuple):
+    """The arrays that `_search` works in."""
+
+    after: Floats  # G_p(t) at [p, steps − t]
+    exits: Floats  # (phase, d): P(now in p, and leaves it in d steps)
+    spans: Integers  # (phase,): the last d at which `exits` has weight
+    entered: Floats  # (phase,): the chances from the start of a sojourn
+
+
+@progress.task("Finding the life left of each unit")
 def time_left(fleet: Fleet, horizon: int, levels: Floats, reach: Floats) -> TimeLeft:
     """Look ever further ahead, until each quantile is found or past its `reach` (cohort, level)."""
     found = TimeLeft(np.full(len(reach), np.nan), np.full(reach.shape, np.nan))
@@ -68,40 +81,58 @@ def _batches(groups: Integers, cohorts: Integers, most_groups: int) -> list[Inte
 def _within(fleet: Fleet, cohorts: Integers, steps: int, horizon: int, levels: Floats) -> TimeLeft:
     """Return what is known after looking so many steps ahead."""
     present = fleet.at(fleet.surface.point, steps, cohorts)
-    down = fleet.surface.problem.design.down[present.tables.state_of]
-    return _search(present.runs, present.groups, present.tables, down, steps, horizon, levels)
+    down = fleet.surface.problem.design.down
+    if sweeps.is_small(present.groups, present.tables, steps, steps + 1, _PASSES):
+        return _from_curves(present, down, horizon, levels)
+    found = TimeLeft(np.full(len(cohorts), np.nan), np.full((len(cohorts), len(levels)), np.nan))
+    ended = down[present.tables.state_of]
+    after, exits = np.zeros((2, len(ended), steps + 1))
+    room = _Room(after, exits, np.zeros(len(ended), np.int64), np.zeros(len(ended)))
+    _search(present.runs, present.groups, present.tables, ended, horizon, levels, room, found)
+    return found
 
 
-@kernel
+def _from_curves(present: Present, down: Flags, horizon: int, levels: Floats) -> TimeLeft:
+    """Do as `_search`, from P(L ≤ t) at every step."""
+    steps = np.arange(present.ahead + 1)
+    by_phase = sweeps.run_ahead(present.runs, present.groups, stopped(present.tables, down), steps)
+    failed = by_phase @ down[present.tables.state_of]
+    known = (horizon <= present.ahead) | (failed[:, -1] > 1 - _ROUNDING)
+    risks = np.where(known, np.minimum(failed[:, min(horizon, present.ahead)], 1.0), np.nan)
+    reached = failed[:, :, None] >= levels - _ROUNDING
+    return TimeLeft(risks, np.where(reached[:, -1], reached.argmax(axis=1), np.nan))
+
+
+@vector_kernel
 def _search(
     weights: Weights,
     groups: Integers,
     tables: PhaseTables,
     down: Flags,
-    steps: int,
     horizon: int,
     levels: Floats,
-) -> TimeLeft:
-    found = TimeLeft(np.full(len(groups), np.nan), np.full((len(groups), len(levels)), np.nan))
-    after = np.zeros((len(down), steps + 1))  # G_p(t) at [p, steps − t]
-    exits = np.zeros((len(down), steps + 1))
-    spans = np.zeros(len(down), np.int64)  # The last d at which each row of `exits` has weight.
-    for i, group in enumerate(groups):
-        if i == 0 or group != groups[i - 1]:
-            _renew(tables, group, down, after, np.zeros(len(down)))
-        failed = _exits(weights, i, tables, group, down, exits, spans)
+    room: _Room,
+    found: TimeLeft,
+) -> None:
+    """Fill in what is `found` within as many steps as there is `room` for."""
+    after, exits, spans, entered = room
+    steps = after.shape[1] - 1
+    for i in range(len(groups)):
+        if i == 0 or groups[i] != groups[i - 1]:
+            _renew(tables, groups[i], down, after, entered)
+        failed = _exits(weights, i, tables, groups[i], down, exits, spans)
         furthest = failed + _later(exits, spans, after, steps)
         if horizon <= steps or furthest > 1 - _ROUNDING:
             found.risks[i] = min(failed + _later(exits, spans, after, min(horizon, steps)), 1.0)
-        for k, level in enumerate(levels - _ROUNDING):
+        for k in range(len(levels)):
+            level = levels[k] - _ROUNDING
             if furthest >= level:
                 found.quantiles[i, k] = _first_step(exits, spans, after, level - failed)
-    return found
 
 
 @vector_kernel
 def _renew(tables: PhaseTables, group: int, down: Flags, after: Floats, entered: Floats) -> None:
-    """Fill `after` with G. `entered` is room for the chances from the start of a sojourn."""
+    """Fill `after` with G."""
     phases, size = after.shape
     mass = tables.mass[group]
     for t in range(size):
@@ -136,7 +167,8 @@ def _exits(
         first = weights.bounds[cohort * phases + p]
         length = weights.bounds[cohort * phases + p + 1] - first
         spans[p] = 0 if down[p] or not length else 1 if tables.memoryless[p] else size - 1
-        exits[p, : spans[p] + 1] = 0.0
+        for d in range(U(spans[p] + 1)):
+            exits[p, d] = 0.0
         for i in range(length):
             weight = weights.values[first + i]
             if down[p]:
