@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Flags, Floats, Seed
 from thesis_lab.core.errors import InputError, unknown, warn
 from thesis_lab.core.parallel import seeded_map
@@ -174,7 +174,7 @@ class Asset:
             decision = np.ones(len(self._readings), bool)
         sizes = [min(at_once, cycles - done) for done in range(0, cycles, at_once)]
         task = partial(draw_cycles, self.model, self._likelihoods, period, decision)
-        amounts = Amounts(*np.hstack(seeded_map(task, sizes, rng)))
+        amounts = Amounts(*np.hstack(seeded_map(task, sizes, rng, "Simulating batches of cycles")))
         if isinstance(policy, Corrective | Periodic):
             amounts = amounts._replace(inspections=0)
         return performance(self.costs, amounts, self.model.step)
@@ -232,7 +232,8 @@ class Asset:
         results: dict[Any, Performance] = {Corrective(): self.evaluate(Corrective())}
 
         def try_periods(in_steps: Floats | Sequence[int]) -> None:
-            for steps in np.unique(np.round(in_steps).clip(1)).tolist():
+            distinct = np.unique(np.round(in_steps).clip(1)).tolist()
+            for steps in progress.counted(distinct, "Costing each period"):
                 period = float(f"{steps * step:.15g}")  # 0.3, not 0.30000000000000004
                 for setting in settings:
                     policy = kind(period, **setting)

@@ -142,7 +142,8 @@ def _inspected(
     last = survival.shape[1] - 2
     # E_p(u) is entered[p, last − u], so that the sums over u run forward through both arrays.
     entered = np.zeros((phases, last + 1))
-    entered[:, last] = start
+    for p in range(phases):
+        entered[p, last] = start[p]
     earliest = np.zeros(phases, np.int64)  # The first and the last u that have any weight.
     latest = np.zeros(phases, np.int64)
     leaving = np.zeros(phases)

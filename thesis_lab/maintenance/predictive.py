@@ -6,8 +6,9 @@ are left, the tree is sampled instead, in independent batches that give the erro
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.maintenance.cycle import NEGLIGIBLE, Cycle
 from thesis_lab.maintenance.policies import Amounts
 
@@ -55,7 +56,8 @@ def cycle_means(rule: Rule, rng: np.random.Generator) -> Amounts:
     exact = _follow_tree(rule, None)
     if exact is not None:
         return exact
-    batches = np.array([_follow_tree(rule, rng) for _ in range(_BATCHES)])
+    numbers = progress.counted(range(_BATCHES), "Sampling the histories of readings")
+    batches = np.array([_follow_tree(rule, rng) for _ in numbers])
     return Amounts(*batches.T)
 
 
@@ -104,15 +106,28 @@ def _resampled(masses: Floats, rng: np.random.Generator) -> Floats:
     return np.where(light, hits * quantum, masses)
 
 
-@kernel
 def _matrix_power_times(
     starts: Integers, rows: Integers, values: Floats, power: int, x: Floats
 ) -> Floats:
     """Return Aⁿx for a CSC matrix A. Most ages have no weight, and are skipped."""
     x = x.copy()
-    next_x = np.zeros_like(x)
-    has_weight = np.abs(x).sum(axis=1) > 0
-    next_has_weight = np.zeros(len(x), np.bool_)
+    spare = np.zeros_like(x)
+    _multiply(starts, rows, values, power, x, spare, x.any(axis=1), np.zeros(len(x), bool))
+    return spare if power % 2 else x
+
+
+@scalar_kernel
+def _multiply(
+    starts: Integers,
+    rows: Integers,
+    values: Floats,
+    power: int,
+    x: Floats,
+    next_x: Floats,
+    has_weight: Flags,
+    next_has_weight: Flags,
+) -> None:
+    """Multiply `x` into `next_x`, which is clear, and back, by turns."""
     for _ in range(power):
         for i in range(len(x)):
             if has_weight[i]:
@@ -124,7 +139,7 @@ def _matrix_power_times(
                         next_x[row, j] += value * x[i, j]
                 # Leave the arrays clear, to take the result of the next product.
                 has_weight[i] = False
-                x[i] = 0.0
+                for j in range(x.shape[1]):
+                    x[i, j] = 0.0
         x, next_x = next_x, x
         has_weight, next_has_weight = next_has_weight, has_weight
-    return x

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError, ResultWarning
 from thesis_lab.core.fitting import differences
@@ -78,6 +79,7 @@ def _cost_rate(costing: Costing, model: Any, time: float) -> float:
     return costing.rates(model, np.array([time]))[0]
 
 
+@progress.task("Searching the models that the records allow")
 def extreme_rivals(
     surface: ProblemSurface, level: float, costing: Costing, fitted: Rival, longest: float
 ) -> list[Rival]:

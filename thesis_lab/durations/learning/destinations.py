@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.likelihood_ratio import Region
@@ -40,6 +41,7 @@ def exits(rows: Records, position: int) -> Exits:
     return Exits(rows.steps[own], rows.censored[own], following)
 
 
+@progress.task("Fitting a law for each destination")
 def fit_state(
     rows: Records, position: int, jumps: Mapping[Hashable, float], family: Any, step: float
 ) -> tuple[FittedSojourn, dict[Hashable, float], float]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Floats, Seed
 from thesis_lab.core.errors import InputError, LimitError, warn
 from thesis_lab.core.fitting.fit import Fit, estimate_fields, surface_of
@@ -84,7 +84,8 @@ def fit_profiles(
     mixture = Mixture(shared.sojourns, _stays(rows, shared), count)
     pooled_height = mixture.log_likelihood(mixture.point)
 
-    best = min((_climb(mixture, generator) for _ in range(starts)), key=lambda found: found.fun)
+    searches = progress.counted(range(starts), "Fitting the profiles from each start")
+    best = min((_climb(mixture, generator) for _ in searches), key=lambda found: found.fun)
     sojourns, weights = mixture.model(best.x)
     order = np.argsort([sum(own.mean() for own in laws.values()) for laws in sojourns])
     model = Profiles(

@@ -9,7 +9,7 @@ import scipy
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.durations.model import DurationModel
 from thesis_lab.durations.profiles import Profiles
-from thesis_lab.durations.sojourns.discretised import Sojourn
+from thesis_lab.durations.sojourns.discretised import with_masses
 from thesis_lab.lifetimes import Gamma
 
 FAILED = "failed"
@@ -81,10 +81,11 @@ class Chain:
     def tables(self, longest: int) -> Tables:
         """Return the sojourns' laws, for histories of up to so many steps and what follows."""
         size = longest + int(self.reach().max()) + 2
-        found = np.array(
-            [[Sojourn(law, 1.0).tables(size) for law in self._laws(stays)] for stays in self.stays]
-        )
-        return Tables(found[:, :, 0].copy(), found[:, :, 1].copy())
+        log_sf = np.empty((*self.stays.shape, size))
+        for state, shape in enumerate(self.shapes.tolist()):  # The profiles differ only in scale.
+            scales = self.stays[:, state, None] / shape
+            log_sf[:, state] = Gamma(scale=1.0, shape=shape).logsf(np.arange(size) / scales)
+        return Tables(*with_masses(log_sf))
 
     def _laws(self, means: Floats) -> list[Gamma]:
         pairs = zip(means.tolist(), self.shapes.tolist(), strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.durations.readings import settings, unusual
@@ -38,6 +39,7 @@ class Learned:
     notes: tuple[str, ...]
 
 
+@progress.task("Learning from the readings")
 def learn(readings: Any, running: Any, options: Options) -> Learned:
     """Learn the index, then the chain, then what is usual."""
     table = as_table(readings)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import kernel
+from thesis_lab.core.compiled import scalar_kernel
 from thesis_lab.durations.readings.rows import Rows
 
 _FIRST_FEW = 5  # Readings whose median starts a level.
@@ -89,11 +89,23 @@ def _by_pattern(missing: np.ndarray) -> list[Integers]:
     return np.split(order, np.flatnonzero(changes) + 1)
 
 
-@kernel
 def _levels(values: Floats, starts: Integers, early: np.ndarray, variance: Floats) -> Floats:
     """Return a robust running mean of n early readings, times n · variance / (n · variance + 1)."""
     levels = np.zeros(values.shape)
-    first = np.empty(_FIRST_FEW)
+    by_column = np.asfortranarray(values)  # Each layout would be compiled anew.
+    _fill_levels(by_column, starts, early, variance, np.empty(_FIRST_FEW), levels)
+    return levels
+
+
+@scalar_kernel
+def _fill_levels(
+    values: Floats,
+    starts: Integers,
+    early: np.ndarray,
+    variance: Floats,
+    first: Floats,  # Room for the first few readings, in order.
+    levels: Floats,
+) -> None:
     for unit in range(len(starts) - 1):
         for sensor in range(values.shape[1]):
             count = 0
@@ -108,10 +120,9 @@ def _levels(values: Floats, starts: Integers, early: np.ndarray, variance: Float
                         mean += min(max(value - mean, -_LARGEST_PULL), _LARGEST_PULL) / count
                 trust = count * variance[sensor]
                 levels[row, sensor] = mean * trust / (trust + 1)
-    return levels
 
 
-@kernel
+@scalar_kernel
 def _median_with(value: float, ordered: Floats, count: int) -> float:
     """Insert the count-th value, and return the median. Of two, it is the one nearer to 0."""
     place = count - 1

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.durations.readings.chain import Chain, Tables
 from thesis_lab.durations.readings.passes import Filter, Histories, backward
@@ -42,12 +43,15 @@ def learn_chain(
     """Return the chain. Further rounds were not found to predict held-out units any better."""
     chain = _first_guess(histories, failed, step, states, profiles)
     before = -np.inf
-    for _ in range(_MOST_ROUNDS):
-        expected = expect(chain, histories, failed)
-        chain = _with_readings(_with_sojourns(chain, expected), histories.health, expected.states)
-        if expected.log_likelihood - before < _SETTLED * len(failed):
-            break
-        before = expected.log_likelihood
+    with progress.task("Refining the states of wear") as work:
+        for _ in range(_MOST_ROUNDS):
+            expected = expect(chain, histories, failed)
+            chain = _with_sojourns(chain, expected)
+            chain = _with_readings(chain, histories.health, expected.states)
+            if expected.log_likelihood - before < _SETTLED * len(failed):
+                break
+            before = expected.log_likelihood
+            work.advance()
     return _widened(chain, int(failed.sum()))
 
 

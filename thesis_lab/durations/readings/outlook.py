@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import inner_vector_kernel, kernel
+from thesis_lab.core.compiled import inner_vector_kernel, scalar_kernel
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.readings.chain import Chain, Tables
 from thesis_lab.durations.readings.passes import Filter, Forward, Histories, filtered
@@ -52,7 +53,7 @@ def outlook(
     log_densities = chain.log_densities(histories.health)
     states = []
     found = []
-    for rows in histories:
+    for rows in progress.counted(list(histories), "Following each unit"):
         steps = histories.steps[rows]
         forward = run(steps, log_densities[rows])
         weights = filtered(forward, steps, log_densities[rows], wanted[rows])
@@ -75,8 +76,10 @@ def _future(chain: Chain, tables: Tables, horizon: Floats, cap: float) -> _Futur
     size = int(reach.sum(axis=1).max()) + 1
     after = np.zeros((*reach.shape, size))
     after[:, :, 0] = chain.sudden
+    length = scipy.fft.next_fast_len(size + min(size, mass.shape[2]) - 1, real=True)
     for state in range(reach.shape[1] - 2, -1, -1):
-        onward = scipy.signal.fftconvolve(mass[:, state + 1, :size], after[:, state + 1], axes=1)
+        spectrum = scipy.fft.rfft(mass[:, state + 1, :size], length)
+        onward = scipy.fft.irfft(spectrum * scipy.fft.rfft(after[:, state + 1], length), length)
         after[:, state] += (1 - chain.sudden[state]) * np.maximum(onward[:, :size], 0)
     cdf = np.cumsum(after, axis=2)
     cdf /= cdf[:, :, -1:]
@@ -91,7 +94,6 @@ def _future(chain: Chain, tables: Tables, horizon: Floats, cap: float) -> _Futur
     return _Future(mass, reach, cdf[:, :, ::-1].copy(), mean.copy(), risk.copy())
 
 
-@kernel
 def _summaries(
     forward: Forward,
     log_sf: Floats,
@@ -102,8 +104,24 @@ def _summaries(
 ) -> Floats:
     """Return the mean, the risk and the quantiles of each row, in steps."""
     found = np.zeros((len(steps), 2 + len(levels)))
-    to_go = np.empty(future.mean.shape)  # P(profile, state, j + 1 steps to go in it)
+    to_go = np.empty(future.mean.shape)
     spans = np.empty(future.reach.shape, np.int64)
+    _summarise(forward, log_sf, future, steps, weights, levels, to_go, spans, found)
+    return found
+
+
+@scalar_kernel
+def _summarise(
+    forward: Forward,
+    log_sf: Floats,
+    future: _Future,
+    steps: Integers,
+    weights: Floats,
+    levels: Floats,
+    to_go: Floats,  # Room for P(profile, state, j + 1 steps to go in it),
+    spans: Integers,  # and for how many j matter.
+    found: Floats,
+) -> None:
     for row in range(len(steps)):
         for p in range(len(spans)):
             for k in range(len(spans[p])):
@@ -120,10 +138,9 @@ def _summaries(
         for i in range(len(levels)):
             guess = found[row - 1, 2 + i] if row else found[row, 0]
             found[row, 2 + i] = _quantile(to_go, spans, future.after, levels[i], int(guess))
-    return found
 
 
-@kernel
+@scalar_kernel
 def _steps_to_go(
     forward: Forward,
     p: int,
@@ -138,7 +155,8 @@ def _steps_to_go(
     entered = forward.entered[p, k]
     read = forward.read[k]
     base = read[t] - forward.inside[p, k, t]
-    law[:] = 0.0
+    for j in range(len(law)):
+        law[j] = 0.0
     rest = weight
     for age in range(t + 1):
         share = weight * np.exp(base + entered[t - age] - read[t - age] + log_sf[age])
@@ -156,7 +174,7 @@ def _steps_to_go(
     return span
 
 
-@kernel
+@scalar_kernel
 def _quantile(to_go: Floats, spans: Integers, after: Floats, level: float, guess: int) -> int:
     """Return the least number of steps whose risk reaches the level, searching from a guess."""
     low = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import inner_vector_kernel, kernel
+from thesis_lab.core.compiled import inner_vector_kernel, scalar_kernel
 from thesis_lab.durations import time_grid
 from thesis_lab.durations.readings.chain import Chain, Tables
 from thesis_lab.durations.readings.rows import Rows
@@ -77,8 +77,9 @@ class Filter:
         found = np.full((3, len(self._log_weights), len(read), steps[-1] + 1), -np.inf)
         entered, inside, left = found
         entered[:, 0, 0] = self._log_weights
-        _forward(read, self._ending, self._lasting, self._log_onward, entered, inside, left)
-        return Forward(entered, inside, left, read)
+        forward = Forward(entered, inside, left, read)
+        _forward(forward, self._ending, self._lasting, self._log_onward, np.empty(steps[-1] + 1))
+        return forward
 
 
 def filtered(forward: Forward, steps: Integers, log_densities: Floats, wanted: Flags) -> Floats:
@@ -102,18 +103,12 @@ def likeliest_states(chain: Chain, histories: Histories) -> Integers:
     return np.concatenate(states)
 
 
-@kernel
+@scalar_kernel
 def _forward(
-    read: Floats,
-    ending: Floats,
-    lasting: Floats,
-    log_onward: Floats,
-    entered: Floats,
-    inside: Floats,
-    left: Floats,
+    forward: Forward, ending: Floats, lasting: Floats, log_onward: Floats, shares: Floats
 ) -> None:
+    entered, inside, left, read = forward
     profiles, states, size = entered.shape
-    shares = np.empty(size)
     for p in range(profiles):
         for k in range(states):
             _through_state(
@@ -130,7 +125,7 @@ def _forward(
                     entered[p, k + 1, t] = left[p, k, t] + log_onward[k]
 
 
-@kernel
+@scalar_kernel
 def _through_state(
     read: Floats,
     ending: Floats,
@@ -181,7 +176,6 @@ def _age(shares: Floats, factor: float, ending: Floats, lasting: Floats) -> tupl
     return staying, leaving
 
 
-@kernel
 def backward(
     forward: Forward, tables: Tables, last: Floats, failed: bool, lengths: Floats
 ) -> Floats:
@@ -191,12 +185,29 @@ def backward(
     else of being in it. `lengths` is by profile, state and length, and its first axis tells the
     completed sojourns from the running ones.
     """
+    _, states, size = forward.entered.shape
+    changes = np.zeros((size, states))
+    _backward(forward, tables, last, failed, lengths, changes, np.empty(size), np.empty(size))
+    return changes.cumsum(axis=0)
+
+
+@scalar_kernel
+def _backward(
+    forward: Forward,
+    tables: Tables,
+    last: Floats,
+    failed: bool,
+    lengths: Floats,
+    changes: Floats,  # (step, state): gains what enters, less what leaves
+    exits: Floats,  # (step,): to work in
+    entries: Floats,  # The same.
+) -> None:
     profiles, states, size = forward.entered.shape
-    changes = np.zeros((size + 1, states))
     for p in range(profiles):
-        exits = np.zeros(size)
         for k in range(states - 1, -1, -1):
-            entries = np.zeros(size)
+            for t in range(size):
+                exits[t] = entries[t] if k + 1 < states else 0.0
+                entries[t] = 0.0
             if failed:
                 exits[-1] += last[p, k]
             elif last[p, k] > _NEGLIGIBLE:
@@ -211,14 +222,9 @@ def backward(
                     changes[t, k] -= exits[t]
             for t in range(size):
                 changes[t, k] += entries[t]
-            exits = entries
-    for t in range(1, size):
-        for k in range(states):
-            changes[t, k] += changes[t - 1, k]
-    return changes[:size]
 
 
-@kernel
+@scalar_kernel
 def _split(
     forward: Forward,
     p: int,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, ResultWarning, located
 from thesis_lab.durations.readings import validation_baseline as baseline
@@ -30,7 +30,7 @@ def cross_validate(
     folds = _checked_folds(folds, len(failed))
     fold_of = checks.generator(rng).permutation(len(failed)) % folds
     tables = []
-    for fold in range(folds):
+    for fold in progress.counted(range(folds), "Validating on each fold"):
         with located(f"the fit without fold {fold + 1} of {folds}"):
             table = _forecast(fit, units, failed[fold_of == fold], horizon, cap)
         table.insert(0, "fold", fold + 1)

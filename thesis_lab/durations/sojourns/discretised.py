@@ -67,6 +67,14 @@ class LogTables(NamedTuple):
     log_mass: Floats  # log P(N = d)
 
 
+def with_masses(log_sf: Floats) -> LogTables:
+    """Return the tables of some log P(N > d), which has d on its last axis and is cut in place."""
+    log_sf[~(log_sf > _LOG_FLOOR)] = -np.inf
+    log_mass = np.full(log_sf.shape, -np.inf)
+    log_mass[..., 1:] = log_between(log_sf[..., :-1], log_sf[..., 1:])
+    return LogTables(log_sf, log_mass)
+
+
 @dataclass(frozen=True, eq=False)
 class Sojourn:
     """The number of steps spent in a state. With no law, the state is never left."""
@@ -89,10 +97,7 @@ class Sojourn:
 
     def tables(self, size: int) -> LogTables:
         """Return log P(N > d) and log P(N = d), for d from 0 to `size` − 1."""
-        log_sf = self.log_survival(np.arange(size))
-        log_sf[~(log_sf > _LOG_FLOOR)] = -np.inf
-        log_mass = np.concatenate([[-np.inf], log_between(log_sf[:-1], log_sf[1:])])
-        return LogTables(log_sf, log_mass)
+        return with_masses(self.log_survival(np.arange(size)))
 
     def mean_left(self, oldest: int = 0) -> Floats:
         """Return E[N − a | N > a] = Σ_{d ≥ a} P(N > d) / P(N > a), for ages a up to `oldest`."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.maintenance.planning.course import AT_FAILURE, BLIND, Rule
 from thesis_lab.maintenance.planning.judge import Judge
@@ -114,7 +115,8 @@ def firmness(
     surface = judge.stock.fleet.surface
     points = surface.draw(draws, generator).clip(*surface.bounds.T)
     table = np.empty((draws, len(rivals)))
-    for row, point in zip(table, points, strict=True):
+    drawn = progress.counted(points, "Judging the plan under each drawn model")
+    for row, point in zip(table, drawn, strict=True):
         wearing = judge.stock.wearing(judge.steps, point)
         row[:] = [judge.rates(rule, wearing) @ prices for rule in rivals]
     table = table.clip(1e-300)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Flags, Floats, Integers
-from thesis_lab.core.compiled import kernel, vector_kernel
+from thesis_lab.core.compiled import scalar_kernel, vector_kernel
 
 _NEGLIGIBLE = 1e-10  # Of a unit.
 
@@ -57,26 +57,31 @@ class Prices(NamedTuple):
     present: float = 0.0
 
 
-@kernel
 def until_renewal(wear: Wear, weights: Floats, visits: Visits, steps: int) -> Events:
     """Return what happens to units that have these weights by (phase, age), up to their renewal."""
-    events = Events(
-        np.zeros(steps),
-        np.zeros(steps),
-        np.zeros(steps),
-        np.zeros(steps),
-        np.zeros(steps),
-        np.zeros(steps),
-    )
-    phases, known_ages = weights.shape
+    events = Events(*np.zeros((len(Events._fields), steps)))
     mass = np.zeros(wear.staying.shape)
     aged = np.zeros(wear.staying.shape)
+    _go_forward(wear, weights, visits, mass, aged, weights.sum(axis=1), np.zeros(len(mass)), events)
+    return events
+
+
+@scalar_kernel
+def _go_forward(
+    wear: Wear,
+    weights: Floats,
+    visits: Visits,
+    mass: Floats,  # (phase, age): zeros, to work in
+    aged: Floats,  # The same.
+    held: Floats,  # (phase,): the sum of the weights
+    leaving: Floats,  # (phase,): to work in
+    events: Events,
+) -> None:
+    phases, known_ages = weights.shape
     for p in range(phases):
         for age in range(known_ages):
             mass[p, min(age, wear.spans[p] - 1)] += weights[p, age]
-    held = weights.sum(axis=1)  # (phase,)
-    leaving = np.zeros(phases)
-    for t in range(steps):
+    for t in range(len(events.present)):
         due = _is_due(visits, t)
         for p in range(phases):
             passing = 1.0
@@ -106,10 +111,8 @@ def until_renewal(wear: Wear, weights: Floats, visits: Visits, steps: int) -> Ev
         mass, aged = aged, mass
         if events.present[t] < _NEGLIGIBLE:
             break
-    return events
 
 
-@kernel
 def cost_to_come(wear: Wear, visits: Visits, prices: Prices, renewed: Floats, ages: int) -> Floats:
     """Return the expected cost of a unit by (phase, age), for so many ages.
 
@@ -118,7 +121,23 @@ def cost_to_come(wear: Wear, visits: Visits, prices: Prices, renewed: Floats, ag
     phases = len(wear.spans)
     value = np.zeros(wear.staying.shape)
     earlier = np.zeros(wear.staying.shape)
-    entering = np.zeros(phases)  # The cost to come on entering each phase.
+    table = np.empty((phases, ages))
+    _go_back(wear, visits, prices, renewed, value, earlier, np.zeros(phases), table)
+    return table
+
+
+@scalar_kernel
+def _go_back(
+    wear: Wear,
+    visits: Visits,
+    prices: Prices,
+    renewed: Floats,
+    value: Floats,  # (phase, age): zeros, to work in
+    earlier: Floats,  # The same.
+    entering: Floats,  # (phase,): room for the cost to come on entering each phase
+    table: Floats,
+) -> None:
+    phases, ages = table.shape
     for t in range(len(renewed) - 2, -1, -1):
         for q in range(phases):
             entering[q] = renewed[t + 1] if wear.down[q] and wear.evident else value[q, 0]
@@ -141,24 +160,26 @@ def cost_to_come(wear: Wear, visits: Visits, prices: Prices, renewed: Floats, ag
                 staying = wear.staying[p, age]
                 earlier[p, age] = certain + passing * (leaving + staying * (later[age] - leaving))
         value, earlier = earlier, value
-    table = np.empty((phases, ages))
     for p in range(phases):
         for age in range(ages):
             table[p, age] = value[p, min(age, wear.spans[p] - 1)]
-    return table
 
 
-@kernel
 def renewals(first: Floats, later: Floats) -> Floats:
     """Solve r(t) = first(t) + Σ r(u) · later(t − u), for the renewals at each step."""
     total = first.copy()
-    for u in range(len(total)):
-        for lag in range(1, len(total) - u):
-            total[u + lag] += total[u] * later[lag]
+    _renew(total, later)
     return total
 
 
-@kernel
+@scalar_kernel
+def _renew(total: Floats, later: Floats) -> None:
+    for u in range(len(total)):
+        for lag in range(1, len(total) - u):
+            total[u + lag] += total[u] * later[lag]
+
+
+@scalar_kernel
 def _is_due(visits: Visits, t: int) -> bool:
     return t >= visits.first and (t - visits.first) % visits.period == 0
 

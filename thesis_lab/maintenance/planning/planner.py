@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import checked_level
@@ -139,7 +139,8 @@ def plan(
     baseline = choice.doing_nothing(stock)
     tried = choice.inspection_rules(stock, asked or choice.usual_periods(judge, year))
     by_age = choice.age_rules(judge)
-    rates: dict[Rule, Floats] = {rule: judge.rates(rule) for rule in [baseline, *tried, *by_age]}
+    rules = progress.counted([baseline, *tried, *by_age], "Costing each policy")
+    rates: dict[Rule, Floats] = {rule: judge.rates(rule) for rule in rules}
     totals = {rule: float(rates[rule] @ prices) for rule in rates}
     # An implied price says that today's period is the best for finding failures: no other can win.
     seeking = [rule for rule in tried if implied and rule.threshold == baseline.threshold]

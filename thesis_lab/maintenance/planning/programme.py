@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats, Integers
 from thesis_lab.maintenance.planning import course, kernels
 from thesis_lab.maintenance.planning.choice import prices_of
@@ -107,7 +108,7 @@ class Programme:
         years = np.full(len(self.units), NEVER)
         events = course.total([], self.edges[-1])
         needs = np.zeros(len(self.edges) - 1)
-        for year in range(len(needs)):
+        for year in progress.counted(range(len(needs)), "Planning the work of each year"):
             waiting = self.units & (years == NEVER)
             chosen = waiting & (self.due <= year)
             if budget is not None and chosen.any():
@@ -122,6 +123,7 @@ class Programme:
         yearly = self._table(events, years)
         return Outcome(years, yearly, np.maximum(needs, yearly["budgeted"].to_numpy()))
 
+    @progress.task("Finding the units that cannot wait")
     def _cannot_wait(self, worn: Flags, left: Integers) -> Flags:
         """Return the worn units that cost less if renewed now than if left to their inspection."""
         year = self.edges[-1] / (len(self.edges) - 1)
