@@ -38,14 +38,14 @@ class Area(NamedTuple):
 
 def score_records(sound: Path, faulty: dict[str, Path], merge: float = MERGE) -> pd.DataFrame:
     """Return the whole cycles of the sound record's second half and of the others, by record."""
-    header, *rows = sound.read_text().splitlines(keepends=True)
+    header, *rows = sound.read_bytes().splitlines(keepends=True)
     middle = len(rows) // 2
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # The table shows what is unexplained.
         first = Path(folder, "first.csv")
         second = Path(folder, "second.csv")
-        first.write_text("".join([header, *rows[:middle]]))
-        second.write_text("".join([header, *rows[middle:]]))
+        first.write_bytes(b"".join([header, *rows[:middle]]))
+        second.write_bytes(b"".join([header, *rows[middle:]]))
         net = petri.count_net(files.read(first, "log", merge=merge))
         records = {"sound": second} | faulty
         cycles = {name: _whole_cycles(net, path, merge) for name, path in records.items()}
