@@ -10,7 +10,7 @@ import projects
 import pytest
 
 from thesis_lab.workbench.results import folders, freshness
-from thesis_lab.workbench.runner import inputs, kernel
+from thesis_lab.workbench.runner import inputs, kernel, parcels
 
 PARAMETERS = """n = 1
 seen: dict = {}
@@ -35,7 +35,7 @@ try:
     {FLOOD}
 finally:
     worker.resume()"""
-READS = """import joblib, multiprocessing, os, sqlite3, subprocess, sys, tempfile
+READS = """import glob, joblib, multiprocessing, os, sqlite3, subprocess, sys, tempfile
 from pathlib import Path
 data = Path("../data")
 joblib.Parallel(2)([joblib.delayed(Path.read_text)(data / "joblib.txt")])
@@ -48,6 +48,7 @@ except OSError:
     pass
 (data / "tested.txt").exists(), os.path.isfile(data / "present.txt"), list(data.glob("later/*"))
 (data / "future.txt").read_text(), (data / "link.txt").read_text()
+glob.glob("../data/globbed.txt")
 sqlite3.connect(data / "base.db").close()
 with tempfile.TemporaryDirectory() as scratch:
     Path(scratch, "own").write_text("")
@@ -141,7 +142,7 @@ def test_a_fresh_run_depends_on_nothing_but_its_inputs(ran, monkeypatch):
     "name",
     [
         *(f"{name}.txt" for name in ("joblib", "spawn", "child", "tried", "tested", "future")),
-        *("cache.txt", "base.db", "later", "link.txt", "present.txt"),
+        *("cache.txt", "base.db", "later", "link.txt", "present.txt", "globbed.txt"),
     ],
 )
 def test_each_kind_of_input_is_seen(ran, tmp_path, monkeypatch, name):
@@ -181,6 +182,23 @@ def test_what_cannot_be_watched_is_admitted(tmp_path, code, reason):
     subprocess.run(command, env=os.environ | variables, check=True)
     unknown = inputs.collect(tmp_path)["unknown"]
     assert [reason in each for each in unknown] == ([True] if reason else [])
+
+
+def test_what_another_host_read_outside_its_parcel_is_unknown(tmp_path):
+    projects.add(tmp_path, "demo", [])
+    (tmp_path / "stayed.txt").touch()
+    parcel = parcels.pack(
+        {"notebook": tmp_path / "notebooks/demo.ipynb", "parameters": {}}, tmp_path
+    )
+    copy = tmp_path / "copy"
+    tested = [copy / "data/missing.txt", copy / "stayed.txt", tmp_path / "outside.txt"]
+    reads = {"inputs": {}, "tested": dict.fromkeys(map(str, tested), "absent"), "unknown": []}
+    found = parcels.reads_at_home(parcels.reads_to_send(reads, copy) | {"host": "node7"}, parcel)
+    assert found["tested"] == {str(tmp_path / "data/missing.txt"): "absent"}
+    assert found["unknown"] == [
+        "it looked at stayed.txt, which does not travel whole",
+        f"it looked at {tmp_path / 'outside.txt'} on node7",
+    ]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs locales")

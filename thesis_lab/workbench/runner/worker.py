@@ -71,9 +71,10 @@ class _Worker:
         source, executed = Path(job["notebook"]), Path(job["executed"])
         execution = Execution(source, job["parameters"])
         executed.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=self.kernels.scratch) as log:
+        scratch = self.kernels.scratch
+        with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as log:
             projects = [source.parent, Path(job["environment"][PROJECT_VARIABLE])]
-            tracking = inputs.settings(Path(log), projects, [self.kernels.scratch, executed.parent])
+            tracking = inputs.settings(Path(log), projects, [scratch, executed.parent])
             manager = self.kernels.manager(source.parent, job["environment"], tracking)
             with self.time_limit(job["timeout"]):
                 error = execution.run(manager, lambda cell: self.say(done=cell))

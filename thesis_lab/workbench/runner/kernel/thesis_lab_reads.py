@@ -140,6 +140,8 @@ class Watcher:
         if isinstance(target, int):  # A descriptor.
             return
         given = os.fsdecode(target)
+        if given.startswith("<"):  # As <string>, whose source a traceback looks for.
+            return
         path = os.path.abspath(given)
         if os.pardir in given and os.path.realpath(path) != os.path.realpath(given):
             path = os.path.realpath(given)  # It went up from a link.
@@ -246,6 +248,7 @@ def _report_tests(watcher: Watcher) -> None:
 
     wrap(os, "stat")
     wrap(os, "access")
+    wrap(os.path, "lexists")  # For `glob`.
     for name in ("exists", "isfile", "isdir"):
         if isinstance(getattr(os.path, name), BuiltinFunctionType):  # Others call os.stat.
             wrap(os.path, name)
