@@ -128,8 +128,13 @@ def inner_kernel(function: Callable[..., Any]) -> Any:
 
 
 def scalar_kernel(function: Callable[..., Any]) -> Any:
-    """Compile an `inner_kernel` that is too long to be copied into each of its callers."""
+    """Compile a kernel that allocates nothing. Under an `inner_kernel`, numba makes it one too."""
     return kernel(function, _nrt=False)
+
+
+def outlined_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a `scalar_kernel` that is too long to be copied into each of its many callers."""
+    return kernel(function, _nrt=False, forceinline=False)
 
 
 def vector_kernel(function: Callable[..., Any]) -> Any:

@@ -26,9 +26,6 @@ class CalleeCompiler(Compiler):
 
 
 class _CalleeLibrary(JITCodeLibrary):
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         self._for_callers = self._final_module.clone()
         for function in _definitions(self._for_callers):

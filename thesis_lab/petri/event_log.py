@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.errors import InputError, located, plain, unknown, warn
 from thesis_lab.petri.net import Net
@@ -31,6 +31,13 @@ class EventLog:
     def __iter__(self) -> Iterator[tuple[float, str | None, Readings]]:
         for row, label in enumerate(self.labels):
             yield float(self.times[row]), label, tuple(self.readings[row].tolist())
+
+    def counted(self, what: str) -> Iterator[tuple[float, str | None, Readings]]:
+        """Yield the rows, and show a person who waits how many are done."""
+        with progress.task(what, len(self.times)) as work:
+            for row in self:
+                yield row
+                work.advance()
 
     def begun_midway(self) -> "EventLog":
         """Make a mere reading of a row at time 0, whose move began before the log."""

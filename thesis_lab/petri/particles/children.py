@@ -151,16 +151,17 @@ def explain_by(
         log_weight, log_sooner, log_later = _solve(plant, particle, slot, target)
         if sight.scored:
             _tally_solved(plant, particle, log_sooner, log_later, tally)
-        log_weight += log_share
-        _add_child(plant, sight, Arrival(t, slot, target, log_weight, DENSITY), brood, rng)
+        arrival = Arrival(t, slot, target, log_weight + log_share, DENSITY)
     elif sight.earliest <= head.time <= sight.latest:
         if sight.scored:  # It is neither early nor late.
             _tally_solved(plant, particle, math.log(0.5), math.log(0.5), tally)
         if sight.resolution > 0:
-            exact = Arrival(t, slot, head.time, -math.log(sight.resolution), DENSITY)
+            arrival = Arrival(t, slot, head.time, -math.log(sight.resolution), DENSITY)
         else:
-            exact = Arrival(t, slot, sight.time, 0.0, POINT_MASS)
-        _add_child(plant, sight, exact, brood, rng)
+            arrival = Arrival(t, slot, sight.time, 0.0, POINT_MASS)
+    else:
+        return
+    _add_child(plant, sight, arrival, brood, rng)
 
 
 @inner_kernel

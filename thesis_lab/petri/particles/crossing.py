@@ -96,22 +96,44 @@ def _simulate(
             if not pivots.can_return(particle, returning, target - head.time):
                 return
         if seen:
-            if sight.scored and not passed:
-                tally.log_sooner = log_add(tally.log_sooner, head.log_weight)
-            if sight.passive and not passed and head.time >= sight.earliest:
-                children.hold(plant, sight, head.time, brood, rng)
-            if sight.showing[t] or sight.scored:
-                arrival = Arrival(t, slot, target, log_share, children.DENSITY)
-                children.explain_by(plant, particle, sight, arrival, brood, rng)
+            arrival = Arrival(t, slot, target, log_share, children.DENSITY)
+            _meet_row(plant, particle, sight, arrival, passed, brood, rng)
             return
 
         _fire_unseen(plant, particle, t, slot, sight.scored and not passed, tally, rng)
         immediate = immediate + 1 if slot == NO_CLOCK else 0
-        tally.firings += 1
-        if immediate > MAX_IMMEDIATE:
-            tally.status = children.TIME_STOPS
-        elif tally.firings > MAX_FIRINGS:
-            tally.status = children.TOO_MANY_FIRINGS
+        _count_firing(tally, immediate)
+
+
+@inner_kernel
+def _meet_row(
+    plant: Plant,
+    particle: Particle,
+    sight: Sight,
+    arrival: Arrival,
+    passed: bool,
+    brood: Brood,
+    rng: np.random.Generator,
+) -> None:
+    """Add the children of a particle whose next firing is visible, before the row or not."""
+    head = particle.head
+    tally = brood.tally[0]
+    if sight.scored and not passed:
+        tally.log_sooner = log_add(tally.log_sooner, head.log_weight)
+    if sight.passive and not passed and head.time >= sight.earliest:
+        children.hold(plant, sight, head.time, brood, rng)
+    if sight.showing[arrival.transition] or sight.scored:
+        children.explain_by(plant, particle, sight, arrival, brood, rng)
+
+
+@inner_kernel
+def _count_firing(tally: Any, immediate: int) -> None:
+    """Stop a crossing that has too many firings in all, or too many `immediate` ones in a row."""
+    tally.firings += 1
+    if immediate > MAX_IMMEDIATE:
+        tally.status = children.TIME_STOPS
+    elif tally.firings > MAX_FIRINGS:
+        tally.status = children.TOO_MANY_FIRINGS
 
 
 @inner_kernel

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from thesis_lab.core.compiled import inner_kernel, scalar_kernel
+from thesis_lab.core.compiled import inner_kernel, outlined_kernel, scalar_kernel
 from thesis_lab.petri.particles.cloud import MAX_ORDERS, MAX_PIVOTS, Particle
 from thesis_lab.petri.particles.spells import move_spells, release_spells
 from thesis_lab.petri.timing.laws import Delays, age_at, draw_beyond, log_density, log_survival
@@ -40,7 +40,7 @@ def widest(particle: Particle, mask: int) -> int:
     return best
 
 
-@scalar_kernel
+@outlined_kernel
 def release(particle: Particle, mask: int) -> None:
     """Hold some pivots at their present values for good."""
     head = particle.head
@@ -71,7 +71,7 @@ def release_idle(particle: Particle) -> None:
         release(particle, idle)
 
 
-@scalar_kernel
+@outlined_kernel
 def _release_narrowest(particle: Particle) -> None:
     narrowest = NO_PIVOT
     for bit in range(MAX_PIVOTS):
@@ -160,7 +160,7 @@ def can_return(particle: Particle, mask: int, shift: float) -> bool:
     return False
 
 
-@scalar_kernel
+@outlined_kernel
 def weigh_shift(
     delays: Delays, pivot: Any, shift: float, least: float, greatest: float
 ) -> tuple[float, float, float]:

@@ -26,13 +26,13 @@ from thesis_lab.petri.initial_marking import InitialLaw, marking_table
 from thesis_lab.petri.noise import Noise
 from thesis_lab.petri.particles import seeding
 from thesis_lab.petri.particles.belief import Belief, reweighted
-from thesis_lab.petri.particles.compiled import TypedGenerator
 from thesis_lab.petri.particles.exhaustion import Observation, exhausted
 from thesis_lab.petri.particles.life import SimulatedLife
 from thesis_lab.petri.particles.plant import plant_of
 from thesis_lab.petri.particles.selection import ISLANDS
 from thesis_lab.petri.particles.sights import sight_of
 from thesis_lab.petri.particles.stepper import CAREFUL, HARDEST, USUAL, Stepper
+from thesis_lab.petri.particles.typed_generator import TypedGenerator
 
 PARTICLES = 400
 MIN_PARTICLES = 20 * ISLANDS
@@ -194,7 +194,7 @@ class ParticleTracker:
     def _until_dated(self, log: EventLog, fault: int) -> Belief:
         follower = Follower(self, self._noise)
         certain_for = 0
-        for number, row in enumerate(log):
+        for number, row in enumerate(log.counted("Dating the fault")):
             follower.observe(*row, partial(log.where, number))
             certain_for = certain_for + 1 if self.fault_probabilities()[fault] > _CERTAIN else 0
             if certain_for > _DATING_LAG and follower.suspicion is None:
