@@ -30,6 +30,14 @@ def record_type(**fields: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+def grown(array: np.ndarray, size: int) -> np.ndarray:
+    """Return a copy of an array, with room for `size` items in all."""
+    larger = np.empty((size, *array.shape[1:]), array.dtype)
+    # As bytes, because numpy copies records field by field, six times slower.
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
+    return larger
+
+
 ARC = record_type(place=np.int64, tokens=np.int64)
 TRANSITION = record_type(
     # Its arcs follow one another: the inputs, the inhibitors, then the changes of the marking.
@@ -170,6 +178,10 @@ def fill_rates(
     vanishing = top_priority != TIMED
     for t in range(len(rates)):
         transition = transitions[t]
-        share = busy[t] > 0 if vanishing else busy[t]
-        rates[t] = transition.rate * share if transition.priority == top_priority else 0.0
+        if transition.priority != top_priority:
+            rates[t] = 0.0
+        elif vanishing and busy[t] > 1:
+            rates[t] = transition.rate
+        else:
+            rates[t] = transition.rate * busy[t]
     return vanishing

@@ -16,7 +16,8 @@ from thesis_lab.petri.firing_rule import FiringRules
 from thesis_lab.petri.initial_marking import Marking, Start, initial_law
 from thesis_lab.petri.measurement import first_readings, single_marking
 from thesis_lab.petri.net import Net, signal_between
-from thesis_lab.petri.race import UNCHECKED, UNLIMITED, Evidence, Stop, draw_runs, no_evidence
+from thesis_lab.petri.race import draw_runs, no_evidence
+from thesis_lab.petri.race_kernels import UNCHECKED, UNLIMITED, Evidence, Stop
 
 _HORIZON_IS_A_TIME = "The horizon is a length of time; runs= sets the number of runs."
 

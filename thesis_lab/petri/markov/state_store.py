@@ -10,7 +10,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Integers
 from thesis_lab.core.compiled import inner_kernel, scalar_kernel
-from thesis_lab.petri.firing_rule import record_type
+from thesis_lab.petri.firing_rule import grown, record_type
 
 UNSET = -1
 
@@ -58,14 +58,14 @@ def bytes_needed(store: Store, states: int, firings: int) -> int:
 
 def with_room_for_firings(store: Store, count: int) -> Store:
     """Return the store with room for `count` firings in all."""
-    return store._replace(firings=_grown(store.firings, count))
+    return store._replace(firings=grown(store.firings, count))
 
 
 def with_room_for_states(store: Store, count: int) -> Store:
     """Return the store with room for `count` states in all. It then needs `with_new_slots`."""
-    nodes = _grown(store.nodes, count)
+    nodes = grown(store.nodes, count)
     nodes[len(store.nodes) :].view(np.int32)[:] = UNSET
-    return store._replace(rows=_grown(store.rows, count), nodes=nodes)
+    return store._replace(rows=grown(store.rows, count), nodes=nodes)
 
 
 def with_new_slots(store: Store) -> Store:
@@ -82,13 +82,6 @@ def state_numbers(store: Store, rows: np.ndarray) -> np.ndarray:
     numbers = np.empty(len(rows), np.int32)
     _fill_numbers(store.rows, store.slots, store.used, rows, numbers)
     return numbers
-
-
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
-    larger = np.empty((size, *array.shape[1:]), array.dtype)
-    # As bytes, because numpy copies records field by field, six times slower.
-    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
-    return larger
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thesis_lab.core.checks import Floats, Integers
-from thesis_lab.core.compiled import inner_kernel, kernel
+from thesis_lab.core.compiled import inner_kernel
 from thesis_lab.petri.firing_rule import busy_servers
 from thesis_lab.petri.timing.laws import Delays, draw
 
@@ -26,13 +26,6 @@ class Clocks(NamedTuple):
     counts: Integers  # (transition)
     starts: Floats  # (transition, slot)
     ends: Floats  # (transition, slot): NaN until it is drawn.
-
-
-@kernel
-def no_clocks(transitions: int, slots: int) -> Clocks:
-    """Return room for so many clocks of each transition."""
-    shape = (transitions, slots)
-    return Clocks(np.zeros(transitions, np.int64), np.zeros(shape), np.zeros(shape))
 
 
 @inner_kernel
