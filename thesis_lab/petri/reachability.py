@@ -8,7 +8,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError, LimitError, unknown
 from thesis_lab.core.remaining_life import RemainingLife
@@ -266,7 +266,7 @@ class StateSpace:
         generator = self._timed.chain.generator
         log_weights = self._timed.log_start()
         now = 0.0
-        for row in np.argsort(wanted):
+        for row in progress.counted(np.argsort(wanted), "Computing the probabilities"):
             log_weights = generator.advance(log_weights, wanted[row] - now, floor=1e-30)
             now = wanted[row]
             table[row] = self._by_marking(np.exp(log_weights))

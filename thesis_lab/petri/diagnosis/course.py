@@ -37,7 +37,7 @@ def follow(follower: Follower, log: EventLog, ends: CycleEnds | None = None) -> 
     closes = np.zeros(size, bool)
     surprises = np.empty(size)
     cuts = CutShort(tracker.rows.rules.net.faults)
-    for row, (time, label, readings) in enumerate(log):
+    for row, (time, label, readings) in enumerate(log.counted("Following the log")):
         suspicion = follower.suspicion
         verdict = follower.observe(time, label, readings, partial(log.where, row))
         if verdict.is_lost and suspicion is not None:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.diagnosis.belief import Belief
@@ -154,7 +155,7 @@ class ExactTracker:
         parts = []
         start = 0.0
         self._intervals = []
-        for take_step in steps:
+        for take_step in progress.counted(steps, "Dating the fault"):
             if follower.suspicion is None:
                 trusted = len(self._intervals)
                 last_trusted = self.filter.belief

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats
 from thesis_lab.petri.diagnosis.belief import Belief, Step
 from thesis_lab.petri.diagnosis.exact_filter import ExactFilter
@@ -36,6 +37,7 @@ def interval_of(belief: Belief, step: Step) -> Interval:
     return Interval(belief, step.chain.size, *step[1:])
 
 
+@progress.task("Dating the fault")
 def first_occurrence(
     tracker: ExactFilter, intervals: list[Interval], final: Belief, times: Floats
 ) -> Floats:

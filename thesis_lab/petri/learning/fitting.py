@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from thesis_lab.core import checks
+import numpy as np
+
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Seed
 from thesis_lab.core.errors import InputError, warn
 from thesis_lab.core.fitting.fit import estimate_fields
@@ -99,7 +101,15 @@ def fit(
     if isinstance(start, str) and start == "any":
         runs = replace(runs, logs=[each.begun_midway() for each in runs.logs])
     seed = int(generator.integers(2**31))
-    problem = Problem(table, runs, start, check_noise(noise, net), seed)
+    result = _solve(Problem(table, runs, start, check_noise(noise, net), seed), noise, generator)
+    for note in result.notes:
+        warn(f"Net fit: {note}.")
+    return result
+
+
+@progress.task("Fitting the net")
+def _solve(problem: Problem, noise: Noise | None, generator: np.random.Generator) -> NetFit:
+    table = problem.table
     likelihood = likelihood_of(problem)
     if isinstance(likelihood, SampledLikelihood):
         maximum = likelihood.maximum(generator)
@@ -114,18 +124,16 @@ def fit(
     notes = [
         *misfit.notes(model, problem, generator),
         *sentences.notes(surface, maximum, causes),
-        *sentences.doubt_of_window(noise, net, model),
+        *sentences.doubt_of_window(noise, table.given, model),
         *likelihood.notes(point),
     ]
-    for note in notes:
-        warn(f"Net fit: {note}.")
     errors = surface.standard_errors()
     return NetFit(
         model=model,
         **estimate_fields(table.parameters, LEVELS, surface.best(), errors, surface),
         log_likelihood=float(maximum.peak.height),
         free_parameters=len(point),
-        observations=runs.events,
+        observations=problem.runs.events,
         method=likelihood.method,
         notes=tuple(notes),
         understood=sentences.understood(problem),

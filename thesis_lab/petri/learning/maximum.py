@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.fitting import information as curvatures
 from thesis_lab.petri.learning.likelihood import Likelihood
@@ -111,7 +112,7 @@ def _survey(search: Search, peak: Peak, information: Floats, peaks: list[Peak]) 
     ambiguous = distances.max(axis=0) > APART * errors
 
     is_open = np.zeros((2, len(errors)), bool)  # (side, coordinate)
-    for axis in np.flatnonzero(errors > _WORTH_PROBING):
+    for axis in progress.counted(np.flatnonzero(errors > _WORTH_PROBING), "Probing far values"):
         held = np.arange(len(errors)) == axis
         for side, sign in enumerate((-1, 1)):
             if probe := _probe(search, peak, sign * held, lowest):

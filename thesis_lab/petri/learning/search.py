@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.learning.likelihood import Likelihood, Problem
@@ -67,7 +68,7 @@ class Search:
             shake = 0.01 if number == 0 else 0.7
             centre = level if number % 2 else table.start
             starts.append(self.in_best_unit(centre + shake * generator.normal(size=len(centre))))
-        found = [self.climb(start) for start in starts]
+        found = [self.climb(start) for start in progress.counted(starts, "Climbing")]
         if max(peak.height for peak in found) == -np.inf:
             raise InputError(
                 "The log is too unlikely under every net that was tried for a search to start. "

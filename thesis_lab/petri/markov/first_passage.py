@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.remaining_life import RemainingLife
 from thesis_lab.petri.firing_rule import FiringRules
@@ -62,7 +63,9 @@ class FirstPassage(RemainingLife):
 
     def _curve(self, times: Floats, *, in_goal: bool) -> Floats:
         ascending, position = np.unique(times, return_inverse=True)
-        values = np.array([self._probability(time, in_goal=in_goal) for time in ascending])
+        values = np.empty(len(ascending))
+        for i, time in enumerate(progress.counted(ascending, "Computing the risks")):
+            values[i] = self._probability(time, in_goal=in_goal)
         return values[position].clip(0, 1)
 
     def _sf(self, times: Floats) -> Floats:
@@ -71,6 +74,7 @@ class FirstPassage(RemainingLife):
     def _cdf(self, times: Floats) -> Floats:
         return self._curve(times, in_goal=True)
 
+    @progress.task("Finding a quantile")
     def _quantile(self, level: float) -> float:
         low = 0.0
         high = 0.0
@@ -95,6 +99,7 @@ class FirstPassage(RemainingLife):
             return high
         return scipy.optimize.brentq(excess, low, high, xtol=1e-300, rtol=1e-12)
 
+    @progress.task("Solving for the mean time")
     def mean(self) -> float:
         """Return E[L], which is infinite if the failure may never come."""
         while True:

@@ -25,7 +25,7 @@ class Edges(NamedTuple):
         """Return the same edges, each the other way."""
         return Edges(self.targets, self.sources, self.rates)
 
-    def select(self, chosen: np.ndarray | slice) -> "Edges":
+    def select(self, chosen: np.ndarray) -> "Edges":
         """Return some of the edges."""
         return Edges(self.sources[chosen], self.targets[chosen], self.rates[chosen])
 

@@ -19,7 +19,7 @@ import numpy as np
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.fault_automata import OCCURRED
-from thesis_lab.petri.firing_rule import FiringRules
+from thesis_lab.petri.firing_rule import TIMED, FiringRules
 from thesis_lab.petri.markov import expansion, state_store, walks
 from thesis_lab.petri.markov.expansion import DONE, UNWATCHED, Dynamics, Stages
 from thesis_lab.petri.markov.log_weights import Edges
@@ -66,8 +66,10 @@ class MarkingGraph:
         self.rules = rules
         self.erlangs = erlangs_of(rules.net)
         self.width = len(rules.places) + len(self.erlangs)  # Of a marking with its codes.
-        self._absorbing = absorbing
-        self._most_arcs = len(rules.transitions) + MAX_GROUPS * len(self.erlangs)
+        most_arcs = len(rules.transitions) + MAX_GROUPS * len(self.erlangs)
+        next_tags = rules.automata.following
+        self._dynamics = Dynamics(rules.transitions, rules.arcs, next_tags, absorbing, most_arcs)
+        self._has_immediates = bool((rules.transitions["priority"] != TIMED).any())
         groups = np.empty(MAX_GROUPS, GROUP)
         self._stages = Stages(self.erlangs, groups) if len(self.erlangs) else None
         self._store = state_store.empty_store(self.width)
@@ -105,17 +107,14 @@ class MarkingGraph:
 
         Return the states met, seeds first, and how many of them were expanded.
         """
-        rules = self.rules
-        most = self._most_arcs
-        tags = rules.automata.following
-        dynamics = Dynamics(rules.transitions, rules.arcs, tags, self._absorbing, most)
+        most = self._dynamics.most_arcs
         successor = np.empty(self.width + 1, np.int32)
-        rates = np.empty(len(rules.transitions))
+        rates = np.empty(len(follow))
         while True:
             queue = np.empty(min(len(self._store.nodes), len(seeds) + size * most), np.int32)
             queue[: len(seeds)] = seeds
             met, expanded, status = walks.search(
-                dynamics,
+                self._dynamics,
                 self._stages,
                 self._store,
                 successor,
@@ -142,8 +141,10 @@ class MarkingGraph:
         each state is vanishing.
         """
         vanishing = np.zeros(len(states), bool)
-        vanishing[:expanded] = self.vanishing(states[:expanded])
-        edges, loss_rates, _ = walks.edges(self._store, states[:expanded], follow, within=states)
+        if self._has_immediates:
+            vanishing[:expanded] = self.vanishing(states[:expanded])
+        most = self._most_arcs(expanded)
+        edges, loss_rates, _ = walks.edges(self._store, states[:expanded], follow, most, states)
         return edges, loss_rates, vanishing
 
     def edges_from(self, states: np.ndarray, chosen: Flags) -> tuple[Edges, np.ndarray]:
@@ -151,7 +152,7 @@ class MarkingGraph:
 
         The edges lead from positions in `states` to positions in the states reached.
         """
-        edges, _, reached = walks.edges(self._store, states, chosen)
+        edges, _, reached = walks.edges(self._store, states, chosen, self._most_arcs(len(states)))
         return edges, reached
 
     def firings(self, states: np.ndarray) -> Firings:
@@ -165,14 +166,21 @@ class MarkingGraph:
         """
         return self._arcs(states, advances=True)
 
+    def _most_arcs(self, states: int) -> int:
+        """Return a bound on the arcs from so many distinct states."""
+        return min(states * self._dynamics.most_arcs, len(self._store.firings))
+
     def _arcs(self, states: np.ndarray, *, advances: bool) -> Firings:
-        sources, arcs = walks.arcs_from(self._store, states)
+        firings = self._store.firings
+        sources, numbers = walks.arcs_from(self._store, states)
         if advances or self._stages is not None:
-            wanted = (arcs["transition"] < 0) == advances
+            wanted = (firings["transition"][numbers] < 0) == advances
             sources = sources[wanted]
-            arcs = arcs.compress(wanted)
-        transitions = ~arcs["transition"] if advances else arcs["transition"].copy()
-        return Firings(sources, arcs["target"].copy(), transitions, arcs["rate"].copy())
+            numbers = numbers[wanted]
+        targets, transitions, rates = (
+            firings[f][numbers] for f in ("target", "transition", "rate")
+        )
+        return Firings(sources, targets, ~transitions if advances else transitions, rates)
 
     def _make_room(self, more: int) -> None:
         """Make sure that `more` states, and as many firings, can be added."""

@@ -42,7 +42,7 @@ class Generator:
         self.loss_rates = loss_rates  # (state)
         self.exit_rates = loss_rates.copy()
         np.add.at(self.exit_rates, edges.sources, edges.rates)
-        self.max_rate = float(self.exit_rates.max(initial=0))  # Λ
+        self.max_rate = max(_extremes(self.exit_rates)[1], 0.0)  # Λ
         self._diagonal = self.max_rate - self.exit_rates  # Of Q + Λ I.
         self._powers = {} if powers is None else powers
 
@@ -119,24 +119,25 @@ class Generator:
 
     def _series(self, edges: Edges, log_weights: Floats, time: float, floor: float) -> Floats:
         """Sum the series on weights divided by a scale."""
-        sources, targets, rates = edges
-        finite = log_weights[log_weights > -np.inf]
-        if not len(finite):
+        lightest, heaviest = _extremes(log_weights)
+        if heaviest == -np.inf:
             return log_weights
-        log_scales = finite[finite.argmax()]  # On few states, five times faster than max().
-        if floor == 0 and finite[finite.argmin()] < log_scales - _SCALE_STEP:
-            log_scales = _log_scales(edges, log_weights)
-            rates = rates * np.exp(log_scales[sources] - log_scales[targets])
+        if floor > 0 or lightest >= heaviest - _SCALE_STEP:
+            return self._on_one_scale(edges, log_weights, heaviest, time, floor)
+        log_scales = _log_scales(edges, log_weights)
+        ratios = np.exp(log_scales[edges.sources] - log_scales[edges.targets])
+        scaled = edges._replace(rates=edges.rates * ratios)
+        return log_scales + self._on_one_scale(scaled, log_weights - log_scales, 0.0, time, floor)
 
+    def _on_one_scale(
+        self, edges: Edges, log_weights: Floats, log_scale: float, time: float, floor: float
+    ) -> Floats:
         jumps = self.max_rate * time
         tolerance = floor * math.exp(jumps)
-        product = np.exp(log_weights - log_scales)
-        term = np.empty(len(product))
-        total = np.zeros(len(product))
-        _log_series(
-            sources, targets, rates, self._diagonal, product, term, total, time, jumps, tolerance
-        )
-        return total + (log_scales - jumps)
+        result = log_weights.copy()
+        space = np.empty((2, len(result)))
+        _sum_series(*edges, self._diagonal, result, log_scale, time, jumps, tolerance, space)
+        return result
 
     def _by_powers(self, log_weights: Floats, time: float, backward: bool, floor: float) -> Floats:
         """Write t = n · h + rest, and multiply by exp(Q · h · 2ᵏ) for each bit k of n."""
@@ -204,22 +205,38 @@ def _hand_on_scales(sources: np.ndarray, targets: np.ndarray, log_scales: Floats
 
 
 @scalar_kernel
-def _log_series(
+def _extremes(values: Floats) -> tuple[float, float]:
+    """Return the least value above −∞, and the greatest."""
+    least = np.inf
+    greatest = -np.inf
+    for i in range(len(values)):
+        if -np.inf < values[i] < least:
+            least = values[i]
+        if values[i] > greatest:
+            greatest = values[i]
+    return least, greatest
+
+
+@scalar_kernel
+def _sum_series(
     sources: np.ndarray,
     targets: np.ndarray,
     rates: Floats,
     diagonal: Floats,
-    product: Floats,
-    term: Floats,
-    total: Floats,
+    log_weights: Floats,
+    log_scale: float,
     time: float,
     jumps: float,
     tolerance: float,
+    space: Floats,
 ) -> None:
-    """Add terms until one changes no state's total, and leave its logarithm in `total`.
-
-    `product` comes with the first term, and then holds term · (Q + Λ I).
-    """
+    """Advance weights in place, adding terms until one changes no state's total."""
+    term = space[0]
+    product = space[1]  # The first term, and then term · (Q + Λ I).
+    total = log_weights  # The same memory, between the two loops.
+    for i in range(len(total)):
+        product[i] = math.exp(log_weights[i] - log_scale)
+        total[i] = 0.0
     k = 0
     factor = 1.0
     while _add_term(product, factor, diagonal, term, total, tolerance) > 0 or k < jumps:
@@ -228,7 +245,7 @@ def _log_series(
         k += 1
         factor = time / k
     for i in range(len(total)):
-        total[i] = math.log(total[i])
+        log_weights[i] = math.log(total[i]) + (log_scale - jumps)
 
 
 @vector_kernel

@@ -55,24 +55,22 @@ def search(
 
 
 def arcs_from(store: Store, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the source and the `FIRING` of every arc from some expanded states."""
+    """Return the source and the number in `Store.firings` of each arc from expanded states."""
     nodes = store.nodes.take(states)
     counts = nodes["end_firing"] - nodes["first_firing"]
     numbers = (nodes["end_firing"] - counts.cumsum()).repeat(counts)
     numbers += np.arange(len(numbers))
-    return states.astype(np.int32).repeat(counts), store.firings.take(numbers)
+    return states.astype(np.int32).repeat(counts), numbers
 
 
 def edges(
-    store: Store, states: np.ndarray, chosen: Flags, within: np.ndarray | None = None
+    store: Store, states: np.ndarray, chosen: Flags, most: int, within: np.ndarray | None = None
 ) -> tuple[Edges, Floats, np.ndarray]:
     """Return the `chosen` firings from some states, the rates of the others, and those reached.
 
-    The result of a search stays `within` its states. It has advances too, and no timed loop, which
-    would move no weight.
+    There are `most` at most. The result of a search stays `within` its states: it has advances too,
+    and no timed loop, which would move no weight.
     """
-    nodes = store.nodes.take(states)
-    most = np.add.reduce(nodes["end_firing"] - nodes["first_firing"])
     found = Edges(np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most))
     reached = np.empty(most, np.int32) if within is None else within
     met = 0 if within is None else len(within)
@@ -80,7 +78,9 @@ def edges(
     count, met = _fill_edges(
         store.nodes, store.firings, states, chosen, reached, met, *found, loss_rates
     )
-    return found.select(slice(count)), loss_rates, reached[:met]
+    for column in found:
+        column.resize(count, refcheck=False)
+    return found, loss_rates, reached[:met].copy() if within is None else within
 
 
 @scalar_kernel

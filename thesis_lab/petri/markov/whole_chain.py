@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import LimitError
 from thesis_lab.petri.firing_rule import FiringRules
@@ -19,7 +20,8 @@ class WholeChain:
         self.graph = MarkingGraph(rules)
         self._every_transition = np.ones(len(rules.transitions), bool)
         self._seeds = self.graph.add(rules.initial_marking()[None], UNWATCHED)
-        self.states, expanded = self.graph.search(self._seeds, self._every_transition, limit)
+        with progress.task("Exploring the markings"):
+            self.states, expanded = self.graph.search(self._seeds, self._every_transition, limit)
         if expanded < len(self.states):
             raise _too_many_with_stages(limit) if len(self.graph.erlangs) else too_many(limit)
 
@@ -41,6 +43,7 @@ class WholeChain:
         """Return log π(0)."""
         return self.chain.to_tangible(self.chain.from_seeds(np.zeros(1)))
 
+    @progress.task("Solving for the long run")
     def stationary(self) -> Floats:
         """Return each state's probability in the long run."""
         return steady_state.limit(self.chain.generator, np.exp(self.log_start()))

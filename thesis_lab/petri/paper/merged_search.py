@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from thesis_lab.core import progress
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.compiled import kernel
@@ -79,6 +80,7 @@ class _Graph:
         return pd.DataFrame(rows, columns=["marking", "exit_rate", "after", "is_fault", "wins"])
 
 
+@progress.task("Searching the continuations")
 def search(
     game: TokenGame,
     fault: str,

@@ -16,7 +16,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.budget import Budget, reserve, start_clock
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.errors import InputError
@@ -363,6 +363,7 @@ class _DurationRule(NamedTuple):
         return merged_search.over_within(exit_rates, self.delta) >= self.rho
 
 
+@progress.task("Searching the continuations")
 def _search(
     game: TokenGame, fault: str, initial: InitialLaw, keeps: Callable[[Rates], bool], budget: Budget
 ) -> tuple[list[_Listed], list[_Listed]]:

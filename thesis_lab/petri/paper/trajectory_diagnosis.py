@@ -17,7 +17,7 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.budget import Budget, start_clock
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.event_log import EventLog, common_readings, is_mere_reading, read_log
@@ -297,10 +297,12 @@ def trajectories(
     checked = read_log(net, log, end)
     priors, events, dates = _starts_and_events(game, initial_law(net, start), checked)
     tick = start_clock(budget, "Weighing trajectories", "use `petri.diagnose`")
-    found = _METHODS[method](game, list(priors), events, budget)
+    with progress.task("Listing the trajectories"):
+        found = _METHODS[method](game, list(priors), events, budget)
     if events and checked.end == dates[-1]:  # No time is left for a silent closure.
         found = [(first, pieces) for first, pieces in found if not pieces[-1]]
-    return Trajectories(game, found, priors, [0.0, *dates, checked.end], tick)
+    with progress.task("Weighing the trajectories"):
+        return Trajectories(game, found, priors, [0.0, *dates, checked.end], tick)
 
 
 def _starts_and_events(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thesis_lab.core import progress
 from thesis_lab.core.checks import Floats, Integers
 from thesis_lab.core.compiled import kernel, scalar_kernel
 from thesis_lab.core.errors import LimitError, warn
@@ -135,6 +136,7 @@ class SimulatedLife(RemainingLife):
             raise self._too_long()
         return self._samples[horizon]
 
+    @progress.task("Simulating the futures")
     def _draw(self, horizon: float, most: int, enough: int = _ENOUGH) -> _Sample:
         rng = np.random.default_rng(self._seed)
         weights = np.exp(self._cloud.heads["log_weight"])

@@ -163,7 +163,12 @@ def rank_sensors(
     for name, parts in candidates.items():
         nets[name] = _with_sensor(net, name, checks.names(parts, f"Candidate {name!r}"))
 
-    tables = seeded_map(partial(score_episodes, trial, firings), list(nets.values()), generator)
+    tables = seeded_map(
+        partial(score_episodes, trial, firings),
+        list(nets.values()),
+        generator,
+        "Trying the sensors",
+    )
     table_of = dict(zip(nets, tables, strict=True))
     ranking = sorted(table_of, key=lambda name: _criteria(table_of[name]))
     return pd.concat({name: table_of[name] for name in ranking}, names=["sensor"])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.core.checks import Floats, Integers, Seed
 from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.petri.diagnosis.offline import diagnose
@@ -110,7 +110,8 @@ def score_episodes(
     """Diagnose each run through a net's sensors, and return each fault's mean scores."""
     diagnose_run = _diagnose_run if trial.noise is None else _diagnose_noisy_run
     scores: list[_Score] = []
-    for _, run_firings in firings.groupby("run", observed=False):
+    by_run = list(firings.groupby("run", observed=False))
+    for _, run_firings in progress.counted(by_run, "Diagnosing the runs"):
         run = diagnose_run(net, run_firings.drop(columns="run"), trial, rng)
         for column, fault in enumerate(net.faults):
             occurrences = run.firings[is_fault(net, run_firings, fault)]

@@ -133,7 +133,7 @@ def prognosability(
             f"{MAX_LOOKS:,} prognoses. Raise `every`, or ask for fewer or shorter runs."
         )
     protocol = _Protocol(net, horizon, notice, levels, every, check_noise(noise, net))
-    tallies = seeded_map(partial(_judge_run, protocol), range(runs), rng)
+    tallies = seeded_map(partial(_judge_run, protocol), range(runs), rng, "Judging the runs")
     index = pd.MultiIndex.from_product([net.faults, levels], names=["fault", "threshold"])
     return _summary(np.array(tallies), index)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from thesis_lab.core import checks
+from thesis_lab.core import checks, progress
 from thesis_lab.petri.firing_rule import FiringRules, check_net
 from thesis_lab.petri.markov.marking_graph import MarkingGraph, tag_watching, too_many
 from thesis_lab.petri.net import Net, fault_number
@@ -122,14 +122,16 @@ def diagnosability(net: Net, fault: str, *, limit: int = 1_000_000) -> Diagnosab
     rules = FiringRules(untimed(check_net(net)), counters=False)
     limit = checks.count(limit, "The limit")
     plant = _TwinPlant(rules, fault_number(net, fault))
-    while plant.expanded < len(plant.pairs):
-        # Look for a counter-example each time the search has doubled.
-        plant.expand(plant.expanded + 64, limit)
-        counter_example = plant.counter_example()
-        if counter_example is not None:
-            return counter_example
-        if len(plant.pairs) > limit:
-            raise too_many(limit)
+    with progress.task("Comparing faulty and sound runs") as work:
+        while plant.expanded < len(plant.pairs):
+            # Look for a counter-example each time the search has doubled.
+            plant.expand(plant.expanded + 64, limit)
+            work.done = plant.expanded
+            counter_example = plant.counter_example()
+            if counter_example is not None:
+                return counter_example
+            if len(plant.pairs) > limit:
+                raise too_many(limit)
     return Diagnosability(True)
 
 

@@ -108,7 +108,7 @@ class _Scorer(ParticleTracker):
     def _follow_run(self, run: int, log: EventLog) -> Iterator[tuple[float, Floats]]:
         self._begin(self._first)
         memory = Memory(self.first_readings)
-        for number, (time, label, readings) in enumerate(log):
+        for number, (time, label, readings) in enumerate(log.counted("Following the log")):
             row = self.rows.row(memory, self.belief.time, time, label, readings)
             yield self._take(Observation(row.gap, row), memory, (run, number))
             memory = self.rows.after(memory, time, label, readings)
