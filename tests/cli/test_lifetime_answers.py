@@ -70,7 +70,7 @@ def test_units_are_named_and_those_removed_are_not_forecast(ask, refusal, tmp_pa
         "F,600,running",
     ]
     path.write_text("\n".join(["serial,hours,status", *rows]))
-    assert "VALUE=removed" in refusal(path)
+    assert "--statuses VALUE=running. The usual ones are failed, running, removed" in refusal(path)
     flags = [path, "--id", "serial", "--horizon", 100, "--statuses"]
     answer = ask("fit", "lifetimes", *flags, "retired=removed")
     assert [row["unit"] for row in answer["running_units"]] == ["F", "E"]

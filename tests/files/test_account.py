@@ -118,7 +118,7 @@ def test_a_column_that_could_matter_is_named_or_set_aside(
     (header,) = named.values()
     with pytest.raises(InputError, match=f"'{header}' looks like {looks_like}.*`ignore`") as caught:
         read(text, kind)
-    assert f"{next(iter(named))}={header}" in str(caught.value)
+    assert f"`columns={named}`" in str(caught.value)
     assert read(text, kind, columns=named)[column].tolist() == expected
 
 
@@ -192,14 +192,14 @@ def test_zoned_and_unzoned_times_are_not_mixed(read, text, options):
 
 def test_start_and_end_beside_a_status_are_asked_about(read):
     text = "start,end,event\n10,50,1\n20,90,0"
-    with pytest.raises(InputError, match="entry=start time=end.*installed=start time=end"):
+    with pytest.raises(InputError, match="'entry': 'start', 'time': 'end'.*'installed': 'start'"):
         read(text)
     assert read(text, columns={"entry": "start", "time": "end"})["entry"].tolist() == [10, 20]
     assert read(text, columns={"installed": "start", "time": "end"})["times"].tolist() == [40, 70]
 
 
 def test_a_blank_status_can_be_given_a_meaning(read):
-    with pytest.raises(InputError, match="blank=running"):
+    with pytest.raises(InputError, match="'blank': 'running'"):
         read("time,failed\n5,x\n6,")
     assert read("time,failed\n5,x\n6,", statuses={"blank": "running"})["censored"].tolist() == [
         False,

@@ -78,7 +78,7 @@ def test_nasa_layout_has_no_header_and_trailing_spaces(read):
 
 def test_no_header_and_time_first_is_refused_until_named(read):
     swapped = FLEET[["time", "temperature", "unit"]].assign(unit=pd.factorize(FLEET["unit"])[0])
-    with pytest.raises(InputError, match="unit=NUMBER"):
+    with pytest.raises(InputError, match="by their numbers.*'unit': 2"):
         read(swapped.dropna(), {"header": False})
     table = read(swapped, {"header": False}, columns={"unit": 3, "time": 1})
     assert table["time"].tolist() == FLEET["time"].tolist()
@@ -156,14 +156,14 @@ def test_a_status_says_which_units_run(read, status):
 )
 def test_a_status_under_another_header_is_refused_until_named(read, column):
     table = FLEET.assign(failure_flag=column)
-    with pytest.raises(InputError, match="event=failure_flag"):
+    with pytest.raises(InputError, match="'event': 'failure_flag'"):
         read(table)
     assert read(table, columns={"event": "failure_flag"}).attrs["running"] == ["C002"]
 
 
 @pytest.mark.parametrize("flag", [FAILS, FAILS & IS_LAST])
 def test_a_flag_is_no_sensor_whatever_its_header(read, flag):
-    with pytest.raises(InputError, match="event=y"):
+    with pytest.raises(InputError, match="'event': 'y'"):
         read(FLEET.assign(y=flag.astype(int)))
     assert "y" in read(FLEET.assign(y=(FLEET["vibration"] > 3).astype(int)))
 
@@ -203,7 +203,7 @@ def test_the_long_layout_is_read(read):
     assert_same(table)
     assert table.attrs["running"] == ["C002"]
     unusual = long.rename(columns={"tag": "what", "value": "x"})
-    with pytest.raises(InputError, match='"sensor=what" "value=x"'):
+    with pytest.raises(InputError, match="'sensor': 'what', 'value': 'x'"):
         read(unusual)
     assert_same(read(unusual, columns={"sensor": "what", "value": "x"}))
 
@@ -217,7 +217,7 @@ def test_a_long_layout_of_too_many_sensors_is_refused(read):
 def test_a_unit_of_measure_is_not_the_unit(read):
     long = FLEET.melt(["unit", "time"]).rename(columns={"unit": "asset"})
     long["unit"] = long["variable"].str[:2]
-    with pytest.raises(InputError, match="unit=asset"):
+    with pytest.raises(InputError, match="'unit': 'asset'"):
         read(long)
     assert_same(read(long, columns={"unit": "asset"}))
 

@@ -127,7 +127,7 @@ def test_names_and_logs(read):
         ("date\n2021-01-03", "`origin`", {"origin": "2021-01-01"}, "times", [2]),
         (
             "Compteur,event\n5,1",
-            "No column is the time.*`columns`",
+            "No column is the time.*`columns=",
             {"columns": {"time": "compteur"}},
             "times",
             [5],

@@ -311,6 +311,6 @@ def test_a_file_gives_its_modes_only_when_asked(tmp_path):
     assert table["modes"].tolist() == ["seal", None, None]
     assert table["censored"].tolist() == [False, False, True]
     path.write_text("hours,status,what\n10,F,seal\n20,S,\n")
-    with pytest.raises(InputError, match="mode=HEADER"):
+    with pytest.raises(InputError, match="'mode': 'HEADER'"):
         files.read(path, "lifetimes", modes=True)
     assert files.read(path, "lifetimes", modes=True, columns={"mode": "what"})["modes"][2] == "seal"

@@ -15,11 +15,20 @@ from pathlib import Path
 
 from thesis_lab import __version__
 from thesis_lab.cli import console, diagnose, exit_codes, experiments, fit, machine, workspace
+from thesis_lab.cli.options import Parser, add_guide
 from thesis_lab.cli.records import with_flags
 from thesis_lab.cli.text.layout import wrap
 from thesis_lab.core.errors import InputError
 
 __all__ = ["main"]
+
+_GUIDE = """Where to start:
+  to copy the examples and guides out   thesis-lab init DIR
+  to take the tour in JupyterLab        thesis-lab lab
+  from your records to a decision       thesis-lab fit
+  from an event log to a hidden fault   thesis-lab diagnose NET LOG
+  from a machine to its next action     thesis-lab machine FILE --horizon TIME
+  to rerun the papers' experiments      thesis-lab run"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -113,12 +122,13 @@ def _complain(text: str) -> None:
 
 
 def _parser() -> ArgumentParser:
-    parser = ArgumentParser(
+    parser = Parser(
         prog="thesis-lab",
         description="A workbench for reliability, diagnosis and prognosis.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    add_guide(parser, _GUIDE)
     commands = parser.add_subparsers(required=True, title="commands")
     workspace.add_lab(commands)
     experiments.add_list(commands)

@@ -13,6 +13,7 @@ from thesis_lab import plots
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.machine_flags import add_decision_flags, entries_of, workshop_of
 from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.cli.records import RECORD_SUFFIXES
 from thesis_lab.cli.summary import RATE, SHARE, TIME, Summary, add_output_flags, carry_out, show
 from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError, LimitError, warn
@@ -33,7 +34,11 @@ def add_machine(commands: Commands) -> None:
     parser = add_command(commands, "machine", text)
     parser.add_argument("file", metavar="FILE", type=Path, help="a machine, in TOML")
     parser.add_argument(
-        "--horizon", type=float, required=True, help="how far ahead, in the machine's unit of time"
+        "--horizon",
+        metavar="TIME",
+        type=float,
+        required=True,
+        help="how far ahead to look, in the machine's unit",
     )
     add_decision_flags(parser)
     parser.add_argument(
@@ -58,9 +63,16 @@ def _analyse(options: Namespace) -> Summary:
     from thesis_lab import files
     from thesis_lab.networks import Machine
 
+    if options.file.suffix.lower() in RECORD_SUFFIXES:
+        raise InputError(
+            "It holds records, and this command takes a machine's description, in TOML, such as "
+            "data/examples/pumping_station.toml. For records, see thesis-lab fit."
+        )
     machine = files.load(options.file)
     if not isinstance(machine, Machine):
-        raise InputError(f"It holds a {type(machine).__name__}, not a machine.")
+        kind = type(machine).__name__
+        advice = " For a net, use thesis-lab diagnose NET LOG." if kind == "Net" else ""
+        raise InputError(f"It holds a {kind}, not a machine.{advice}")
     options.account = files.account(machine)
     shop = workshop_of(machine, options)
     seen, done = entries_of(options.seen, "--seen"), entries_of(options.done, "--done")
@@ -110,15 +122,15 @@ def _note_simulation(what: str, runs: int) -> None:
 
 def _left_alone(machine: "Machine", options: Namespace) -> Summary:
     """Return how the machine fares with no planned action."""
-    from thesis_lab.networks.interface import quick_mttf
+    from thesis_lab.networks.interface import curves_of, quick_mttf
 
-    horizon, unit = checks.number(options.horizon, "The horizon"), options.account.time_unit
+    horizon, unit = checks.number(options.horizon, "--horizon"), options.account.time_unit
     runs = _MORE_RUNS * options.runs
     if options.figures:
         plot = plots.availability(machine, horizon, method="auto", runs=runs, rng=options.seed)
         curves = plot.numbers
     else:
-        curves = _curves(machine, horizon, runs, options.seed)
+        curves = curves_of(machine, horizon, method="auto", runs=runs, rng=options.seed)
     if simulated := [name for name in curves if f"{name}_error" in curves]:
         _note_simulation(", ".join(simulated), runs)
     # Once it is nearly sure to be down, no one part matters, and a ranking would mislead.
@@ -154,19 +166,6 @@ def _left_alone(machine: "Machine", options: Namespace) -> Summary:
             f"The points of availability to gain at {when}, if one part never failed: {gains}.",
         ],
     )
-
-
-def _curves(machine: "Machine", horizon: float, runs: int, seed: int) -> pd.DataFrame:
-    """Return the numbers of `plots.availability`, whose libraries take a second to import."""
-    queries = [machine.availability, machine.scrap_rate, machine.reliability]
-    curves = {}
-    for name, query in zip(["availability", "scrap", "reliability"], queries, strict=True):
-        try:
-            curves[name] = query(horizon)
-        except LimitError:
-            drawn = query(horizon, method="simulation", runs=runs, rng=seed)
-            curves |= {name: drawn.iloc[:, 0], f"{name}_error": drawn.iloc[:, 1]}
-    return pd.DataFrame(curves)
 
 
 def _first_three(table: pd.DataFrame, measure: str) -> str:

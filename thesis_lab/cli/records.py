@@ -10,14 +10,16 @@ from typing import Any
 import pandas as pd
 
 from thesis_lab.cli.options import add_several, split_pairs
-from thesis_lab.core.errors import ResultWarning
+from thesis_lab.core.errors import InputError, ResultWarning
 
 BOOLEANS = {"true": True, "false": False}
+RECORD_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _NOT_FLAGS = ("account", "command", "file", "kind", "net")
 
 
-def add_reading_flags(parser: ArgumentParser) -> None:
+def add_reading_flags(command: ArgumentParser) -> None:
     """Add the flags that `read_records` uses."""
+    parser = command.add_argument_group("how to read the file")
     add_several(parser, "--columns", "ROLE=HEADER", "name a column, as in time=Compteur")
     add_several(parser, "--ignore", "HEADER", "set columns aside, or a log's foreign labels")
     parser.add_argument("--failed", nargs="+", metavar="VALUE", help="the status that means failed")
@@ -64,7 +66,14 @@ def read_records(options: Namespace, kind: str, **more: Any) -> pd.DataFrame:
     }
     # The account gives the same doubts, and gives them first.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        records = files.read(options.file, kind, **(reading | more))
+        try:
+            records = files.read(options.file, kind, **(reading | more))
+        except InputError as error:
+            from thesis_lab.cli.other_kind import other_kind
+
+            if "`kind=" not in str(error) and (advice := other_kind(options.file, kind, reading)):
+                error.args = (f"{error}\n{advice}",)
+            raise
     options.account = files.account(records)
     return records
 
@@ -73,17 +82,35 @@ def with_flags(text: str, options: Namespace) -> str:
     """Spell each option that a message names, such as `time_unit` or `cuts=[8]`, as a flag."""
 
     def flag(found: re.Match[str]) -> str:
-        if not hasattr(options, found[1]) or found[1] in _NOT_FLAGS:
-            return found[0]
+        name = found[1]
         try:
             value = ast.literal_eval(found[2] or "True")
         except (ValueError, SyntaxError):
             return found[0]
-        values = [] if value is True else value if isinstance(value, list) else [value]
-        return shlex.join([f"--{found[1].replace('_', '-')}", *map(str, values)])
+        if name == "kind" and found[2]:
+            return f"thesis-lab fit {value}"
+        if not hasattr(options, name) or name in _NOT_FLAGS:
+            return found[0]
+        return " ".join([f"--{name.replace('_', '-')}", *map(_quoted, _words_of(value))])
 
     if "`keep`" in text and hasattr(options, "by"):
         from thesis_lab.files.records.unused import KEEP_AS_COVARIATE
 
         text = text.replace(KEEP_AS_COVARIATE, "name it with `covariates`, or with `by`")
     return re.sub(r"`(\w+)(?:=([^`]+))?`", flag, text)
+
+
+def _words_of(value: Any) -> list[str]:
+    """Return what follows a flag, for the value of its option in Python."""
+    if value is True:
+        return []
+    if isinstance(value, dict):
+        return [f"{name}={','.join(_words_of(own))}" for name, own in value.items()]
+    return list(map(str, value)) if isinstance(value, list) else [str(value)]
+
+
+def _quoted(word: str) -> str:
+    """Quote a word if need be. Only double quotes serve in the shells of Windows too."""
+    if re.fullmatch(r"[\w=:./+-]+", word):
+        return word
+    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'

@@ -96,7 +96,7 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         text = str(error)
-        if text.startswith((place, f"In {place}:", f"In {place},")):
+        if text.startswith((place, f"In {place}:", f"In {place},", f"Cannot read {place}:")):
             raise  # It names this place already.
         if text.startswith("In "):
             error.args = (f"In {place}, {text.removeprefix('In ')}",)

@@ -59,6 +59,11 @@ def listed(names: Sequence[object], most: int = 5) -> str:
     return ", ".join(map(repr, names[:most])) + more
 
 
+def setting(option: str, value: object) -> str:
+    """Write advice as Python takes it. The command line spells it as a flag."""
+    return f"`{option}={value!r}`"
+
+
 def shortened(text: object, most: int = 45) -> str:
     """Cut a label that would crowd a table or a figure."""
     return str(text) if len(str(text)) <= most else f"{str(text)[: most - 1]}…"

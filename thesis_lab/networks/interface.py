@@ -1,8 +1,9 @@
 """What other packages need of a machine, beyond its public methods."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 
@@ -14,13 +15,15 @@ from thesis_lab.networks.machines.gates import Gate
 from thesis_lab.networks.machines.groups.variants import Work
 from thesis_lab.networks.machines.machine import Machine
 from thesis_lab.networks.machines.record import on_copies, record_of
-from thesis_lab.networks.scenario import Entry
+from thesis_lab.networks.scenario import Entry, Timeline
 
 __all__ = [
     "Future",
+    "Gate",
     "Work",
     "clock_of",
     "component_of",
+    "curves_of",
     "future_of",
     "gates_of",
     "quick_mttf",
@@ -51,10 +54,39 @@ def unit_of(machine: Machine) -> str:
     return machine.unit or ("steps" if machine.step == 1 else "")
 
 
+def curves_of(
+    machine: Machine, horizon: float, actions: Timeline = None, **options: Any
+) -> pd.DataFrame:
+    """Return the availability, scrap and reliability, with the errors of those simulated."""
+    queries = {
+        "availability": machine.availability,
+        "scrap": machine.scrap_rate,
+        "reliability": machine.reliability,
+    }
+    curves = {}
+    for name, query in queries.items():
+        answer = _curve(query, horizon, actions, **options)
+        if isinstance(answer, pd.Series):
+            curves[name] = answer
+        else:
+            curves |= {name: answer.iloc[:, 0], f"{name}_error": answer.iloc[:, 1]}
+    return pd.DataFrame(curves)
+
+
+def _curve(query: Callable[..., Any], *question: Any, method: str = "exact", **options: Any) -> Any:
+    """Ask a machine for a curve. The method "auto" is exact if it can be, and else simulates."""
+    if method != "auto":
+        return query(*question, method=method, **options)
+    try:
+        return query(*question, **options)
+    except LimitError:
+        return query(*question, method="simulation", **options)
+
+
 def quick_mttf(machine: Machine, curves: pd.DataFrame) -> float | None:
     """Return the mean time to the first stop or scrap to five digits, unless that takes long.
 
-    The `curves` are the numbers of `plots.availability`, with no action and no evidence.
+    The `curves` are those of `curves_of`, with no action and no evidence.
     """
     with suppress(LimitError):
         return machine._exact.mttf(STATUSES.index("scrap"), quick=True)

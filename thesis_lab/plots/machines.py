@@ -1,6 +1,5 @@
 """Plots of a machine: how it fares, what weakens it, and what to do next."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from thesis_lab.core import checks
-from thesis_lab.core.errors import InputError, LimitError, unknown
+from thesis_lab.core.errors import InputError, unknown
 from thesis_lab.core.wording import percent, readable, shortened, uptime
 from thesis_lab.maintenance import NextAction
 from thesis_lab.maintenance.interface import NOTHING
 from thesis_lab.networks import Machine
-from thesis_lab.networks.interface import clock_of, unit_of
+from thesis_lab.networks.interface import clock_of, curves_of, unit_of
 from thesis_lab.networks.scenario import Timeline
 from thesis_lab.plots.style import (
     COLOURS,
@@ -78,12 +77,7 @@ def availability(
     """
     if not isinstance(machine, Machine):
         raise InputError(f"Give a Machine, not {machine!r}.")
-    answers = {
-        "availability": _curve(machine.availability, horizon, actions, **options),
-        "scrap": _curve(machine.scrap_rate, horizon, actions, **options),
-        "reliability": _curve(machine.reliability, horizon, actions, **options),
-    }
-    table = pd.concat([_columns(name, answer) for name, answer in answers.items()], axis=1)
+    table = curves_of(machine, horizon, actions, **options)
     labels = {
         "availability": "availability: runs now",
         "reliability": "reliability: has run without a break",
@@ -219,23 +213,6 @@ def next_action(ranking: NextAction, *, top: int = 12, ax: Axes | None = None) -
     )
     legend_below(ax)
     return Plot.of(ax, table)
-
-
-def _curve(query: Callable[..., Any], *question: Any, method: str = "exact", **options: Any) -> Any:
-    """Ask a machine for a curve. The method "auto" is exact if it can be, and else simulates."""
-    if method != "auto":
-        return query(*question, method=method, **options)
-    try:
-        return query(*question, **options)
-    except LimitError:
-        return query(*question, method="simulation", **options)
-
-
-def _columns(name: str, answer: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    """Return a curve under a name, with its standard error if it has one."""
-    if isinstance(answer, pd.Series):
-        return answer.to_frame(name)
-    return answer.set_axis([name, f"{name}_error"], axis=1)
 
 
 def _first_of(values: pd.Series, errors: pd.Series | None) -> str:

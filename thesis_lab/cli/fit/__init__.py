@@ -11,7 +11,7 @@ from typing import NamedTuple
 from thesis_lab.cli import exit_codes
 from thesis_lab.cli.fit import inspections, lifetimes, net, readings, repairs, sojourns
 from thesis_lab.cli.fit.common import costs_of
-from thesis_lab.cli.options import Commands, add_command
+from thesis_lab.cli.options import Commands, add_command, add_guide
 from thesis_lab.cli.records import add_reading_flags
 from thesis_lab.cli.summary import Summary, add_output_flags, carry_out, show
 from thesis_lab.core.errors import InputError
@@ -62,12 +62,21 @@ _KINDS = {
         net.add_net_argument,
     ),
 }
+_GUIDE = """Choose by what a row of your file holds:
+  a part, failed or still running      thesis-lab fit lifetimes FILE
+  a failure of a repaired system       thesis-lab fit repairs FILE
+  the grade that an inspection found   thesis-lab fit inspections FILE
+  what the sensors of a unit read      thesis-lab fit readings FILE
+  a stay in a state, with its length   thesis-lab fit sojourns FILE
+  the state of a unit at one step      thesis-lab fit sequences FILE
+  an event of a machine's log          thesis-lab fit net [NET] FILE"""
 
 
 def add_fit(commands: Commands) -> None:
     """Add the ``fit`` command."""
     fit = add_command(commands, "fit", "fit a model to a file of your own")
     fit.set_defaults(command=_fit)
+    add_guide(fit, _GUIDE)
     kinds = fit.add_subparsers(required=True, dest="kind", title="kinds of file")
     for name, kind in _KINDS.items():
         parser = add_command(kinds, name, kind.help)

@@ -26,7 +26,19 @@ def add_law_flag(parser: ArgumentParser, others: Sequence[str] = ()) -> None:
 
 def add_horizon_flag(parser: ArgumentParser) -> None:
     """Add ``--horizon``."""
-    parser.add_argument("--horizon", type=float, help="how far ahead to look")
+    parser.add_argument("--horizon", metavar="TIME", type=float, help="how far ahead to look")
+
+
+def add_level_flag(parser: ArgumentParser, bounded: str) -> None:
+    """Add ``--level``, for the bounds of what is `bounded`."""
+    text = f"the confidence of the bounds of {bounded}; default: 0.95"
+    parser.add_argument("--level", type=float, default=0.95, help=text)
+
+
+def check_level(options: Namespace) -> None:
+    """Refuse a ``--level`` that is no share."""
+    if not 0 < options.level < 1:
+        raise InputError(f"--level is a share between 0 and 1, such as 0.9, not {options.level:g}.")
 
 
 def add_cost_flags(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from thesis_lab.cli.fit.common import add_level_flag, check_level
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.cli.summary import SHARE, TIME, Summary
 from thesis_lab.core import checks
@@ -31,9 +32,7 @@ def add_answer_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--reliability-at", metavar="AGE", default=[], help="the share that outlasts it", **numbers
     )
-    parser.add_argument(
-        "--level", type=float, default=0.95, help="the confidence of those bounds; default: 0.95"
-    )
+    add_level_flag(parser, "lives, reliabilities and the decision")
     parser.add_argument("--one-sided", action="store_true", help="give lower bounds only")
     parser.add_argument(
         "--horizon", metavar="TIME", help="further service; the first ranks the units", **numbers
@@ -45,8 +44,7 @@ def check_answer_flags(options: Namespace) -> None:
     """Refuse bad values before any work, under the names of their flags."""
     if not all(0 < percent < 100 for percent in options.b_life):
         raise InputError("--b-life takes percents between 0 and 100, such as 10 for the B10 life.")
-    if not 0 < options.level < 1:
-        raise InputError(f"--level is a share between 0 and 1, such as 0.9, not {options.level:g}.")
+    check_level(options)
     two_sided_level(options.level, side_of(options))
     for age in options.reliability_at:
         checks.number(age, "--reliability-at", zero=True)
@@ -100,7 +98,8 @@ def add_life(summary: Summary, fit: "LawFit", options: Namespace, **conditions: 
     life = fit.life(
         shares, options.reliability_at, level=options.level, side=side_of(options), **conditions
     )
-    show_life(summary, life.rename_axis(columns=None), f"Life, with {life.columns.name} bounds")
+    bounds = str(life.columns.name).replace("likelihood ratio", "likelihood-ratio")
+    show_life(summary, life.rename_axis(columns=None), f"Life, with {bounds} bounds")
     summary.conclusion += sentences.of_life(fit, life, options.account.time_unit, **conditions)
     if fit.intervals == "wald" and (doubt := doubt_of_wald(fit)):
         summary.notes.append(f"{doubt} The life's bounds, by likelihood ratio, fall less short.")

@@ -67,6 +67,8 @@ def analyse(options: Namespace) -> Summary:
             fit = law.fit(**records, fixed=fixed, rng=options.seed)
         summary = _summarise(fit, {"ranking": ranking}, options)
         lifetime_bound.add_cautious_bound(summary, records, options, law)
+    if "ranking" in summary.tables:
+        summary.titles["ranking"] = "Laws, best first; a gap of less than 2 in BIC means little"
     _answer(summary, names, options)
     if not by_mode:
         add_rounding_check(summary, options)
@@ -85,6 +87,10 @@ def _answer(summary: Summary, names: pd.Series | None, options: Namespace) -> No
 
         best = replacement_age(fit, *costs, level=options.level, rng=options.seed)
         add_decision(summary, best, options)
+    else:
+        summary.conclusion.append(
+            "For the age at which to replace, give --preventive-cost and --failure-cost."
+        )
 
 
 def _summarise(fit: Any, tables: dict[str, pd.DataFrame], options: Namespace) -> Summary:

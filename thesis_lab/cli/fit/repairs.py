@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from thesis_lab.cli.fit.common import add_cost_flags, add_horizon_flag, costs_of, summarise
+from thesis_lab.cli.fit.common import (
+    add_cost_flags,
+    add_horizon_flag,
+    add_level_flag,
+    check_level,
+    costs_of,
+    summarise,
+)
 from thesis_lab.cli.fit.decision import add_decision
 from thesis_lab.cli.records import BOOLEANS, read_records
 from thesis_lab.cli.summary import Summary
@@ -32,10 +39,15 @@ _FAR_BEYOND = 10  # Times the failures seen.
 def add_flags(parser: ArgumentParser) -> None:
     """Add the flags of this kind."""
     parser.add_argument(
-        "--model", choices=["best", *_REPAIRS], default="best", help="default: lowest BIC"
+        "--model",
+        type=_model_named,
+        choices=["best", *_REPAIRS],
+        default="best",
+        help="default: lowest BIC",
     )
     add_horizon_flag(parser)
     add_cost_flags(parser, "of an overhaul that makes a system new", "of a failure and its repair")
+    add_level_flag(parser, "the decision")
     parser.add_argument(
         "--gaps",
         nargs="?",
@@ -48,15 +60,22 @@ def add_flags(parser: ArgumentParser) -> None:
     )
 
 
+def _model_named(text: str) -> str:
+    """Take the name that Python and the conclusion give a model too, such as PowerLaw."""
+    return text.lower().replace("powerlaw", "power-law")
+
+
 def analyse(options: Namespace) -> Summary:
     """Fit a repair model to a file of failure times."""
     from thesis_lab.lifetimes.repairs.ranking import FITS, rank_repairs
 
     costs = costs_of(options)
+    check_level(options)
     records = read_records(
         options, "repairs", gaps=BOOLEANS.get(options.gaps), systems=options.systems
     )
-    horizon = checks.number(options.horizon or records["times"].max() / 5, "--horizon")
+    usual = records["times"].max() / 5
+    horizon = checks.number(usual if options.horizon is None else options.horizon, "--horizon")
     ranking = rank_repairs(**records, rng=options.seed)
     fits = ranking.pop("fit")
     name = ranking.index[0] if options.model == "best" else options.model
@@ -129,7 +148,7 @@ def _add_overhaul(
 ) -> None:
     from thesis_lab.maintenance import overhaul_period
 
-    best = overhaul_period(fit, *costs)
+    best = overhaul_period(fit, *costs, level=options.level, rng=options.seed)
     # Under renewal an overhaul pays by wear within a gap, which is no trend.
     needs_a_trend = best.pays and summary.values["model"] != "renewal"
     if needs_a_trend and summary.values["trend_found"] != "faster":

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _LONG_TABLE = 30  # Of a table with more rows, the text shows only the first.
 _FIRST_ROWS = 15
+_SEE_WARNINGS = "Caution: what follows rests on how the file was read. See the warning at the top."
 _ROLES_OF_TIMES = ("time", "duration", "lower", "upper")
 
 
@@ -32,7 +33,10 @@ def as_text(summary: "Summary") -> str:
             paragraphs.append(_table_lines(summary, name, table))
     paragraphs.append([line for note in summary.notes for line in wrap(f"Note: {note}")])
     if summary.conclusion:
-        sentences = [line for text in summary.conclusion for line in wrap(text, "  - ", "    ")]
+        texts = summary.conclusion
+        if summary.account and summary.account.warnings:  # By now they are off the screen.
+            texts = [_SEE_WARNINGS, *texts]
+        sentences = [line for text in texts for line in wrap(text, "  - ", "    ")]
         paragraphs.append(["Conclusion:", *sentences])
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 

@@ -47,6 +47,8 @@ def _labels(index: pd.Index, unit_of: UnitOf, row_units: list[str]) -> list[Colu
     columns = []
     for level, name in enumerate(index.names):
         as_text = label if name == "quantity" else _row_label  # The others are users' own names.
+        if unit_of(name) and index.get_level_values(level).dtype.kind in "iu":
+            as_text = cell  # An amount, such as a time, and not a name.
         cells = [as_text(row[level]) for row in rows]
         for position, unit in enumerate(row_units):
             if level == index.nlevels - 1:

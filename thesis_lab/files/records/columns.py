@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import setting
 from thesis_lab.files.records import cells, dates, units
 from thesis_lab.files.records.account import Account
 from thesis_lab.files.records.faults import Faults
@@ -184,8 +185,8 @@ class Columns:
         vague = bare(name) in _VAGUE_COUNTS and "count" not in self.options.named
         if vague and len(counts) > 1 and counts.is_unique:
             raise InputError(
-                f"Column {name!r} may count parts or only number them. Name it with `columns`, as "
-                f"count={name}, or set it aside with `ignore`."
+                f"Column {name!r} may count parts or only number them. Name it with "
+                f"{setting('columns', {'count': name})}, or set it aside with `ignore`."
             )
         if self.positions["count"] in self.sheet.merged:
             raise InputError(

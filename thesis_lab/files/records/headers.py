@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.wording import setting
 from thesis_lab.files.records import periods
 from thesis_lab.files.records.vocabulary import KINDS, PERIODS, Words, bare, readings
 from thesis_lab.files.sheets.sheet import key
@@ -68,13 +69,13 @@ class Roles:
         found = self._found(header)
         needed = next((own for own in self._layouts() if own <= found), self._layouts()[0])
         for role in [*self._named, *self._kind.headers]:
-            advice = f"Name it with `columns`, as {role}=HEADER"
+            advice = f"Name it with {setting('columns', {role: 'HEADER'})}"
             positions = candidates.get(role, [])
             if len(positions) > 1 and role != "time":  # Those may be a date and a time of day.
                 raise rivals(role, [header[position] for position in positions])
             if not positions and role in needed:
                 if "shipped" in self._kind.headers and 2 < len(self.periods(header)) < len(header):
-                    advice += ", or as shipped=HEADER in a Nevada chart"
+                    advice += ", or with `columns={'shipped': 'HEADER'}` in a Nevada chart"
                 raise InputError(f"No column is the {role}, among {header[:20]}. {advice}.")
         return {role: positions[0] for role, positions in candidates.items() if positions}
 
@@ -151,8 +152,8 @@ class Roles:
 def rivals(role: str, headers: list[str]) -> InputError:
     """Return the error for several columns that could have one role."""
     return InputError(
-        f"Several columns could be the {role}, among {headers}. Name it with `columns`, as "
-        f"{role}={headers[0]}."
+        f"Several columns could be the {role}, among {headers}. Name it with "
+        f"{setting('columns', {role: headers[0]})}."
     )
 
 

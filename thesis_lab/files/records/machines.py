@@ -6,7 +6,7 @@ import numpy as np
 
 from thesis_lab.core.wording import listed, plural, readable, rounded, shortened, with_unit
 from thesis_lab.networks import Component, Machine
-from thesis_lab.networks.interface import gates_of, unit_of
+from thesis_lab.networks.interface import Gate, gates_of, unit_of
 
 _LONGEST_GATE = 240
 _ACTIONS = {
@@ -28,7 +28,7 @@ def machine_account(machine: Machine) -> dict[str, Any]:
         f"{with_unit(readable(machine.step), unit or 'units of time')}"
     )
     stops, scraps = (
-        shortened(repr(gate), _LONGEST_GATE) if gate else "" for gate in gates_of(machine)
+        shortened(_in_words(gate), _LONGEST_GATE) if gate else "" for gate in gates_of(machine)
     )
     assumptions = [
         f"It stops on the failure of {stops}." if stops else "Nothing stops it.",
@@ -63,6 +63,22 @@ def machine_account(machine: Machine) -> dict[str, Any]:
         "counts": {"components": len(parts), "copies": copies},
         "assumptions": assumptions,
     }
+
+
+def _in_words(gate: Gate) -> str:
+    """Write a gate as 'belt' or ('mains' and 'diesel')."""
+    texts = [_item_in_words(item, alone=len(gate.items) == 1) for item in gate.items]
+    if gate.k == 1:
+        return " or ".join(texts)
+    if gate.k == len(texts):
+        return " and ".join(texts)
+    return f"at least {gate.k} of {', '.join(texts)}"
+
+
+def _item_in_words(item: Gate | str, alone: bool) -> str:
+    if isinstance(item, str):
+        return repr(item)
+    return _in_words(item) if alone else f"({_in_words(item)})"
 
 
 def _mean_life(part: Component, step: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
+from thesis_lab.core.wording import setting
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.vocabulary import words
@@ -59,12 +60,12 @@ _OTHER_WORK = re.compile(
 )
 _UNCLEAR = (
     "may mean failed or still working. Set `failed` to the value that means failed, or give each "
-    "value its meaning with `statuses`, as VALUE=failed, VALUE=running, VALUE=removed (unfailed) "
-    "or VALUE=set-aside."
+    "value its meaning, as in `statuses={'VALUE': 'running'}`. The usual ones are failed, running, "
+    "removed (unfailed) and set-aside."
 )
 _NO_STATUS = (
-    "has no value. Fill it in, or give a blank its meaning with `statuses`, as blank=running or "
-    "blank=failed."
+    "has no value. Fill it in, or give a blank its meaning with `statuses={'blank': 'running'}` or "
+    "`statuses={'blank': 'failed'}`."
 )
 
 
@@ -119,8 +120,8 @@ def modes(columns: Columns, running: pd.Series) -> pd.Series:
     """Return the mode of these rows: none if a part is running, or is only said to have failed."""
     if "mode" not in columns:
         raise InputError(
-            "`modes` needs a column that says how each part failed. Name it with `columns`, as "
-            "mode=HEADER."
+            "`modes` needs a column that says how each part failed. Name it with "
+            "`columns={'mode': 'HEADER'}`."
         )
     columns.describe("mode", "failure mode")
     mapped = columns.options.given["statuses"] or {}
@@ -139,7 +140,7 @@ def only_failed_or_running(columns: Columns, meanings: pd.Series) -> None:
     columns.faults.in_rows(
         meanings.isin([Meaning.FOUND_FAILED, Meaning.BETWEEN_CHECKS]),
         "its status says that the date is not known, which only lifetimes allow. Give that status "
-        "another meaning with `statuses`, as VALUE=failed.",
+        "another meaning, as in `statuses={'VALUE': 'failed'}`.",
     )
 
 
@@ -221,7 +222,8 @@ class _Column:
         if text in YES | NO | {"f"} and yes_is_failed is not None:
             return Meaning.FAILED if (text in YES) == yes_is_failed else Meaning.RUNNING
         if text.isdigit() and int(text) > 1 and yes_is_failed:
-            raise ValueError(f"{_UNCLEAR} If it counts failures, name it as count=HEADER.")
+            as_count = setting("columns", {"count": self._columns.name(self._role)})
+            raise ValueError(f"{_UNCLEAR} If it counts failures, name it with {as_count}.")
         raise ValueError(_UNCLEAR)
 
     def _check_failures(self) -> None:
@@ -235,7 +237,8 @@ class _Column:
         if len(others) > 1 and not (others <= YES | _RUNNING or others <= NO | _RUNNING):
             raise InputError(
                 f"Column {name!r} has several values that `failed` does not list: "
-                f"{sorted(others)[:10]}. Give each its meaning with `statuses`, as VALUE=running."
+                f"{sorted(others)[:10]}. Give each its meaning, as in "
+                "`statuses={'VALUE': 'running'}`."
             )
         if len(self._words) > 1 and not self._words & self._failures:
             failed = self._columns.options.use("failed")
@@ -245,8 +248,8 @@ class _Column:
 def _of_a_mode(text: str) -> Meaning:
     if text in ("s", "c") or is_other_work(text):  # Modes may well be called A, B and C.
         raise ValueError(
-            "may name a mode or mean still working. Say which with `statuses`, as VALUE=mode or "
-            "VALUE=running."
+            "may name a mode or mean still working. Say which with `statuses={'VALUE': 'mode'}` "
+            "or `statuses={'VALUE': 'running'}`."
         )
     no_failure = text in _RUNNING | _NO_FAILURE or cells.is_blank(text)
     return Meaning.RUNNING if no_failure else Meaning.MODE

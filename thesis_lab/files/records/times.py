@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import setting
 from thesis_lab.files.records import anchors, dates, instants
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.instants import Form, may_be_years
@@ -267,7 +268,7 @@ class Times:
         raise InputError(
             f"Column {main.name!r} may be an age, or on the same clock as {installed.name!r}. For "
             f"an age, set {installed.name!r} aside with `ignore`; otherwise name it with "
-            f"`columns`, as installed={installed.name}."
+            f"{setting('columns', {'installed': installed.name})}."
         )
 
     def _origin(self, groups: pd.Series | None) -> Any:

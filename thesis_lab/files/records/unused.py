@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import setting
 from thesis_lab.files.records import cells, dates, instants, statuses, units, vocabulary
 from thesis_lab.files.records.columns import SAMPLED, Columns
 from thesis_lab.files.records.vocabulary import bare, readings
@@ -104,9 +105,8 @@ class _Unused:
             finding = f"Column {self._name!r} looks like {looks_like}."
             if not roles:
                 return f"{finding} If it does not matter, set it aside with `ignore`."
-            quote = '"' if " " in self._name else ""
-            choices = " or ".join(f"{quote}{role}={self._name}{quote}" for role in roles)
-            advice = f"Name it with `columns`, as {choices}, or set it aside with `ignore`."
+            choices = " or ".join(setting("columns", {role: self._name}) for role in roles)
+            advice = f"Name it with {choices}, or set it aside with `ignore`."
             may_be_a_condition = test in (self._as_status, self._as_count)
             return f"{finding} {advice}{_as_covariate(self._kind) if may_be_a_condition else ''}"
         return None

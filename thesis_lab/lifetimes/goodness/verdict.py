@@ -7,7 +7,7 @@ import numpy as np
 
 from thesis_lab.core.checks import Floats
 from thesis_lab.core.fitting.surface import Surface
-from thesis_lab.core.wording import with_unit
+from thesis_lab.core.wording import rounded, with_unit
 from thesis_lab.lifetimes.censored_data import Sample
 from thesis_lab.lifetimes.fitting.condensed import condensed
 from thesis_lab.lifetimes.goodness import rounding
@@ -112,7 +112,7 @@ def _verdict(outcome: Outcome, gap: float, failures: int, age: str, unit: str) -
             return f"{passed}, but {failures} failures would show only a gross misfit."
         return f"{passed}."
     worst = np.abs(outcome.seen - outcome.expected).argmax()
-    when = np.format_float_positional(outcome.ages[worst], 4, fractional=False, trim="-")
+    when = rounded(outcome.ages[worst], 4)
     slight = ", though its misfit is slight" if gap < SLIGHT_GAP else ""
     return (
         f"The records reject the law ({p_value}){slight}: by {age} {with_unit(when, unit)} they "

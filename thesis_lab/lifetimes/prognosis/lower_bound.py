@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.fitting.fit import checked_level
+from thesis_lab.core.wording import setting
 from thesis_lab.lifetimes.censored_data import read
 from thesis_lab.lifetimes.fitting.problem import checked_fixed
 from thesis_lab.lifetimes.laws.base import Law
@@ -101,5 +102,5 @@ def _free_parameter(law: type[Law], held: Any) -> Any:
         raise InputError(f"{front} leave the {stretching} out of `fixed`: it is what gets bounded.")
     raise InputError(
         f"{front} hold the {' and the '.join(others)} at what you know of such parts, by giving "
-        f"`fixed` {others[0]}=2 for instance. The exponential law needs nothing held."
+        f"{setting('fixed', {others[0]: 2})} for instance. The exponential law needs nothing held."
     )

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.wording import plural
-from thesis_lab.files.records import cells, dates, statuses
+from thesis_lab.core.wording import plural, setting
+from thesis_lab.files.records import cells, dates, histories, statuses
 from thesis_lab.files.records.account import Account, extent
 from thesis_lab.files.records.columns import Columns
 from thesis_lab.files.records.kinds import nevada, rounded
@@ -28,6 +28,7 @@ def read(columns: Columns) -> pd.DataFrame:
         _recognise_start_and_end(columns)
         _release_dates_beside_ages(columns)
         table = _read_rows(columns)
+        histories.check(columns, table)
     if columns.options.use("modes"):
         table = _with_modes(columns, table)
     if len(table):
@@ -116,11 +117,14 @@ def _recognise_start_and_end(columns: Columns) -> None:
     if statuses.present(columns) or not (
         open_ended or (starts == ends).any() or "count" in columns
     ):
+        between, watched, on_a_clock = (
+            setting("columns", {first: start, second: end})
+            for first, second in (("time", "upper"), ("entry", "time"), ("installed", "time"))
+        )
         raise InputError(
-            f"Columns {start!r} and {end!r} can be read in three ways. Name them with `columns`: "
-            f"time={start} upper={end} if each part failed between them; entry={start} time={end} "
-            f"if they are its ages when watching began and ended; installed={start} time={end} if "
-            "they are on one clock."
+            f"Columns {start!r} and {end!r} can be read in three ways. Give {between} if each part "
+            f"failed between them; {watched} if they are its ages when watching began and ended; "
+            f"{on_a_clock} if they are on one clock."
         )
     columns.assume(f"Each part failed between {start!r} and {end!r}, as in Minitab's layout.")
     columns.positions["upper"] = columns.positions["time"]
@@ -196,8 +200,8 @@ def _bounds(
     )
     columns.faults.in_rows(
         between & (lower == upper),
-        "the part failed between two checks, but has one time. Name the other with `columns`, as "
-        "upper=HEADER or checked=HEADER.",
+        "the part failed between two checks, but has one time. Name the other with "
+        "`columns={'upper': 'HEADER'}` or `columns={'checked': 'HEADER'}`.",
     )
     return lower, upper.mask(running & (upper == time), np.inf)
 

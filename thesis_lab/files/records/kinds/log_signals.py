@@ -34,8 +34,8 @@ def signals_of(columns: Columns) -> Signals:
         signals = Signals(dict.fromkeys(sensors, 0), tuple(labels.dropna().unique()))
     if not signals.sensors and not signals.labels:
         raise InputError(
-            "It has no label and no bit that changes. Name the column of labels with `columns`, as "
-            "label=HEADER, or columns of whole numbers with `keep`."
+            "It has no label and no bit that changes. Name the column of labels with "
+            "`columns={'label': 'HEADER'}`, or columns of whole numbers with `keep`."
         )
     return signals
 

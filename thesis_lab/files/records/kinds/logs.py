@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, unknown
-from thesis_lab.core.wording import plural
+from thesis_lab.core.wording import plural, setting
 from thesis_lab.files.records import cells
 from thesis_lab.files.records.account import extent
 from thesis_lab.files.records.clock import CALENDAR, calendar
@@ -39,7 +39,7 @@ def read(columns: Columns) -> pd.DataFrame:
     columns.faults.in_rows(
         time.groupby(runs.to_numpy()).diff() < 0,
         "time goes backwards. Put the rows in the order of their events or, if another run starts "
-        "here, name the column of runs with `columns`, as run=HEADER.",
+        "here, name the column of runs with `columns={'run': 'HEADER'}`.",
     )
     table = pd.DataFrame({"run": runs, "time": time})
     by_tag = {"tag", "value"} <= columns.positions.keys() - {*signals.sensors, *signals.labels}
@@ -67,7 +67,7 @@ def _read_columns(columns: Columns, signals: Signals, table: pd.DataFrame) -> pd
         if sensor not in columns:
             raise InputError(
                 f"No column is the sensor {sensor!r}, among {columns.header[:20]}. Name it with "
-                f"`columns`, as {sensor}=HEADER."
+                f"{setting('columns', {sensor: 'HEADER'})}."
             )
         columns.describe(sensor, f"sensor {sensor}")
     bits = [label for label in signals.labels if label in columns and label not in signals.sensors]

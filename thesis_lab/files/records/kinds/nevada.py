@@ -26,7 +26,7 @@ def refuse_without_shipments(columns: Columns) -> None:
     if len(headers) > 1 and columns.sheet.has_header:
         raise InputError(
             f"The columns {headers[:4]} look like the returns of a Nevada chart. Name the column "
-            "of shipments with `columns`, as shipped=HEADER, or set them aside with `ignore`."
+            "of shipments with `columns={'shipped': 'HEADER'}`, or set them aside with `ignore`."
         )
 
 

@@ -68,7 +68,7 @@ def _check_positions(columns: Columns, rows: pd.DataFrame) -> None:
     if not (same_unit.any() and in_turn and (rows["time"].diff()[same_unit] >= 0).all()):
         raise InputError(
             "It has no header, and its first two columns do not look like a unit and its times. "
-            "Name them by their numbers, from 1, with `columns`, as unit=NUMBER time=NUMBER."
+            "Name them by their numbers, from 1, as in `columns={'unit': 2, 'time': 1}`."
         )
     columns.assume("Column 1 is the unit, and column 2 the time.")
     counts_rows = (rows["time"] == rows.groupby("unit").cumcount() + 1).all()
@@ -93,8 +93,8 @@ def _one_row_a_time(
         f"an earlier row has the same unit and time (columns {columns.name('unit')!r} and "
         f"{columns.name('time')!r}), with another reading. Delete one or, if the unit was renewed, "
         "give each life a name of its own. If those are the wrong columns, or each row is one "
-        "sensor's, name the right ones with `columns`, as time=HEADER or sensor=HEADER "
-        "value=HEADER.",
+        "sensor's, name the right ones with `columns={'time': 'HEADER'}` or "
+        "`columns={'sensor': 'HEADER', 'value': 'HEADER'}`.",
     )
     if "sensor" not in columns:
         count = plural(int(repeated.sum()), "row")

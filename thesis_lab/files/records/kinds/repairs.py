@@ -16,7 +16,7 @@ from thesis_lab.files.sheets import sheet
 
 _CUMULATIVE = {"age", "cumulative", "cumulated", "total", "odometer", "meter", "compteur"}
 _MOST_NAMED = 8
-_IF_OTHER_WORK = "If it is other work, set its status aside with `statuses`, as VALUE=set-aside."
+_IF_OTHER_WORK = "If it is other work, set its status aside with `statuses={'VALUE': 'set-aside'}`."
 
 
 def read(columns: Columns) -> pd.DataFrame:
@@ -72,6 +72,10 @@ def _systems(columns: Columns) -> pd.Series:
         if "system" in columns.options.named or not (of_rows and systems.is_unique):
             return systems
         columns.release("system")
+    columns.assume(
+        "No column names the system, so the rows are the history of one. If each row is a part "
+        "that was new at time 0, read the file with `kind='lifetimes'`."
+    )
     return pd.Series(0, columns.rows)
 
 

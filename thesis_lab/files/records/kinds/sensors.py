@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thesis_lab.core.errors import InputError, LimitError, unknown
-from thesis_lab.core.wording import plural
+from thesis_lab.core.wording import plural, setting
 from thesis_lab.files.records import cells, dates, statuses, vocabulary
 from thesis_lab.files.records.columns import SAMPLED, Columns
 from thesis_lab.files.records.vocabulary import bare, readings
@@ -152,13 +152,13 @@ class Sensors:
         if varies and readings(name) & vocabulary.UNIT_LIKE and "unit" not in columns.options.named:
             raise InputError(
                 f"Column {name!r} may be the unit, as well as {units.name!r}. Name the right one "
-                f'with `columns`, as "unit={name}".'
+                f"with {setting('columns', {'unit': name})}."
             )
         if varies and len(self._positions) == 1 and len(words) < SAMPLED:
+            roles = {"sensor": name, "value": next(iter(self._positions))}
             raise InputError(
-                f"Column {name!r} may say which sensor each row is from. Name it with `columns`, "
-                f'as "sensor={name}" "value={next(iter(self._positions))}", or set it aside with '
-                "`ignore`."
+                f"Column {name!r} may say which sensor each row is from. Name it with "
+                f"{setting('columns', roles)}, or set it aside with `ignore`."
             )
         return True
 
@@ -208,8 +208,9 @@ def spelled(wanted: Iterable[str], names: Iterable[str]) -> list[str]:
 def not_a_sensor(name: str) -> InputError:
     """Return the error for a column that may say which units failed."""
     return InputError(
-        f'Column {name!r} looks like a status. Name it with `columns`, as "event={name}" if yes '
-        f'means failed or else "status={name}", or set it aside with `ignore`.'
+        f"Column {name!r} looks like a status. Name it with {setting('columns', {'event': name})} "
+        f"if yes means failed, or else {setting('columns', {'status': name})}, or set it aside "
+        "with `ignore`."
     )
 
 
