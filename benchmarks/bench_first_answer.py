@@ -29,11 +29,12 @@ COMMANDS = {
     "--transitions ok=worn,failed worn=failed",
     "diagnose": "diagnose data/nets/sorter.toml data/examples/sorter_log.csv",
     "fit repairs, with an overhaul period": "fit repairs data/examples/valve_seats.csv "
-    "--preventive-cost 1 --failure-cost 4",
-    "fit inspections, with a plan": "fit inspections data/examples/pumps.csv "
-    "--grades ok worn failed --improvements misread "
+    "--time-unit days --preventive-cost 1 --failure-cost 4",
+    "fit inspections, with a plan": "fit inspections data/examples/pumps.csv --time-unit years "
+    "--transitions ok=worn,failed worn=failed --improvements misread "
     "--inspection-cost 1 --preventive-cost 20 --failure-cost 100",
-    "fit readings, with its validation": "fit readings data/examples/compressors.csv",
+    "fit readings, with a rule for renewal": "fit readings data/examples/compressors.csv "
+    "--preventive-cost 1 --failure-cost 5",
     "fit net, by counting": "fit net data/examples/press_sound.csv",
     "machine, with a plan and a next action": "machine data/examples/pumping_station.toml "
     "--horizon 8640 --stop-cost 200 --scrap-cost 40 --action-cost AGAN=600 --repair-cost 2500 "

@@ -46,6 +46,7 @@ import json, sys
 import numpy as np
 from thesis_lab.core import compiled
 compiled._NEWEST_TRIED = {newest}
+compiled._SYSTEMS_TRIED = {systems}
 import kernels
 
 rng = np.random.default_rng(0)
@@ -58,12 +59,12 @@ except ValueError as error:
 NEWEST = compiled._NEWEST_TRIED
 
 
-def run_and_check(folder, newest, **variables):
+def run_and_check(folder, newest, systems=compiled._SYSTEMS_TRIED, **variables):
     """Run the kernels in a new process, and return whether it imported numba's whole compiler."""
     if not (folder / "kernels.py").exists():
         (folder / "kernels.py").write_text(KERNELS)
     done = subprocess.run(
-        [sys.executable, "-c", SCRIPT.format(newest=newest)],
+        [sys.executable, "-c", SCRIPT.format(newest=newest, systems=systems)],
         cwd=folder,
         env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables,
         capture_output=True,
@@ -78,9 +79,10 @@ def run_and_check(folder, newest, **variables):
 
 
 @pytest.mark.skipif(numba.version_info.short > NEWEST, reason="This numba takes no shortcut.")
-def test_a_later_call_does_not_import_the_compiler(tmp_path):
-    assert run_and_check(tmp_path, NEWEST)
-    assert not run_and_check(tmp_path, NEWEST)
+@pytest.mark.parametrize("systems", [compiled._SYSTEMS_TRIED, ()])
+def test_a_later_call_does_not_import_the_compiler(tmp_path, systems):
+    assert run_and_check(tmp_path, NEWEST, systems)
+    assert not run_and_check(tmp_path, NEWEST, systems)
 
 
 def test_a_numba_that_was_not_tried_compiles_and_caches_in_its_own_way(tmp_path):

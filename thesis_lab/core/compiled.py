@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from thesis_lab.core import progress
 
 _COMPILING = "Compiling, for this first use only"
 _NEWEST_TRIED = (0, 68)  # The last version of numba on which `numba_shortcuts` was tested.
+_SYSTEMS_TRIED = ("linux",)  # For the shortcut that changes what LLVM links.
 _creation = threading.Lock()
 
 
@@ -62,7 +64,7 @@ class Kernel:
         numba = _numba()
         if self._from_kernels is None:
             options = {"no_cpython_wrapper": True, **self.targetoptions}
-            if shortcuts := _shortcuts():
+            if sys.platform in _SYSTEMS_TRIED and (shortcuts := _shortcuts()):
                 options["pipeline_class"] = shortcuts.CalleeCompiler
             self._from_kernels = numba.njit(**options)(self.py_func)
         return numba.typeof(self._from_kernels)

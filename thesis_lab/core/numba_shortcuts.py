@@ -5,7 +5,8 @@
 - To read one function from its cache, numba imports all of its compiler, and scipy.linalg.
 
 Both shortcuts override private methods, so `core/compiled.py` takes them only with the versions of
-numba that were tried. Results are the same without them.
+numba that were tried, and the first only on the systems tried.
+Results are the same without them.
 """
 
 from typing import Any
