@@ -20,6 +20,10 @@ CELLS = {
     "doubt": "def doubt():\n    warnings.warn('Few <b>failures', ResultWarning)\ndoubt(), doubt();",
     "again": "doubt()",
     "other": "warnings.warn('Not ours')",
+    "account": "from thesis_lab import files\n"
+    "warnings.warn('fans.csv: Odd times.', ResultWarning)\n"
+    "found = files.Account('Two fans', warnings=['Odd times.', 'Odd names.'])\n"
+    "Output().table('account', found.to_frame(), '')",
     "strict": "warnings.simplefilter('error', ResultWarning)\nOutput()\ndoubt()",
 }
 
@@ -47,6 +51,12 @@ def test_a_doubt_is_a_note_each_time_that_a_cell_meets_it(outputs):
         assert "Note:</strong> Few &lt;b&gt;failures" in note.data["text/html"]
     assert outputs["other"][0].name == "stderr"
     assert outputs["strict"][0].ename == "ResultWarning"
+
+
+def test_an_account_does_not_repeat_the_note_above_it(outputs):
+    note, table = (output.data["text/html"] for output in outputs["account"])
+    assert "Odd times" in note and "Odd times" not in table
+    assert "Two fans" in table and "Odd names" in table
 
 
 def run_template(notebook, folder, monkeypatch, **parameters):

@@ -27,6 +27,12 @@ def read(tmp_path, declaration, text, section="parameters"):
         (": dict = {}", "{'560': '007', 007: 2020-01-31}", {"560": "007", "007": "2020-01-31"}),
         (": list = []", "[{1: {2: [3]}}]", [{1: {2: [3]}}]),
         (" = {'1': 0}", "{2: 3}", {"2": 3}),
+        (": dict = {'1': 0}", "{2: 3}", {"2": 3}),
+        (": dict | None = {'1': 0}", "{2: 3}", {"2": 3}),
+        (" = {'a': {'1': 0}}", "{b: {2: 3}, c: 4, d: [5]}", {"b": {"2": 3}, "c": 4, "d": [5]}),
+        (" = {'a': {1: 0}}", "{b: {2: 3}}", {"b": {2: 3}}),
+        (" = [{'1': 0}]", "[{2: 3}]", [{"2": 3}]),
+        (": int | None = 1", "'null'", None),
         (" = {1, 2}", "[3, 3]", {3}),
         (": 'str' = ''", "007", "007"),
         (": 'list[\"str\"]' = []", "[007]", ["007"]),
@@ -72,14 +78,6 @@ def test_annotations_are_checked(tmp_path, declaration, text):
 def test_an_axis_may_hold_tuples(tmp_path):
     declaration = ": tuple[int, int] | None = None"
     assert read(tmp_path, declaration, "[null, [1, 2]]", "grid") == [None, (1, 2)]
-
-
-def test_a_parameters_cell_that_would_not_run_is_refused(tmp_path):
-    path = projects.add(tmp_path, "demo", [])
-    notebook = tmp_path / "notebooks/demo.ipynb"
-    notebook.write_text(notebook.read_text().replace('"tags": [', '"tags": ["skip-execution", '))
-    with pytest.raises(InputError, match="would not run"):
-        experiment_file.load(path)
 
 
 KEYS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()

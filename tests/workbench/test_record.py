@@ -96,6 +96,7 @@ def ran(tmp_path_factory):
     projects.add(project, "values", ["1 / 0", HELD_UP, SHOW], GIVEN, PARAMETERS)
     tag(project, "values", 1, "raises-exception")
     projects.add(project, "blamed", ["n = 5", "1 / 0", "assert n == 1", "[][0]"])
+    tag(project, "blamed", 0, "parameters", "skip-execution")
     tag(project, "blamed", 1, "injected-parameters")
     tag(project, "blamed", 2, "raises-exception")
     projects.add(project, "reads", [READS])
@@ -118,7 +119,7 @@ def test_no_printed_line_is_lost(ran):
     assert printed(ran[0] / "results/values", -2).split() == [str(line) for line in range(8000)]
 
 
-def test_old_parameters_and_an_expected_error_are_not_blamed(ran):
+def test_old_or_skipped_parameters_and_an_expected_error_are_not_blamed(ran):
     assert "blamed: failed in cell 5 (`[][0]`). IndexError" in ran[1].stderr
 
 
@@ -170,18 +171,62 @@ def test_a_run_with_unknown_inputs_runs_again_and_says_why(ran):
             "s = socket.create_server(('127.0.0.1', 0)); socket.socket().connect(s.getsockname())",
             "127",
         ),
+        ("import os; os.symlink('log', 'link')", "a link to the folder log"),
         ("subprocess.run([sys.executable, '-uc', 'IES = 1']); platform.processor()", None),
     ],
 )
 def test_what_cannot_be_watched_is_admitted(tmp_path, code, reason):
-    variables = {
-        "PYTHONPATH": kernel.__path__[0],
-        "THESIS_LAB_READS": inputs.settings(tmp_path, [], []),
-    }
-    command = [sys.executable, "-c", f"import platform, socket, subprocess, sys; {code}"]
-    subprocess.run(command, env=os.environ | variables, check=True)
-    unknown = inputs.collect(tmp_path)["unknown"]
+    unknown = watched(tmp_path, f"import platform, socket, subprocess, sys; {code}")["unknown"]
     assert [reason in each for each in unknown] == ([True] if reason else [])
+
+
+def watched(folder, code):
+    """Return what some code reads, when it runs in a folder as a notebook's child would."""
+    (folder / "log").mkdir()
+    variables = {
+        "PYTHONPATH": os.pathsep.join([kernel.__path__[0], str(folder / "site")]),
+        "THESIS_LAB_READS": inputs.settings(folder / "log", [], []),
+    }
+    subprocess.run([sys.executable, "-c", code], cwd=folder, env=os.environ | variables, check=True)
+    return inputs.collect(folder / "log")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "tempfile.NamedTemporaryFile(dir='.').close(); open('in.txt')",
+        "tempfile.TemporaryFile(dir='.').close(); open('in.txt')",
+        "os.mkdir('own'); os.symlink('../in.txt', 'own/in'); open('own/in')",
+        "os.mkdir('own'); os.link('in.txt', 'own/in'); open('own/in')",
+        "sys.audit('_winapi.CopyFile2', 'in.txt', 'copy.txt', 0)",
+    ],
+)
+def test_files_of_the_runs_own_hide_no_input(tmp_path, code):
+    (tmp_path / "in.txt").touch()
+    assert (
+        str(tmp_path / "in.txt") in watched(tmp_path, f"import os, sys, tempfile; {code}")["inputs"]
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="simulates Windows")
+def test_the_null_device_of_windows_is_no_input(tmp_path):
+    (tmp_path / "nul").symlink_to(os.devnull)
+    assert watched(tmp_path, "import os; os.devnull = 'nul'; open(os.devnull)")["unknown"] == []
+
+
+def test_a_sitecustomize_of_the_users_still_runs(tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/sitecustomize.py").write_text("MINE = True")
+    watched(tmp_path, "import sys; assert sys.modules['sitecustomize'].MINE")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")  # noqa: PTH110
+def test_output_that_is_lost_to_a_full_disk_is_mentioned(tmp_path):
+    projects.add(tmp_path, "demo", [])
+    with open("/dev/full", "wb") as full:  # noqa: PTH123
+        command = [*projects.COMMAND, "list"]
+        done = subprocess.run(command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE)
+    assert b"Cannot print any more: No space left" in done.stderr
 
 
 def test_what_another_host_read_outside_its_parcel_is_unknown(tmp_path):

@@ -13,7 +13,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from thesis_lab.cli import exit_codes
+from thesis_lab.cli import console, exit_codes
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.core import checks, project
 from thesis_lab.core.errors import InputError
@@ -228,9 +228,12 @@ def _say(text: str, *, error: bool = False) -> None:
     stream = sys.stderr if error else sys.stdout
     try:
         print(text, file=stream, flush=True)
-    except OSError:  # Windows calls a broken pipe an invalid argument.
+    except OSError as problem:
+        unexpected = not error and not console.is_closed_pipe(problem)  # As on a full disk.
         with Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+        if unexpected:
+            _say(f"Cannot print any more: {problem.strerror}. The work goes on.", error=True)
 
 
 def _short(path: Path) -> Path:

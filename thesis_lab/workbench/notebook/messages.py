@@ -29,6 +29,12 @@ def show_plainly() -> None:
         warnings.filterwarnings("always", category=ResultWarning, append=True)
 
 
+def was_noted(doubt: object) -> bool:
+    """Return whether the running cell has shown a note that says this about some file."""
+    notes = warnings.showwarning
+    return isinstance(notes, _Notes) and any(note.endswith(f": {doubt}") for note in notes.shown)
+
+
 def _show_error(
     shell: Any, kind: type, error: Any, trace: TracebackType, tb_offset: int | None = None
 ) -> None:
@@ -59,15 +65,15 @@ class _Notes:
 
     def __init__(self, shell: Any, show_others: Callable[..., None]) -> None:
         self._show_others = show_others
-        self._shown: set[str] = set()
-        shell.events.register("pre_run_cell", lambda _: self._shown.clear())
+        self.shown: set[str] = set()
+        shell.events.register("pre_run_cell", lambda _: self.shown.clear())
 
     def __call__(self, message: Warning | str, category: type, *place: Any, **more: Any) -> None:
         from IPython.display import display
 
         if not issubclass(category, ResultWarning):
             self._show_others(message, category, *place, **more)
-        elif str(message) not in self._shown:
-            self._shown.add(str(message))
+        elif str(message) not in self.shown:
+            self.shown.add(str(message))
             html = markup.block(f"<strong>Note:</strong> {markup.text(str(message))}", _MARGIN)
             display({"text/html": html, "text/plain": f"ResultWarning: {message}"}, raw=True)

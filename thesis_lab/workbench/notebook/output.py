@@ -149,7 +149,7 @@ class Output:
         ['part,failures', 'seal,12', 'bearing,5']
         """
         self._save(name, caption, timings=timings, csv=to_csv(table))
-        _show(caption, html=markup.table(pd.DataFrame(table)))
+        _show(caption, html=markup.table(_without_notes(pd.DataFrame(table))))
 
     def drawing(self, name: str, model: Any, caption: str) -> None:
         """Show a model that draws itself, and save the drawing as ``name.svg``.
@@ -325,6 +325,14 @@ def _png_and_pdf(figure: "Figure") -> tuple[bytes, bytes]:
     finally:
         figure.set_layout_engine(engine)
     return png.getvalue(), pdf.getvalue()
+
+
+def _without_notes(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the warnings of a file's account that already stand above it as notes."""
+    if list(table.columns) != ["understood"]:
+        return table
+    rows = table["understood"].items()
+    return table.loc[[item != "Warning" or not messages.was_noted(text) for item, text in rows]]
 
 
 def _in_a_row(caption: str | Sequence[str]) -> str:

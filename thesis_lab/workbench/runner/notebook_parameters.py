@@ -21,11 +21,12 @@ class Parameter:
     name: str
     default: Any
     annotation: ast.expr
+    cell_runs: bool  # If not, the notebook has to be given even the default.
 
     @cached_property
     def type(self) -> parameter_types.Type:
-        """The type that the annotation names."""
-        return parameter_types.annotated(self.annotation)
+        """The type that the annotation names, with keys as the default has them."""
+        return parameter_types.keyed_like(parameter_types.annotated(self.annotation), self.default)
 
     @property
     def is_text(self) -> bool:
@@ -37,6 +38,10 @@ class Parameter:
         """Whether a list is one value of this parameter, rather than several."""
         listed = isinstance(self.default, list | tuple | set)
         return listed or parameter_types.is_collection(self.type)
+
+    def is_already(self, value: Any) -> bool:
+        """Return whether the notebook gives itself this value."""
+        return self.cell_runs and value is self.default
 
     def read(self, raw: Any, where: str) -> Any:
         """Return the value that `raw`, which is text or lists and mappings of text, stands for."""
@@ -56,6 +61,11 @@ class Cell(NamedTuple):
     tags: list[str]
     kind: str
 
+    @property
+    def runs(self) -> bool:
+        """Whether a kernel is given this cell."""
+        return self.kind == "code" and "skip-execution" not in self.tags
+
 
 def read_cells(path: Path) -> list[Cell]:
     """Return a notebook's cells, without nbformat, which takes seconds to import."""
@@ -74,11 +84,6 @@ def declared(path: Path) -> dict[str, Parameter]:
     cells = [cell for cell in read_cells(path) if "parameters" in cell.tags]
     if len(cells) > 1:
         raise InputError(f"{path} has {len(cells)} cells tagged 'parameters'. Merge them.")
-    if cells and (cells[0].kind != "code" or "skip-execution" in cells[0].tags):
-        raise InputError(
-            f"The parameters cell of {path} would not run. "
-            "Make it a code cell, without the tag 'skip-execution'."
-        )
     found = {}
     try:
         statements = ast.parse(cells[0].source).body if cells else []
@@ -95,7 +100,7 @@ def declared(path: Path) -> dict[str, Parameter]:
                 f"Move `{ast.unparse(statement)}` to another cell."
             ) from None
         implied = ast.parse(parameter_types.implied(default), mode="eval").body
-        found[name] = Parameter(name, default, annotation or implied)
+        found[name] = Parameter(name, default, annotation or implied, cells[0].runs)
     return found
 
 

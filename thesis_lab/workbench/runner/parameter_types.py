@@ -97,9 +97,31 @@ def implied(value: Any) -> str:
         name = "set" if isinstance(value, set) else "list"
         kinds = sorted({implied(item) for item in value}, reverse=True)
         return f"{name}[{' | '.join(kinds)}]" if kinds else name
-    if isinstance(value, dict) and value and all(isinstance(key, str) for key in value):
-        return "dict[str, Any]"
     return type(value).__name__ if isinstance(value, bool | int | float | str | dict) else "Any"
+
+
+def keyed_like(kind: Type, *examples: Any) -> Type:
+    """Where a type leaves keys open, make them text if the examples' are, at any depth."""
+    mappings = [each for each in examples if isinstance(each, dict)]
+    items = [item for each in examples if isinstance(each, list | tuple) for item in each]
+    if kind.name == "Union":
+        return Type("Union", tuple(keyed_like(member, *examples) for member in kind.arguments))
+    if kind == ANY and (mappings or items):
+        shaped = keyed_like(Type("dict" if mappings else "list"), *examples)
+        return Type("Union", (shaped, ANY))
+    if kind.name == "list" and items:
+        return Type("list", (keyed_like((*kind.arguments, ANY)[0], *items),))
+    if kind.name == "dict" and any(mappings):
+        key_type, item_type = _key_and_item(kind)
+        if key_type == ANY and all(isinstance(key, str) for each in mappings for key in each):
+            key_type = Type("str")
+        values = [value for each in mappings for value in each.values()]
+        return Type("dict", (key_type, keyed_like(item_type, *values)))
+    return kind
+
+
+def _key_and_item(kind: Type) -> tuple[Type, ...]:
+    return kind.arguments if len(kind.arguments) == 2 else (ANY, ANY)
 
 
 def is_collection(kind: Type) -> bool:
@@ -119,6 +141,8 @@ def _first_that_fits(raw: Any, kind: Type) -> Any:
     for member in kind.arguments:
         with suppress(ValueError):
             return convert(raw, member)
+    if isinstance(raw, Quoted):  # It cannot be text, so "null" is None after all.
+        return _first_that_fits(str(raw), kind)
     raise ValueError
 
 
@@ -145,7 +169,7 @@ def _collection(raw: list, kind: Type) -> Any:
 
 
 def _mapping(raw: dict, kind: Type) -> dict:
-    key_type, item_type = kind.arguments if len(kind.arguments) == 2 else (ANY, ANY)
+    key_type, item_type = _key_and_item(kind)
     mapping = {_key(key, key_type): convert(item, item_type) for key, item in raw.items()}
     if len(mapping) < len(raw):  # As with 1 and 1.0.
         raise ValueError

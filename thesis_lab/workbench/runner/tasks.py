@@ -86,7 +86,7 @@ class Task:
         given = {
             name: value
             for name, value in {**self.plan.fixed, **point}.items()
-            if value is not experiment.declared[name].default
+            if not experiment.declared[name].is_already(value)
         }
         job = {
             "notebook": str(experiment.notebook),

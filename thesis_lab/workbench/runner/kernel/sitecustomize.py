@@ -16,8 +16,9 @@ def _run_the_one_we_hide() -> None:
 
 
 if __name__ == "sitecustomize":
-    reads = importlib.import_module("thesis_lab_reads")
-
-    if reads.SETTINGS_VARIABLE in os.environ:
-        reads.watch()
+    # A notebook may start an older Python, such as that of macOS, which counts as another program.
+    if sys.version_info >= (3, 11):  # noqa: UP036
+        reads = importlib.import_module("thesis_lab_reads")
+        if reads.SETTINGS_VARIABLE in os.environ:
+            reads.watch()
     _run_the_one_we_hide()

@@ -16,7 +16,7 @@ unknown   why inputs may have gone unseen
 """
 
 # Paths are text here, since this runs inside the calls that pathlib makes.
-# ruff: noqa: PTH100, PTH118, PTH123, PTH206, PTH208
+# ruff: noqa: PTH100, PTH118, PTH120, PTH123, PTH206, PTH208
 
 import functools
 import importlib.util
@@ -99,7 +99,10 @@ class Watcher:
             "os.listdir": self._list,
             "os.scandir": self._list,
             "os.mkdir": self._make_folder,
-            "os.rename": self._rename,
+            "os.rename": self._pass_on,
+            "os.link": self._pass_on,
+            "os.symlink": self._link,
+            "_winapi.CopyFile2": self._pass_on,  # How `shutil.copy2` works on Windows.
             "import": self._import,
             "sqlite3.connect": self._open_database,
             "socket.connect": self._connect,
@@ -142,6 +145,8 @@ class Watcher:
         given = os.fsdecode(target)
         if given.startswith("<"):  # As <string>, whose source a traceback looks for.
             return
+        if given.lower() == os.devnull:  # On Windows it is in no folder that we could skip.
+            return
         path = os.path.abspath(given)
         if os.pardir in given and os.path.realpath(path) != os.path.realpath(given):
             path = os.path.realpath(given)  # It went up from a link.
@@ -168,7 +173,8 @@ class Watcher:
 
     def _open(self, target: Any, _: Any, flags: int) -> None:
         if flags & os.O_TRUNC or (flags & os.O_CREAT and kind_of(target) == "absent"):
-            self._note_path("made", target, bool)
+            if kind_of(target) != "folder":  # `tempfile` names the folder in place of its file.
+                self._note_path("made", target, bool)
         elif not flags & os.O_WRONLY and not _is_clearing_up():
             self._note_path("read", target, signature)
 
@@ -185,9 +191,16 @@ class Watcher:
         if kind_of(target) == "absent":
             self._note_path("made", target, bool)
 
-    def _rename(self, source: Any, target: Any, *_: Any) -> None:
+    def _pass_on(self, source: Any, target: Any, *_: Any) -> None:
+        """Note a file that gets another name, under which it will count as the run's own."""
         self._note_path("read", source, signature)
         self._note_path("made", target, bool)
+
+    def _link(self, source: Any, target: Any, *_: Any) -> None:
+        source = os.path.join(os.path.dirname(os.fsdecode(target)), os.fsdecode(source))
+        if kind_of(source) == "folder":
+            self.note("unknown", f"it made a link to the folder {source}")
+        self._pass_on(source, target)
 
     def _import(self, module: str, *_: Any) -> None:
         if module in _BLIND_READERS:
