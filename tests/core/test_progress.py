@@ -99,4 +99,4 @@ for _ in range(2):
 """
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
     nbclient.execute(notebook, timeout=120)
-    assert [output.data for output in notebook.cells[0].outputs] == [{"text/plain": ""}]
+    assert [output.data["text/plain"] for output in notebook.cells[0].outputs] == [""]

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import nbformat
 import pytest
 from lab_server import running_lab
 
@@ -34,18 +35,43 @@ def browser(tmp_path):
         yield driver
 
 
-def test_each_figure_follows_its_control(lab, browser, tmp_path):
-    from selenium.webdriver import ActionChains
+def run_all_cells(lab, browser, name):
     from selenium.webdriver.support.wait import WebDriverWait
 
     wait = WebDriverWait(browser, 120)
-    browser.get(f"{lab.url}lab/tree/notebooks/explore.ipynb?token={lab.token}")
+    browser.get(f"{lab.url}lab/tree/notebooks/{name}.ipynb?token={lab.token}")
     wait.until(lambda _: browser.find_element("css selector", ".jp-RenderedMarkdown p")).click()
     kernel = "window.jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel"
     wait.until(
         lambda _: browser.execute_script(f"return {kernel}?.connectionStatus") == "connected"
     )
     browser.execute_script("window.jupyterapp.commands.execute('notebook:run-all-cells')")
+    return wait
+
+
+def test_progress_shows_under_its_own_cell_and_leaves_no_gap(lab, browser, tmp_path):
+    work = """with progress.task("Work {0}", patience=0):
+    while not os.path.exists("{0}"):
+        time.sleep(0.1)"""
+    start = "import os, time\nfrom thesis_lab.core import progress"
+    sources = [start, work.format(1), work.format(2) + "\nprint('Done')"]
+    cells = [nbformat.v4.new_markdown_cell("Waiting"), *map(nbformat.v4.new_code_cell, sources)]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    folder = tmp_path / "mine/notebooks"
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "wait.ipynb")
+    wait = run_all_cells(lab, browser, "wait")
+    areas = browser.find_elements("css selector", ".jp-CodeCell .jp-Cell-outputWrapper")
+    for number in (1, 2):
+        wait.until(lambda _, number=number: areas[number].text.startswith(f"Work {number}"))
+        (folder / str(number)).touch()
+    wait.until(lambda _: areas[2].text == "Done")
+    assert not areas[1].is_displayed()
+
+
+def test_each_figure_follows_its_control(lab, browser, tmp_path):
+    from selenium.webdriver import ActionChains
+
+    wait = run_all_cells(lab, browser, "explore")
     wait.until(lambda _: len(browser.find_elements("css selector", "img.widget-image")) == 3)
     for panel in browser.find_elements("css selector", ".widget-vbox"):
         image, handle = (panel.find_element("css selector", s) for s in ("img", ".noUi-handle"))

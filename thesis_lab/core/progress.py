@@ -21,6 +21,12 @@ Item = TypeVar("Item")
 SWITCH_VARIABLE = "THESIS_LAB_PROGRESS"
 _PATIENCE = 2.0  # Seconds of work that pass in silence.
 _REFRESH = 0.25
+# One output cannot be withdrawn, and JupyterLab keeps a line free for a cell's only one, if empty.
+_NO_GAP = (
+    '<span class="thesis-lab-done"></span><style>.jp-Cell-outputWrapper'
+    ":has(> .jp-OutputArea > .jp-OutputArea-child > * > .thesis-lab-done)"
+    ":not(:has(.jp-OutputArea-child ~ .jp-OutputArea-child)) { display: none }</style>"
+)
 
 
 @dataclass(eq=False)
@@ -65,7 +71,7 @@ class _NotebookLine:
     def show(self, text: str) -> None:
         from IPython.display import display
 
-        content = {"text/plain": text}
+        content = {"text/plain": text} if text else {"text/plain": "", "text/html": _NO_GAP}
         if self.output is None:
             self.output = display(content, raw=True, display_id=True)
         else:
