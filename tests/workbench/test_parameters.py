@@ -23,7 +23,8 @@ def read(tmp_path, declaration, text, section="parameters"):
     ("declaration", "text", "value"),
     [
         (": dict = {}", "{560: degraded, 1.5: a}", {560: "degraded", 1.5: "a"}),
-        (": dict = {}", "{true: 1, null: 2, none: 3}", {True: 1, None: 2, "none": 3}),
+        (": dict = {}", "{true: 1, null: 2, none: 3}", {True: 1, "null": 2, "none": 3}),
+        (": dict[int | None, int] = {}", "{null: 2}", {None: 2}),
         (": dict = {}", "{'560': '007', 007: 2020-01-31}", {"560": "007", "007": "2020-01-31"}),
         (": list = []", "[{1: {2: [3]}}]", [{1: {2: [3]}}]),
         (" = {'1': 0}", "{2: 3}", {"2": 3}),

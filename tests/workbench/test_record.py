@@ -17,10 +17,10 @@ seen: dict = {}
 pair: tuple[int, int] = (0, 0)
 states = {"new", "worn"}
 limit = 1e999"""
-GIVEN = "parameters: {seen: {560: degraded, null: [true]}, pair: [1, 2]}"
+GIVEN = "parameters: {seen: {560: degraded, true: [null]}, pair: [1, 2]}"
 EXPECTED = {
     "n": 1,
-    "seen": {560: "degraded", None: [True]},
+    "seen": {560: "degraded", True: [None]},
     "pair": (1, 2),
     "states": {"new", "worn"},
     "limit": float("inf"),

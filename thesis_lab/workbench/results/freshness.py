@@ -136,7 +136,8 @@ def changes(
     found += [f"{name} (missing)" for name in record["files"] if not (folder / name).exists()]
     # JupyterLab saves a notebook that was merely opened.
     found += [f"{name} (edited)" for name in edited(record, folder) if not name.endswith(".ipynb")]
-    if wanted and not answers(recorded, wanted):
+    # Another version may digest the same parameters otherwise.
+    if wanted and "library" not in found and not answers(recorded, wanted):
         found.append("parameters")
     return found
 

@@ -177,7 +177,8 @@ def _mapping(raw: dict, kind: Type) -> dict:
 
 
 def _key(raw: str, kind: Type) -> Any:
-    is_a_name = raw.lower() == "none" or re.fullmatch(r"0\d+|\d+(_\d+)+", raw)  # Such as unit 007.
+    # Such as the status NULL, or unit 007.
+    is_a_name = raw.lower() in _NOTHING or re.fullmatch(r"0\d+|\d+(_\d+)+", raw)
     return str(raw) if kind == ANY and is_a_name else convert(raw, kind)
 
 
