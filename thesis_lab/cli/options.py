@@ -14,7 +14,7 @@ class Parser(ArgumentParser):
     The guide to a choice of commands is its ``epilog``, which is also shown if none is chosen.
     """
 
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # type: ignore[override]
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """Refuse unknown words here, where the command's own flags can be offered."""
         options, extra = super().parse_known_args(args, namespace)
         if extra:
@@ -43,6 +43,13 @@ class Commands(Protocol):
         """Add a command."""
 
 
+class Flags(Protocol):
+    """A command, or a group of its flags."""
+
+    def add_argument(self, *args: Any, **kwargs: Any) -> Any:
+        """Add a flag."""
+
+
 def add_command(commands: Commands, name: str, text: str) -> ArgumentParser:
     """Add a command. Its flags cannot be abbreviated, so that a new one breaks no script."""
     return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -54,7 +61,7 @@ def add_guide(parser: ArgumentParser, text: str) -> None:
     parser.formatter_class = RawDescriptionHelpFormatter
 
 
-def add_several(parser: ArgumentParser, flag: str, metavar: str, text: str) -> None:
+def add_several(parser: Flags, flag: str, metavar: str, text: str) -> None:
     """Add a flag that takes several values, and may be repeated."""
     parser.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)
 

@@ -1,6 +1,7 @@
 """What other packages need of a duration model, a sensor or a fit, beyond their public methods."""
 
 from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -19,6 +20,9 @@ from thesis_lab.durations.readings.rows import as_table as as_table
 from thesis_lab.durations.readings.validation_sentences import FEW_UNITS as FEW_UNITS
 from thesis_lab.durations.readings.validation_sentences import MANY_RUNNING as MANY_RUNNING
 from thesis_lab.durations.sensor import Sensor
+
+if TYPE_CHECKING:
+    from thesis_lab.durations.inspections.sudden import Sudden
 
 
 def chain_of(model: DurationModel) -> Chain:
@@ -51,3 +55,10 @@ def fleet_of(
     date: each unit then stands at its last row, and the fleet's ``now`` is None.
     """
     return at_common_date(fit._surface, inspections, now)
+
+
+def sudden_failures(fit: InspectionFit) -> "Sudden | None":
+    """Test a chain of grades against the model that can fail from any. None if it is no chain."""
+    from thesis_lab.durations.inspections import sudden  # Only a plan needs it.
+
+    return sudden.sudden_failures(fit)

@@ -1,28 +1,15 @@
-"""What other packages need of an `Optimum` and a `Plan`, beyond their public methods."""
+"""What other packages need of an `Optimum` or a `NextAction`, beyond their public methods.
+
+It imports no machine and no duration model. `planning` and `held_out` have their own interfaces.
+"""
 
 from thesis_lab.maintenance.firmness import cost_curve
-from thesis_lab.maintenance.held_out.sentences import headline as replay_headline
-from thesis_lab.maintenance.next_action import NOTHING
-from thesis_lab.maintenance.planning.doubts import NO_CALENDAR
-from thesis_lab.maintenance.planning.words import (
-    every,
-    lacking_budget,
-    year_in,
-    year_word,
+from thesis_lab.maintenance.sentences import (
+    NOTHING,
+    WORDS,
+    beyond_the_records,
+    caveats,
+    is_worthwhile,
 )
-from thesis_lab.maintenance.sentences import WORDS, beyond_the_records, caveats, is_worthwhile
 
-__all__ = [
-    "NOTHING",
-    "NO_CALENDAR",
-    "WORDS",
-    "beyond_the_records",
-    "caveats",
-    "cost_curve",
-    "every",
-    "is_worthwhile",
-    "lacking_budget",
-    "replay_headline",
-    "year_in",
-    "year_word",
-]
+__all__ = ["NOTHING", "WORDS", "beyond_the_records", "caveats", "cost_curve", "is_worthwhile"]

@@ -18,10 +18,10 @@ from thesis_lab.core.wording import percent, plural, readable, rounded, shortene
 from thesis_lab.maintenance.ledger import Ledger, standard_error
 from thesis_lab.maintenance.optimum import SAME_COST
 from thesis_lab.maintenance.search import Candidate, changed, cheapest
+from thesis_lab.maintenance.sentences import NOTHING
 from thesis_lab.networks.interface import Work, work_of
 from thesis_lab.networks.machines.components import copies
 
-NOTHING = "do nothing"
 _ROWS_SHOWN = 10
 _LONGEST_LABEL = 40  # Tables and figures cut a longer one, which would hide some of its actions.
 _MOST_NAMED = 12  # for one action in a sentence. The option's schedule names them all.

@@ -24,6 +24,7 @@ class Words(NamedTuple):
     refusal: str
 
 
+NOTHING = "do nothing"
 WORDS = {
     "age": Words(
         "age",

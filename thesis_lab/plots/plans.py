@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import percent, readable, rounded, with_unit
 from thesis_lab.maintenance import Plan
-from thesis_lab.maintenance.interface import every, lacking_budget, year_word
+from thesis_lab.maintenance.planning.interface import every, lacking_budget, year_word
 from thesis_lab.plots.style import COLOURS, Plot, axes, legend_below, lines, literal, time_label
 
 _PLAIN = FuncFormatter(lambda value, _: readable(value))

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import per, percent
 from thesis_lab.maintenance import Replay
-from thesis_lab.maintenance.interface import replay_headline
+from thesis_lab.maintenance.held_out.interface import replay_headline
 from thesis_lab.plots.style import COLOURS, Plot, axes, legend_below, literal
 
 

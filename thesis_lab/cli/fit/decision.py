@@ -14,9 +14,7 @@ _KEYS = {"age": "replacement_age", "period": "overhaul_period"}
 
 def add_decision(summary: Summary, best: "Optimum", options: Namespace) -> None:
     """Add an optimum's values, tables and figure to a summary, and end it with the conclusion."""
-    # Not through `maintenance.interface`, which imports machines and duration models too.
-    from thesis_lab.maintenance.firmness import cost_curve
-    from thesis_lab.maintenance.sentences import beyond_the_records, is_worthwhile
+    from thesis_lab.maintenance.interface import beyond_the_records, cost_curve, is_worthwhile
 
     unit = options.account.time_unit
     name = best.table.index.name

@@ -17,7 +17,7 @@ _MOST_STEPS_DRAWN = 1e5
 
 def add_model_flags(parser: ArgumentParser) -> None:
     """Add ``--step``, ``--down`` and ``--by-next``."""
-    parser.add_argument("--step", type=float, help="the model's time step")
+    parser.add_argument("--step", metavar="TIME", type=float, help="the model's time step")
     add_several(parser, "--down", "STATE", "the failed states; default: those never left")
     parser.add_argument(
         "--by-next",

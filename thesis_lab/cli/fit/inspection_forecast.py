@@ -90,7 +90,7 @@ def _horizons(fleet: "Fleet", options: Namespace) -> list[float]:
 
 
 def _year(options: Namespace) -> float | None:
-    from thesis_lab.maintenance.interface import year_in
+    from thesis_lab.maintenance.planning.interface import year_in
 
     return year_in(options.account.time_unit)
 

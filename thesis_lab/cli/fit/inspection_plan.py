@@ -63,10 +63,14 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
     Call it after `add_forecast`, which turns ``options.now`` into a time of the records.
     """
     from thesis_lab import maintenance
-    from thesis_lab.maintenance.interface import NO_CALENDAR
+    from thesis_lab.maintenance.planning.interface import NO_CALENDAR
 
     costs = costs_of(options)
     if costs is None:
+        if fit.model.down:
+            summary.conclusion.append(
+                "For a plan, give --inspection-cost, --preventive-cost and --failure-cost."
+            )
         return
     unit = options.account.time_unit
     try:
@@ -106,7 +110,7 @@ def add_plan(summary: Summary, fit: "InspectionFit", options: Namespace) -> None
 
 
 def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
-    from thesis_lab.maintenance.interface import lacking_budget, year_word
+    from thesis_lab.maintenance.planning.interface import lacking_budget, year_word
 
     values = {
         "inspection_period": vars(plan.policy).get("period", math.inf),
@@ -146,7 +150,7 @@ def _add_tables(summary: Summary, plan: "Plan", unit: str) -> None:
 
 def _usual_year(fit: "InspectionFit", unit: str) -> float:
     """Return a year or, if the unit is unknown, 1 or a power of ten that suits the records."""
-    from thesis_lab.maintenance.interface import year_in
+    from thesis_lab.maintenance.planning.interface import year_in
 
     if year := year_in(unit):
         return year

@@ -19,7 +19,10 @@ Links = dict[Any, list[Any]]  # From each state to some others.
 def add_record_flags(parser: ArgumentParser) -> None:
     """Add the flags that say what the records mean."""
     add_several(
-        parser, "--grades", "GRADE", "best first; each leads to the next, the last is failed"
+        parser,
+        "--grades",
+        "GRADE",
+        "best first, the last being failed; none is skipped, unless --transitions says so",
     )
     parser.add_argument(
         "--cuts",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from thesis_lab.cli.fit.common import costs_of
 from thesis_lab.cli.fit.reading_files import add_file_flags, read_files
 from thesis_lab.cli.fit.reading_fleet import add_fleet
 from thesis_lab.cli.fit.reading_validation import (
@@ -66,6 +67,10 @@ def analyse(options: Namespace) -> Summary:
         summary.unprinted.add("cap")
     add_validation(summary, fit, horizon, options)
     add_fleet(summary, fit, given, horizon, options)
+    if not costs_of(options) and not options.no_validation:
+        summary.conclusion.append(
+            "For the warning on which to renew, give --preventive-cost and --failure-cost."
+        )
     return summary
 
 

@@ -24,6 +24,7 @@ _ABSENT = {
     "set_aside": False,
     "screened": False,
 }
+_NO_SKIP = " and none is skipped, unless `transitions` says so"
 
 
 def settle(
@@ -114,7 +115,7 @@ def _settle_grades(options: dict[str, Any], from_grades: bool, findings: Finding
         options["down"] = order[min(map(order.index, down)) :]
     text = f"the grades, best first, are {listed(order)}"
     if from_grades:
-        text += "; each leads to the next"
+        text += "; each leads to the next" + (_NO_SKIP if len(order) > 2 else "")
     findings.understood.append(f"{text}; failed: {listed(as_tuple(options['down'])) or 'none'}")
 
 

@@ -1,6 +1,8 @@
 """What a plan rests on, beyond the costs that it was given."""
 
+from thesis_lab.core.wording import evidence, setting
 from thesis_lab.durations import InspectionFit
+from thesis_lab.durations.interface import sudden_failures
 from thesis_lab.maintenance.planning.judge import Judge
 from thesis_lab.maintenance.planning.stock import MAX_CLASSES
 from thesis_lab.maintenance.policies import Costs
@@ -9,6 +11,8 @@ NO_CALENDAR = (
     "The records' times are ages, so the plan takes each unit as it was at its last "
     "inspection, however long ago. With dates of installation it would age them to today."
 )
+SUDDEN = "Caution: the records point to units that fail without passing through every grade"
+_PLAIN = 0.01  # A p-value.
 
 
 def doubts_of(
@@ -17,6 +21,12 @@ def doubts_of(
     """Return `Plan.doubts`."""
     stock = judge.stock
     doubts = []
+    if (sudden := sudden_failures(fit)) and sudden.p_value < _PLAIN:
+        doubts.append(
+            f"{SUDDEN} ({evidence(sudden.p_value)}), which this model rules out. Inspections "
+            "cannot catch those, so the saving is likely to be overstated. Fit again with "
+            f"{setting('transitions', sudden.transitions)}."
+        )
     if stock.fleet.now is None:
         doubts.append(NO_CALENDAR)
     in_service = costs.preventive / (judge.life * stock.step)

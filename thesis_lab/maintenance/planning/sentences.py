@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from thesis_lab.core.wording import per, percent, readable, rounded
+from thesis_lab.maintenance.planning.doubts import SUDDEN
 from thesis_lab.maintenance.planning.words import (
     counted,
     every,
@@ -31,7 +32,9 @@ def conclusion(plan: "Plan", unit: str) -> list[str]:
         [words.span()],
     ]
     texts = [" ".join(filter(None, sentences)) for sentences in points]
-    return [*filter(None, texts), *plan.doubts]
+    cautions = [doubt for doubt in plan.doubts if doubt.startswith(SUDDEN)]
+    others = [doubt for doubt in plan.doubts if doubt not in cautions]
+    return [*cautions, *filter(None, texts), *others]
 
 
 class _Words:
