@@ -12,6 +12,7 @@ import pytest
 from thesis_lab import InputError, ResultWarning, files
 from thesis_lab.cli import main
 from thesis_lab.cli.records import with_flags
+from thesis_lab.cli.text.cells import SHARE, cell
 from thesis_lab.networks import AllOf, AnyOf, AtLeast, Component, Machine
 from thesis_lab.workbench import data_file
 
@@ -185,3 +186,18 @@ def test_the_bare_command_says_where_to_start(run):
     code, said = run()
     assert code == 2
     assert "from your records to a decision thesis-lab fit" in said
+
+
+def test_a_file_in_the_place_of_a_model_is_told_where_to_go(run):
+    log, net = data_file("examples/sorter_log.csv"), data_file("nets/sorter.toml")
+    station = data_file("examples/pumping_station.toml")
+    assert "Give the net first" in run("diagnose", log, net)[1]
+    assert "use thesis-lab machine" in run("diagnose", station, log)[1]
+    assert "use thesis-lab diagnose" in run("machine", net, "--horizon", 1)[1]
+    assert "see thesis-lab fit" in run("machine", FANS, "--horizon", 1)[1]
+    assert "--horizon must be" in run("diagnose", net, log, "--horizon", 0)[1]
+
+
+def test_a_near_certainty_is_not_written_as_one():
+    shares = [cell(share, "risk", SHARE) for share in (0.9994, 0.99993, 1 - 1e-15, 1.0)]
+    assert shares == ["99.9%", ">99.9%", "100%", "100%"]

@@ -54,3 +54,10 @@ def test_the_command_gives_the_flag_that_allows_them(capsys):
     assert "none is skipped, unless --transitions says so" in said
     assert "Conclusion: - Caution: the records point to units that fail without" in said
     assert 'Fit again with --transitions "ok=worn,failed" worn=failed.' in said
+
+
+def test_the_advice_keeps_the_grades_that_are_worse_than_failed():
+    records = fleet(0.3, seed=0)
+    records.loc[(records["state"] == "failed") & (records["unit"] % 3 == 0), "state"] = "scrap"
+    fit = durations.fit_inspections(records, grades=[*GRADES, "scrap"], down=["failed"], rng=0)
+    assert "and `down=['failed', 'scrap']`" in maintenance.plan(fit, **COSTS).conclusion()[0]

@@ -182,9 +182,12 @@ def test_the_readings_of_a_polled_log_are_no_missed_events():
 )
 def test_one_bad_row_no_longer_ends_a_diagnosis(case, own, place):
     net, log = files.load(CASES / "press.toml"), pd.read_csv(CASES / f"{case}.csv")
-    with pytest.raises(InputError, match=r"impossible.*give noise=petri\.Noise\(missed=0.02, sp"):
+    advised = r"impossible.*give noise=petri\.Noise\(missed=0.01, bounce=0.01, lag=0.01\)"
+    with pytest.raises(InputError, match=advised):
         petri.diagnose(net, log)
-    for noise in (own, Noise(missed=0.02, spurious=0.001)):
+    usual = Noise(missed=0.01, bounce=0.01, lag=0.01)
+    assert petri.diagnose(net, log, noise=usual).cycles["surprise"].max() < 4
+    for noise in (own, usual, Noise(missed=0.02, spurious=0.001)):
         result = petri.diagnose(net, log, noise=noise, restart={"part": 0})
         assert result.markings.loc[0, place] == 1
         assert result.markings.loc[0, "probability"] > 0.99

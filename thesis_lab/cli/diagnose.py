@@ -18,6 +18,7 @@ from thesis_lab.cli.nets import (
 from thesis_lab.cli.options import Commands, add_command, add_several
 from thesis_lab.cli.records import add_reading_flags, with_flags
 from thesis_lab.cli.summary import SHARE, TIME, Summary, add_output_flags, carry_out, show
+from thesis_lab.core import checks
 from thesis_lab.core.errors import InputError
 from thesis_lab.core.wording import percent
 
@@ -45,7 +46,9 @@ def add_diagnose(commands: Commands) -> None:
     parser.add_argument(
         "--threshold", metavar="P", type=float, default=0.5, help="of an alarm; default: 0.5"
     )
-    parser.add_argument("--horizon", type=float, help="of the risk of a further fault")
+    parser.add_argument(
+        "--horizon", metavar="TIME", type=float, help="of the risk of a further fault"
+    )
     parser.add_argument("--particles", metavar="N", type=int, help="default: exact if it can be")
     parser.add_argument("--seed", type=int, default=0, help="of the particles; default: 0")
     add_net_flags(parser)
@@ -67,6 +70,8 @@ def _analyse(net: "Net", options: Namespace) -> Summary:
     from thesis_lab.files.records.clock import dates_of
     from thesis_lab.petri.findings import Findings
 
+    if options.horizon is not None:
+        checks.number(options.horizon, "--horizon")
     noise = noise_of(options)
     restart = _cycle_end(net, options.restart)
     log, end = read_log(options, net)
@@ -168,7 +173,10 @@ def _describe(summary: Summary, findings: "Findings", options: Namespace) -> Non
     for table in ("alarms", "unexplained", "surprising"):
         summary.units |= {(table, column): TIME for column in ("time", "start", "end")}
     summary.units |= {
-        ("alarms", column): SHARE for column in ("probability", "standard_error", "in_the_end")
+        (table, column): SHARE
+        for table in ("faults", "markings", "alarms")
+        for column in ("probability", "standard_error", "risk", "in_the_end")
+        if column not in findings.net.places
     }
     summary.units |= {("surprising", fault): SHARE for fault in findings.net.faults}
     summary.unprinted = {"cycles", "threshold", "surprise_limit"}

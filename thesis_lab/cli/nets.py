@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from thesis_lab.cli.options import add_several, split_pairs
-from thesis_lab.cli.records import read_records
+from thesis_lab.cli.records import RECORD_SUFFIXES, read_records
 from thesis_lab.core.errors import InputError, ResultWarning, unknown
 from thesis_lab.core.fitting.fit import Fit
 
@@ -54,6 +54,11 @@ def load_net(options: Namespace) -> tuple["Net", list[str]]:
     """Return the net of a file, or of a saved fit, and the doubts about it."""
     from thesis_lab import files, petri
 
+    if options.net.suffix.lower() in RECORD_SUFFIXES:
+        raise InputError(
+            f"{options.net} holds records. Give the net first, in TOML or PNML, and then its log. "
+            "With no net, count one from a sound log: thesis-lab fit net LOG --save net.toml."
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
         try:
@@ -63,7 +68,9 @@ def load_net(options: Namespace) -> tuple["Net", list[str]]:
             raise
     net = stored.model if isinstance(stored, Fit) else stored
     if not isinstance(net, petri.Net):
-        raise InputError(f"{options.net} holds a {type(stored).__name__}, not a Petri net.")
+        kind = type(stored).__name__
+        advice = " For a machine, use thesis-lab machine." if kind == "Machine" else ""
+        raise InputError(f"{options.net} holds a {kind}, not a Petri net.{advice}")
     return net, [str(each.message) for each in caught if each.category is ResultWarning]
 
 
@@ -111,9 +118,9 @@ def noise_of(options: Namespace) -> "Noise | None":
 @contextmanager
 def noise_advice(options: Namespace) -> Iterator[None]:
     """Spell out, as flags to type, the ways past a row that the net cannot produce."""
-    from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE
+    from thesis_lab.petri.diagnosis.impossible_rows import ALLOW_NOISE, USUAL_NOISE
 
-    advice = "If the log is imperfect, give --noise missed=0.01 bounce=0.01 lag=0.01, or your own."
+    advice = f"If the log is imperfect, give --noise {' '.join(USUAL_NOISE)}, or your own."
     if options.start is None:
         advice += " If it begins in another state than the net, give --start any."
     if options.merge is None:

@@ -26,6 +26,7 @@ _LABELS = {
 }
 _CRITERIA = ("log_likelihood", "aic", "bic")  # Their differences matter, whatever their size.
 _LEAST_SHARE = 1e-4
+_MOST_SHARE = 0.9995
 _AVAILABILITIES = ("availability", "mean_availability")
 _BOUNDS = ("lower", "upper")
 _ESTIMATES = ("estimate", "expected", "standard_error", *_BOUNDS)
@@ -68,4 +69,8 @@ def cell(value: Any, name: Any = None, unit: str = "") -> str:
 def _share(value: float, name: Any) -> str:
     if 0 < value < _LEAST_SHARE:
         return "<0.01%"
-    return uptime(value) if name in _AVAILABILITIES else f"{readable(100 * value, 3)}%"
+    if name in _AVAILABILITIES:
+        return uptime(value)
+    if _MOST_SHARE <= round(value, 12) < 1:  # It would be rounded to a certainty.
+        return ">99.9%"
+    return f"{readable(100 * value, 3)}%"

@@ -20,13 +20,7 @@ def doubts_of(
 ) -> tuple[str, ...]:
     """Return `Plan.doubts`."""
     stock = judge.stock
-    doubts = []
-    if (sudden := sudden_failures(fit)) and sudden.p_value < _PLAIN:
-        doubts.append(
-            f"{SUDDEN} ({evidence(sudden.p_value)}), which this model rules out. Inspections "
-            "cannot catch those, so the saving is likely to be overstated. Fit again with "
-            f"{setting('transitions', sudden.transitions)}."
-        )
+    doubts = _of_sudden_failures(fit)
     if stock.fleet.now is None:
         doubts.append(NO_CALENDAR)
     in_service = costs.preventive / (judge.life * stock.step)
@@ -53,3 +47,16 @@ def doubts_of(
             "go on and does not cost."
         )
     return tuple(doubts)
+
+
+def _of_sudden_failures(fit: InspectionFit) -> list[str]:
+    sudden = sudden_failures(fit)
+    if sudden is None or sudden.p_value >= _PLAIN:
+        return []
+    remedy = setting("transitions", sudden.transitions)
+    if len(fit.model.down) > 1:  # With transitions, a failed grade no longer takes the worse ones.
+        remedy += f" and {setting('down', list(fit.model.down))}"
+    return [
+        f"{SUDDEN} ({evidence(sudden.p_value)}), which this model rules out. Inspections cannot "
+        f"catch those, so the saving is likely to be overstated. Fit again with {remedy}."
+    ]

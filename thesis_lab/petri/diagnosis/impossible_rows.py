@@ -8,8 +8,9 @@ from thesis_lab.petri.markov.marking_graph import MarkingGraph
 from thesis_lab.petri.markov.truncated_chain import TruncatedChain
 
 _MAX_LISTED = 10
+USUAL_NOISE = ("missed=0.01", "bounce=0.01", "lag=0.01")  # None needs the unit of time.
 ALLOW_NOISE = (
-    "If rows may be missed or spurious, give noise=petri.Noise(missed=0.02, spurious=0.001)."
+    f"If the log is imperfect, give noise=petri.Noise({', '.join(USUAL_NOISE)}), or your own."
 )
 
 
