@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,3 +40,15 @@ def test_the_implied_time_sums_passes_that_cost_by_their_length():
     point = {"alpha_ok": 100, "method": "GDM elimination", "sojourn": "table", "query": "last time"}
     costs = pd.DataFrame([point | {"steps": len(passes), "seconds": passes[-1]}])
     assert petiet_cost.implied_curve_times(costs)[100] == pytest.approx(passes.sum())
+
+
+def test_an_import_in_the_first_call_is_not_taken_for_the_cost_of_a_method(monkeypatch):
+    clock = SimpleNamespace(now=0.0, process_time=lambda: clock.now)
+    monkeypatch.setattr(petiet_cost, "time", clock)
+    answer = pd.DataFrame([[1.0]])
+
+    def call():
+        clock.now += 0.01 if clock.now else 0.2
+        return answer
+
+    assert petiet_cost._measure(call, answer, trace=False)["seconds"] == pytest.approx(0.01)

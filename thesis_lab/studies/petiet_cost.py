@@ -38,6 +38,7 @@ _LEARNERS = {"table": "table", "Weibull": "regression"}  # By kind of sojourn la
 # A fast call is timed this many times, or for this long, and the least disturbed timing is kept.
 _REPEATS = 30
 _REPEAT_SECONDS = 0.1
+_DISTURBANCE = 0.5  # Seconds that an import or the garbage collector may add to a first timing.
 _UNLIMITED = Budget(seconds=math.inf, megabytes=math.inf)
 
 
@@ -228,10 +229,11 @@ def published_times() -> pd.DataFrame:
 def _measure(
     call: Callable[..., pd.DataFrame], reference: pd.DataFrame, trace: bool
 ) -> dict[str, Any]:
-    timings: list[float] = []
-    stop = time.process_time() + _REPEAT_SECONDS
     try:
-        while not timings or (len(timings) < _REPEATS and time.process_time() < stop):
+        first, result = _time(call)
+        timings = [first]
+        stop = time.process_time() + _REPEAT_SECONDS
+        while first < _DISTURBANCE and len(timings) < _REPEATS and time.process_time() < stop:
             seconds, result = _time(call)
             timings.append(seconds)
     except LimitError:
