@@ -110,11 +110,10 @@ def _read_tags(columns: Columns, signals: Signals, table: pd.DataFrame) -> pd.Da
     is_sensor = tags.isin(signals.sensors)
     columns.faults.in_blanks(columns.name("value"), is_sensor & values.isna(), NO_VALUE)
     fires = used & ~is_sensor & (values != 0)
-    for label in set(
-        tags[used & ~is_sensor & (values == 0)]
-    ):  # It is a bit, which may be repeated.
+    bits = set(tags[used & ~is_sensor & (values == 0)])  # A bit's value may be repeated.
+    for label in bits:
         own = tags == label
-        fires[own] = _rises(values[own], table["run"][own])
+        fires.loc[own] = _rises(values[own], table["run"][own])
     columns.assume("Rows of one instant are one event. A label with the value 0 is no event.")
 
     rows = table.assign(tag=tags, value=values, is_label=fires)[is_sensor | fires]
