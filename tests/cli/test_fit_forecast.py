@@ -1,5 +1,7 @@
 """The forecast of ``thesis-lab fit inspections``: its start, its periods and its files."""
 
+import re
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -73,3 +75,9 @@ def test_a_forecast_past_the_limit_keeps_the_fit(ask, sheet):
     answer = ask(*sheet(time=10), "--forecast", 1e9)
     assert "forecast" not in answer and len(answer["fleet"]) == 40
     assert any("no forecast" in note for note in answer["notes"])
+
+
+def test_the_fleet_prints_the_probabilities_of_states_in_percents(sheet, capsys):
+    assert main(sheet(time=10)) == 0
+    fleet = capsys.readouterr().out.partition("Fleet, by risk")[2]
+    assert re.search(r"\s100%\s+0%\s", fleet), fleet

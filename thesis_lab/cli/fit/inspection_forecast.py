@@ -146,7 +146,8 @@ def _add_fleet(summary: Summary, fit: "InspectionFit", fleet: "Fleet", options: 
     summary.units |= {
         ("fleet", name): TIME for name in ("time", "life 10%", "life 50%", "life 90%")
     }
-    summary.units["fleet", "risk"] = SHARE
+    shares = [name for name in summary.tables["fleet"] if name.startswith("P(")]
+    summary.units |= {("fleet", name): SHARE for name in (*shares, "risk")}
     start = "each unit's last inspection"
     if options.now is not None:
         start = clock.in_words(options.now, options.account)
