@@ -4,6 +4,7 @@ import errno
 import io
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -81,6 +82,25 @@ def test_json_loses_nothing(monkeypatch, tmp_path, encoding):
     narrow(monkeypatch, encoding)
     assert main(["fit", "lifetimes", str(path), "--by", "site", "--json"]) == 0
     assert f'"{NAME}"' in json.dumps(json.loads(said(sys.stdout)), ensure_ascii=False)
+
+
+def test_a_summary_spells_its_symbols(monkeypatch, tmp_path):
+    rows = [f"{name},{hours}" for name in ("a≥b", "c") for hours in (310, 420, 570, 660, 810)]
+    path = tmp_path / "parts.csv"
+    path.write_text("\n".join(["site,hours", *rows]), encoding="utf-8")
+    narrow(monkeypatch, "ascii")
+    assert main(["fit", "lifetimes", str(path), "--by", "site"]) == 0
+    assert "a>=b" in said(sys.stdout) and r"\u2265" not in said(sys.stdout)
+
+
+def test_a_command_has_the_quotes_that_cmd_knows():
+    words = ["--save", r"C:\my nets\net.toml", "a,b", "it's", ""]
+    assert console.as_typed(words) == r"""--save "C:\my nets\net.toml" "a,b" "it's" """ + '""'
+
+
+@given(st.lists(st.text("a \\\"'$`!,\n")))
+def test_a_command_splits_into_its_words(words):
+    assert shlex.split(console.as_typed(words)) == words
 
 
 def test_a_reader_that_has_left_is_no_error(tmp_path):

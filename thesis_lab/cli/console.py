@@ -1,8 +1,10 @@
-"""Printing to a console or a pipe whose encoding lacks some characters, as is usual on Windows."""
+"""Printing that also serves on Windows: narrow encodings, closed pipes and commands to copy."""
 
 import codecs
 import errno
 import io
+import re
+import shlex
 import sys
 import unicodedata
 
@@ -51,6 +53,18 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     else:
         spelling = character.encode("ascii", "backslashreplace").decode()
     return spelling, place + 1
+
+
+def as_typed(words: list[str]) -> str:
+    """Join a command's words, in double quotes where they need any: cmd knows no others."""
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"[\w=:./+-]+", word):
+        return word
+    changed_by_sh = re.search(r'["$`!]|\\(\\|\n|$)', word)  # Even within double quotes.
+    return shlex.quote(word) if changed_by_sh else f'"{word}"'
 
 
 def is_closed_pipe(error: OSError) -> bool:

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from thesis_lab.cli.console import as_typed
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.cli.records import RECORD_SUFFIXES, read_records
 from thesis_lab.core.errors import InputError, ResultWarning, unknown
@@ -75,7 +75,7 @@ def load_net(options: Namespace) -> tuple["Net", list[str]]:
 
 
 def _as_flag(advice: re.Match[str]) -> str:
-    return f"give --net-ignore {shlex.join(ast.literal_eval(advice[1]))}"
+    return f"give --net-ignore {as_typed(ast.literal_eval(advice[1]))}"
 
 
 def read_log(

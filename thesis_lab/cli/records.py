@@ -2,13 +2,13 @@
 
 import ast
 import re
-import shlex
 import warnings
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import pandas as pd
 
+from thesis_lab.cli.console import as_typed
 from thesis_lab.cli.options import add_several, split_pairs
 from thesis_lab.core.errors import InputError, ResultWarning
 
@@ -91,7 +91,7 @@ def with_flags(text: str, options: Namespace) -> str:
             return f"thesis-lab fit {value}"
         if not hasattr(options, name) or name in _NOT_FLAGS:
             return found[0]
-        return " ".join([f"--{name.replace('_', '-')}", *map(_quoted, _words_of(value))])
+        return as_typed([f"--{name.replace('_', '-')}", *_words_of(value)])
 
     if "`keep`" in text and hasattr(options, "by"):
         from thesis_lab.files.records.unused import KEEP_AS_COVARIATE
@@ -107,10 +107,3 @@ def _words_of(value: Any) -> list[str]:
     if isinstance(value, dict):
         return [f"{name}={','.join(_words_of(own))}" for name, own in value.items()]
     return list(map(str, value)) if isinstance(value, list) else [str(value)]
-
-
-def _quoted(word: str) -> str:
-    """Quote a word if need be. Only double quotes serve in the shells of Windows too."""
-    if re.fullmatch(r"[\w=:./+-]+", word):
-        return word
-    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'

@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -107,9 +106,7 @@ def carry_out(analyse: Callable[[Namespace], Summary], options: Namespace) -> Su
 
 def show(summary: Summary, options: Namespace) -> None:
     """Print a summary, as text or as JSON."""
-    text = _as_json(summary) if options.json else as_text(summary)
-    encoding = sys.stdout.encoding or "utf-8"  # A narrow console must not lose the result.
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(_as_json(summary) if options.json else as_text(summary))
 
 
 def _notes_on_long_tables(summary: Summary) -> list[str]:

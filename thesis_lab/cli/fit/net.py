@@ -1,10 +1,10 @@
 """``thesis-lab fit net``: a net's timing from its logs or, from a log alone, a counted net."""
 
-import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from thesis_lab.cli.console import as_typed
 from thesis_lab.cli.fit.common import summarise
 from thesis_lab.cli.nets import (
     add_net_flags,
@@ -154,4 +154,4 @@ def _next_step(options: Namespace, flags: list[str]) -> str:
     for flag, value in reading.items():
         if value and flag not in flags:
             words += [flag, *map(str, value if isinstance(value, list) else [value])]
-    return f"To check another log: {shlex.join(words)}"
+    return f"To check another log: {as_typed(words)}"
