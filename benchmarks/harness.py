@@ -10,15 +10,27 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from numba.core import event
+
 
 def timed(call: Callable[[], Any], seconds: float = 1.0) -> tuple[float, Any]:
-    """Return the best time of as many calls as fit in `seconds`, and the last result."""
+    """Return the best time of as many calls as fit in `seconds`, and the last result.
+
+    A call that compiles does not count.
+    """
     timings: list[float] = []
     while sum(timings) < seconds:
-        start = time.perf_counter()
-        result = call()
-        timings.append(time.perf_counter() - start)
+        with event.install_recorder("numba:compile") as compilations:
+            start = time.perf_counter()
+            result = call()
+            elapsed = time.perf_counter() - start
+        if not any(_is_ours(compilation) for _, compilation in compilations.buffer):
+            timings.append(elapsed)
     return min(timings), result
+
+
+def _is_ours(compilation: event.Event) -> bool:
+    return str(compilation.data["dispatcher"].__module__).startswith("thesis_lab.")
 
 
 def peak_megabytes(code: str) -> float:
