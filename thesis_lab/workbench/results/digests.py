@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from thesis_lab.workbench.results import file_names
+from thesis_lab.workbench.runner.kernel.thesis_lab_reads import kind_of
 
 ABSENT = "absent"
 CHANGED = "changed"  # While the run that read it was under way.
@@ -28,11 +28,8 @@ def digest(path: Path) -> str:
 
 
 def kind(path: Path) -> str:
-    """Return "file", "folder" or "absent"."""
-    name = file_names.on_disk(str(path))
-    if not os.path.exists(name):  # noqa: PTH110 - it never raises
-        return ABSENT
-    return "folder" if Path(name).is_dir() else "file"
+    """Return "file", "folder" or "absent", as a run notes it."""
+    return kind_of(file_names.on_disk(str(path)))
 
 
 def of_names(names: Iterable[str]) -> str:
