@@ -6,7 +6,6 @@ these modules import the model families and matplotlib only inside the functions
 
 import atexit
 import gc
-import os
 import re
 import sys
 from argparse import ArgumentParser, Namespace
@@ -89,7 +88,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         if not console.is_closed_pipe(error):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        console.silence(sys.stdout)
         return code
     except KeyboardInterrupt:
         return exit_codes.INTERRUPTED

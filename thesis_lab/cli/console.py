@@ -3,10 +3,13 @@
 import codecs
 import errno
 import io
+import os
 import re
 import shlex
 import sys
 import unicodedata
+from pathlib import Path
+from typing import TextIO
 
 _HANDLER = "thesis_lab.spell"
 _SYMBOLS = {
@@ -76,3 +79,9 @@ def is_closed_pipe(error: OSError) -> bool:
     except OSError:
         return True
     return False
+
+
+def silence(stream: TextIO) -> None:
+    """Send the rest of a stream nowhere, so that neither a print nor the exit fails on it again."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

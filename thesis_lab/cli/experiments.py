@@ -4,11 +4,10 @@ Each imports the runner itself, so that the other commands do not wait for it.
 """
 
 import csv
-import os
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +16,7 @@ from thesis_lab.cli import console, exit_codes
 from thesis_lab.cli.options import Commands, add_command
 from thesis_lab.core import checks, project
 from thesis_lab.core.errors import InputError
+from thesis_lab.core.wording import listed
 
 if TYPE_CHECKING:
     from thesis_lab.workbench.runner import batch, experiment_file
@@ -126,17 +126,12 @@ def _run(options: Namespace) -> int:
 
 
 def _print_reasons(rerun: "batch.Rerun") -> None:
-    reasons = [f"Changed: {_some(rerun.changes)}."] if rerun.changes else []
+    reasons = [f"Changed: {listed(rerun.changes, _MOST_REASONS, str)}."] if rerun.changes else []
     if rerun.doubts:
-        reasons.append(f"Its inputs cannot be known: {_some(rerun.doubts)}.")
+        reasons.append(f"Its inputs cannot be known: {listed(rerun.doubts, _MOST_REASONS, str)}.")
     if rerun.points_kept:
         reasons.append(f"{rerun.points_kept:,} of {rerun.points:,} points are kept.")
     _say(f"{rerun.name}: runs again. {' '.join(reasons)}")
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_REASONS
-    return ", ".join(names[:_MOST_REASONS]) + (f" and {more} more" if more > 0 else "")
 
 
 def _print_outcome(outcome: "batch.Outcome") -> None:
@@ -230,8 +225,7 @@ def _say(text: str, *, error: bool = False) -> None:
         print(text, file=stream, flush=True)
     except OSError as problem:
         unexpected = not error and not console.is_closed_pipe(problem)  # As on a full disk.
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        console.silence(stream)
         if unexpected:
             _say(f"Cannot print any more: {problem.strerror}. The work goes on.", error=True)
 

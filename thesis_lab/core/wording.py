@@ -1,7 +1,7 @@
 """Numbers and units as people write them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 _SMALLEST_PLAIN = 1e-4
@@ -53,10 +53,10 @@ def plural(count: Any, noun: str, nouns: str = "") -> str:
     return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
 
 
-def listed(names: Sequence[object], most: int = 5) -> str:
-    """Quote the first few names, and count the rest."""
+def listed(names: Sequence[object], most: int = 5, show: Callable[[Any], str] = repr) -> str:
+    """Show the first few names, quoted by default, and count the rest."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more
+    return ", ".join(map(show, names[:most])) + more
 
 
 def setting(option: str, value: object) -> str:

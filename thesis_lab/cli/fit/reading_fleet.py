@@ -9,7 +9,7 @@ import pandas as pd
 from thesis_lab.cli.fit.reading_files import Given
 from thesis_lab.cli.summary import SHARE, TIME, Summary
 from thesis_lab.core.errors import InputError
-from thesis_lab.core.wording import percent, readable, rounded, with_unit
+from thesis_lab.core.wording import listed, percent, readable, rounded, with_unit
 
 if TYPE_CHECKING:
     from thesis_lab.durations import ReadingsFit
@@ -87,9 +87,8 @@ def _of_the_unusual(fleet: pd.DataFrame) -> str:
 
 
 def _listed(units: pd.Index) -> str:
-    names = ", ".join(map(str, units[:_MOST_NAMED]))
-    more = f" and {len(units) - _MOST_NAMED:,} more" if len(units) > _MOST_NAMED else ""
-    return f"{'unit' if len(units) == 1 else 'units'} {names}{more}"
+    names = listed(list(units), _MOST_NAMED, str)
+    return f"{'unit' if len(units) == 1 else 'units'} {names}"
 
 
 def _add_score(summary: Summary, fleet: pd.DataFrame, options: Namespace) -> str:

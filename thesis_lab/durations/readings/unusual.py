@@ -8,6 +8,7 @@ import pandas as pd
 
 from thesis_lab.core.checks import Flags, Floats
 from thesis_lab.core.errors import plain
+from thesis_lab.core.wording import listed
 from thesis_lab.durations.readings.chain import Chain
 from thesis_lab.durations.readings.health import Health, HealthIndex
 from thesis_lab.durations.readings.passes import Histories, likeliest_states
@@ -81,9 +82,7 @@ def is_late(index: HealthIndex, rows: Rows) -> Flags:
 
 def named(units: Sequence[Hashable] | pd.Index) -> str:
     """List the first few units, for a message."""
-    listed = ", ".join(repr(plain(unit)) for unit in list(units)[:_MOST_NAMED])
-    more = len(units) - _MOST_NAMED
-    return f"{listed} and {more:,} more" if more > 0 else listed
+    return listed(list(units), _MOST_NAMED, lambda unit: repr(plain(unit)))
 
 
 def _scores(index: HealthIndex, chain: Chain, rows: Rows, health: Health) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from xml.etree.ElementTree import Element
 
+from thesis_lab.core import wording
 from thesis_lab.core.errors import InputError
 from thesis_lab.petri.pnml.vocabulary import NODES, Leftover, could_bear_on_behaviour, is_harmless
 
@@ -191,6 +192,4 @@ def _by_kind(places: dict[str, list[str]]) -> str:
 
 
 def _first_few(items: list[str]) -> str:
-    others = len(items) - _MOST_EXAMPLES
-    shown = ", ".join(items[:_MOST_EXAMPLES])
-    return f"{shown} and {others:,} more" if others > 0 else shown
+    return wording.listed(items, _MOST_EXAMPLES, str)
